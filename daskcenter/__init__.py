@@ -1,0 +1,1 @@
+"""Certified robust k-center for data larger than memory."""

@@ -1,0 +1,1 @@
+"""Which sets of rows may be centers."""

@@ -1,0 +1,1 @@
+"""Composable summaries of rows."""

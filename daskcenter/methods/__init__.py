@@ -1,0 +1,1 @@
+"""The algorithms, each a loop of passes and solves."""

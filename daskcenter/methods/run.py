@@ -1,0 +1,73 @@
+"""What a method is given, and what it hands back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from daskcenter.certificate import Certificate
+from daskcenter.clock import Clock
+from daskcenter.methods.schedules import Schedule
+from daskcenter.problem import Problem
+from daskcenter.rows import Rows
+
+if TYPE_CHECKING:
+    from daskcenter.engine.passes import Passes
+    from daskcenter.engine.plan import Plan
+
+
+@dataclass(frozen=True)
+class Round:
+    """The state after one round. `seconds` is the time that the round took."""
+
+    tau: int
+    coreset_size: int
+    radius: float
+    lower_bound: float
+    seconds: float
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """An earlier answer on part of the same rows. `witnesses` are the certificate's rows, in its order."""
+
+    centers: Rows
+    certificate: Certificate | None = None
+    witnesses: Rows | None = None
+
+
+@dataclass(frozen=True)
+class Run:
+    """One call of a method. `n_rows` counts the input's rows, before any are dropped."""
+
+    problem: Problem
+    passes: Passes
+    plan: Plan
+    clock: Clock
+    n_rows: int
+    epsilon: float
+    seed: int
+    schedule: Schedule
+    solver: str
+    delta: float
+    coreset_size: int | None
+    on_round: Callable[[Round], None]
+    warm_start: WarmStart | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A method's answer. `centers` leaves out the fixed centers, and `n_points` counts the rows used."""
+
+    centers: Rows
+    radius: float
+    lower_bound: float
+    bound_source: str
+    status: str
+    n_points: int
+    rounds: list[Round] = field(default_factory=list)
+    certificate: Certificate | None = None
+    radius_exact: bool = True
+    reason: str | None = None
+    guarantee: float | None = None

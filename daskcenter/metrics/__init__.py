@@ -1,0 +1,1 @@
+"""Distances and their compiled kernels."""

@@ -1,0 +1,25 @@
+"""What is to be solved, apart from the rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from daskcenter.constraints.base import Constraint
+from daskcenter.metrics.base import Metric
+from daskcenter.rows import Rows
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Choose centers that obey `constraint`, so that all but mass `z` lies close to them or to `fixed`."""
+
+    metric: Metric
+    constraint: Constraint
+    z: float
+    fixed: Rows
+
+    def with_fixed(self, centers: Rows) -> np.ndarray:
+        """Return the points of `centers`, then those of the fixed centers."""
+        return np.concatenate([centers.points, self.fixed.points])

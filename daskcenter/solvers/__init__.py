@@ -1,0 +1,1 @@
+"""Solvers for instances that fit in memory."""
