@@ -1,0 +1,1 @@
+"""Input: table readers, the zarr store, and the one interface that passes read rows through."""

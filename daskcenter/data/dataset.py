@@ -1,0 +1,174 @@
+"""What every kind of input looks like once it is open."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol, Self
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Which columns a run reads, and as what. Names match whatever their case or surrounding spaces.
+
+    Attributes
+    ----------
+    columns
+        The point columns. None means the numeric columns with no other role; `()` means none.
+    labels
+        Columns read as text: groups.
+    numbers
+        Costs, weights and candidate marks. Booleans and yes/no read as 1 and 0.
+    """
+
+    columns: tuple[str, ...] | None = None
+    labels: tuple[str, ...] = ()
+    numbers: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a file or URL. Whatever is left as None is detected.
+
+    Attributes
+    ----------
+    delimiter, encoding, decimal
+        The field separator, the text encoding, and the decimal mark ("." or ",").
+    header
+        Whether the first row holds the column names.
+    skip_lines
+        Lines above the table.
+    sheet
+        The worksheet of an .xlsx file.
+    missing_values
+        More words that stand for a missing number.
+    text_columns
+        Columns to keep as text although they look numeric.
+    points_array
+        The 2-D array of a zarr group that holds the points, if it is not called "points".
+    storage_options
+        Passed to fsspec. They may hold credentials, so they are left out of the repr.
+    """
+
+    delimiter: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    skip_lines: int | None = None
+    sheet: str | None = None
+    missing_values: tuple[str, ...] = ()
+    text_columns: tuple[str, ...] = ()
+    points_array: str | None = None
+    storage_options: Mapping[str, Any] | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some rows as they are in the input. The arrays may be read-only views: never write to them.
+
+    Attributes
+    ----------
+    ids : int64 (m,)
+        Row numbers in the input.
+    points : C-contiguous float32 or float64 (m, d)
+        NaN is a missing value. Infinities are passed on for the caller to refuse.
+    labels
+        Signed integer codes of any width, -1 where missing, under the names given in `Roles`.
+    numbers
+        float64 values, NaN where missing, under the names given in `Roles`.
+    """
+
+    ids: np.ndarray
+    points: np.ndarray
+    labels: Mapping[str, np.ndarray] = field(default_factory=dict)
+    numbers: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+
+class Part(Protocol):
+    """A range of rows that any process can read. It pickles to an address, or to just its own rows."""
+
+    @property
+    def start(self) -> int: ...
+
+    @property
+    def stop(self) -> int: ...
+
+    @property
+    def token(self) -> str | None:
+        """A hash of what `read` returns, row numbers included, or None where that is not known."""
+
+    def read(self) -> Batch: ...
+
+
+class Dataset(ABC):
+    """An open input. Leaving it as a context manager removes its temporary files.
+
+    Attributes
+    ----------
+    n_rows, columns, dtype
+        The number of rows, and the names and common type of the point columns.
+    chunk_rows
+        Rows that are stored together; 1 where any range is as cheap to read as another.
+    labels
+        For each label column, the group names by code. Appending to a store keeps the old codes.
+    label_counts
+        For each label column, the rows of each group; None if not known.
+    largest
+        The largest finite absolute coordinate; None if not known.
+    has_missing
+        False if all points and numbers are finite and all labels present; None if not known.
+    notes
+        What the user should be told about how the input was read.
+    """
+
+    n_rows: int
+    columns: tuple[str, ...]
+    dtype: np.dtype
+    chunk_rows: int = 1
+    labels: dict[str, list[str]]
+    label_counts: dict[str, np.ndarray] | None = None
+    largest: float | None = None
+    has_missing: bool | None = None
+
+    def __init__(self) -> None:
+        self.notes: list[str] = []
+        self.cleanup = ExitStack()
+
+    @property
+    @abstractmethod
+    def fingerprint(self) -> str:
+        """A hash that changes with the rows and with the roles."""
+
+    @abstractmethod
+    def parts(self, block_rows: int) -> list[Any]:
+        """Cut the rows, in order, into blocks of whole chunks: at most `block_rows`, or one chunk.
+
+        Each block is a `Part` or, for a Dask collection, a `dask.delayed` `Batch`.
+        """
+
+    @abstractmethod
+    def take(self, ids: np.ndarray) -> Batch:
+        """Return the given rows, in the given order."""
+
+    @abstractmethod
+    def take_table(self, ids: np.ndarray) -> pa.Table:
+        """Return the given rows, in the given order, with all columns of the input."""
+
+    def close(self) -> None:
+        self.cleanup.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
