@@ -1,0 +1,124 @@
+"""The task graph of a pass.
+
+Every task returns a list: empty if its blocks had no rows, else of one result. A result may itself
+be None, so None cannot mark an empty block.
+"""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from dask.core import get_dependencies
+from dask.task_spec import DataNode, Task, TaskRef
+
+if TYPE_CHECKING:
+    from daskcenter.engine.cache import Slot
+
+# Each level of merging loosens a coreset's cell radii, so the tree is wide and shallow.
+FAN_IN = 16
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all tasks of a pass share. It is one node, so it travels to each worker once."""
+
+    prepare: Callable[[Any], Any]
+    per_block: Callable[[Any], Any]
+    merge: Callable[[Sequence[Any]], Any] | None
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Dask tasks, the key of the answer, and the keys of the tasks that each handle one block."""
+
+    tasks: dict[Any, Any]
+    root: Any
+    leaves: list[Any]
+
+
+class Blocks:
+    """The blocks of the input: objects that `read()` a batch, or Dask delayed batches."""
+
+    def __init__(self, parts: Sequence[Any]) -> None:
+        self.parts = parts
+        self.lazy = bool(parts) and hasattr(parts[0], "__dask_graph__")
+
+    def __len__(self) -> int:
+        return len(self.parts)
+
+    def reduce(self, job: Job, slots: Sequence[Slot | None] | None = None) -> Graph:
+        """Return the tree that merges all blocks. Its shape depends only on their number."""
+        tasks, shared, leaves = self._map(job, range(len(self)), slots)
+        level, depth = leaves, 0
+        while len(level) != 1:
+            groups = [level[start : start + FAN_IN] for start in range(0, len(level), FAN_IN)] or [[]]
+            level = [(f"merge{depth}-{shared.key}", index) for index in range(len(groups))]
+            for key, group in zip(level, groups):
+                tasks[key] = Task(key, _merge, shared, *map(TaskRef, group))
+            depth += 1
+        return Graph(tasks, level[0], leaves)
+
+    def collect(self, job: Job, start: int, stop: int) -> Graph:
+        """Return the graph that lists the results of some blocks, unmerged."""
+        tasks, shared, leaves = self._map(job, range(start, min(stop, len(self))), None)
+        root = f"collect-{shared.key}"
+        tasks[root] = Task(root, _join, *map(TaskRef, leaves))
+        return Graph(tasks, root, leaves)
+
+    def _map(
+        self, job: Job, indices: range, slots: Sequence[Slot | None] | None
+    ) -> tuple[dict[Any, Any], TaskRef, list[Any]]:
+        # Fresh keys: a scheduler must never answer from an earlier pass over a store since rewritten.
+        name = uuid.uuid4().hex
+        tasks = self._upstream(indices) if self.lazy else {}
+        tasks[name] = DataNode(name, job)
+        shared, leaves = TaskRef(name), [(f"block-{name}", index) for index in indices]
+        for key, index in zip(leaves, indices):
+            part = self.parts[index]
+            if self.lazy:
+                tasks[key] = Task(key, _apply, shared, TaskRef(part.key))
+            else:
+                tasks[key] = Task(key, _read_and_apply, shared, part, slots[index] if slots else None)
+        return tasks, shared, leaves
+
+    def _upstream(self, indices: range) -> dict[Any, Any]:
+        """Return the tasks of the user's collection that these blocks need."""
+        tasks: dict[Any, Any] = {}
+        wanted = [self.parts[index].key for index in indices]
+        while wanted:
+            key = wanted.pop()
+            if key not in tasks and key in self._collection:
+                tasks[key] = self._collection[key]
+                wanted.extend(get_dependencies(self._collection, key))
+        return tasks
+
+    @cached_property
+    def _collection(self) -> dict[Any, Any]:
+        from dask.highlevelgraph import HighLevelGraph
+
+        return dict(HighLevelGraph.merge(*(part.__dask_graph__() for part in self.parts)))
+
+
+def _apply(job: Job, batch: Any) -> list[Any]:
+    rows = job.prepare(batch)
+    return [job.per_block(rows)] if len(rows) else []
+
+
+def _read_and_apply(job: Job, part: Any, slot: Slot | None) -> list[Any]:
+    def compute() -> list[Any]:
+        return _apply(job, part.read())
+
+    return compute() if slot is None else slot.load_or(compute)
+
+
+def _join(*lists: list[Any]) -> list[Any]:
+    return [result for results in lists for result in results]
+
+
+def _merge(job: Job, *lists: list[Any]) -> list[Any]:
+    results = _join(*lists)
+    return [job.merge(results)] if len(results) > 1 and job.merge else results

@@ -1,0 +1,159 @@
+"""A pass: one read of all rows, as a function of one block and a merge of its results."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+
+from daskcenter.clock import Clock, Interrupted
+from daskcenter.engine.executors import Executor, Threads
+from daskcenter.engine.graph import Blocks, Job
+from daskcenter.errors import InputError
+from daskcenter.rows import Rows
+
+if TYPE_CHECKING:
+    from daskcenter.engine.cache import BlockCache
+    from daskcenter.engine.checkpoint import Checkpoint
+
+T = TypeVar("T")
+
+# Told the label of the running pass, the blocks done, and the blocks in all (0 if unknown).
+OnBlock = Callable[[str, int, int], None]
+
+NO_ROWS = "no rows are left to use. The input is empty, or every row has a missing value."
+
+
+class Passes(Protocol):
+    """Runs passes over the rows, and counts them."""
+
+    count: int
+    n_blocks: int
+
+    def run(
+        self,
+        label: str,
+        per_block: Callable[[Rows], T],
+        merge: Callable[[Sequence[T]], T],
+        reusable: str | None = None,
+    ) -> T:
+        """Apply `per_block` to each block that has rows, and `merge` the results in block order.
+
+        Both must be picklable, and `merge` never gets fewer than two results. `reusable` promises
+        that a block's result depends only on that key and the block, so that it may be cached.
+        """
+
+
+def _ignore(label: str, done: int, total: int) -> None:
+    pass
+
+
+@dataclass
+class TreePasses:
+    """Passes as a tree-reduce on Dask. `prepare` turns what a block reads into `Rows`."""
+
+    blocks: Blocks
+    prepare: Callable[[Any], Any]
+    executor: Executor
+    clock: Clock
+    on_block: OnBlock = _ignore
+    checkpoint: Checkpoint | None = None
+    cache: BlockCache | None = None
+    count: int = 0
+
+    def __post_init__(self) -> None:
+        self.n_blocks = len(self.blocks)
+
+    def run(
+        self,
+        label: str,
+        per_block: Callable[[Rows], T],
+        merge: Callable[[Sequence[T]], T],
+        reusable: str | None = None,
+    ) -> T:
+        compute = partial(self._reduce, label, Job(self.prepare, per_block, merge), reusable)
+        if self.checkpoint is None:
+            result = compute()
+        else:
+            result = self.checkpoint.replay(self.count, (label, per_block, merge), compute)
+        self.count += 1
+        return result
+
+    def each(self, label: str, per_block: Callable[[Rows], T]) -> Iterator[T]:
+        """Yield each block's result in order, with only a few of them in memory at a time."""
+        job, window = Job(self.prepare, per_block, None), 2 * self.executor.slots
+        for start in range(0, self.n_blocks, window):
+            graph = self.blocks.collect(job, start, start + window)
+            yield from self.executor.compute(graph, partial(self._tick, label, start))
+
+    def _reduce(self, label: str, job: Job, reusable: str | None) -> Any:
+        slots = None
+        if reusable is not None and self.cache is not None:
+            slots = self.cache.slots((reusable, self.prepare), self.blocks.parts)
+        self._tick(label, 0, 0)
+        results = self.executor.compute(self.blocks.reduce(job, slots), partial(self._tick, label, 0))
+        if not results:
+            raise InputError(NO_ROWS)
+        return results[0]
+
+    def _tick(self, label: str, before: int, done: int) -> None:
+        self.on_block(label, before + done, self.n_blocks)
+        if before + done < self.n_blocks:
+            _stop_if_interrupted(self.clock)
+
+
+@dataclass
+class FoldPasses:
+    """Passes that fold the blocks left to right in this thread: `merge([so_far, next_result])`."""
+
+    read: Callable[[], Iterable[Rows]]
+    clock: Clock
+    on_block: OnBlock = _ignore
+    n_blocks: int = 0  # of a stream, unknown until it has been read
+    count: int = 0
+
+    def run(
+        self,
+        label: str,
+        per_block: Callable[[Rows], T],
+        merge: Callable[[Sequence[T]], T],
+        reusable: str | None = None,
+    ) -> T:
+        so_far: list[T] = []
+        done = 0
+        for done, rows in enumerate(self.read(), start=1):
+            _stop_if_interrupted(self.clock)
+            if len(rows):
+                result = per_block(rows)
+                so_far = [merge([*so_far, result]) if so_far else result]
+            self.on_block(label, done, self.n_blocks)
+        if not so_far:
+            raise InputError(NO_ROWS)
+        self.n_blocks = done
+        self.count += 1
+        return so_far[0]
+
+
+def _stop_if_interrupted(clock: Clock) -> None:
+    if clock.interrupted:
+        raise Interrupted("interrupted before any answer was measured.")
+
+
+@dataclass(frozen=True)
+class _Held:
+    rows: Rows
+
+    def read(self) -> Rows:
+        return self.rows
+
+
+def _unchanged(rows: Rows) -> Rows:
+    return rows
+
+
+def in_memory(blocks: Sequence[Rows], clock: Clock | None = None, threads: int = 1) -> TreePasses:
+    """Return passes over blocks that are prepared already."""
+    return TreePasses(
+        Blocks([_Held(rows) for rows in blocks]), _unchanged, Threads(threads), clock or Clock()
+    )
