@@ -20,6 +20,11 @@ class Problem:
     z: float
     fixed: Rows
 
+    @property
+    def allowance(self) -> float:
+        """z with room for rounding, so that three weights of 0.1 fit into z = 0.3."""
+        return self.z * (1 + 1e-12)
+
     def with_fixed(self, centers: Rows) -> np.ndarray:
         """Return the points of `centers`, then those of the fixed centers."""
         return np.concatenate([centers.points, self.fixed.points])

@@ -1,0 +1,138 @@
+"""What every constraint offers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from daskcenter.rows import Rows
+
+
+@dataclass(frozen=True)
+class Limit:
+    """An inequality that every feasible set obeys: the `amounts` of its `members` sum to at most `bound`.
+
+    `members` are positions in the rows that the limit was made for.
+    """
+
+    members: np.ndarray
+    amounts: np.ndarray
+    bound: float
+
+    @staticmethod
+    def count(members: np.ndarray, bound: float) -> Limit:
+        return Limit(members, np.ones(len(members)), float(bound))
+
+
+@dataclass(frozen=True)
+class Rules:
+    """A constraint in the two forms that the compiled search knows: a tree of quotas, and a budget.
+
+    If not `complete`, they are a relaxation, and the search asks `Constraint.feasible` about each move.
+    """
+
+    parent: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    nodes: np.ndarray
+    costs: np.ndarray
+    budget: float = np.inf
+    complete: bool = True
+
+    @staticmethod
+    def flat(costs: np.ndarray, most: int, budget: float = np.inf, complete: bool = True) -> Rules:
+        """At most `most` rows, within the budget."""
+        parent, lower, upper = np.array([[-1], [0], [most]], np.int64)
+        return Rules(parent, lower, upper, np.zeros(len(costs), np.int64), costs, budget, complete)
+
+
+class Constraint(ABC):
+    """Which sets of rows may be centers. Subsets of a feasible set are feasible.
+
+    Methods that take `rows` expect eligible ones, each once, and return positions in them.
+    """
+
+    is_matroid: bool
+
+    @abstractmethod
+    def allowed(self, tags: np.ndarray) -> np.ndarray:
+        """Say, for each tag, whether such a row might be a center at all."""
+
+    @abstractmethod
+    def feasible(self, rows: Rows) -> bool:
+        """Say whether these rows keep within every upper limit, and leave room for the lower limits."""
+
+    def shortfall(self, rows: Rows) -> str | None:
+        """Name a lower limit that these rows do not meet."""
+        return None
+
+    def spare(self, rows: Rows) -> Rows:
+        """Return eligible rows among these, which need not all be, enough to fill any feasible set up."""
+        return rows[np.flatnonzero(rows.eligible)[:1]]
+
+    def fill(self, centers: Rows, offers: Rows) -> Rows:
+        """Add the `offers` that fit, in their order, where more centers cost nothing."""
+        return centers if len(centers) else offers[:1]
+
+    @abstractmethod
+    def greedy(self, rows: Rows, order: np.ndarray) -> np.ndarray:
+        """Go through the positions in `order`, and keep each one that leaves the set feasible."""
+
+    @abstractmethod
+    def pick(self, rows: Rows, values: np.ndarray) -> np.ndarray:
+        """Return the rows that `most_value` draws on. Picking from a union of picks loses nothing."""
+
+    @abstractmethod
+    def most_value(self, rows: Rows, values: np.ndarray) -> float:
+        """Bound the total value of any feasible subset from above."""
+
+    @abstractmethod
+    def floors(self, picked: Rows, values: np.ndarray, tags: np.ndarray) -> np.ndarray:
+        """Return, for each tag, a value up to which one more such row cannot raise `most_value`."""
+
+    @abstractmethod
+    def candidates(self, rows: Rows, cells: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        """Return, for each cell, members that can stand in for any of its members as centers.
+
+        Any feasible set with at most one row a cell stays feasible when each row is replaced by a
+        suitable candidate of its cell. Rows with small `distances` (to their anchor) are preferred.
+        """
+
+    @abstractmethod
+    def kinds(self, tags: np.ndarray) -> np.ndarray:
+        """Sort tags into classes, numbered from 0, that a varied sample of candidates should all include."""
+
+    @abstractmethod
+    def limits(self, rows: Rows) -> list[Limit]:
+        """Return linear limits on these rows. They describe the constraint unless `cuts` adds more."""
+
+    def cuts(self, rows: Rows, openings: np.ndarray) -> list[Limit]:
+        """Return further limits that these openings break: at least one, for an infeasible 0/1 vector."""
+        return []
+
+    @abstractmethod
+    def rules(self, rows: Rows) -> Rules:
+        """Describe the constraint on these rows to the search."""
+
+
+def first_of_each(keys: np.ndarray, *ranks: np.ndarray) -> np.ndarray:
+    """Return, for each distinct key, the position with the least ranks: the first rank decides first."""
+    if not len(keys):
+        return np.empty(0, np.int64)
+    if keys.max() > 4 * len(keys):
+        keys = np.unique(keys, return_inverse=True)[1]
+    left = np.arange(len(keys))
+    for rank in ranks:
+        least = np.full(keys.max() + 1, np.inf)
+        np.minimum.at(least, keys, rank[left])
+        best = np.flatnonzero(rank[left] == least[keys])
+        left, keys = left[best], keys[best]
+    return left[np.unique(keys, return_index=True)[1]]
+
+
+def leaders(scores: np.ndarray, count: int) -> np.ndarray:
+    """Return the positions of the `count` highest scores, best first."""
+    top = np.argpartition(-scores, count)[:count] if count < len(scores) else np.arange(len(scores))
+    return top[np.argsort(-scores[top], kind="stable")]

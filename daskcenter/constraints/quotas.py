@@ -1,0 +1,147 @@
+"""Lower and upper quotas on a tree of groups. "At most k" is the tree with one node."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from daskcenter.compiled import kernel
+from daskcenter.constraints.base import Limit, Rules, first_of_each
+from daskcenter.constraints.matroid import Matroid
+from daskcenter.rows import Rows
+
+Array = np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Quotas(Matroid):
+    """Node 0 is the root, parents come before their children, and a row's tag is its node.
+
+    A node's *load* is its own centers plus, for each child, the larger of that child's load and lower
+    limit. A set is independent if no load is above its upper limit. It can then be filled up to the
+    lower limits, if the groups have enough rows.
+    """
+
+    parent: Array
+    lower: Array
+    upper: Array
+
+    @staticmethod
+    def at_most(k: int) -> Quotas:
+        return Quotas(np.array([-1]), np.array([0]), np.array([k]))
+
+    @cached_property
+    def _tree(self) -> tuple[Array, Array, Array]:
+        parent, lower, upper = (np.array(part, np.int64) for part in (self.parent, self.lower, self.upper))
+        return parent, lower, upper
+
+    def _loads(self, tags: Array, lower: Array | None = None) -> Array:
+        own = np.bincount(tags.astype(np.int64), minlength=len(self.parent))
+        return _sum_up(self._tree[0], self._tree[1] if lower is None else lower, own)
+
+    def _sweep(self, tags: Array, values: Array) -> tuple[Array, Array]:
+        return _sweep(*self._tree, self._loads(tags[:0]), tags.astype(np.int64), values)
+
+    @cached_property
+    def _open(self) -> Array:
+        return self._sweep(np.empty(0, np.int64), np.empty(0))[1] < np.inf
+
+    def allowed(self, tags: Array) -> Array:
+        return np.ones(len(tags), bool) if self._open.all() else self._open[tags]
+
+    def feasible(self, rows: Rows) -> bool:
+        return bool((self._loads(rows.tags) <= self.upper).all())
+
+    def shortfall(self, rows: Rows) -> str | None:
+        counts = self._loads(rows.tags, np.zeros(len(self.parent), np.int64))
+        for node in np.flatnonzero(counts < self.lower)[-1:]:
+            return f"a group needs at least {self.lower[node]} centers and has only {counts[node]}"
+        return None
+
+    def greedy(self, rows: Rows, order: Array) -> Array:
+        return order[self._sweep(rows.tags[order], np.zeros(len(order)))[0]]
+
+    def spare(self, rows: Rows) -> Rows:
+        """The first rows nearly always fill every quota, which saves a sweep over the rest."""
+        head = super().spare(rows[:4096])
+        filled = self._sweep(head.tags, np.ones(len(head)))[1] > 0
+        return head if filled[rows.tags].all() else super().spare(rows)
+
+    def floors(self, picked: Rows, values: Array, tags: Array) -> Array:
+        order = np.argsort(-values)
+        return self._sweep(picked.tags[order], values[order])[1][tags]
+
+    def candidates(self, rows: Rows, cells: Array, distances: Array) -> Array:
+        """Rows of one node are interchangeable, so one for each node will do."""
+        return first_of_each(cells.astype(np.int64) * len(self.parent) + rows.tags, distances)
+
+    @cached_property
+    def _lineage(self) -> list[Array]:
+        """For each height, each node's ancestor at that height, or -1."""
+        levels = [np.arange(len(self.parent))]
+        while levels[-1].max() > 0:
+            levels.append(np.where(levels[-1] >= 0, self._tree[0][levels[-1]], -1))
+        return levels
+
+    def limits(self, rows: Rows) -> list[Limit]:
+        """Limit each node by its quota, and by what the lower limits of the others leave to it."""
+        nodes = np.concatenate([level[rows.tags] for level in self._lineage])
+        order = np.argsort(nodes, kind="stable")[np.count_nonzero(nodes < 0) :]
+        present, starts = np.unique(nodes[order], return_index=True)
+        members = np.split(order % max(1, len(rows)), starts[1:])
+        found = [Limit.count(inside, self.upper[node]) for node, inside in zip(present, members)]
+        return found + self.cuts(rows, np.ones(len(rows)))
+
+    def cuts(self, rows: Rows, openings: Array) -> list[Limit]:
+        """Where a load is too high, count the groups at their lower limit as constants: that is linear."""
+        parent, lower, upper = self._tree
+        if not lower.any():
+            return []
+        loads = _sum_up(parent, lower, np.bincount(rows.tags, openings, len(parent)))
+        found = []
+        for top in np.flatnonzero(loads > upper + 1e-6):
+            counted, reserved = np.arange(len(parent)) == top, 0
+            for node in range(top + 1, len(parent)):
+                if counted[parent[node]]:
+                    counted[node] = loads[node] > lower[node] or not lower[node]
+                    reserved += 0 if counted[node] else lower[node]
+            found.append(Limit.count(np.flatnonzero(counted[rows.tags]), upper[top] - reserved))
+        return found
+
+    def rules(self, rows: Rows) -> Rules:
+        return Rules(*self._tree, rows.tags.astype(np.int64), np.zeros(len(rows)))
+
+
+@kernel
+def _sum_up(parent: Array, lower: Array, loads: Array) -> Array:
+    for node in range(len(parent) - 1, 0, -1):
+        loads[parent[node]] += max(loads[node], lower[node])
+    return loads
+
+
+@kernel
+def _sweep(
+    parent: Array, lower: Array, upper: Array, loads: Array, nodes: Array, values: Array
+) -> tuple[Array, Array]:
+    """Run the greedy algorithm. Return the rows kept, and the value at which each node stopped taking any."""
+    kept = np.zeros(len(nodes), np.bool_)
+    full, spent = np.zeros(len(parent)), np.zeros(len(parent))
+    for node in range(len(parent)):
+        full[node] = np.inf if loads[node] >= upper[node] else 0.0
+        spent[node] = np.inf if loads[node] >= lower[node] else 0.0
+    for i in range(len(nodes)):
+        top = nodes[i]
+        while top > 0 and lower[top] <= loads[top] < upper[top]:
+            top = parent[top]
+        kept[i] = loads[top] < upper[top]
+        node = nodes[i]
+        while kept[i] and node != parent[top]:
+            loads[node] += 1
+            full[node] = values[i] if loads[node] == upper[node] else full[node]
+            spent[node] = values[i] if loads[node] == lower[node] else spent[node]
+            node = parent[node]
+    for node in range(1, len(parent)):
+        full[node] = max(full[node], min(spent[node], full[parent[node]]))
+    return kept, full

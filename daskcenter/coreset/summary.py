@@ -1,0 +1,54 @@
+"""The coreset of the default method: cells, and a sample that is as dense in sparse cells as in full ones."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from daskcenter.coreset.cells import Cells, cells_of_net, coarsen, unite
+from daskcenter.coreset.sample import Sample, join
+from daskcenter.problem import Problem
+from daskcenter.rows import Rows
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A summary of `count` rows. `spare` is a feasible set that can meet whatever lower limits they can."""
+
+    cells: Cells
+    sample: Sample
+    spare: Rows
+    count: int
+
+
+@dataclass(frozen=True)
+class Summariser:
+    """Makes and merges summaries of `tau` cells. A block keeps `block_sample` rows, a merge `sample`."""
+
+    problem: Problem
+    tau: int
+    block_sample: int
+    sample: int
+    seed: int
+
+    def __call__(self, rows: Rows) -> Summary:
+        net = self.problem.metric.index(rows.points).farthest_first(self.tau)
+        cells = cells_of_net(self.problem, rows, net)
+        rates = (cells.masses.max() / np.maximum(cells.masses, cells.masses.max() * 1e-12 + 1e-300))[
+            net.owners
+        ]
+        lightest, heaviest = rows.weights.min(), rows.weights.max()
+        if lightest < heaviest:
+            rates *= rows.weights / rows.weights.mean()
+        sample = Sample(rows, np.maximum(rates, 1, out=rates)).thinned(self.block_sample, self.seed)
+        return Summary(cells, sample, self.problem.constraint.spare(rows), len(rows))
+
+    def merge(self, parts: Sequence[Summary]) -> Summary:
+        return Summary(
+            coarsen(self.problem, unite([part.cells for part in parts]), 4 * self.tau),
+            join([part.sample for part in parts]).thinned(self.sample, self.seed),
+            self.problem.constraint.spare(Rows.concat([part.spare for part in parts])),
+            sum(part.count for part in parts),
+        )

@@ -1,0 +1,251 @@
+"""Searches over sorted tiles that skip whatever a bounding box rules out.
+
+A *key* orders distances without a root: the squared Euclidean distance, or the Manhattan or Chebyshev
+distance itself. Rounding is monotone, so a box's keys bound its rows' keys exactly. Targets come
+column-major. Indices are unsigned where that lets a loop vectorise.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from daskcenter.compiled import kernel
+from daskcenter.metrics.kdsort import BRANCH, TILE
+
+Array = np.ndarray
+SQUARES, SUM, LARGEST = 0, 1, 2
+
+
+@kernel
+def _add(key: float, gap: float, norm: int) -> float:
+    if norm == SQUARES:
+        return key + gap * gap
+    if norm == SUM:
+        return key + abs(gap)
+    return key if key > abs(gap) else abs(gap)
+
+
+@kernel
+def row_keys(columns: Array, start: int, stop: int, targets: Array, t: int, norm: int, keys: Array) -> None:
+    """Write the keys from target t to positions start to stop at the front of `keys`."""
+    first, size, j = np.uint64(start), np.uint64(stop - start), 0
+    if norm == SQUARES and len(columns) >= 3:
+        x, y, z, j = targets[0, t], targets[1, t], targets[2, t], 3
+        for i in range(size):
+            a, b, c = columns[0, first + i] - x, columns[1, first + i] - y, columns[2, first + i] - z
+            keys[i] = a * a + b * b + c * c
+    else:
+        for i in range(size):
+            keys[i] = 0.0
+    while norm == SQUARES and j + 2 <= len(columns):
+        x, y, u, v = targets[j, t], targets[j + 1, t], np.uint64(j), np.uint64(j + 1)
+        for i in range(size):
+            a, b = columns[u, first + i] - x, columns[v, first + i] - y
+            keys[i] = keys[i] + a * a + b * b
+        j += 2
+    for u in range(np.uint64(j), np.uint64(len(columns))):
+        x = targets[u, t]
+        for i in range(size):
+            keys[i] = _add(keys[i], columns[u, first + i] - x, norm)
+
+
+@kernel
+def _box_keys(box: Array, targets: Array, count: int, norm: int, near: Array, far: Array) -> None:
+    """Bound the keys from the first `count` targets to any point in a box."""
+    for t in range(count):
+        near[t], far[t] = 0.0, 0.0
+    for j in range(len(targets)):
+        low, high = box[0, j], box[1, j]
+        for t in range(count):
+            below, above = low - targets[j, t], targets[j, t] - high
+            outside, across = (below, above) if below > above else (above, below)
+            near[t] = _add(near[t], outside if outside > 0 else 0.0, norm)
+            far[t] = _add(far[t], across, norm)
+
+
+@kernel
+def _near_key(boxes: Array, b: int, targets: Array, t: int, norm: int) -> float:
+    key = 0.0
+    for j in range(len(targets)):
+        key = _add(key, max(boxes[b, 0, j] - targets[j, t], targets[j, t] - boxes[b, 1, j], 0.0), norm)
+    return key
+
+
+@kernel
+def _gather(targets: Array, chosen: Array, count: int, out: Array) -> None:
+    for j in range(len(targets)):
+        for t in range(count):
+            out[j, t] = targets[j, chosen[t]]
+
+
+@kernel
+def _contenders(near: Array, far: Array, count: int, chosen: Array) -> int:
+    """List the targets that can be the nearest to some point in the box."""
+    least, kept = np.inf, 0
+    for t in range(count):
+        least = min(least, far[t])
+    for t in range(count):
+        chosen[kept] = t
+        kept += near[t] <= least
+    return kept
+
+
+@kernel
+def _claim(keys: Array, start: int, stop: int, owner: int, best: Array, owners: Array) -> None:
+    first = np.uint64(start)
+    for i in range(np.uint64(stop - start)):
+        closer = keys[i] < best[first + i]
+        owners[first + i] = owner if closer else owners[first + i]
+        best[first + i] = keys[i] if closer else best[first + i]
+
+
+@kernel
+def nearest(tiles: tuple[Array, ...], targets: Array, norm: int, best: Array, owners: Array) -> None:
+    """Write each row's least key and its target."""
+    columns, order, starts, boxes, branches = tiles
+    n = targets.shape[1]
+    near, far, local, keys = np.empty(n), np.empty(n), np.empty_like(targets), np.empty(TILE)
+    outer, inner = np.empty(n, np.uint32), np.empty(n, np.uint32)
+    least, closest, zero = np.empty(TILE), np.zeros(TILE, np.int32), np.uint64(0)
+    for b in range(len(branches)):
+        _box_keys(branches[b], targets, n, norm, near, far)
+        count = _contenders(near, far, n, outer)
+        _gather(targets, outer, count, local)
+        for tile in range(b * BRANCH, min((b + 1) * BRANCH, len(boxes))):
+            start, stop = starts[tile], starts[tile + 1]
+            _box_keys(boxes[tile], local, count, norm, near, far)
+            least[:] = np.inf
+            for c in range(_contenders(near, far, count, inner)):
+                row_keys(columns, start, stop, local, np.int64(inner[c]), norm, keys)
+                _claim(keys, zero, stop - start, np.int32(outer[inner[c]]), least, closest)
+            for i in range(stop - start):
+                best[order[start + i]], owners[order[start + i]] = least[i], closest[i]
+
+
+@kernel
+def within(tiles: tuple[Array, ...], targets: Array, limits: Array, norm: int) -> tuple[Array, Array]:
+    """List, by target, the rows whose key is below the target's limit."""
+    columns, order, starts, boxes, branches = tiles
+    ends, members = np.zeros(len(limits) + 1, np.uint64), np.empty(1 << 16, np.uint32)
+    keys, count = np.empty(TILE), np.uint64(0)
+    for t in range(len(limits)):
+        if np.int64(count) + len(order) >= len(members):
+            grown = np.empty(2 * (len(members) + len(order)), np.uint32)
+            for i in range(count):
+                grown[i] = members[i]
+            members = grown
+        limit = limits[t]
+        for b in range(len(branches)):
+            if _near_key(branches, b, targets, t, norm) >= limit:
+                continue
+            for tile in range(b * BRANCH, min((b + 1) * BRANCH, len(boxes))):
+                if _near_key(boxes, tile, targets, t, norm) < limit:
+                    start, stop = starts[tile], starts[tile + 1]
+                    row_keys(columns, start, stop, targets, t, norm, keys)
+                    for i in range(stop - start):
+                        members[count] = order[start + i]
+                        count += np.uint64(keys[i] < limit)
+        ends[t + 1] = count
+    return ends, members[:count]
+
+
+@kernel
+def _straddlers(
+    near: Array, far: Array, limits: Array, masses: Array, among: Array, count: int, chosen: Array
+) -> tuple[int, float, float]:
+    """List the balls that cut a box. Return their number, the mass of those around it, and their mass."""
+    kept, sure, unsure = 0, 0.0, 0.0
+    for t in range(count):
+        limit, mass = limits[among[t]], masses[among[t]]
+        cuts = (near[t] < limit) & (far[t] >= limit)
+        sure += mass * (far[t] < limit)
+        unsure += mass * cuts
+        chosen[kept] = among[t]
+        kept += cuts
+    return kept, sure, unsure
+
+
+@kernel
+def collected(
+    tiles: tuple[Array, ...], targets: Array, limits: Array, masses: Array, floors: Array, norm: int
+) -> Array:
+    """Sum the masses of the balls around each row. Tiles that cannot beat their floors stay 0."""
+    columns, order, starts, boxes, branches = tiles
+    n, values = len(limits), np.zeros(len(order))
+    near, far, local = np.empty(n), np.empty(n), np.empty_like(targets)
+    keys, sums = np.empty(TILE), np.empty(TILE)
+    every, outer, inner = np.empty(n, np.uint32), np.empty(n, np.uint32), np.empty(n, np.uint32)
+    for t in range(n):
+        every[t] = t
+    for b in range(len(branches)):
+        _box_keys(branches[b], targets, n, norm, near, far)
+        count, around, _ = _straddlers(near, far, limits, masses, every, n, outer)
+        _gather(targets, outer, count, local)
+        for tile in range(b * BRANCH, min((b + 1) * BRANCH, len(boxes))):
+            start, stop = starts[tile], starts[tile + 1]
+            _box_keys(boxes[tile], local, count, norm, near, far)
+            cutting, sure, unsure = _straddlers(near, far, limits, masses, outer, count, inner)
+            floor = np.inf if len(floors) else 0.0
+            for p in range(start, stop if len(floors) else start):
+                floor = min(floor, floors[order[p]])
+            if around + sure + unsure <= floor:
+                continue
+            sums[:] = around + sure
+            for c in range(cutting):
+                limit, mass = limits[inner[c]], masses[inner[c]]
+                row_keys(columns, start, stop, targets, np.int64(inner[c]), norm, keys)
+                for i in range(stop - start):
+                    sums[i] += mass if keys[i] < limit else 0.0
+            for i in range(stop - start):
+                values[order[start + i]] = sums[i]
+    return values
+
+
+@kernel
+def _largest(bits: Array, start: int, stop: int) -> int:
+    """Keys are not negative, so their bits order as integers, whose maximum vectorises."""
+    most = 0
+    for p in range(np.uint64(start), np.uint64(stop)):
+        most = max(most, bits[p])
+    return most
+
+
+@kernel
+def _find(bits: Array, start: int, value: int) -> int:
+    p = np.int64(start)
+    while bits[p] != value:
+        p += 1
+    return p
+
+
+@kernel
+def farthest_first(
+    tiles: tuple[Array, ...], first: int, limit: float, norm: int, anchors: Array, gaps: Array
+) -> tuple[int, Array, Array]:
+    """Fill `anchors` from position `first` on. Return their number, and each row's key and anchor."""
+    columns, order, starts, boxes, branches = tiles
+    best, owners, keys = np.full(len(order), np.inf), np.zeros(len(order), np.int32), np.empty(TILE)
+    tile_most, branch_most = np.full(len(boxes), np.inf), np.full(len(branches), np.inf)
+    bits, tile_bits, branch_bits = best.view(np.int64), tile_most.view(np.int64), branch_most.view(np.int64)
+    anchor, count = first, 0
+    while count < len(anchors) and best[anchor] > limit:
+        anchors[count], gaps[count] = order[anchor], best[anchor]
+        for b in range(len(branches)):
+            if _near_key(branches, b, columns, anchor, norm) >= branch_most[b]:
+                continue
+            last = min((b + 1) * BRANCH, len(boxes))
+            for tile in range(b * BRANCH, last):
+                if _near_key(boxes, tile, columns, anchor, norm) < tile_most[tile]:
+                    start, stop = starts[tile], starts[tile + 1]
+                    row_keys(columns, start, stop, columns, anchor, norm, keys)
+                    _claim(keys, start, stop, np.int32(count), best, owners)
+                    tile_bits[tile] = _largest(bits, start, stop)
+            branch_bits[b] = _largest(tile_bits, np.uint64(b * BRANCH), np.uint64(last))
+        count += 1
+        most = _largest(branch_bits, np.uint64(0), np.uint64(len(branches)))
+        tile = _find(tile_bits, _find(branch_bits, np.int64(0), most) * BRANCH, most)
+        anchor = _find(bits, np.int64(starts[tile]), most)
+    row_best, row_owners = np.empty_like(best), np.empty_like(owners)
+    for p in range(len(order)):
+        row_best[order[p]], row_owners[order[p]] = best[p], owners[p]
+    return count, row_best, row_owners

@@ -1,0 +1,79 @@
+"""The Euclidean, Manhattan and Chebyshev metrics."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from daskcenter.compiled import frozen
+from daskcenter.errors import InputError
+from daskcenter.metrics.base import Index, Metric
+from daskcenter.metrics.box_kernels import LARGEST, SQUARES, row_keys
+from daskcenter.metrics.boxes import BoxIndex
+from daskcenter.metrics.gram import GramIndex, squares_between
+
+_BOX_COLUMNS = 12
+_SAFE = 1e100
+
+
+@dataclass(frozen=True)
+class Norm(Metric):
+    """A norm of the difference. Points are held times `scale`, a power of two that keeps squares finite."""
+
+    name: str
+    norm: int = SQUARES
+    scale: float = 1.0
+
+    def for_scale(self, largest: float) -> Metric:
+        if largest == 0 or 1 / _SAFE < largest < _SAFE or not math.isfinite(largest):
+            return self
+        return replace(self, scale=math.ldexp(1, min(1000, -math.frexp(largest)[1])))
+
+    def embed(self, points: np.ndarray, ids: np.ndarray) -> np.ndarray:
+        if self.scale != 1:
+            points = points.astype(np.float64) * self.scale
+        if points.dtype == np.float64 and points.size and max(points.max(), -points.min()) > _SAFE * 1e50:
+            row = ids[np.abs(points).max(axis=1).argmax()]
+            raise InputError(f"row {row} has a coordinate too large to square. Rescale the columns.")
+        return points
+
+    def to_keys(self, distances: np.ndarray) -> np.ndarray:
+        """Return a new array of the kernels' keys for these distances. A positive distance stays positive."""
+        held = np.maximum(distances, 0.0) * self.scale
+        with np.errstate(over="ignore"):
+            return np.maximum(held * held, np.where(held > 0, 5e-324, 0)) if self.norm == SQUARES else held
+
+    def from_keys(self, keys: np.ndarray) -> np.ndarray:
+        """Turn keys into distances, in place."""
+        if self.norm == SQUARES:
+            np.sqrt(keys, out=keys)
+        if self.scale != 1:
+            keys /= self.scale
+        return keys
+
+    def pairwise(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        if len(a) > len(b):
+            return self.pairwise(b, a).T
+        if self._is_wide(a):
+            return self.from_keys(squares_between(frozen(b), frozen(a.astype(np.float64))).T)
+        targets, columns = (np.array(points.T, np.float64, order="C") for points in (a, b))
+        keys = np.empty((len(a), len(b)))
+        for t, out in enumerate(keys):
+            row_keys(columns, np.uint64(0), np.uint64(len(b)), targets, t, self.norm, out)
+        return self.from_keys(keys)
+
+    def paired(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        gaps = np.abs(a.astype(np.float64) - b)
+        if self.norm == SQUARES:
+            return self.from_keys(np.einsum("ij,ij->i", gaps, gaps))
+        return self.from_keys(gaps.max(axis=1) if self.norm == LARGEST else gaps.sum(axis=1))
+
+    def index(self, points: np.ndarray) -> Index:
+        if not len(points):
+            return Index(self, points)
+        return GramIndex(self, points) if self._is_wide(points) else BoxIndex(self, points)
+
+    def _is_wide(self, points: np.ndarray) -> bool:
+        return self.norm == SQUARES and points.shape[1] > _BOX_COLUMNS
