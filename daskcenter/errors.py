@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Iterable
+
+# C0 and C1 controls, line separators, and the marks that reverse the direction of text.
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 class DaskcenterError(Exception):
@@ -23,3 +27,8 @@ def suggestion(name: str, known: Iterable[str]) -> str:
         return f"Did you mean {folded[close[0]]!r}?"
     listed = ", ".join(repr(item) for item in names[:8])
     return f"Choose from {listed}{', ...' if len(names) > 8 else '.'}"
+
+
+def printable(text: str) -> str:
+    """Spell out the control codes in user text, which a terminal would otherwise obey."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)

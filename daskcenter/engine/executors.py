@@ -21,6 +21,9 @@ class Executor(Protocol):
     def slots(self) -> int:
         """How many tasks run at once."""
 
+    def check(self, read: Callable[[], Any] | None) -> None:
+        """Raise a clear error now if tasks could not run, or could not call `read`."""
+
     def compute(self, graph: Graph, tick: Callable[[int], None]) -> list[Any]:
         """Return the graph's root. `tick` is told how many blocks are done, and may raise to stop."""
 
@@ -30,6 +33,9 @@ class Threads:
     """Dask's local scheduler, which finishes one subtree before it starts the next."""
 
     slots: int
+
+    def check(self, read: Callable[[], Any] | None) -> None:
+        """Threads have all that this process has."""
 
     def compute(self, graph: Graph, tick: Callable[[int], None]) -> list[Any]:
         leaves, done = set(graph.leaves), 0

@@ -84,12 +84,18 @@ class TreePasses:
         """Yield each block's result in order, with only a few of them in memory at a time."""
         job, window = Job(self.prepare, per_block, None), 2 * self.executor.slots
         for start in range(0, self.n_blocks, window):
+            self._tick(label, start, 0)
             graph = self.blocks.collect(job, start, start + window)
             yield from self.executor.compute(graph, partial(self._tick, label, start))
 
+    def read(self) -> Iterator[Rows]:
+        """Yield the blocks themselves, in order, in this thread."""
+        for part in self.blocks.parts:
+            yield self.prepare(part.compute() if self.blocks.lazy else part.read())
+
     def _reduce(self, label: str, job: Job, reusable: str | None) -> Any:
         slots = None
-        if reusable is not None and self.cache is not None:
+        if reusable is not None and self.cache is not None and not self.blocks.lazy:
             slots = self.cache.slots((reusable, self.prepare), self.blocks.parts)
         self._tick(label, 0, 0)
         results = self.executor.compute(self.blocks.reduce(job, slots), partial(self._tick, label, 0))

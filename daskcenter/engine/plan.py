@@ -74,6 +74,15 @@ def make_plan(
     )
 
 
+def refuse_tiny_limit(memory_limit: int | None) -> None:
+    """Refuse, before the input is even opened, a limit under which no input can be solved."""
+    if memory_limit is not None and memory_limit <= BASE:
+        raise InputError(
+            f"a memory limit of {memory_limit / MB:.3g}MB is too small: the libraries alone take {BASE // MB}MB. "
+            f"Narrow inputs of any length need about --memory-limit {BASE // MB + 50}MB."
+        )
+
+
 def projected_memory(plan: Plan, shape: Shape) -> int:
     """Return the bytes that one process takes at its peak, if it both runs the passes and solves."""
     n, width = shape.n_rows, shape.width

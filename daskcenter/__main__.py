@@ -1,0 +1,6 @@
+"""`python -m daskcenter`."""
+
+from daskcenter.cli.main import main
+
+if __name__ == "__main__":
+    main()

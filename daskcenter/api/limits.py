@@ -1,0 +1,81 @@
+"""From the options, which speak of names, to a constraint, which speaks of tags."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from daskcenter.api.columns import Columns
+from daskcenter.api.options import Options
+from daskcenter.api.quota_tree import QuotaTree, ranges_by_group
+from daskcenter.constraints.base import Constraint
+from daskcenter.constraints.budget import Budget
+from daskcenter.constraints.quotas import Quotas
+from daskcenter.engine.preparing import Tagging
+from daskcenter.engine.survey import Census
+from daskcenter.errors import InputError
+from daskcenter.result import Usage
+from daskcenter.rows import Rows
+
+
+@dataclass
+class Limits:
+    """A constraint, how rows get their tags for it, and what to tell the user about it."""
+
+    constraint: Constraint
+    tagging: Tagging = field(default_factory=Tagging)
+    tree: QuotaTree | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def usage(self, options: Options, centers: Rows) -> list[Usage]:
+        if options.budget is not None:
+            return [Usage("budget", float(centers.tags.sum()), 0, options.budget)]
+        if self.tree is not None:
+            return self.tree.usage(centers.tags)
+        return [Usage("centers", len(centers), 0, options.k)]
+
+
+def build_limits(
+    options: Options, columns: Columns, labels: Mapping[str, Sequence[str]], census: Census | None
+) -> Limits:
+    """Return the limits that the options ask for. `labels` gives each group column's names by code."""
+    if options.budget is not None:
+        return Limits(Budget(options.budget), Tagging(columns.cost))
+    if options.matroid is not None:
+        from daskcenter.constraints.oracle import Oracle
+
+        return Limits(Oracle(options.matroid, options.k))
+    if not options.quota:
+        return Limits(Quotas.at_most(options.k))
+    if options.group_separator is not None:
+        return _slots(options, columns.groups[0], labels[columns.groups[0]], census)
+    tree = QuotaTree(options, {column: labels[column] for column in columns.groups}, census)
+    innermost = columns.groups[-1]
+    return Limits(tree.quotas(), Tagging(innermost, tree.tags(labels[innermost])), tree, tree.notes)
+
+
+def _slots(options: Options, column: str, cells: Sequence[str], census: Census | None) -> Limits:
+    """Return the transversal matroid: a row is in several groups, and fills one slot of one of them."""
+    from daskcenter.constraints.transversal import Transversal
+
+    sets = [{name.strip() for name in cell.split(options.group_separator)} - {""} for cell in cells]
+    names = sorted(set().union(*sets))
+    mass = dict.fromkeys(names, 0.0)
+    for members, amount in zip(sets, census.group_mass[0] if census else ()):
+        for name in members:
+            mass[name] += amount
+    ranges, notes = ranges_by_group(options.quota[0], column, names, list(mass.values()), options.k)
+    uppers = {name: options.k if upper is None else upper for name, (_, upper) in ranges.items()}
+    if None in uppers.values():
+        raise InputError("--quota has a range with no upper limit. Give one, or cap the total with -k.")
+    kinds = {name: kind for kind, name in enumerate(name for name, upper in uppers.items() if upper)}
+    if not kinds and not options.fixed:
+        raise InputError("--quota admits no center. Give some group a quota of at least 1.")
+
+    # Cells that differ only in order or in groups with no slot share a tag. The last is the empty cell.
+    members = [tuple(sorted(kinds[name] for name in cell if name in kinds)) for cell in [*sets, set()]]
+    tags = {member: tag for tag, member in enumerate(dict.fromkeys(members))}
+    constraint = Transversal(tuple(tags), tuple(uppers[name] for name in kinds), options.k)
+    return Limits(constraint, Tagging(column, np.array([tags[member] for member in members])), notes=notes)

@@ -1,0 +1,241 @@
+"""The options of a run. The command line, Python, job files and the estimator all build this one class."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from daskcenter.api import parsing
+from daskcenter.api.parsing import PROPORTIONAL, Rule, choice, number, whole
+from daskcenter.data.dataset import Reading
+from daskcenter.errors import InputError, suggestion
+from daskcenter.methods.schedules import Doubling, Power, Schedule
+from daskcenter.result import Result
+
+METRICS = ("euclidean", "manhattan", "chebyshev", "haversine", "angular", "cosine", "precomputed")
+MAX_CENTERS = 100_000
+
+# What a result records in place of an array or a function.
+NOT_STORED = {"stored": False}
+
+# An option decides the problem, or how it is solved, or only where and with what files it runs.
+PROBLEM, METHOD, SETTING = "problem", "method", "setting"
+
+
+def flag(name: str) -> str:
+    """Return the command line's spelling of an option."""
+    return f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}"
+
+
+def _option(kind: str, parse: Callable[[str, Any], Any], default: Any = None) -> Any:
+    return field(default=default, metadata={"kind": kind, "parse": parse})
+
+
+def _column(flag: str, value: Any) -> Any:
+    """A column's name, or its values."""
+    if isinstance(value, str):
+        return value
+    values = np.asarray(value) if isinstance(value, list | tuple) else value
+    if getattr(values, "ndim", None) != 1:
+        raise InputError(f"{flag} must be a column name, or a 1-D array with a value for each row.")
+    return values
+
+
+def _metric(flag: str, value: Any) -> Any:
+    return value if callable(value) else choice(flag, value, METRICS)
+
+
+def _function(flag: str, value: Any) -> Any:
+    if not callable(value):
+        raise InputError(
+            f"matroid must be a function that tells whether a list of rows is independent: {value!r}."
+        )
+    return value
+
+
+def _text(flag: str, value: Any) -> str:
+    if not isinstance(value, str) or not value:
+        raise InputError(f"{flag} must be some text, not {value!r}.")
+    return value
+
+
+def _path(flag: str, value: Any) -> Path:
+    text = _text(flag, os.fspath(value) if isinstance(value, os.PathLike) else value)
+    if "://" in text:
+        raise InputError(f"{flag} must be a local path, not a URL.")
+    return Path(text).expanduser()
+
+
+def _scheduler(flag: str, value: Any) -> Any:
+    return value if hasattr(value, "scheduler_info") else _text(flag, value)
+
+
+def _result(flag: str, value: Any) -> Result:
+    return value if isinstance(value, Result) else Result.load(_path(flag, value))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Options:
+    """Validated options. `daskcenter.solve` describes them. Text is parsed as on the command line."""
+
+    k: int | None = _option(PROBLEM, partial(whole, most=MAX_CENTERS))
+    z: float | str = _option(PROBLEM, parsing.outliers, 0)
+    columns: tuple[str, ...] | None = _option(PROBLEM, parsing.names)
+    metric: Any = _option(PROBLEM, _metric, "euclidean")
+    scale: str = _option(PROBLEM, partial(choice, known=("none", "standard")), "none")
+    missing: str = _option(PROBLEM, partial(choice, known=("error", "drop")), "error")
+    quota: tuple[Rule, ...] = _option(PROBLEM, parsing.quota_rules, ())
+    group: tuple[Any, ...] = _option(PROBLEM, lambda flag, value: value, ())  # parsed once `quota` is
+    group_separator: str | None = _option(PROBLEM, _text)
+    cost: Any = _option(PROBLEM, _column)
+    budget: float | None = _option(PROBLEM, number)
+    matroid: Callable[[list[int]], bool] | None = _option(PROBLEM, _function)
+    fixed: tuple[int, ...] = _option(PROBLEM, parsing.row_numbers, ())
+    candidates: Any = _option(PROBLEM, _column)
+    weight: Any = _option(PROBLEM, _column)
+
+    method: str = _option(METHOD, partial(choice, known=("certified", "mapreduce", "stream")), "certified")
+    solver: str = _option(METHOD, partial(choice, known=("auto", "lp", "cp-sat")), "auto")
+    epsilon: float = _option(METHOD, number, 0.1)
+    time_limit: float | None = _option(METHOD, partial(number, above=True))
+    schedule: Schedule = _option(METHOD, parsing.schedule, Doubling())
+    seed: int = _option(METHOD, partial(whole, most=2**32 - 1), 0)
+    delta: float = _option(METHOD, partial(number, above=True), 0.5)
+    coreset_size: int | None = _option(METHOD, partial(whole, least=1))
+    block_rows: int | None = _option(METHOD, partial(whole, least=1))
+    memory_limit: int | None = _option(METHOD, parsing.size)
+
+    threads: int | None = _option(SETTING, partial(whole, least=1, most=4096))
+    workers: int | None = _option(SETTING, partial(whole, least=1, most=1024))
+    scheduler: Any = _option(SETTING, _scheduler)
+    checkpoint: Path | None = _option(SETTING, _path)
+    cache: Path | None = _option(SETTING, _path)
+    warm_start: Result | None = _option(SETTING, _result)
+    out: Path | None = _option(SETTING, _path)
+    out_format: str = _option(SETTING, partial(choice, known=("csv", "parquet")), "csv")
+    overwrite: bool = _option(SETTING, parsing.switch, False)
+    progress: bool = _option(SETTING, parsing.switch, False)
+
+    reading: Reading = field(default_factory=Reading)
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> Options:
+        """Build options from one flat mapping, which may hold the fields of `Reading` too."""
+        own, reading = [f.name for f in fields(cls)], [f.name for f in fields(Reading)]
+        for name in values:
+            if name not in own + reading:
+                raise InputError(f"there is no option {name!r}. {suggestion(name, own + reading)}")
+        given = {name: value for name, value in values.items() if value is not None}
+        how = {name: given.pop(name) for name in reading if name in given}
+        how = {name: tuple(value) if isinstance(value, list) else value for name, value in how.items()}
+        return cls(**{**given, "reading": replace(given.get("reading", Reading()), **how)})
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value = getattr(self, option.name)
+            if option.metadata:
+                parse = option.metadata["parse"]
+                parsed = option.default if value is None else parse(flag(option.name), value)
+                object.__setattr__(self, option.name, parsed)
+        object.__setattr__(self, "group", tuple(_column("--group", level) for level in self._levels()))
+        for is_wrong, message in self._conflicts():
+            if is_wrong:
+                raise InputError(message)
+
+    def _levels(self) -> list[Any]:
+        """Tell a list of group columns, one for each quota, from a list of the rows' own groups."""
+        group = self.group
+        if not isinstance(group, list | tuple):
+            return [group]
+        is_columns = len(group) <= max(2, len(self.quota)) or not all(np.isscalar(item) for item in group)
+        return list(group) if is_columns else [group]
+
+    def _conflicts(self) -> list[tuple[bool, str]]:
+        has_budget, has_matroid = self.budget is not None, self.matroid is not None
+        ranges = [limits for rule in self.quota if isinstance(rule, dict) for limits in rule.values()]
+        has_code = has_matroid or callable(self.metric)
+        return [
+            (bool(self.quota) and not self.group, "--quota needs --group, the column that holds the groups."),
+            (bool(self.group) and not self.quota, "--group needs --quota, such as 2 or A=3,B=5."),
+            (len(self.group) != len(self.quota), "give one --quota for each --group, the outermost first."),
+            (has_budget and self.cost is None, "--budget needs --cost, the column that holds the costs."),
+            (self.cost is not None and not has_budget, "--cost needs --budget, the most to spend."),
+            (
+                self.k is None and not (self.quota or has_budget or has_matroid),
+                "say how many centers to choose: -k N, --group with --quota, or --cost with --budget.",
+            ),
+            (
+                has_budget and (self.k is not None or bool(self.quota) or has_matroid),
+                "--budget cannot be combined with -k, --quota or a matroid. Choose one constraint.",
+            ),
+            (has_matroid and bool(self.quota), "a matroid cannot be combined with --quota. Choose one."),
+            (self.k == 0 and not self.fixed, "-k 0 admits no center. Ask for at least 1."),
+            (PROPORTIONAL in self.quota and self.k is None, "--quota proportional needs -k, the total."),
+            (
+                self.group_separator is not None and len(self.group) != 1,
+                "--group-separator needs exactly one --group with its --quota.",
+            ),
+            (
+                self.group_separator is not None and any(lower for lower, _ in ranges),
+                "--group-separator takes no lower limits. Give --quota plain counts, such as A=2,B=1.",
+            ),
+            (
+                self.weight is None and isinstance(self.z, float),
+                f"-z counts rows, so {self.z} must be whole. For a share, write it like 1%.",
+            ),
+            (
+                self.scale != "none" and self.metric in ("haversine", "precomputed"),
+                f"--scale would distort --metric {self.metric}. Leave it out.",
+            ),
+            (
+                self.columns is not None and self.metric == "precomputed",
+                "--metric precomputed reads a whole matrix. Leave out --columns.",
+            ),
+            (
+                self.workers is not None and self.scheduler is not None,
+                "--workers starts a cluster and --scheduler joins one. Give only one of them.",
+            ),
+            (
+                has_code and (self.checkpoint is not None or self.cache is not None),
+                "a checkpoint or cache cannot tell when a Python metric or matroid has changed. Leave it out.",
+            ),
+            (
+                self.method == "stream" and self.checkpoint is not None,
+                "--method stream cannot resume in the middle of its pass. Leave out --checkpoint.",
+            ),
+            (
+                self.method == "stream" and (self.workers is not None or self.scheduler is not None),
+                "--method stream runs in one process. Leave out --workers and --scheduler.",
+            ),
+        ]
+
+    def record(self) -> dict[str, Any]:
+        """Return, as JSON values, what decides the answer. It holds no path, address or credential."""
+        names = [*names_of(PROBLEM), *names_of(METHOD)]
+        values = {name: getattr(self, name) for name in names}
+        values |= {name: getattr(self.reading, name) for name in READING}
+        plain = {name: _plain(value) for name, value in values.items()}
+        return {name: value for name, value in plain.items() if value not in (None, [])}
+
+
+READING = [option.name for option in fields(Reading) if option.name != "storage_options"]
+
+
+def names_of(kind: str) -> list[str]:
+    return [option.name for option in fields(Options) if option.metadata.get("kind") == kind]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, Doubling | Power):
+        return str(value)
+    return value if value is None or isinstance(value, str | int | float) else dict(NOT_STORED)

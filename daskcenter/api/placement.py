@@ -1,0 +1,40 @@
+"""Where a run's passes execute, and at what sizes."""
+
+from __future__ import annotations
+
+import sys
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+from dask.system import CPU_COUNT
+
+from daskcenter.api.options import Options
+from daskcenter.engine.executors import Executor, Threads
+from daskcenter.engine.plan import Plan, Shape, make_plan
+
+
+def plan_for(options: Options, shape: Shape) -> Plan:
+    cores = 1 if options.method == "stream" else max(1, CPU_COUNT // (options.workers or 1))
+    return make_plan(shape, options.threads or cores, options.memory_limit, options.block_rows)
+
+
+def open_executor(options: Options, plan: Plan) -> AbstractContextManager[Executor]:
+    """Use the cluster that the options name; else the caller's client, unless they ask for threads."""
+    scheduler = options.scheduler or (None if options.threads else _callers_client())
+    if options.method == "stream" or (options.workers is None and scheduler is None):
+        return nullcontext(Threads(plan.threads))
+    from daskcenter.engine import cluster
+
+    if options.workers is not None:
+        return cluster.start(options.workers, plan.threads, options.memory_limit)
+    return cluster.join(scheduler) if isinstance(scheduler, str) else nullcontext(cluster.Cluster(scheduler))
+
+
+def _callers_client() -> Any:
+    # Whoever has a client has imported distributed. Nobody else should pay for that import.
+    if "distributed" not in sys.modules:
+        return None
+    try:
+        return sys.modules["distributed"].default_client()
+    except ValueError:
+        return None

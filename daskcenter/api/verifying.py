@@ -1,0 +1,156 @@
+"""`verify`: recheck what a result claims, out of core."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from typing import Any
+
+from daskcenter.api.instance import Instance, open_instance
+from daskcenter.api.options import NOT_STORED, PROBLEM, READING, Options, names_of
+from daskcenter.api.parsing import number
+from daskcenter.clock import Clock
+from daskcenter.data.dataset import Reading
+from daskcenter.errors import InputError
+from daskcenter.methods.checking import recheck
+from daskcenter.report.progress import Display, Watcher
+from daskcenter.result import Result, ratio_of
+from daskcenter.rows import Rows
+
+# Another block size or machine may round a distance differently.
+TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What `verify` found. It is true if every claim that can be rechecked holds.
+
+    Attributes
+    ----------
+    radius
+        The radius as measured, or NaN if the centers are not rows of the input.
+    lower_bound
+        What the certificate proves. A result may state more, from exact search or the paper's lemmas.
+    false_claims, unchecked
+        One sentence for each claim that is false, and for each that has no certificate.
+    """
+
+    radius: float
+    lower_bound: float
+    false_claims: tuple[str, ...]
+    unchecked: tuple[str, ...] = ()
+
+    @property
+    def ok(self) -> bool:
+        return not self.false_claims
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __str__(self) -> str:
+        if self.false_claims:
+            return "\n".join(f"false claim: {claim}" for claim in self.false_claims)
+        ratio = ratio_of(self.radius, self.lower_bound)
+        found = (
+            f"verified: feasible centers, radius {self.radius:.6g}, proven lower bound {self.lower_bound:.6g}"
+        )
+        found += "" if ratio is None else f", ratio {ratio:.4f}"
+        return "\n".join([found, *(f"not rechecked: {claim}" for claim in self.unchecked)])
+
+
+def verify(result: Result | str | os.PathLike[str], source: Any, /, **options: Any) -> Verdict:
+    """Recheck a result's feasibility, radius and certificate against all rows of its source.
+
+    Parameters
+    ----------
+    result
+        A Result, its file, or an `out` folder. It holds the options that it was solved with.
+    source
+        The same input as `solve` had.
+    **options
+        Where to run, as for `solve`, and again any array or function that `solve` was given.
+    """
+    if not isinstance(result, Result):
+        result = Result.load(result)
+    settings = options_of(result, options)
+    with (
+        Display() if settings.progress else Watcher() as watcher,
+        open_instance(source, settings, Clock(), watcher.on_block) as instance,
+    ):
+        return _judge(result, instance)
+
+
+def options_of(result: Result, given: dict[str, Any]) -> Options:
+    """Return the problem that a result records, with `given` on top. A result file decides nothing else."""
+    given = {name: value for name, value in given.items() if value is not None}
+    reading = given.pop("reading", Reading())
+    changed = [part.name for part in fields(Reading) if getattr(reading, part.name) != part.default]
+    stored = {name: result.options.get(name) for name in [*names_of(PROBLEM), *READING]}
+    values = {**stored, **{name: getattr(reading, name) for name in changed}, **given}
+    for name, value in stored.items():
+        if name not in given and NOT_STORED in (value if isinstance(value, list) else [value]):
+            raise InputError(
+                f"the result was solved with {name} as a Python object. Pass {name}= again, in Python."
+            )
+    return Options.of(values)
+
+
+def _judge(result: Result, instance: Instance) -> Verdict:
+    problem, proof = instance.problem, result.certificate
+    fixed = set(problem.fixed.ids.tolist())
+    chosen = [row for row in result.centers if row not in fixed]
+    centers = instance.rows(chosen)
+    if len(centers) < len(chosen) or not fixed <= set(result.centers):
+        return Verdict(math.nan, 0.0, ("a center is not a row of the input, or a fixed one is left out",))
+
+    claims_proof = proof is not None and proof.radius > 0
+    witnesses = instance.rows(proof.rows) if proof and claims_proof else None
+    if not (proof and witnesses and len(witnesses) == len(proof.rows)):
+        proof = witnesses = None
+    radius, holds = recheck(instance.passes, problem, centers, proof, witnesses)
+    proven = proof.radius if proof and holds else 0.0
+
+    false = [*_false_of_centers(instance, centers), *_false_of_figures(result, instance, radius)]
+    if claims_proof and not proven:
+        false.append("the certificate does not prove its bound")
+    unchecked = []
+    if _exceeds(result.lower_bound, proven):
+        unchecked.append(
+            f"the stated bound {result.lower_bound:.6g} ({result.bound_source}) has no certificate"
+        )
+    if result.status == "guaranteed":
+        unchecked.append("the guarantee rests on the method's proof")
+    return Verdict(float(radius), proven, tuple(false), tuple(unchecked))
+
+
+def _false_of_centers(instance: Instance, centers: Rows) -> Iterator[str]:
+    constraint = instance.problem.constraint
+    if not centers.eligible.all():
+        yield f"row {centers.ids[centers.eligible.argmin()]} may not be a center"
+    elif not constraint.feasible(centers):
+        yield "the centers exceed k, a quota or the budget"
+    elif shortfall := constraint.shortfall(centers):
+        yield shortfall
+
+
+def _false_of_figures(result: Result, instance: Instance, radius: float) -> Iterator[str]:
+    if result.n_points != instance.n_points:
+        yield f"the input has {instance.n_points:,} rows in use, not {result.n_points:,}"
+    if not math.isclose(result.z, instance.problem.z, rel_tol=TOLERANCE):
+        yield f"z is {instance.problem.z:.10g}, not {result.z:.10g}"
+    if _exceeds(radius, result.radius) or (result.radius_exact and _exceeds(result.radius, radius)):
+        yield f"the radius is {radius:.10g}, not {result.radius:.10g}"
+    if _exceeds(result.lower_bound, radius):
+        yield "the lower bound exceeds the radius"
+    ratio = ratio_of(result.radius, result.lower_bound) or math.inf
+    if not math.isclose(result.ratio or math.inf, ratio, rel_tol=TOLERANCE):
+        yield "the ratio is not the radius over the lower bound"
+    epsilon = number("the result's epsilon", result.options.get("epsilon", 0))
+    if _exceeds(ratio, {"optimal": 1, "certified": 1 + epsilon}.get(result.status, math.inf)):
+        yield f"a ratio of {ratio:.4f} is not {result.status}"
+
+
+def _exceeds(value: float, limit: float) -> bool:
+    return value > limit * (1 + TOLERANCE)

@@ -1,0 +1,73 @@
+"""The `daskcenter` command: finds the subcommands, and turns every failure into one line."""
+
+from __future__ import annotations
+
+import importlib
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+from daskcenter import __version__
+from daskcenter.clock import Interrupted
+from daskcenter.errors import DaskcenterError, InputError, printable, suggestion
+
+COMMANDS = ("solve", "verify", "assign", "run", "tradeoff", "ingest", "info", "generate")
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class _Commands(click.Group):
+    """Each command is `command` in the module of its name, which is imported only when it is needed."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command:
+        if name not in COMMANDS:
+            raise click.UsageError(f"there is no command {name!r}. {suggestion(name, COMMANDS)}")
+        return importlib.import_module(f"daskcenter.cli.{name}").command
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(__version__, prog_name="daskcenter")
+def cli() -> None:
+    """Choose centers under quotas or a budget, with outliers, and prove how good they are."""
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line, and return its exit code."""
+    try:
+        return cli.main(arguments, "daskcenter", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return BAD_INPUT
+    except click.ClickException as error:
+        return _fail(error.format_message(), error.exit_code)
+    except click.Abort:
+        return _fail("interrupted.", INTERRUPTED)
+    except Interrupted as error:
+        return _fail(str(error), INTERRUPTED)
+    except InputError as error:
+        return _fail(str(error), BAD_INPUT)
+    except (DaskcenterError, OSError) as error:
+        return _fail(str(error), FAILED)
+    except MemoryError:
+        return _fail("out of memory. Pass --memory-limit with what is free.", FAILED)
+
+
+def _fail(message: str, code: int) -> int:
+    click.echo(f"error: {printable(message)}", err=True)
+    return code
+
+
+def main() -> NoReturn:
+    # SIGTERM unwinds like Ctrl-C, so that temporary files and worker processes go too.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")
+    sys.exit(run())

@@ -1,0 +1,76 @@
+"""The flags of `Options`, in groups that commands share.
+
+Values stay text here, and unset flags stay None: `Options` holds every default and every check.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def _flag(name: str, metavar: str, help: str, **settings: Any) -> Decorator:
+    return click.option(name, metavar=metavar, help=help, **settings)
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def apply(command: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+problem_options = _together(
+    _flag("-k", "N", "The most centers to choose. With quotas, it caps their total."),
+    _flag("-z", "N|P%", "The outliers: rows that may stay uncovered, such as 50 or 1%. [default: 0]"),
+    _flag("--columns", "A,B", "The point columns. [default: the numeric columns with no other role]"),
+    _flag(
+        "--metric",
+        "NAME",
+        "euclidean (default), manhattan, chebyshev, haversine (latitude,longitude; km), angular, "
+        "or precomputed (INPUT is a square matrix).",
+    ),
+    _flag("--scale", "none|standard", "Give each column a standard deviation of 1. [default: none]"),
+    _flag("--missing", "error|drop", "What to do at a row with a missing value. [default: error]"),
+    _flag(
+        "--group", "COLUMN", "Each row's group. Repeat with --quota to nest, outermost first.", multiple=True
+    ),
+    _flag(
+        "--quota",
+        "RULE",
+        "Centers per group: 3 (each), A=3,B=5 (others get none), A=2..5,*=1 (ranges; * is all others), "
+        "or proportional (with -k).",
+        multiple=True,
+    ),
+    _flag("--group-separator", "TEXT", "A row lists several groups, split by this, and fills a slot of one."),
+    _flag("--cost", "COLUMN", "Each row's cost as a center."),
+    _flag("--budget", "B", "The most that the centers may cost together."),
+    _flag("--fixed", "ROW,ROW", "Centers that exist already, free of quota and budget. Rows count from 0."),
+    _flag("--candidates", "COLUMN", "Only rows marked 1, true or yes here may be centers."),
+    _flag("--weight", "COLUMN", "Each row's multiplicity. -z is then a total weight."),
+)
+
+method_options = _together(
+    _flag("--epsilon", "E", "Stop once the radius is proven within 1 + E of the optimum. [default: 0.1]"),
+    _flag("--time-limit", "SECONDS", "Return the best answer so far after this long."),
+    _flag("--method", "NAME", "certified (default), mapreduce or stream."),
+    _flag("--solver", "NAME", "The solver on a coreset: auto (default), lp or cp-sat."),
+    _flag("--schedule", "RULE", "How the coreset grows by round: doubling (default) or power:ETA."),
+    _flag("--delta", "D", "The streaming algorithm's radius grows by factors of 1 + D. [default: 0.5]"),
+    _flag("--coreset-size", "N", "Cap the coreset at N cells, whatever --epsilon asks for."),
+    _flag("--seed", "N", "The same seed gives the same centers. [default: 0]"),
+)
+
+engine_options = _together(
+    _flag("--threads", "N", "Threads in this process, or in each worker. [default: all cores]"),
+    _flag("--workers", "N", "Start a local cluster of N processes."),
+    _flag("--scheduler", "ADDRESS", "Run on the Dask cluster at this address."),
+    _flag("--memory-limit", "SIZE", "Such as 2GB: for the whole run, or for each process of a cluster."),
+    _flag("--block-rows", "N", "Rows that one task reads. [default: about a million]"),
+)

@@ -1,0 +1,71 @@
+"""`daskcenter solve`."""
+
+from __future__ import annotations
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from daskcenter.cli.main import INTERRUPTED
+from daskcenter.cli.options import engine_options, method_options, problem_options
+from daskcenter.cli.reading import reading_options
+
+if TYPE_CHECKING:
+    from daskcenter.result import Result
+
+
+@click.command("solve")
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@problem_options
+@method_options
+@click.option("--json", "as_json", is_flag=True, help="Print the result as JSON, and nothing else.")
+@click.option("--out", metavar="DIR", help="Write the result, centers, outliers and assignments here.")
+@click.option("--out-format", metavar="csv|parquet", help="The format of the tables in --out. [default: csv]")
+@click.option("--overwrite", is_flag=True, help="Replace an earlier --out folder.")
+@click.option("--quiet", is_flag=True, help="Show no progress on a terminal.")
+@engine_options
+@click.option("--dry-run", is_flag=True, help="Print the plan of blocks, threads and memory, and stop.")
+@click.option("--checkpoint", metavar="DIR", help="Save each pass here. The same command resumes from them.")
+@click.option("--cache", metavar="DIR", help="Keep each block's coreset here, for reruns on a grown store.")
+@click.option("--warm-start", metavar="RESULT", help="Start from the centers and witnesses of this result.")
+@reading_options
+def command(inputs: tuple[str, ...], as_json: bool, quiet: bool, dry_run: bool, **values: Any) -> int:
+    """Choose centers, and prove how close their radius is to the optimum.
+
+    INPUT is a CSV, Parquet, .xlsx or .npy file, a folder or glob of parts, a zarr store or URL,
+    or - for standard input.
+
+    \b
+    daskcenter solve cities.csv --columns latitude,longitude --metric haversine \\
+        --group continent --quota 3 -z 50
+    """
+    from daskcenter.api.options import Options
+    from daskcenter.api.solving import UnsavedResult, describe_plan, run
+
+    options = Options.of({**values, "progress": not quiet and sys.stderr.isatty()})
+    source = inputs[0] if len(inputs) == 1 else list(inputs)
+    if dry_run:
+        _print_plan(describe_plan(source, options), as_json)
+        return 0
+    try:
+        result = run(source, options)
+    except UnsavedResult as error:
+        _print_result(error.result, as_json)
+        raise
+    _print_result(result, as_json)
+    return INTERRUPTED if result.reason == "interrupted" else 0
+
+
+def _print_result(result: Result, as_json: bool) -> None:
+    click.echo(result.to_json() if as_json else str(result), nl=not as_json)
+
+
+def _print_plan(plan: dict[str, int], as_json: bool) -> None:
+    import json
+
+    lines = [
+        f"{name.replace('_', ' '):<18}" + (f"{value / 1e6:,.0f} MB" if "memory" in name else f"{value:,}")
+        for name, value in plan.items()
+    ]
+    click.echo(json.dumps(plan) if as_json else "\n".join(lines))

@@ -1,0 +1,31 @@
+"""`daskcenter verify`."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import click
+
+from daskcenter.cli.main import FAILED
+from daskcenter.cli.options import engine_options
+from daskcenter.cli.reading import reading_options
+
+
+@click.command("verify")
+@click.argument("result", metavar="RESULT")
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@engine_options
+@reading_options
+def command(result: str, inputs: tuple[str, ...], **values: Any) -> int:
+    """Recheck a result's feasibility, radius and certificate against its input.
+
+    RESULT is the output of --json, or an --out folder. It holds the flags that it was solved with.
+    Exits with 1 if a claim is false.
+    """
+    from daskcenter.api.verifying import verify
+
+    source = inputs[0] if len(inputs) == 1 else list(inputs)
+    verdict = verify(result, source, progress=sys.stderr.isatty(), **values)
+    click.echo(str(verdict))
+    return 0 if verdict.ok else FAILED

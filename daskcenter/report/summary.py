@@ -1,0 +1,115 @@
+"""A result in words and one small table, for a terminal or a notebook."""
+
+from __future__ import annotations
+
+import html
+import math
+from typing import TYPE_CHECKING, Any
+
+from daskcenter.errors import printable
+
+if TYPE_CHECKING:
+    from daskcenter.result import Result, Usage
+
+MAX_ROWS, MAX_COLUMNS, MAX_CELL, MAX_LISTED = 40, 8, 28, 12
+
+
+def headline(result: Result) -> str:
+    """Say how many centers there are, and their radius."""
+    at_most = "" if result.radius_exact else "at most "
+    return f"{plural(len(result.centers), 'center')}, radius {at_most}{distance(result, result.radius)}"
+
+
+def promise(result: Result) -> str:
+    """Say what is proven about the radius. The percentage is rounded up, so that it stays true."""
+    if result.status == "optimal":
+        return "the optimum"
+    factors = [factor for factor in (result.ratio, result.guarantee) if factor is not None]
+    if not factors:
+        return "with no proven bound on the optimum"
+    if (factor := min(factors)) >= 2:
+        return f"at most {math.ceil(round(factor * 100, 7)) / 100:g} times the optimum"
+    return f"at most {math.ceil(round((factor - 1) * 1000, 7)) / 10:g}% above the optimum"
+
+
+def facts(result: Result) -> dict[str, str]:
+    """Return the lines that follow the headline, by their labels."""
+    mass = f"outliers of weight up to {result.z:,.10g}" if "weight" in result.options else None
+    scaled = ", standardised" if result.scaling else ""
+    lines = {
+        "Status": result.status + (f": {result.reason}" if result.reason else ""),
+        "Lower bound": f"{distance(result, result.lower_bound)} ({result.bound_source})",
+        "Rows": f"{result.n_points:,}, with {mass or 'up to ' + plural(int(result.z), 'outlier')}",
+        "Columns": result.columns and listed(result.columns) + scaled,
+        "Used": listed([_usage(usage) for usage in result.usage]),
+        "Fixed": listed([str(row) for row in result.options.get("fixed", [])]),
+        "Work": f"{plural(len(result.rounds), 'round')}, {plural(result.passes, 'pass')}, {result.seconds:.1f} s",
+    }
+    return {label: printable(line) for label, line in lines.items() if line}
+
+
+def as_text(result: Result) -> str:
+    table = _table(result)
+    widths = [max(map(len, column)) for column in zip(*table)]
+    lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in table]
+    lines += [*_rest(result), "", f"{headline(result)}: {promise(result)}"]
+    lines += [f"{label:<12} {line}" for label, line in facts(result).items()]
+    lines += [f"{'Note':<12} {note}" for note in result.notes]
+    return "\n".join(map(printable, lines))
+
+
+def as_html(result: Result) -> str:
+    def row(cells: list[str], tag: str = "td") -> str:
+        return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+    header, *body = _table(result)
+    lines = [f"{label}: {line}" for label, line in facts(result).items()] + result.notes
+    return (
+        f"<div><p><b>{html.escape(headline(result))}: {promise(result)}</b></p>"
+        f"<ul>{''.join(f'<li>{html.escape(line)}</li>' for line in lines)}</ul>"
+        f"<table><thead>{row(header, 'th')}</thead><tbody>{''.join(map(row, body))}</tbody></table>"
+        f"{''.join(f'<p>{line}</p>' for line in _rest(result))}</div>"
+    )
+
+
+def distance(result: Result, value: float) -> str:
+    return f"{value:,.6g} {result.unit}".rstrip()
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"
+
+
+def listed(items: list[str]) -> str:
+    """Join the first few items, and count the others."""
+    more = len(items) - MAX_LISTED
+    return ", ".join(items[:MAX_LISTED]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def _usage(usage: Usage) -> str:
+    if usage.upper is None:
+        return f"{usage.name} {usage.used:,.10g}"
+    least = f"{usage.lower:,.10g}.." if usage.lower else ""
+    return f"{usage.name} {usage.used:,.10g} of {least}{usage.upper:,.10g}"
+
+
+def _table(result: Result) -> list[list[str]]:
+    """Return the header and the first centers. Names and groups tell more than many coordinates."""
+    coordinates = list(zip(result.columns, zip(*result.coordinates)))
+    room = MAX_COLUMNS - min(len(coordinates), 3)
+    groups = result.options.get("group", [])
+    ranked = sorted(result.attributes, key=lambda name: name not in [*groups, result.options.get("cost")])
+    attributes = [item for item in result.attributes.items() if item[0] in ranked[:room]]
+    columns = [("row", result.centers), *attributes, *coordinates][: MAX_COLUMNS + 1]
+    shown = [[name, *values[:MAX_ROWS]] for name, values in columns]
+    return [[_cell(value) for value in row] for row in zip(*shown)]
+
+
+def _rest(result: Result) -> list[str]:
+    hidden = len(result.centers) - MAX_ROWS
+    return [f"... and {plural(hidden, 'more center')}"] if hidden > 0 else []
+
+
+def _cell(value: Any) -> str:
+    text = "" if value is None else f"{value:.10g}" if isinstance(value, float) else printable(str(value))
+    return text if len(text) <= MAX_CELL else text[: MAX_CELL - 3] + "..."
