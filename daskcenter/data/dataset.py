@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 
+from daskcenter.errors import InputError
+
 if TYPE_CHECKING:
     import pyarrow as pa
 
@@ -67,6 +69,15 @@ class Reading:
     text_columns: tuple[str, ...] = ()
     points_array: str | None = None
     storage_options: Mapping[str, Any] | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
+        if self.skip_lines is not None and self.skip_lines < 0:
+            raise InputError(f"--skip-lines must be at least 0, not {self.skip_lines}.")
+        for name in ("missing_values", "text_columns"):
+            words = getattr(self, name)
+            object.__setattr__(self, name, (words,) if isinstance(words, str) else tuple(map(str, words)))
 
 
 @dataclass(frozen=True)
@@ -163,6 +174,12 @@ class Dataset(ABC):
     @abstractmethod
     def take_table(self, ids: np.ndarray) -> pa.Table:
         """Return the given rows, in the given order, with all columns of the input."""
+
+    def checked_ids(self, ids: np.ndarray) -> np.ndarray:
+        ids = np.asarray(ids, np.int64)
+        if len(outside := ids[(ids < 0) | (ids >= self.n_rows)]):
+            raise InputError(f"There is no row {outside[0]}: the input has rows 0 to {self.n_rows - 1}.")
+        return ids
 
     def close(self) -> None:
         self.cleanup.close()

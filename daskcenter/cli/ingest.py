@@ -1,0 +1,68 @@
+"""`daskcenter ingest`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from daskcenter.cli.counting import row_counter
+from daskcenter.cli.reading import reading_options
+from daskcenter.errors import printable
+
+if TYPE_CHECKING:
+    from daskcenter.data.dataset import Reading
+
+
+@click.command("ingest")
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@click.argument("store", metavar="STORE.zarr")
+@click.option("--columns", metavar="A,B", help="The point columns. [default: numeric, with no other role]")
+@click.option("--group", metavar="COLUMN", multiple=True, help="Store as group codes, which read fastest.")
+@click.option("--cost", metavar="COLUMN", help="Store as numbers beside the points.")
+@click.option("--weight", metavar="COLUMN", help="Likewise.")
+@click.option("--candidates", metavar="COLUMN", help="Likewise; yes and no become 1 and 0.")
+@click.option("--chunk-rows", metavar="N", type=int, help="Rows per chunk. [default: 262144, fewer if wide]")
+@click.option("--append", is_flag=True, help="Add the inputs that the store does not hold yet.")
+@click.option("--overwrite", is_flag=True, help="Replace the store, once the new one is complete.")
+@reading_options
+def command(
+    inputs: tuple[str, ...],
+    store: str,
+    columns: str | None,
+    group: tuple[str, ...],
+    chunk_rows: int | None,
+    append: bool,
+    overwrite: bool,
+    reading: Reading,
+    **numbers: str | None,
+) -> None:
+    """Stream tables or arrays into a chunked, checksummed zarr store.
+
+    INPUT is a CSV, Parquet, .xlsx or .npy file, a zarr store, a folder, a glob, a URL, or - for standard
+    input. All columns are kept, so `solve` can give them other roles later.
+    """
+    from daskcenter.data.dataset import Roles
+    from daskcenter.data.ingest import ingest
+
+    points = None if columns is None else tuple(name.strip() for name in columns.split(","))
+    roles = Roles(points, group, tuple(name for name in numbers.values() if name is not None))
+    with row_counter() as progress:
+        report = ingest(
+            inputs,
+            store,
+            roles,
+            reading,
+            append=append,
+            overwrite=overwrite,
+            chunk_rows=chunk_rows,
+            progress=progress,
+        )
+    for note in report.notes:
+        click.echo(f"note: {printable(note)}", err=True)
+    if report.skipped:
+        click.echo(f"Skipped {len(report.skipped)} input(s) that the store already holds.")
+    listed = ", ".join(report.columns[:8]) + (", ..." if len(report.columns) > 8 else "")
+    click.echo(
+        printable(f"Wrote {report.new_rows:,} rows; {store} has {report.n_rows:,} (points: {listed}).")
+    )

@@ -1,0 +1,124 @@
+"""The dataset of anything that has named columns in arrays: memory, .npy files and zarr stores."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from daskcenter.data.arrays import Array, MemoryArray, float_type, in_threads, spans
+from daskcenter.data.dataset import Batch, Dataset, Roles
+from daskcenter.data.fields import Column, Field, observe_codes
+from daskcenter.data.names import Names
+from daskcenter.data.selection import Pick, RangePart, Selection
+from daskcenter.errors import InputError
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+class ColumnarDataset(Dataset):
+    """Gives `fields` their `roles`. `points` are the point columns if the roles name none."""
+
+    def __init__(
+        self, fields: dict[str, Field], points: Sequence[str], n_rows: int, roles: Roles, where: str
+    ) -> None:
+        super().__init__()
+        if n_rows == 0:
+            raise InputError(f"{where} has no rows.")
+        self.n_rows, self.fields = n_rows, fields
+        names = Names(fields, where)
+        labels = {name: fields[names.find(name)] for name in roles.labels}
+        numbers = {name: fields[names.find(name)] for name in roles.numbers}
+        if roles.columns is None:
+            taken = {field.column.name for field in (*labels.values(), *numbers.values())}
+            self.columns = tuple(name for name in points if name not in taken)
+            if not self.columns:
+                raise InputError(
+                    f"{where} has no numeric column left for the points. Name them with --columns."
+                )
+        else:
+            self.columns = names.find_points(roles.columns)
+        chosen = [fields[name] for name in self.columns]
+        self.dtype = float_type(*(np.dtype(float) if f.column.groups else f.array.dtype for f in chosen))
+        coded = {name: self._coded(field) for name, field in labels.items()}
+        self._selection = _select(chosen, self.dtype, coded, numbers)
+        self.chunk_rows = max((array.chunk_rows for array in self._selection.arrays), default=1)
+        self.labels = {name: field.column.groups for name, field in coded.items()}
+        self.label_counts = {name: np.array(field.column.counts, np.int64) for name, field in coded.items()}
+        self._label_names = {field.column.name for field in labels.values()}
+        if all(field.column.largest is not None for field in chosen):
+            self.largest = max((field.column.largest or 0.0 for field in chosen), default=0.0)
+        missing = [field.column.missing for field in (*chosen, *coded.values(), *numbers.values())]
+        self.has_missing = True if any(missing) else None if None in missing else False
+
+    def _coded(self, field: Field) -> Field:
+        """Return a column with its groups and counts, which takes one read unless it is stored as codes."""
+        if field.column.kind == "label":
+            return field
+        from daskcenter.data.labels import Coder, distinct
+
+        def read(span: tuple[int, int]) -> tuple[list[str], np.ndarray]:
+            values = field.array.read(*span)
+            return distinct(values if field.index is None else values[:, field.index])
+
+        column = Column(field.column.name, "text")
+        coder, in_memory, kept = Coder(column.name, column.groups), isinstance(field.array, MemoryArray), []
+        for names, positions in in_threads(
+            read, field.array.spans(2**19 // math.prod(field.array.shape[1:]))
+        ):
+            codes = coder.learn(names)[positions]
+            observe_codes(column, codes)
+            if in_memory:
+                kept.append(codes)
+        if in_memory:
+            return Field(replace(column, kind="label"), MemoryArray(np.concatenate(kept)))
+        return replace(field, column=column)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        contents = [array.fingerprint() for array in self._selection.arrays]
+        return self._selection.digest([self.n_rows, self.columns, self.labels, *contents])
+
+    def parts(self, block_rows: int) -> list[RangePart]:
+        cuts = spans(self.n_rows, self.chunk_rows, block_rows)
+        return [RangePart(self._selection.narrowed(start, stop), start, stop) for start, stop in cuts]
+
+    def take(self, ids: np.ndarray) -> Batch:
+        ids = self.checked_ids(ids)
+        return self._selection.batch(ids, lambda array: array.take(ids))
+
+    def take_table(self, ids: np.ndarray) -> pa.Table:
+        import pyarrow as pa
+
+        from daskcenter.data.display import shown
+
+        ids = self.checked_ids(ids)
+        loaded = {array: array.take(ids) for array in {field.array for field in self.fields.values()}}
+        columns = []
+        for name, field in self.fields.items():
+            values = loaded[field.array] if field.index is None else loaded[field.array][:, field.index]
+            columns.append(shown(values, field.column, name in self._label_names))
+        return pa.Table.from_arrays(columns, list(self.fields))
+
+
+def _select(
+    points: list[Field], dtype: np.dtype, labels: dict[str, Field], numbers: dict[str, Field]
+) -> Selection:
+    arrays: dict[Array, int] = {}
+
+    def pick(field: Field, as_label: bool = False) -> Pick:
+        column = field.column
+        groups = tuple(column.groups) if as_label != (column.kind == "label") else None
+        return Pick(column.name, arrays.setdefault(field.array, len(arrays)), field.index, groups)
+
+    picks = tuple(map(pick, points))
+    width: Any = points[0].array.shape[1:] if points else ()
+    is_whole = bool(width) and [(p.array, p.index) for p in picks] == [(0, i) for i in range(width[0])]
+    label_picks = {name: pick(field, as_label=True) for name, field in labels.items()}
+    number_picks = {name: pick(field) for name, field in numbers.items()}
+    return Selection(tuple(arrays), () if is_whole else picks, is_whole, dtype, label_picks, number_picks)

@@ -1,0 +1,142 @@
+"""Named columns, and what is known about their values."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from daskcenter.data.arrays import Array
+
+Kind = Literal["number", "label", "text", "unexamined"]
+"""How a column is kept: as numbers, as codes of group names, as text, or as text that may be numbers."""
+
+
+@dataclass
+class Column:
+    """A column's name and kind, and statistics that are None until its values have been seen.
+
+    Attributes
+    ----------
+    missing
+        Values that are absent or not finite.
+    largest
+        The largest finite absolute value.
+    whole
+        Whether every number is an integer.
+    groups, counts
+        For labels, the names and the rows by code.
+    """
+
+    name: str
+    kind: Kind = "number"
+    missing: int | None = None
+    largest: float | None = None
+    whole: bool | None = None
+    groups: list[str] = field(default_factory=list)
+    counts: list[int] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Field:
+    """Where a column's values are: in a 1-D array, or at `index` in a 2-D one."""
+
+    column: Column
+    array: Array
+    index: int | None = None
+
+
+def observe_numbers(columns: list[Column], values: np.ndarray) -> None:
+    """Add some rows, (m,) or (m, len(columns)), to the statistics of their columns."""
+    matrix = values.reshape(len(values), len(columns))
+    step = max(2**17 // max(len(columns), 1), 1)
+    missing, largest = np.zeros(len(columns), np.int64), np.zeros(len(columns))
+    whole = np.array([column.whole is not False for column in columns])
+    for start in range(0, len(matrix), step):
+        # Reductions along the rows of a narrow array are slow in NumPy, so each piece is transposed.
+        piece = np.abs(matrix[start : start + step].T, order="C", dtype=np.float64)
+        if not np.isfinite(peak := piece.max(axis=1)).all():
+            bad = ~np.isfinite(piece)
+            missing += bad.sum(axis=1)
+            whole &= ~np.isinf(piece).any(axis=1)
+            piece[bad] = 0
+            peak = piece.max(axis=1)
+        np.maximum(largest, peak, out=largest)
+        if whole.any():
+            whole &= (np.trunc(piece) == piece).all(axis=1)
+    for position, column in enumerate(columns):
+        column.missing = (column.missing or 0) + int(missing[position])
+        column.largest = max(column.largest or 0.0, float(largest[position]))
+        column.whole = bool(whole[position])
+
+
+def observe_codes(column: Column, codes: np.ndarray) -> None:
+    """Add some rows to the counts of a label column, whose `groups` already name them."""
+    counts = np.bincount(codes.astype(np.intp) + 1, minlength=len(column.groups) + 1)
+    counts[1 : len(column.counts) + 1] += np.array(column.counts, np.int64)
+    column.missing = (column.missing or 0) + int(counts[0])
+    column.counts = counts[1:].tolist()
+
+
+@dataclass
+class Schema:
+    """The columns of a table, in its order.
+
+    Attributes
+    ----------
+    points, dtype
+        The columns that are kept together as one 2-D array, and its type.
+    dtypes
+        The types of the 1-D arrays, where they are not the default for their kind.
+    guessed
+        Columns whose kind was judged from their first rows, so that later rows may contradict it.
+    """
+
+    columns: dict[str, Column]
+    points: tuple[str, ...]
+    dtype: np.dtype
+    dtypes: dict[str, np.dtype] = field(default_factory=dict)
+    guessed: set[str] = field(default_factory=set)
+
+    @property
+    def others(self) -> list[str]:
+        points = set(self.points)
+        return [name for name in self.columns if name not in points]
+
+    def dtype_of(self, name: str) -> np.dtype:
+        default = {"number": np.float64, "label": np.int32}.get(self.columns[name].kind, object)
+        return self.dtypes.get(name, np.dtype(default))
+
+    def observe(self, block: Block) -> None:
+        if self.points:
+            observe_numbers([self.columns[name] for name in self.points], block.points)
+        for name, values in block.others.items():
+            column = self.columns[name]
+            if column.kind == "number":
+                observe_numbers([column], values)
+            elif column.kind == "label":
+                observe_codes(column, values)
+
+    def fields(self, points: Array, others: Mapping[str, Array]) -> dict[str, Field]:
+        indexes = {name: index for index, name in enumerate(self.points)}
+        return {
+            name: Field(column, others.get(name, points), indexes.get(name))
+            for name, column in self.columns.items()
+        }
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some rows of a table, typed by a `Schema`. Text is held as Arrow strings."""
+
+    points: np.ndarray
+    others: dict[str, Any]
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def nbytes(self) -> int:
+        return self.points.nbytes + sum(values.nbytes for values in self.others.values())

@@ -1,0 +1,220 @@
+"""Dask arrays and DataFrames. Each partition is opened where it lives; only summaries come back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import dask
+import numpy as np
+
+from daskcenter.data import sources
+from daskcenter.data.arrays import check_shape, digest, float_type, spans
+from daskcenter.data.dataset import Batch, Dataset, Reading, Roles
+from daskcenter.data.labels import Coder
+from daskcenter.data.opening import open_dataset
+from daskcenter.errors import InputError
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+def _as_rows(source: Any) -> Any:
+    """Return a Dask array in which each chunk holds whole rows."""
+    if source.ndim == 2 and np.isnan(source.shape[1]):
+        source = source.copy().compute_chunk_sizes()
+    check_shape(source.shape, source.dtype, "The Dask array")
+    return source.rechunk({1: -1}) if source.ndim == 2 else source
+
+
+def partitions_of(source: Any) -> list[Any]:
+    if hasattr(source, "chunks"):
+        return list(_as_rows(source).to_delayed().ravel())
+    return list(source.to_delayed())
+
+
+def _aligned(name: str, values: Any, lengths: Sequence[int]) -> list[Any]:
+    """Cut a column that was given beside the points like their partitions."""
+    import dask.array as da
+
+    values = sources.unwrapped(values)
+    if not sources.is_dask(values):
+        values = np.asarray(values)
+    elif not hasattr(values, "chunks"):
+        values = values.to_dask_array(lengths=True)
+    elif np.isnan(values.shape[0]):
+        values = values.copy().compute_chunk_sizes()
+    if values.shape != (sum(lengths),):
+        raise InputError(
+            f"{name} has shape {values.shape}, but needs one value for each of the {sum(lengths):,} rows."
+        )
+    chunks = (tuple(lengths),)
+    values = values.rechunk(chunks) if sources.is_dask(values) else da.from_array(values, chunks)
+    return list(values.to_delayed())
+
+
+@dataclass(frozen=True)
+class _Summary:
+    n_rows: int
+    columns: tuple[str, ...]
+    dtype: np.dtype
+    labels: dict[str, list[str]]
+    counts: dict[str, np.ndarray]
+    largest: float | None
+    has_missing: bool | None
+    fingerprint: str
+    notes: list[str]
+
+
+class _Opener:
+    """Opens partition `number`. A plain class, so that Dask does not search it for collections."""
+
+    def __init__(self, roles: Roles, reading: Reading, number: int) -> None:
+        self.roles, self.reading, self.number = roles, reading, number
+
+    def __call__(self, rows: Any, arrays: dict[str, Any]) -> Dataset:
+        try:
+            return open_dataset(rows, self.roles, self.reading, arrays)
+        except InputError as error:
+            raise InputError(f"Partition {self.number}: {error}") from None
+
+
+def _summarise(opener: _Opener, rows: Any, arrays: dict[str, Any]) -> _Summary | None:
+    if len(rows) == 0:
+        return None
+    data = opener(rows, arrays)
+    return _Summary(
+        data.n_rows, data.columns, data.dtype, data.labels, data.label_counts or {},
+        data.largest, data.has_missing, data.fingerprint, data.notes,
+    )  # fmt: skip
+
+
+def _load(
+    opener: _Opener,
+    rows: Any,
+    arrays: dict[str, Any],
+    span: range,
+    dtype: np.dtype,
+    codes: dict[str, np.ndarray],
+) -> Batch:
+    """Read one partition, with the row numbers and group codes of the whole collection."""
+    if len(rows) != len(span):
+        raise InputError("The Dask collection gives other rows each time it is computed. Persist it first.")
+    batch = opener(rows, arrays).parts(len(span))[0].read()
+    labels = {name: codes[name][local] for name, local in batch.labels.items()}
+    return Batch(batch.ids + span.start, batch.points.astype(dtype, copy=False), labels, batch.numbers)
+
+
+def _table(opener: _Opener, rows: Any, arrays: dict[str, Any], positions: np.ndarray) -> pa.Table:
+    return opener(rows, arrays).take_table(positions)
+
+
+def _combine(batches: Sequence[Batch], join: Callable[[list[np.ndarray]], np.ndarray]) -> Batch:
+    return Batch(
+        join([batch.ids for batch in batches]),
+        join([batch.points for batch in batches]),
+        {name: join([batch.labels[name] for batch in batches]) for name in batches[0].labels},
+        {name: join([batch.numbers[name] for batch in batches]) for name in batches[0].numbers},
+    )
+
+
+def _pick(batch: Batch, index: slice | np.ndarray) -> Batch:
+    return _combine([batch], lambda arrays: arrays[0][index])
+
+
+def _cut(start: int, stop: int, *batches: Batch) -> Batch:
+    pieces = [_pick(batch, slice(max(start - batch.ids[0], 0), stop - batch.ids[0])) for batch in batches]
+    return pieces[0] if len(pieces) == 1 else _combine(pieces, np.concatenate)
+
+
+def _task(function: Callable[..., Any], *arguments: Any) -> Any:
+    return dask.delayed(function, pure=False)(*arguments)
+
+
+class DaskDataset(Dataset):
+    """Opening computes the collection once, to count its rows and groups and to hash it."""
+
+    def __init__(self, source: Any, roles: Roles, reading: Reading, arrays: Mapping[str, Any]) -> None:
+        super().__init__()
+        partitions = partitions_of(source)
+        beside: dict[str, list[Any]] = {}
+        if arrays:
+            lengths = source.chunks[0] if hasattr(source, "chunks") else (np.nan,)
+            if np.isnan(lengths).any():
+                lengths = dask.compute(*(_task(len, partition) for partition in partitions))
+            beside = {name: _aligned(name, values, lengths) for name, values in arrays.items()}
+        inputs = [
+            (_Opener(roles, reading, number), partition, {name: cut[number] for name, cut in beside.items()})
+            for number, partition in enumerate(partitions)
+        ]
+        computed = dask.compute(*(_task(_summarise, *item) for item in inputs))
+        self._inputs = [item for item, summary in zip(inputs, computed) if summary]
+        summaries = [summary for summary in computed if summary]
+        self._describe(summaries)
+        self._starts = np.cumsum([0, *(summary.n_rows for summary in summaries)])
+        self._batches = [
+            _task(_load, *item, range(*self._starts[position : position + 2]), self.dtype, codes)
+            for position, (item, codes) in enumerate(zip(self._inputs, self._merge_labels(summaries)))
+        ]
+
+    def _describe(self, summaries: list[_Summary]) -> None:
+        if not summaries:
+            raise InputError("The Dask collection has no rows.")
+        self.n_rows = sum(summary.n_rows for summary in summaries)
+        self.columns = summaries[0].columns
+        if any(summary.columns != self.columns for summary in summaries):
+            raise InputError(
+                "The partitions differ in their numeric columns. Name the points with `columns`."
+            )
+        self.dtype = float_type(*(summary.dtype for summary in summaries))
+        self.largest = max(summary.largest or 0.0 for summary in summaries)
+        missing = {summary.has_missing for summary in summaries}
+        self.has_missing = True if True in missing else None if None in missing else False
+        self.notes = [note for summary in summaries for note in summary.notes]
+        self._fingerprint = digest([summary.fingerprint for summary in summaries])
+
+    def _merge_labels(self, summaries: list[_Summary]) -> list[dict[str, np.ndarray]]:
+        """Return, for each partition, the common code of each of its own. The last entry maps -1."""
+        coders = {name: Coder(name, []) for name in summaries[0].labels}
+        codes = [
+            {name: coders[name].learn([*groups, ""]) for name, groups in s.labels.items()} for s in summaries
+        ]
+        self.labels = {name: coder.names for name, coder in coders.items()}
+        self.label_counts = {name: np.zeros(len(groups), np.int64) for name, groups in self.labels.items()}
+        for summary, common in zip(summaries, codes):
+            for name, counts in summary.counts.items():
+                self.label_counts[name][common[name][:-1]] += counts
+        return codes
+
+    @property
+    def fingerprint(self) -> str:
+        return self._fingerprint
+
+    def parts(self, block_rows: int) -> list[Any]:
+        parts = []
+        for start, stop in spans(self.n_rows, 1, block_rows):
+            first, last = np.searchsorted(self._starts, [start, stop - 1], side="right") - 1
+            parts.append(_task(_cut, start, stop, *self._batches[first : last + 1]))
+        return parts
+
+    def _locate(self, ids: np.ndarray) -> tuple[list[tuple[int, np.ndarray]], np.ndarray]:
+        """Return the positions wanted from each partition, and the order that restores that of `ids`."""
+        ids = self.checked_ids(ids)
+        owners = np.searchsorted(self._starts, ids, side="right") - 1
+        wanted = [(owner, ids[owners == owner] - self._starts[owner]) for owner in np.unique(owners).tolist()]
+        return wanted or [(0, ids)], np.argsort(np.argsort(owners, kind="stable"))
+
+    def take(self, ids: np.ndarray) -> Batch:
+        wanted, order = self._locate(ids)
+        pieces = dask.compute(*(_task(_pick, self._batches[owner], positions) for owner, positions in wanted))
+        return _pick(_combine(pieces, np.concatenate), order)
+
+    def take_table(self, ids: np.ndarray) -> pa.Table:
+        from daskcenter.data.display import stacked
+
+        wanted, order = self._locate(ids)
+        tables = dask.compute(
+            *(_task(_table, *self._inputs[owner], positions) for owner, positions in wanted)
+        )
+        return stacked(tables).take(order)
