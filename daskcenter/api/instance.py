@@ -62,7 +62,7 @@ def open_instance(source: Any, options: Options, clock: Clock, on_block: OnBlock
         plan = plan_for(options, shape_of(dataset))
         blocks = Blocks(dataset.parts(plan.block_rows))
         executor = stack.enter_context(open_executor(options, plan))
-        executor.check(None if blocks.lazy or not blocks else partial(_read, blocks.parts[0], opened.matrix))
+        executor.check(None if blocks.lazy else partial(_read, blocks.parts[0], opened.matrix))
 
         cleaning = Cleaning(dataset.columns, options.missing == "drop", columns.optional)
         passes = TreePasses(blocks, cleaning, executor, clock, on_block)
@@ -118,8 +118,6 @@ def _define(
 
 def _survey(dataset: Dataset, options: Options, columns: Columns, passes: TreePasses) -> Survey:
     """Count the rows and groups. This costs a pass only where the dataset cannot tell what is needed."""
-    if not dataset.n_rows:
-        raise InputError("the input has no rows.")
     counts = dataset.label_counts
     if (
         options.scale != "none"

@@ -175,6 +175,7 @@ class Options:
                 "--budget cannot be combined with -k, --quota or a matroid. Choose one constraint.",
             ),
             (has_matroid and bool(self.quota), "a matroid cannot be combined with --quota. Choose one."),
+            (self.delta > 1, f"--delta must be at most 1, not {self.delta:g}."),
             (self.k == 0 and not self.fixed, "-k 0 admits no center. Ask for at least 1."),
             (PROPORTIONAL in self.quota and self.k is None, "--quota proportional needs -k, the total."),
             (
@@ -203,7 +204,7 @@ class Options:
             ),
             (
                 has_code and (self.checkpoint is not None or self.cache is not None),
-                "a checkpoint or cache cannot tell when a Python metric or matroid has changed. Leave it out.",
+                "a checkpoint or cache cannot tell when a Python metric or matroid changes. Leave it out.",
             ),
             (
                 self.method == "stream" and self.checkpoint is not None,

@@ -14,7 +14,10 @@ from daskcenter.engine.plan import Plan, Shape, make_plan
 
 
 def plan_for(options: Options, shape: Shape) -> Plan:
-    cores = 1 if options.method == "stream" else max(1, CPU_COUNT // (options.workers or 1))
+    if options.method == "stream":
+        # One block at a time, and small ones: the point of a stream is its memory.
+        return make_plan(shape, 1, options.memory_limit, options.block_rows, most_rows=2**17)
+    cores = max(1, CPU_COUNT // (options.workers or 1))
     return make_plan(shape, options.threads or cores, options.memory_limit, options.block_rows)
 
 

@@ -102,23 +102,23 @@ def solve(source: Any, /, **options: Any) -> Result:
     return run(source, Options.of(options))
 
 
-def run(source: Any, options: Options, watcher: Watcher | None = None) -> Result:
-    """Solve with options that are validated already."""
-    clock, columns = Clock(options.time_limit), Columns(options)
+def run(source: Any, options: Options, watcher: Watcher | None = None, clock: Clock | None = None) -> Result:
+    """Solve with options that are validated already. Pass a `clock` to learn of an interruption."""
+    clock, result = clock or Clock(options.time_limit), None
     refuse_tiny_limit(options.memory_limit)
-    with ExitStack() as stack:
-        # The folder is locked from the start, so that a second run on it fails before it does any work.
-        output = None
-        if options.out is not None:
-            folder = stack.enter_context(staged_folder(options.out, options.overwrite, kind="result"))
-            output = Output(folder, options.out_format)
-        watcher = stack.enter_context(watcher or (Display() if options.progress else Watcher()))
-        labels_wanted = output is not None and not is_one_shot(source)
-        is_stream = options.method == "stream" and is_sequential(source)
-        if is_stream and not labels_wanted and not look_ahead(options, columns):
-            return _solve_stream(source, options, clock, watcher, output)
-        instance = stack.enter_context(open_instance(source, options, clock, watcher.on_block))
-        return _solve_dataset(instance, options, clock, watcher, output, is_copy=is_stream)
+    try:
+        with ExitStack() as stack:
+            # The folder is locked from the start, so that a second run on it fails before it does any work.
+            folder = options.out and stack.enter_context(staged_folder(options.out, options.overwrite))
+            watcher = stack.enter_context(watcher or (Display() if options.progress else Watcher()))
+            result, instance = _find(source, options, clock, watcher, stack)
+            if folder is not None:
+                result = _write(Output(folder, options.out_format), result, instance)
+    except (OSError, DaskcenterError) as error:
+        if result is None or options.out is None:
+            raise
+        raise UnsavedResult(f"the answer stands, but --out was not written: {error}", result) from error
+    return result
 
 
 def describe_plan(source: Any, options: Options) -> dict[str, int]:
@@ -131,34 +131,33 @@ def describe_plan(source: Any, options: Options) -> dict[str, int]:
     return {**sizes, **asdict(plan), "projected_memory": projected_memory(plan, shape)}
 
 
-def _solve_dataset(
-    instance: Instance, options: Options, clock: Clock, watcher: Watcher, output: Output | None, is_copy: bool
-) -> Result:
+def _find(
+    source: Any, options: Options, clock: Clock, watcher: Watcher, stack: ExitStack
+) -> tuple[Result, Instance | None]:
+    """Return the result and, unless the source was streamed, its instance, which `stack` keeps open."""
+    notes = []
+    if options.method == "stream" and is_sequential(source, options):
+        wants_labels = options.out is not None and not is_one_shot(source)
+        if not (need := look_ahead(options, Columns(options)) or (wants_labels and "--out")):
+            return _solve_stream(source, options, clock, watcher), None
+        notes.append(f"The input was copied before the stream began, as {need} needs all rows.")
+    instance = stack.enter_context(open_instance(source, options, clock, watcher.on_block))
     passes: Passes = instance.passes
     if options.method == "stream":
         passes = FoldPasses(instance.passes.read, clock, watcher.on_block, passes.n_blocks, passes.count)
     warm_start = options.warm_start and _warm_start(instance, options.warm_start)
     n_rows = instance.dataset.n_rows
     call = _call(options, instance.problem, passes, instance.plan, clock, n_rows, watcher, warm_start)
-    with stop_gently(clock):
-        outcome = _method(options)(call)
-        described = describe_centers(instance, outcome)
-        if is_copy:
-            need = look_ahead(options, Columns(options)) or "--out"
-            described["notes"].append(f"The input was copied to a temporary store, as {need} needs all rows.")
-        result = build_result(call, outcome, options, instance.limits, **described)
-        if instance.passes.cache is not None and not clock.interrupted:
-            instance.passes.cache.prune()
-        if output is not None:
-            centers = instance.rows(result.centers)
-            labelling = Labelling(instance.problem.metric, centers.ids, centers.points, result.radius)
-            _write(output, result, instance, instance.passes.each("labelling", labelling))
-    return result
+    stack.enter_context(stop_gently(clock))
+    outcome = _method(options)(call)
+    if instance.passes.cache is not None and not clock.interrupted:
+        instance.passes.cache.prune()
+    described = describe_centers(instance, outcome)
+    described["notes"] += notes
+    return build_result(call, outcome, options, instance.limits, **described), instance
 
 
-def _solve_stream(
-    source: Any, options: Options, clock: Clock, watcher: Watcher, output: Output | None
-) -> Result:
+def _solve_stream(source: Any, options: Options, clock: Clock, watcher: Watcher) -> Result:
     from daskcenter.api.streaming import StreamedInstance
     from daskcenter.data.streaming import open_stream
 
@@ -169,7 +168,7 @@ def _solve_stream(
     call = _call(options, instance.problem, passes, instance.plan, clock, 0, watcher, None)
     outcome = _method(options)(call)
     centers = outcome.centers[np.argsort(outcome.centers.ids)]
-    result = build_result(
+    return build_result(
         call,
         outcome,
         options,
@@ -179,9 +178,6 @@ def _solve_stream(
         coordinates=instance.problem.metric.restore(centers.points).tolist(),
         notes=stream.notes,
     )
-    if output is not None:
-        _write(output, result, None, None)
-    return result
 
 
 def _method(options: Options) -> Any:
@@ -218,8 +214,9 @@ def _warm_start(instance: Instance, earlier: Result) -> WarmStart:
     return WarmStart(centers)
 
 
-def _write(output: Output, result: Result, instance: Instance | None, labels: Any) -> None:
-    try:
-        output.write(result, instance and instance.dataset, labels)
-    except (OSError, DaskcenterError) as error:
-        raise UnsavedResult(f"the answer stands, but --out was not written: {error}", result) from error
+def _write(output: Output, result: Result, instance: Instance | None) -> Result:
+    if instance is None:
+        return output.write(result, None, None)
+    centers = instance.rows(result.centers)
+    labelling = Labelling(instance.problem.metric, centers.ids, centers.points, result.radius)
+    return output.write(result, instance.dataset, instance.passes.each("labelling", labelling))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,7 +12,9 @@ from daskcenter.api.columns import Columns
 from daskcenter.api.options import Options
 from daskcenter.api.parsing import OTHERS, PROPORTIONAL
 from daskcenter.data.dataset import Dataset
+from daskcenter.data.location import Location
 from daskcenter.data.opening import open_dataset
+from daskcenter.data.sources import paths_of
 from daskcenter.metrics.base import Metric
 from daskcenter.metrics.precomputed import Precomputed
 from daskcenter.metrics.registry import get_metric
@@ -42,6 +43,7 @@ def open_source(source: Any, options: Options, columns: Columns) -> Source:
     matrix = open_matrix(source, options.reading)
     blank = np.broadcast_to(np.float32(0), (matrix.shape[0], 1))
     dataset = open_dataset(blank, replace(columns.roles, columns=None), arrays=columns.arrays)
+    dataset.notes += matrix.notes
     return Source(dataset, Precomputed(matrix), (), matrix)
 
 
@@ -50,16 +52,18 @@ def is_one_shot(source: Any) -> bool:
     return isinstance(source, Iterator) or (isinstance(source, str) and source == "-")
 
 
-def is_sequential(source: Any) -> bool:
+def is_sequential(source: Any, options: Options) -> bool:
     """Say whether the source is best read from start to end, unlike an array or a store."""
-    is_file = isinstance(source, str | os.PathLike) and os.path.isfile(source)
-    return is_one_shot(source) or (is_file and not os.fspath(source).endswith(".npy"))
+    if is_one_shot(source):
+        return True
+    places = [Location.of(path, options.reading.storage_options) for path in paths_of(source) or ()]
+    return bool(places) and not any(place.shown.endswith(".npy") or place.is_zarr() for place in places)
 
 
 def look_ahead(options: Options, columns: Columns) -> str | None:
     """Name an option that must know all rows before the first can be used, or must read them again."""
     needs = {
-        "--budget": options.budget is not None,
+        "--budget": options.budget is not None and options.coreset_size is None,
         "-z as a share": isinstance(options.z, str),
         "--scale": options.scale != "none",
         "--fixed": bool(options.fixed),

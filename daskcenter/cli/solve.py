@@ -10,6 +10,7 @@ import click
 from daskcenter.cli.main import INTERRUPTED
 from daskcenter.cli.options import engine_options, method_options, problem_options
 from daskcenter.cli.reading import reading_options
+from daskcenter.clock import Clock
 
 if TYPE_CHECKING:
     from daskcenter.result import Result
@@ -48,13 +49,14 @@ def command(inputs: tuple[str, ...], as_json: bool, quiet: bool, dry_run: bool, 
     if dry_run:
         _print_plan(describe_plan(source, options), as_json)
         return 0
+    clock = Clock(options.time_limit)
     try:
-        result = run(source, options)
+        result = run(source, options, clock=clock)
     except UnsavedResult as error:
         _print_result(error.result, as_json)
         raise
     _print_result(result, as_json)
-    return INTERRUPTED if result.reason == "interrupted" else 0
+    return INTERRUPTED if clock.interrupted else 0
 
 
 def _print_result(result: Result, as_json: bool) -> None:

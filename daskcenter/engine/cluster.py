@@ -71,7 +71,7 @@ class Cluster:
                 checked, staffed = now, now if self._threads() else staffed
                 if now - staffed > NO_WORKER_SECONDS:
                     raise DaskcenterError(
-                        f"the cluster has had no worker for {NO_WORKER_SECONDS} s. Start one with `dask worker`."
+                        f"the cluster had no worker for {NO_WORKER_SECONDS} s. Start one: `dask worker`."
                     )
 
     def _threads(self) -> int:

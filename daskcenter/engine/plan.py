@@ -41,7 +41,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class Shape:
-    """What the plan needs to know of the input. A block cannot be smaller than what a read decodes."""
+    """What the plan needs to know of the input. A block cannot be smaller than a chunk."""
 
     n_rows: int
     width: int
@@ -49,12 +49,16 @@ class Shape:
 
 
 def make_plan(
-    shape: Shape, threads: int, memory_limit: int | None = None, block_rows: int | None = None
+    shape: Shape,
+    threads: int,
+    memory_limit: int | None = None,
+    block_rows: int | None = None,
+    most_rows: int = 2**20,
 ) -> Plan:
     """Return the largest plan that fits `memory_limit`, or refuse with the figure that is needed."""
     per_value = 2**24 // shape.width
     plan = Plan(
-        block_rows=block_rows or max(1, min(2**20, 1 << max(per_value, 1).bit_length() - 1)),
+        block_rows=block_rows or max(1, min(most_rows, 1 << max(per_value, 1).bit_length() - 1)),
         sample_rows=max(1, min(2**19, per_value)),
     )
     if memory_limit is None:
@@ -78,18 +82,17 @@ def refuse_tiny_limit(memory_limit: int | None) -> None:
     """Refuse, before the input is even opened, a limit under which no input can be solved."""
     if memory_limit is not None and memory_limit <= BASE:
         raise InputError(
-            f"a memory limit of {memory_limit / MB:.3g}MB is too small: the libraries alone take {BASE // MB}MB. "
-            f"Narrow inputs of any length need about --memory-limit {BASE // MB + 50}MB."
+            f"a memory limit of {memory_limit / MB:.3g}MB is too small: the libraries alone take "
+            f"{BASE // MB}MB. An input of few columns needs about --memory-limit {BASE // MB + 50}MB."
         )
 
 
 def projected_memory(plan: Plan, shape: Shape) -> int:
     """Return the bytes that one process takes at its peak, if it both runs the passes and solves."""
     n, width = shape.n_rows, shape.width
-    block = min(n, plan.block_rows)
+    block = min(n, max(plan.block_rows, shape.chunk_rows))
     blocks = -(-n // max(block, 1))
     task = block * (SCRATCH_PER_ROW + SCRATCH_PER_VALUE * width)
-    task += max(0, min(n, shape.chunk_rows) - block) * SCRATCH_PER_VALUE * width
     cells = min(block, plan.max_tau) * min(blocks, WAITING_RESULTS) * (CELL + CELL_PER_VALUE * width)
     sample = min(n, plan.sample_rows) * (SAMPLE_PER_ROW + SAMPLE_PER_VALUE * width)
     solver = min(n * n, plan.solver_entries) * SOLVER_ENTRY

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -23,16 +23,28 @@ class Output:
     folder: Path
     table_format: str
 
-    def write(self, result: Result, dataset: Dataset | None, labels: Iterable[Labels] | None) -> None:
-        """Write every file. `dataset` and `labels` are None where the input cannot be read again."""
-        result.save(self.folder / FILE_NAME)
+    def write(self, result: Result, dataset: Dataset | None, labels: Iterable[Labels] | None) -> Result:
+        """Write every file, and return the result as it was saved.
+
+        `dataset` and `labels` are None where the input cannot be read again.
+        """
         self._write_centers(result, dataset)
-        if dataset is not None and labels is not None:
+        gap = None
+        if dataset is None or labels is None:
+            gap = "the input can be read only once"
+        else:
             try:
                 self._write_rows(dataset, labels)
             except Interrupted:  # hand over the answer at once, with no table that only looks complete
                 for name in ("assignments", "outliers"):
                     self._path(name).unlink(missing_ok=True)
+                gap = "the run was interrupted"
+        if gap:
+            result = replace(
+                result, notes=[*result.notes, f"No assignments or outliers were written: {gap}."]
+            )
+        result.save(self.folder / FILE_NAME)
+        return result
 
     def _write_centers(self, result: Result, dataset: Dataset | None) -> None:
         if dataset is None:

@@ -36,6 +36,7 @@ def facts(result: Result) -> dict[str, str]:
     """Return the lines that follow the headline, by their labels."""
     mass = f"outliers of weight up to {result.z:,.10g}" if "weight" in result.options else None
     scaled = ", standardised" if result.scaling else ""
+    work = f"{plural(len(result.rounds), 'round')}, {plural(result.passes, 'pass')}"
     lines = {
         "Status": result.status + (f": {result.reason}" if result.reason else ""),
         "Lower bound": f"{distance(result, result.lower_bound)} ({result.bound_source})",
@@ -43,7 +44,7 @@ def facts(result: Result) -> dict[str, str]:
         "Columns": result.columns and listed(result.columns) + scaled,
         "Used": listed([_usage(usage) for usage in result.usage]),
         "Fixed": listed([str(row) for row in result.options.get("fixed", [])]),
-        "Work": f"{plural(len(result.rounds), 'round')}, {plural(result.passes, 'pass')}, {result.seconds:.1f} s",
+        "Work": f"{work}, {result.seconds:.1f} s",
     }
     return {label: printable(line) for label, line in lines.items() if line}
 
