@@ -7,7 +7,7 @@ READY := $(VENV)/.installed
 .PHONY: demo test lint format clean
 
 demo: $(READY)
-	$(BIN)/daskcenter solve datasets/cities15000.csv.gz --columns latitude,longitude --metric haversine \
+	$(BIN)/daskcenter solve datasets/cities.csv --columns latitude,longitude --metric haversine \
 		--group continent --quota AF=3,AS=5,EU=3,NA=4,OC=2,SA=3 -z 50
 
 test: $(READY)

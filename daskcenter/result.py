@@ -93,7 +93,9 @@ class Result:
     def __post_init__(self) -> None:
         check_types(self)
         k, width, proof = len(self.centers), len(self.columns), self.certificate
-        witness_lists = [] if proof is None else [proof.rows, proof.weights, proof.counts, proof.reach]
+        witness_lists: list[list[Any]] = (
+            [] if proof is None else [proof.rows, proof.weights, proof.counts, proof.reach]
+        )
         scales = {name: len(values) for name, values in (self.scaling or {}).items()}
         rules = {
             "a center is listed twice": len(set(self.centers)) == k,

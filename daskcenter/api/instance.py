@@ -18,7 +18,8 @@ from daskcenter.api.parsing import PROPORTIONAL, outlier_mass
 from daskcenter.api.placement import open_executor, plan_for
 from daskcenter.api.sources import Source, open_source
 from daskcenter.clock import Clock
-from daskcenter.data.dataset import Batch, Dataset
+from daskcenter.data.dataset import Dataset
+from daskcenter.engine.archive import digest
 from daskcenter.engine.cache import BlockCache
 from daskcenter.engine.checkpoint import Checkpoint
 from daskcenter.engine.graph import Blocks
@@ -62,7 +63,7 @@ def open_instance(source: Any, options: Options, clock: Clock, on_block: OnBlock
         plan = plan_for(options, shape_of(dataset))
         blocks = Blocks(dataset.parts(plan.block_rows))
         executor = stack.enter_context(open_executor(options, plan))
-        executor.check(None if blocks.lazy else partial(_read, blocks.parts[0], opened.matrix))
+        executor.check(None if blocks.lazy else partial(_glance, blocks.parts[0], opened.matrix))
 
         cleaning = Cleaning(dataset.columns, options.missing == "drop", columns.optional)
         passes = TreePasses(blocks, cleaning, executor, clock, on_block)
@@ -92,7 +93,7 @@ def _define(
     z = outlier_mass(options.z, survey.census.mass, weighted)
     check_outliers(z, survey.census.mass, weighted)
 
-    scaling = survey.moments and survey.moments.scaling()
+    scaling = survey.moments.scaling() if survey.moments else None
     largest = 1.0 if scaling else dataset.largest
     metric = source.metric if largest is None else source.metric.for_scale(largest)
     limits = build_limits(options, columns, dataset.labels, survey.census)
@@ -139,7 +140,7 @@ def _take(dataset: Dataset, preparing: Preparing, ids: Sequence[int] | np.ndarra
     return replace(preparing, magnitude_known=True)(dataset.take(present))
 
 
-def _read(part: Any, matrix: Any) -> Batch:
-    if matrix is not None:
-        matrix.read(*np.zeros((2, 1), np.int64))
-    return part.read()
+def _glance(part: Any, matrix: Any) -> str:
+    """Hash a little of the input, to tell whether a worker sees what the driver sees."""
+    batch = part.read()
+    return digest((batch, matrix and matrix.read(batch.ids[:8], batch.ids[:8])))

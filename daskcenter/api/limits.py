@@ -8,14 +8,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from daskcenter.api.columns import Columns
-from daskcenter.api.options import Options
-from daskcenter.api.quota_tree import QuotaTree, ranges_by_group
+from daskcenter.api.options import MAX_CENTERS, Options
+from daskcenter.api.quota_tree import QuotaTree, check_total, ranges_by_group
 from daskcenter.constraints.base import Constraint
 from daskcenter.constraints.budget import Budget
 from daskcenter.constraints.quotas import Quotas
 from daskcenter.engine.preparing import Tagging
 from daskcenter.engine.survey import Census
-from daskcenter.errors import InputError
 from daskcenter.result import Usage
 from daskcenter.rows import Rows
 
@@ -48,7 +47,7 @@ def build_limits(
 
         return Limits(Oracle(options.matroid, options.k))
     if not options.quota:
-        return Limits(Quotas.at_most(options.k))
+        return Limits(Quotas.at_most(options.k or 0))
     if options.group_separator is not None:
         return _slots(options, columns.groups[0], labels[columns.groups[0]], census)
     tree = QuotaTree(options, {column: labels[column] for column in columns.groups}, census)
@@ -63,16 +62,14 @@ def _slots(options: Options, column: str, cells: Sequence[str], census: Census |
     sets = [{name.strip() for name in cell.split(options.group_separator)} - {""} for cell in cells]
     names = sorted(set().union(*sets))
     mass = dict.fromkeys(names, 0.0)
-    for members, amount in zip(sets, census.group_mass[0] if census else ()):
-        for name in members:
+    for cell, amount in zip(sets, census.group_mass[0] if census else ()):
+        for name in cell:
             mass[name] += amount
     ranges, notes = ranges_by_group(options.quota[0], column, names, list(mass.values()), options.k)
-    uppers = {name: options.k if upper is None else upper for name, (_, upper) in ranges.items()}
-    if None in uppers.values():
-        raise InputError("--quota has a range with no upper limit. Give one, or cap the total with -k.")
+    most = MAX_CENTERS + 1 if options.k is None else options.k
+    uppers = {name: most if upper is None else min(upper, most) for name, (_, upper) in ranges.items()}
+    check_total(min(most, sum(uppers.values())), bool(options.fixed))
     kinds = {name: kind for kind, name in enumerate(name for name, upper in uppers.items() if upper)}
-    if not kinds and not options.fixed:
-        raise InputError("--quota admits no center. Give some group a quota of at least 1.")
 
     # Cells that differ only in order or in groups with no slot share a tag. The last is the empty cell.
     members = [tuple(sorted(kinds[name] for name in cell if name in kinds)) for cell in [*sets, set()]]

@@ -23,7 +23,7 @@ def plan_for(options: Options, shape: Shape) -> Plan:
 
 def open_executor(options: Options, plan: Plan) -> AbstractContextManager[Executor]:
     """Use the cluster that the options name; else the caller's client, unless they ask for threads."""
-    scheduler = options.scheduler or (None if options.threads else _callers_client())
+    scheduler: Any = options.scheduler or (None if options.threads else _callers_client())
     if options.method == "stream" or (options.workers is None and scheduler is None):
         return nullcontext(Threads(plan.threads))
     from daskcenter.engine import cluster

@@ -45,6 +45,13 @@ def apportion(k: int, mass: Sequence[float]) -> list[int]:
     return seats
 
 
+def check_total(total: float, has_fixed: bool) -> None:
+    if total > MAX_CENTERS:
+        raise InputError(f"--quota allows over {MAX_CENTERS:,} centers. Cap the total with -k.")
+    if total == 0 and not has_fixed:
+        raise InputError("--quota admits no center. Give some group a quota of at least 1.")
+
+
 @dataclass
 class _Node:
     name: str
@@ -102,10 +109,7 @@ class QuotaTree:
             if position != ROOT:
                 needs[node.parent] += needs[position]
                 holds[node.parent] += holds[position]
-        if holds[ROOT] > MAX_CENTERS:
-            raise InputError(f"--quota allows over {MAX_CENTERS:,} centers. Cap the total with -k.")
-        if holds[ROOT] == 0 and not has_fixed:
-            raise InputError("--quota admits no center. Give some group a quota of at least 1.")
+        check_total(holds[ROOT], has_fixed)
         self._total = int(holds[ROOT])
 
     def quotas(self) -> Quotas:

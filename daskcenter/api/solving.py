@@ -145,7 +145,7 @@ def _find(
     passes: Passes = instance.passes
     if options.method == "stream":
         passes = FoldPasses(instance.passes.read, clock, watcher.on_block, passes.n_blocks, passes.count)
-    warm_start = options.warm_start and _warm_start(instance, options.warm_start)
+    warm_start = _warm_start(instance, options.warm_start) if options.warm_start else None
     n_rows = instance.dataset.n_rows
     call = _call(options, instance.problem, passes, instance.plan, clock, n_rows, watcher, warm_start)
     stack.enter_context(stop_gently(clock))

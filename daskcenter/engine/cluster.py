@@ -80,36 +80,43 @@ class Cluster:
         except (OSError, AttributeError):  # a client that has lost its scheduler sets it to None
             raise CancelledError from None
 
-    def check(self, read: Callable[[], Any] | None) -> None:
-        """Refuse a cluster that lacks this version of the package, or on which `read` fails."""
+    def check(self, probe: Callable[[], str] | None) -> None:
+        self._check_versions()
+        if probe is None:
+            return
+        expected = probe()
+        for address, seen in self.client.run(_answer_or_error, probe).items():
+            if seen != expected:
+                # zarr reads the chunks that it cannot find as fill values, with no error.
+                detail = f"It said: {seen}" if isinstance(seen, Exception) else "It reads other values there."
+                raise DaskcenterError(
+                    f"worker {address} cannot see the input that this process sees. Run `daskcenter ingest` "
+                    f"to a place that all workers share, and solve that store. {detail}"
+                )
 
-        # Local functions are pickled by value, so they run where the package is missing.
-        def version() -> str:
+    def _check_versions(self) -> None:
+        # A local function is pickled by value, so it runs even where the package is missing.
+        def version() -> str | None:
             try:
                 return __import__("daskcenter").__version__
             except (ImportError, AttributeError):
-                return "none"
+                return None
 
-        def failure() -> str | None:
-            try:
-                return read and read() and None
-            except Exception as error:
-                return str(error) or type(error).__name__
-
-        found = {f"worker {address}": found for address, found in self.client.run(version).items()}
+        found = {f"worker {address}": other for address, other in self.client.run(version).items()}
         for place, other in {**found, "the scheduler": self.client.run_on_scheduler(version)}.items():
             if other != __version__:
-                has = "lacks the daskcenter package" if other == "none" else f"has daskcenter {other}"
+                has = "lacks the daskcenter package" if other is None else f"has daskcenter {other}"
                 raise DaskcenterError(
                     f"{place} {has}. Install daskcenter {__version__} on the whole cluster."
                 )
-        for address, problem in self.client.run(failure).items() if read else ():
-            if problem and read:
-                read()  # if it fails here too, the input is at fault and not the worker
-                raise DaskcenterError(
-                    f"worker {address} cannot see the input, which this process can. Run `daskcenter ingest` "
-                    f"to a path or URL that all workers share, and solve that store. It said: {problem}"
-                )
+
+
+def _answer_or_error(probe: Callable[[], str]) -> str | Exception:
+    """Return a failure instead of raising it, which would log a traceback on the worker."""
+    try:
+        return probe()
+    except DaskcenterError as error:
+        return error
 
 
 class _LeaveCtrlCToTheDriver(WorkerPlugin):

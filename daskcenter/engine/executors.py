@@ -21,8 +21,8 @@ class Executor(Protocol):
     def slots(self) -> int:
         """How many tasks run at once."""
 
-    def check(self, read: Callable[[], Any] | None) -> None:
-        """Raise a clear error now if tasks could not run, or could not call `read`."""
+    def check(self, probe: Callable[[], str] | None) -> None:
+        """Raise a clear error now if tasks could not run, or would get another answer from `probe`."""
 
     def compute(self, graph: Graph, tick: Callable[[int], None]) -> list[Any]:
         """Return the graph's root. `tick` is told how many blocks are done, and may raise to stop."""
@@ -34,7 +34,7 @@ class Threads:
 
     slots: int
 
-    def check(self, read: Callable[[], Any] | None) -> None:
+    def check(self, probe: Callable[[], str] | None) -> None:
         """Threads have all that this process has."""
 
     def compute(self, graph: Graph, tick: Callable[[int], None]) -> list[Any]:

@@ -1,0 +1,80 @@
+"""Settings and fixtures that all tests share."""
+
+import csv
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+# The same examples on every run, and no deadline: a first example may have to compile a kernel.
+settings.register_profile(
+    "repeatable", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("repeatable")
+
+
+@dataclass(frozen=True)
+class Finished:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a `daskcenter` command line in this process."""
+    from daskcenter.cli.main import run
+
+    def call(*arguments):
+        capsys.readouterr()
+        code = run([str(argument) for argument in arguments])
+        return Finished(code, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def launch():
+    """Start Python with these arguments, in a process group of its own. It is killed after the test."""
+    started = []
+
+    def start(*arguments, **settings):
+        streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **settings}
+        started.append(
+            subprocess.Popen([sys.executable, *map(str, arguments)], start_new_session=True, **streams)
+        )
+        return started[-1]
+
+    yield start
+    for process in started:
+        with process:
+            process.kill()
+
+
+@pytest.fixture
+def fixtures():
+    """The folder of stored files that every later version must still read."""
+    return Path(__file__).parent / "fixtures"
+
+
+@pytest.fixture
+def towns(tmp_path):
+    """A CSV file of 60 towns in 3 regions of 2 districts each, with a column for every role."""
+    rng = np.random.default_rng(0)
+    path = tmp_path / "towns.csv"
+    with path.open("w", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(["name", "x", "y", "region", "district", "services", "price", "people", "site"])
+        for row in range(60):
+            region = ("north", "north", "north", "south", "south", "NA")[row % 6]
+            x, y = rng.uniform(0, 50, 2).round(2)
+            district, services = f"{region}{row // 6 % 2}", ("bus", "rail", "bus;rail", "")[row % 4]
+            site = "yes" if row % 5 < 2 else "no"
+            writer.writerow(
+                [f"town {row}", x, y, region, district, services, 1 + row % 7, 0.5 + row % 3, site]
+            )
+    return path

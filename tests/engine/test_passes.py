@@ -1,0 +1,93 @@
+import threading
+import weakref
+
+import numpy as np
+import pytest
+
+from daskcenter.clock import Clock, Interrupted
+from daskcenter.engine.graph import FAN_IN
+from daskcenter.engine.passes import FoldPasses, in_memory
+from daskcenter.errors import InputError
+from daskcenter.rows import Rows
+
+
+def blocks(*sizes):
+    ids = np.arange(sum(sizes))
+    rows = Rows(ids, ids[:, None] * 1.0, np.ones(len(ids)), ids * 0, ids >= 0)
+    return [rows[stop - size : stop] for size, stop in zip(sizes, np.cumsum(sizes))]
+
+
+def first_id(rows):
+    return int(rows.ids[0])
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_the_tree_keeps_block_order_and_its_shape(threads):
+    tree = in_memory(blocks(*[1] * 33), threads=threads).run("", first_id, tuple)
+    assert tree == (tuple(range(16)), tuple(range(16, 32)), 32)
+
+
+def test_empty_blocks_are_skipped_and_one_result_is_not_merged():
+    passes = in_memory(blocks(0, 0, 3, 0))
+    assert passes.run("", len, tuple) == 3
+    assert passes.run("", lambda rows: None, tuple) is None
+    assert (passes.count, passes.n_blocks) == (2, 4)
+
+
+@pytest.mark.parametrize("passes", [in_memory(blocks(0, 0)), FoldPasses(lambda: blocks(0, 0), Clock())])
+def test_a_pass_over_no_rows_is_an_error(passes):
+    with pytest.raises(InputError, match="no rows"):
+        passes.run("", len, sum)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_few_results_are_alive_at_once_however_many_blocks(threads):
+    class Result:
+        pass
+
+    alive, peak, lock = weakref.WeakSet(), [0], threading.Lock()
+
+    def make(_):
+        with lock:
+            alive.add(result := Result())
+            peak[0] = max(peak[0], len(alive))
+        return result
+
+    in_memory(blocks(*[1] * 1000), threads=threads).run("", make, make)
+    assert peak[0] <= 4 * FAN_IN
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_an_interrupt_ends_a_pass_early_and_it_does_not_count(threads):
+    clock, seen = Clock(), []
+
+    def interrupt(rows):
+        seen.append(rows)
+        clock.interrupted = True
+
+    passes = in_memory(blocks(*[1] * 50), clock, threads)
+    with pytest.raises(Interrupted):
+        passes.run("", interrupt, tuple)
+    assert len(seen) <= threads
+    assert passes.count == 0
+
+
+def test_progress_counts_blocks():
+    passes, told = in_memory(blocks(1, 1, 1)), []
+    passes.on_block = lambda *event: told.append(event)
+    passes.run("measuring", len, sum)
+    assert sorted(set(told)) == [("measuring", done, 3) for done in range(4)]
+
+
+def test_each_yields_in_order_and_only_on_demand():
+    seen = []
+    results = in_memory(blocks(*[1] * 20), threads=2).each("", lambda rows: seen.append(0) or first_id(rows))
+    assert next(results) == 0
+    assert len(seen) < 10
+    assert list(results) == list(range(1, 20))
+
+
+def test_a_fold_goes_left_to_right():
+    passes = FoldPasses(lambda: blocks(1, 0, 1, 1), Clock())
+    assert passes.run("", first_id, tuple) == ((0, 1), 2)
+    assert (passes.count, passes.n_blocks) == (1, 4)
