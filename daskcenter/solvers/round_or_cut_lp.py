@@ -1,0 +1,129 @@
+"""The LP of round-or-cut for one trial radius, with rows and columns added as they are needed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from daskcenter.clock import Clock
+from daskcenter.constraints.base import Limit, first_of_each, leaders
+from daskcenter.solvers.pool import Pool
+
+_SLACK = 1e-9
+
+
+@dataclass(frozen=True)
+class Point:
+    """An optimum of the LP: `loss` is the mass that it leaves uncovered, and the prices are its duals."""
+
+    loss: float
+    openings: np.ndarray
+    coverages: np.ndarray
+    client_prices: np.ndarray
+    cut_prices: np.ndarray
+
+
+class Relaxation:
+    """Maximise the sum of mass × cov(v), where cov(v) ≤ min(1, the openings closer than `radius` to v).
+
+    Only `clients` have a row, which relaxes the LP. Only `columns` have an opening, which restricts it, so
+    `refutes` proves its bound against all candidates. Both hold positions in the pool. `masses` are in
+    units of z.
+    """
+
+    def __init__(self, pool: Pool, masses: np.ndarray, radius: float) -> None:
+        self.pool, self.masses, self.radius = pool, masses, radius
+        self.clients = self.columns = np.empty(0, np.int64)
+        self.cuts: list[Limit] = []  # on coverages; their members are positions in `clients`
+        self.limits: list[Limit] = []  # on openings; their members are positions in `columns`
+        self.effort = 0
+        self._candidates = pool.rows[pool.candidates]
+
+    def add_clients(self, clients: np.ndarray) -> bool:
+        """Give these clients a row, and a column if they are candidates. Say whether any is new."""
+        new = np.setdiff1d(clients, self.clients)
+        if len(new):
+            self.clients = np.r_[self.clients, new]
+            self.add_columns(new[self.pool.rows.eligible[new]])
+        return bool(len(new))
+
+    def add_columns(self, candidates: np.ndarray) -> bool:
+        new = np.setdiff1d(candidates, self.columns)
+        self.columns = np.r_[self.columns, new]
+        return bool(len(new))
+
+    def add_cut(self, clients: np.ndarray, values: np.ndarray, bound: float) -> None:
+        """Require that the sum of value × cov over these clients is at most `bound`."""
+        self.add_clients(clients)
+        order = np.argsort(self.clients)
+        self.cuts.append(Limit(order[np.searchsorted(self.clients, clients, sorter=order)], values, bound))
+
+    def separate(self, point: Point) -> bool:
+        """Add the constraint's own limits that the point breaks. Say whether there were any."""
+        rows = self.pool.rows[self.columns[: len(point.openings)]]
+        found = self.pool.constraint.cuts(rows, point.openings) if len(rows) else []
+        self.limits += found
+        return bool(found)
+
+    def solve(self, clock: Clock) -> Point | None:
+        """Return an optimum, or None if OR-Tools found none in time."""
+        from ortools.linear_solver.python import model_builder_helper as lp
+
+        n, m = len(self.clients), len(self.columns)
+        if not n:
+            return Point(0.0, np.zeros(m), np.empty(0), np.empty(0), np.empty(0))
+        limits = self.limits + (self.pool.constraint.limits(self.pool.rows[self.columns]) if m else [])
+        pairs = self.pool.index_of(self.columns).within(self.pool.points[self.clients], self.radius)
+        balls = sparse.csr_matrix((np.ones(len(pairs.members)), pairs.members, pairs.starts), (n, m))
+        blocks = [[sparse.identity(n), -balls], [_matrix(self.cuts, n), None], [None, _matrix(limits, m)]]
+        self.effort += balls.nnz + n * m // 16 + 1000
+        bounds = np.r_[np.zeros(n), [limit.bound for limit in self.cuts + limits]]
+        model, solver = lp.ModelBuilderHelper(), lp.ModelSolverHelper("glop")
+        gains = np.r_[self.masses[self.clients], np.zeros(m)]
+        model.fill_model_from_sparse_data(
+            np.zeros(n + m), np.ones(n + m), gains, bounds - np.inf, bounds, sparse.bmat(blocks, "csr")
+        )
+        model.set_maximize(True)
+        if clock.limit is not None:
+            solver.set_time_limit_in_seconds(max(clock.remaining(), 0.01))
+        solver.solve(model)
+        if solver.status() != lp.SolveStatus.OPTIMAL:
+            return None
+        values, prices = np.clip(solver.variable_values(), 0, 1), np.maximum(solver.dual_values(), 0)
+        loss = float(gains[:n] @ (1 - values[:n]))
+        return Point(loss, values[n:], values[:n], prices[:n], prices[n : n + len(self.cuts)])
+
+    def values(self, point: Point) -> np.ndarray:
+        """Return, for each of the pool's candidates, the prices of the clients that it would cover."""
+        priced = np.flatnonzero(point.client_prices)
+        targets = self.pool.points[self.clients[priced]]
+        return self.pool.candidate_index.collected(targets, self.radius, point.client_prices[priced])
+
+    def refutes(self, point: Point, values: np.ndarray) -> bool:
+        """Say whether every feasible set loses more than z. This is weak duality: any prices are sound."""
+        charged = point.client_prices + _matrix(self.cuts, len(self.clients)).T @ point.cut_prices
+        owed = np.minimum(self.masses[self.clients], charged).sum()
+        paid = self.pool.constraint.most_value(self._candidates, values)
+        paid += point.cut_prices @ [cut.bound for cut in self.cuts]
+        return bool(owed * (1 - 1e-12) - paid > 1 + _SLACK)
+
+    def price(self, point: Point, values: np.ndarray) -> bool:
+        """Add the columns that spoil the proof, and the best of each kind around the priced clients."""
+        constraint, candidates = self.pool.constraint, self.pool.candidates
+        if not self.add_columns(candidates[constraint.pick(self._candidates, values)]):
+            return False
+        priced = self.clients[np.flatnonzero(point.client_prices)]
+        regions = self.pool.candidate_index.nearest(self.pool.points[self.pool.spread(priced, 64)])[1]
+        kinds = constraint.kinds(self._candidates.tags)
+        leading = first_of_each(regions.astype(np.int64) * (kinds.max() + 1) + kinds, -values)
+        self.add_columns(candidates[leading[leaders(values[leading], 256)]])
+        return True
+
+
+def _matrix(limits: list[Limit], width: int) -> sparse.csr_matrix:
+    starts = np.cumsum([0, *(len(limit.members) for limit in limits)])
+    amounts = np.concatenate([np.empty(0), *(limit.amounts for limit in limits)])
+    members = np.concatenate([np.empty(0, np.int64), *(limit.members for limit in limits)])
+    return sparse.csr_matrix((amounts, members, starts), (len(limits), width))
