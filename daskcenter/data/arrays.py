@@ -62,7 +62,9 @@ def as_matrix(source: Any, where: str) -> np.ndarray:
     if hasattr(source, "toarray"):
         raise InputError("Sparse matrices are not supported. Pass .toarray(), or reduce the dimension first.")
     try:
-        values = source.astype(float_type(source.dtype)).filled(np.nan) if np.ma.isMA(source) else source
+        values: Any = source
+        if isinstance(source, np.ma.MaskedArray):
+            values = np.ma.filled(source.astype(float_type(source.dtype)), np.nan)
         values = np.asarray(values)
         values = values.astype(np.float64) if values.dtype == object else values
     except (TypeError, ValueError) as error:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -13,11 +15,13 @@ from daskcenter.data import arrow
 from daskcenter.data.dataset import Reading, Roles
 from daskcenter.data.fields import Block, Schema
 from daskcenter.data.labels import Coder
-from daskcenter.data.names import Names, is_row_index
+from daskcenter.data.names import Names, is_row_index, numbered
 from daskcenter.data.numbers import BadValue, NumberParser
 from daskcenter.data.schema import first_code, infer_schema, look_at
 from daskcenter.data.sheet import Origin, Sheet
 from daskcenter.errors import InputError, suggestion
+
+_TOTAL = re.compile(r"\s*(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt)\b.{0,20}", re.IGNORECASE)
 
 
 class Converter:
@@ -30,6 +34,7 @@ class Converter:
             for name, column in schema.columns.items()
             if column.kind == "label"
         }
+        self._sums = np.zeros(len(schema.points))
         self._origin: Origin | None = None
         self._sources: dict[str, str | None] = {}
         self._parsers: dict[str, NumberParser] = {}
@@ -44,6 +49,12 @@ class Converter:
         points = np.empty((len(schema.points), len(sheet)), schema.dtype)
         for position, name in enumerate(schema.points):
             points[position] = self._numbers(sheet, name, schema.dtype)
+        if self._ends_in_total(sheet, points):
+            self.notes.append(
+                f"{sheet.origin.name}: skipped a row of totals after row {self.row + len(sheet) - 2}."
+            )
+            sheet = replace(sheet, columns={name: column[:-1] for name, column in sheet.columns.items()})
+            points = points[:, :-1]
         block = Block(
             np.ascontiguousarray(points.T), {name: self._other(sheet, name) for name in schema.others}
         )
@@ -51,9 +62,22 @@ class Converter:
         self.row += len(sheet)
         return block
 
+    def _ends_in_total(self, sheet: Sheet, points: np.ndarray) -> bool:
+        """Say whether the last row is called a total, and is in some column the sum of the rows above."""
+        texts = [column for column in sheet.columns.values() if arrow.is_text(column)]
+        if not texts:
+            return False
+        with np.errstate(all="ignore"):
+            self._sums += np.nansum(points[:, :-1], axis=1, dtype=np.float64)
+            last = points[:, -1]
+            adds_up = (np.isclose(last, self._sums, rtol=1e-4, atol=0) & (last != 0)).any()
+            self._sums += np.nan_to_num(last)
+        return bool(adds_up) and any(_TOTAL.fullmatch(column[-1].as_py() or "") for column in texts)
+
     def _begin(self, sheet: Sheet) -> None:
         """Match the columns of a new file to the schema's, by name."""
         origin = self._origin = sheet.origin
+        self._sums = np.zeros(len(self.schema.points))
         names = Names(sheet.columns, origin.name)
         self._sources = {name: names.get(name) for name in self.schema.columns}
         for name, source in self._sources.items():
@@ -65,6 +89,8 @@ class Converter:
                 )
         used = set(self._sources.values())
         if extra := [name for name in names.all if name not in used and not name.startswith("Unnamed: ")]:
+            if names.all == numbered(len(names.all)):
+                raise InputError(f"{origin.name} has {len(names.all)} columns, more than the rows before it.")
             self.notes.append(f"{origin.name}: left out {extra[0]!r}, a column that the rows before it lack.")
         points, reading = set(self.schema.points), self.reading
         self._parsers = {
@@ -89,7 +115,7 @@ class Converter:
             return self._numbers(sheet, name, dtype)
         if kind == "label":
             codes = self._coders[name].encode(values)
-            if codes.max() > np.iinfo(dtype).max:
+            if codes.max(initial=0) > np.iinfo(dtype).max:
                 raise InputError(
                     f"This store has no room for more groups in {name!r}. Ingest into a new one."
                 )
@@ -114,6 +140,8 @@ class Converter:
             line = f" (line {sheet.lines[error.position]})" if sheet.lines else ""
             fix = f"; if the column is no number, pass --text {name!r}" if guessed else ""
             raise InputError(f"{where}, row {self.row + error.position}{line}: {error}{fix}.") from None
+        if note := self._parsers[name].notes:
+            self.notes.append(f"{where}: {note.pop()}")
         whole = self.schema.columns[name].whole and not (np.trunc(numbers) < numbers).any()
         if guessed and whole and (code := first_code(values)):
             raise InputError(

@@ -153,6 +153,20 @@ def _column_names(points: Any, arrays: dict[str, Any]) -> list[str]:
     return names.numbered(width)
 
 
+def _field(name: str, array: ZarrArray) -> Field:
+    return Field(Column(name, "number" if array.dtype.kind in "iuf" else "text"), array)
+
+
+def added_field(location: Location, name: str, n_rows: int, notes: list[str]) -> Field:
+    """Open a 1-D array that was put into a daskcenter store."""
+    node = open_node(location)
+    if getattr(node, "shape", None) != (n_rows,):
+        raise InputError(f"{location} must be an array with one value for each of the {n_rows:,} rows.")
+    array = ZarrArray(node, location)
+    notes += array.check()
+    return _field(name, array)
+
+
 def foreign_fields(
     node: Any, location: Location | None, roles: Roles, reading: Reading, notes: list[str]
 ) -> tuple[dict[str, Field], list[str]]:
@@ -184,9 +198,8 @@ def foreign_fields(
                     f"{where}: {name!r} has {array.shape[0]:,} rows where the points have {n_rows:,}."
                 )
         elif name not in fields:
-            is_number = array.dtype.kind in "iuf"
-            fields[name] = Field(Column(name, "number" if is_number else "text"), wrapped(name))
-            if main is None and is_number and _dimensions(array) != (name,):
+            fields[name] = _field(name, wrapped(name))
+            if main is None and fields[name].column.kind == "number" and _dimensions(array) != (name,):
                 default.append(name)
     if not fields:
         raise InputError(f"{where} has no rows.")

@@ -65,7 +65,7 @@ def _split(matrix: np.ndarray) -> list[pa.Array]:
 
 
 def frame_sheet(source: Any, origin: Origin) -> Sheet:
-    """Return a table or an array in memory as a sheet. A column of vectors becomes `name[0]`, `name[1]`, ..."""
+    """Return a table or an array as a sheet. A column of vectors becomes `name[0]`, `name[1]`, ..."""
     if not is_frame(source):
         matrix = as_matrix(source, origin.name)
         return Sheet(dict(zip(names.numbered(matrix.shape[1]), _split(matrix))), origin)

@@ -120,7 +120,7 @@ def find_header(
         return Header(names.unique(_names_of(line, width)), line.last)
     # Without a header, nothing marks where the rows begin: only comments may be skipped.
     line = lines[0] if exact else next((line for line in lines if not line.is_comment), line)
-    if header is None and not line.has_number:
+    if header is None and not (line.has_number or (_fills(line, width) and line is lines[start])):
         raise InputError(
             f"{where}, line {line.first}: {line.cells[0][:40]!r} does not fit the {width} columns below it. "
             f"If it is a title, pass --skip-lines {line.last}; if it is the header, pass --delimiter."

@@ -140,7 +140,7 @@ class DaskDataset(Dataset):
         partitions = partitions_of(source)
         beside: dict[str, list[Any]] = {}
         if arrays:
-            lengths = source.chunks[0] if hasattr(source, "chunks") else (np.nan,)
+            lengths: Any = source.chunks[0] if hasattr(source, "chunks") else (np.nan,)
             if np.isnan(lengths).any():
                 lengths = dask.compute(*(_task(len, partition) for partition in partitions))
             beside = {name: _aligned(name, values, lengths) for name, values in arrays.items()}

@@ -72,10 +72,8 @@ def _check_tile(
         if wrong.any():
             i, j = np.argwhere(wrong)[0]
             a, b = rows[i], columns[j]
-            values = f"[{a}, {b}] is {tile[i, j]:.10g}" + (
-                f" and [{b}, {a}] is {mirror[i, j]:.10g}" * (a != b)
-            )
-            raise InputError(f"{where}: {values}. {problem}")
+            mirrored = f" and [{b}, {a}] is {mirror[i, j]:.10g}" if a != b else ""
+            raise InputError(f"{where}: [{a}, {b}] is {tile[i, j]:.10g}{mirrored}. {problem}")
 
     refuse(~(np.isfinite(tile) & np.isfinite(mirror)), "Every distance must be finite.")
     refuse((tile < 0) | (mirror < 0), "A distance cannot be negative.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,7 @@ class NumberParser:
     missing: tuple[str, ...] = ()
     flags: bool = False
     currency: str | None = None
+    notes: list[str] = field(default_factory=list)
 
     def parse(self, values: Any) -> np.ndarray:
         """Return floats, with NaN for the missing values."""
@@ -102,6 +103,12 @@ class NumberParser:
         dots, commas = (arrow.to_numpy(pc.match_substring(text, mark)) for mark in ".,")
         if not (dots | commas).any():
             return None
+        if (grouped := commas if self.likely == "." else dots).any() and self.likely:
+            example = text[int(np.argmax(grouped))].as_py()
+            self.notes.append(
+                f"{example} is read as thousands, since other columns have the decimal mark {self.likely!r}. "
+                "If that is wrong, pass --decimal."
+            )
         if self.likely or (self.dot_is_usual and not commas.any()):
             return self.likely or "."
         problem = "could be a fraction or thousands. Pass --decimal . or --decimal ,"

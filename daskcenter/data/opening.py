@@ -90,12 +90,18 @@ def _open_zarr(
     arrays: Mapping[str, Any],
     notes: list[str],
 ) -> Dataset:
-    from daskcenter.data.store import read_manifest
+    from daskcenter.data.store import read_manifest, uncommitted_rows
 
     if location and (manifest := read_manifest(location)):
-        return _columnar(
-            manifest.fields(location), list(manifest.schema.points), roles, arrays, location.shown
-        )
+        notes += uncommitted_rows(location, manifest)
+        fields = manifest.fields(location)
+        known = names.Names([*fields, *arrays], location.shown)
+        for name in (*roles.labels, *roles.numbers):
+            if known.get(name) is None and (location / name).is_zarr():  # Added by another program.
+                from daskcenter.data.foreign import added_field
+
+                fields[name] = added_field(location / name, name, manifest.n_rows, notes)
+        return _columnar(fields, list(manifest.schema.points), roles, arrays, location.shown)
     from daskcenter.data import foreign
 
     node = foreign.open_node(location) if location else node
@@ -192,7 +198,7 @@ def _lookalikes(labels: Mapping[str, list[str]]) -> Iterator[str]:
     for column, groups in labels.items():
         seen: dict[str, str] = {}
         for name in groups:
-            if (first := seen.setdefault(name.casefold(), name)) != name:
+            if (first := seen.setdefault(names.folded(name).rstrip("."), name)) != name:
                 yield f"Column {column!r} has both {first!r} and {name!r}; they count as two groups."
                 break
 

@@ -57,10 +57,13 @@ def sheet_of(lines: Iterable[Line], names: list[str], origin: Origin) -> Sheet:
     for line in lines:
         cells = line.cells
         if len(cells) != width:
+            if len(cells) == 1 and line.is_comment:
+                continue
             if len(cells) < needed or line.extent > width:
                 raise InputError(
-                    f"{origin.name}, line {line.first}: found {len(cells)} fields where the table has {width} "
-                    f"({' | '.join(cells)[:60]!r}). Correct or remove the line, or set --delimiter or --skip-lines."
+                    f"{origin.name}, line {line.first}: found {len(cells)} field(s) where the table has "
+                    f"{width} ({' | '.join(cells)[:60]!r}). Correct or remove the line, or set --delimiter "
+                    "or --skip-lines."
                 )
             cells = (cells + [""] * width)[:width]
         rows.append(cells)

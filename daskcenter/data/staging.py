@@ -5,8 +5,10 @@ from __future__ import annotations
 import json
 import os
 import shutil
+import sys
+import threading
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from daskcenter.data.location import redact
@@ -14,6 +16,7 @@ from daskcenter.errors import DaskcenterError, InputError
 
 MARKER = ".daskcenter"
 _LITTER = {MARKER, ".DS_Store", "Thumbs.db"}
+_holders: set[tuple[int, Path]] = set()
 
 PathLike = str | os.PathLike[str]
 Inventory = Callable[[Path], Collection[str] | None]
@@ -23,7 +26,10 @@ Inventory = Callable[[Path], Collection[str] | None]
 def output_path(path: PathLike) -> Path:
     if "://" in os.fspath(path):
         raise InputError(f"Cannot write to {redact(path)}: give a local path, then copy the output there.")
-    return Path(path).expanduser().resolve()
+    target = Path(path).expanduser().resolve()
+    if target == Path.cwd() or not target.name:
+        raise InputError(f"The output cannot replace the folder {target} itself. Name a folder inside it.")
+    return target
 
 
 @contextmanager
@@ -55,25 +61,48 @@ def _beside(target: Path, suffix: str) -> Path:
     return target.with_name(f".{target.name}.daskcenter-{suffix}")
 
 
+def _acquire(lock: Path) -> int:
+    """Return a descriptor that holds the lock. Raise BlockingIOError or FileExistsError if it is taken."""
+    if sys.platform == "win32":
+        return os.open(lock, os.O_CREAT | os.O_EXCL | os.O_TEMPORARY)
+    import fcntl
+
+    while True:
+        with ExitStack() as stack:
+            descriptor = os.open(lock, os.O_CREAT | os.O_RDWR, 0o666)
+            stack.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            # The last holder deletes the file, and a lock on a deleted file keeps nobody out.
+            with suppress(FileNotFoundError):
+                if os.path.samestat(os.fstat(descriptor), os.stat(lock)):
+                    stack.pop_all()
+                    return descriptor
+
+
 @contextmanager
 def locked(path: PathLike) -> Iterator[None]:
     """Keep other runs from writing `path`. The system frees the lock when its process dies."""
-    from filelock import FileLock, Timeout
-
     target = output_path(path)
-    lock = FileLock(_beside(target, "lock"), blocking=False, is_singleton=True)
+    holder, lock = (threading.get_ident(), target), _beside(target, "lock")
+    if holder in _holders:
+        yield
+        return
     with writing(path):
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            lock.acquire()
-        except Timeout:
+            descriptor = _acquire(lock)
+        except (BlockingIOError, FileExistsError):
             raise InputError(f"Another run is writing {path}. Wait for it, or choose another path.") from None
+    _holders.add(holder)
     try:
         with writing(path):
             _recover(target)
         yield
     finally:
-        lock.release()
+        _holders.remove(holder)
+        with suppress(OSError):
+            lock.unlink()
+        os.close(descriptor)
 
 
 def _recover(target: Path) -> None:
@@ -98,8 +127,6 @@ def check_target(
     """Refuse `path` unless it is free, an empty folder, or with `overwrite` our own earlier `kind`."""
     target = output_path(path)
     with writing(path):
-        if target == Path.cwd():
-            raise InputError(f"Cannot replace the working folder with a {kind}. Name a folder inside it.")
         if not target.exists():
             return
         if not target.is_dir():

@@ -149,6 +149,15 @@ def read_manifest(location: Location) -> Manifest | None:
         raise InputError(f"{file} is damaged ({error}). Restore it, or ingest into a new store.") from None
 
 
+def uncommitted_rows(location: Location, manifest: Manifest) -> list[str]:
+    """Return a note if the points array is longer than the manifest says."""
+    file = location / POINTS / "zarr.json"
+    with file.reading():
+        extra = json.loads(file.read_bytes())["shape"][0] - manifest.n_rows
+    note = f"Warning: {location} has {extra:,} more rows that no finished ingest wrote. They are not used."
+    return [note] if extra > 0 else []
+
+
 def inventory(folder: Path) -> Collection[str] | None:
     """List what daskcenter wrote in a store, for `staged_folder`."""
     manifest = read_manifest(Location.of(folder))

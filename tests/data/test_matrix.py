@@ -1,0 +1,55 @@
+"""Precomputed distances."""
+
+import pickle
+
+import numpy as np
+import pytest
+import zarr
+from scipy.spatial.distance import cdist
+
+from daskcenter.data.matrix import open_matrix
+from daskcenter.errors import InputError
+
+_points = np.random.default_rng(0).normal(size=(40, 2))
+DISTANCES = cdist(_points, _points)
+
+
+@pytest.fixture(autouse=True)
+def out_of_core(monkeypatch):
+    monkeypatch.setattr("daskcenter.data.matrix._MEMORY_BYTES", 0)
+    monkeypatch.setattr("daskcenter.data.matrix._TILE", 16)
+
+
+def test_arrays_files_and_stores_read_alike(tmp_path):
+    np.save(tmp_path / "d.npy", DISTANCES)
+    zarr.create_array(tmp_path / "d.zarr", data=DISTANCES, chunks=(25, 30))
+    rows, columns = np.array([39, 0, 7, 7]), np.array([5, 33, 2])
+    for source in (DISTANCES, tmp_path / "d.npy", tmp_path / "d.zarr"):
+        pickled = pickle.dumps(open_matrix(source))
+        assert source is DISTANCES or len(pickled) < 4000
+        np.testing.assert_array_equal(pickle.loads(pickled).read(rows, columns), DISTANCES[rows][:, columns])
+    assert open_matrix(DISTANCES.astype(np.float32)).read(rows[:0], columns).shape == (0, 3)
+
+
+@pytest.mark.parametrize(
+    ("cells", "value", "message"),
+    [
+        ([(38, 3)], 0.001, r"\[38, 3\] is 0.001. The matrix must be symmetric"),
+        ([(38, 3)], np.nan, "finite"),
+        ([(3, 38), (38, 3)], -1, "negative"),
+        ([(20, 20)], 1, "diagonal"),
+        ([(3, 38), (38, 3)], 100, "triangle inequality"),
+    ],
+)
+def test_what_is_no_metric_is_refused(cells, value, message):
+    distances = DISTANCES.copy()
+    distances[tuple(zip(*cells))] = value
+    with pytest.raises(InputError, match=message):
+        open_matrix(distances)
+
+
+def test_other_shapes_and_formats_are_refused(save):
+    with pytest.raises(InputError, match="square"):
+        open_matrix(DISTANCES[1:])
+    with pytest.raises(InputError, match=r"one \.npy file or zarr array"):
+        open_matrix(save("0,1\n1,0\n"))
