@@ -30,12 +30,14 @@ class Limit:
 class Rules:
     """A constraint in the two forms that the compiled search knows: a tree of quotas, and a budget.
 
+    The tree is that of `Quotas`, with its `loads` before any center is chosen.
     If not `complete`, they are a relaxation, and the search asks `Constraint.feasible` about each move.
     """
 
     parent: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+    loads: np.ndarray
     nodes: np.ndarray
     costs: np.ndarray
     budget: float = np.inf
@@ -44,8 +46,8 @@ class Rules:
     @staticmethod
     def flat(costs: np.ndarray, most: int, budget: float = np.inf, complete: bool = True) -> Rules:
         """At most `most` rows, within the budget."""
-        parent, lower, upper = np.array([[-1], [0], [most]], np.int64)
-        return Rules(parent, lower, upper, np.zeros(len(costs), np.int64), costs, budget, complete)
+        parent, lower, upper, loads = np.array([[-1], [0], [most], [0]], np.int64)
+        return Rules(parent, lower, upper, loads, np.zeros(len(costs), np.int64), costs, budget, complete)
 
 
 class Constraint(ABC):
@@ -63,6 +65,10 @@ class Constraint(ABC):
     @abstractmethod
     def feasible(self, rows: Rows) -> bool:
         """Say whether these rows keep within every upper limit, and leave room for the lower limits."""
+
+    def free(self, tags: np.ndarray) -> np.ndarray:
+        """Say, for each tag, whether such a row can join any feasible set."""
+        return np.zeros(len(tags), bool)
 
     def shortfall(self, rows: Rows) -> str | None:
         """Name a lower limit that these rows do not meet."""

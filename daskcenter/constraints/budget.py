@@ -26,6 +26,9 @@ class Budget(Constraint):
     def allowed(self, tags: np.ndarray) -> np.ndarray:
         return tags <= self.budget
 
+    def free(self, tags: np.ndarray) -> np.ndarray:
+        return tags == 0
+
     def feasible(self, rows: Rows) -> bool:
         return math.fsum(rows.tags) <= self.room
 

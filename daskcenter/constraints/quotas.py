@@ -28,6 +28,9 @@ class Quotas(Matroid):
     lower: Array
     upper: Array
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "k", int(self.upper[0]))
+
     @staticmethod
     def at_most(k: int) -> Quotas:
         return Quotas(np.array([-1]), np.array([0]), np.array([k]))
@@ -111,7 +114,7 @@ class Quotas(Matroid):
         return found
 
     def rules(self, rows: Rows) -> Rules:
-        return Rules(*self._tree, rows.tags.astype(np.int64), np.zeros(len(rows)))
+        return Rules(*self._tree, self._loads(rows.tags[:0]), rows.tags.astype(np.int64), np.zeros(len(rows)))
 
 
 @kernel

@@ -40,7 +40,7 @@ class Cells:
 
 
 def build_cells(problem: Problem, rows: Rows, tau: int, radius: float = 0.0) -> Cells:
-    """Summarise at least one row by farthest-first traversal: `tau` cells, or fewer if `radius` is reached."""
+    """Summarise one or more rows, farthest first, in `tau` cells, or fewer if `radius` is reached."""
     return cells_of_net(problem, rows, problem.metric.index(rows.points).farthest_first(tau, radius))
 
 

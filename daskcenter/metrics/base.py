@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from daskcenter.compiled import kernel
+
 TIE = 1e-12
 """Distances that differ by less than this share count as equal, whichever kernel rounded them."""
 
@@ -47,9 +49,28 @@ class Pairs:
     def sizes(self) -> np.ndarray:
         return np.diff(self.starts).astype(np.int64)
 
+    def transposed(self, n_points: int) -> Pairs:
+        """List, for each point, the targets whose ball holds it."""
+        return Pairs(*_transpose(self.starts, self.members, n_points))
+
     def targets(self) -> np.ndarray:
         """Return the target of each member."""
         return np.repeat(np.arange(len(self.starts) - 1), self.sizes())
+
+
+@kernel
+def _transpose(starts: np.ndarray, members: np.ndarray, n_points: int) -> tuple[np.ndarray, np.ndarray]:
+    places, targets = np.zeros(n_points + 2, np.uint64), np.empty(len(members), np.uint32)
+    counts, ends, one = places[2:], places[1:], np.uint64(1)
+    for member in members:
+        counts[member] += one
+    for point in range(1, n_points):
+        counts[point] += counts[point - 1]
+    for target in range(len(starts) - 1):
+        for entry in range(starts[target], starts[target + 1]):
+            targets[ends[members[entry]]] = target
+            ends[members[entry]] += one
+    return places[:-1], targets
 
 
 class Metric(ABC):
@@ -64,6 +85,10 @@ class Metric(ABC):
 
     def embed(self, points: np.ndarray, ids: np.ndarray) -> np.ndarray:
         """Check the rows numbered `ids`, and return the points that the other methods take."""
+        return points
+
+    def restore(self, points: np.ndarray) -> np.ndarray:
+        """Return coordinates that `embed` turns into these points."""
         return points
 
     def for_scale(self, largest: float) -> Metric:

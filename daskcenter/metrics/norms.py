@@ -39,6 +39,9 @@ class Norm(Metric):
             raise InputError(f"row {row} has a coordinate too large to square. Rescale the columns.")
         return points
 
+    def restore(self, points: np.ndarray) -> np.ndarray:
+        return points / self.scale
+
     def to_keys(self, distances: np.ndarray) -> np.ndarray:
         """Return a new array of the kernels' keys for these distances. A positive distance stays positive."""
         held = np.maximum(distances, 0.0) * self.scale

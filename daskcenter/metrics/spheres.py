@@ -57,6 +57,10 @@ class Haversine(_Sphere):
         ring = np.cos(latitude)
         return np.stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)], axis=1)
 
+    def restore(self, points: np.ndarray) -> np.ndarray:
+        x, y, z = points.T
+        return np.degrees(np.stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)], axis=1))
+
 
 @dataclass(frozen=True)
 class Angular(_Sphere):

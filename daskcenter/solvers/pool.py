@@ -65,6 +65,11 @@ class Pool:
     def candidate_index(self) -> Index:
         return self.index if len(self.candidates) == len(self) else self.index_of(self.candidates)
 
+    def cost(self, targets: int) -> int:
+        """Estimate the nanoseconds of a search of all rows, so that effort needs no wall clock."""
+        width = self.points.shape[1]
+        return int(len(self) * (30 + width + targets * min(0.004 * width**2, 1 + 0.04 * width)))
+
     def index_of(self, positions: np.ndarray) -> Index:
         return self.metric.index(self.points[positions])
 

@@ -1,0 +1,209 @@
+"""The default method: summarise, solve, inspect, and stop on evidence.
+
+Each round solves on the rows held, then reads all rows once for the true radius, for a check of the
+claimed bound, and for the rows that the solve overlooked. Data that is held whole needs no second read.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from daskcenter.clock import Interrupted
+from daskcenter.coreset.summary import Summariser, Summary
+from daskcenter.errors import InputError
+from daskcenter.methods.census import Census, plan_census
+from daskcenter.methods.checking import Pricing
+from daskcenter.methods.holdings import Holdings
+from daskcenter.methods.run import Outcome, Round, Run
+from daskcenter.methods.schedules import next_tau
+from daskcenter.metrics.base import TIE
+from daskcenter.solvers.bound import Standing
+from daskcenter.solvers.choice import solve_pool
+from daskcenter.solvers.claim import Claim
+from daskcenter.solvers.finish import finish
+from daskcenter.solvers.pool import Pool
+from daskcenter.solvers.portfolio import Means, Portfolio
+
+FIRST_TAU = 1024
+_LARGEST_SEARCH = 2048
+_PATIENCE = 2e9
+_MOST_ROUNDS = 40
+
+
+def certified(run: Run) -> Outcome:
+    capacity = int(min(run.plan.sample_rows, run.problem.metric.most_rows))
+    tau = min(FIRST_TAU, run.plan.max_tau, max(capacity // 8, 1))
+    summary = _summarise(run, tau, capacity)
+    if not len(summary.spare) and not len(run.problem.fixed):
+        raise InputError("no row can be a center. Raise the quotas or the budget, or mark more candidates.")
+    state = _State(run, summary, Holdings(run.problem, summary, capacity, run.seed))
+    rounds: list[Round] = []
+    began, idle, reason = 0.0, 0, None
+    while reason is None:
+        gap = state.gap()
+        try:
+            state.round(tau)
+        except Interrupted:
+            if state.radius == math.inf:
+                raise
+        now = run.clock.elapsed()
+        rounds.append(Round(tau, state.pool_size, state.radius, state.lower_bound, now - began))
+        run.on_round(rounds[-1])
+        began, idle = now, 0 if state.gap() < gap - max(0.05 * min(gap, 0.1), 1e-4) else idle + 1
+        if state.radius <= (1 + run.epsilon) * state.lower_bound:
+            break
+        if run.clock.expired():
+            reason = run.clock.reason()
+        elif idle >= (4 if run.clock.limit else 2) or len(rounds) == _MOST_ROUNDS:
+            reason = "neither the radius nor the bound improves any more"
+        tau = min(next_tau(run.schedule, tau, run.n_rows), max(tau, run.plan.max_tau))
+    return state.outcome(rounds, reason)
+
+
+def _summarise(run: Run, tau: int, capacity: int) -> Summary:
+    """A block keeps its share of the sample, rounded so that a few more rows leave cached blocks valid."""
+    share = capacity * min(1.0, run.plan.block_rows / run.n_rows)
+    kept = capacity if run.n_rows <= capacity else min(capacity, max(8 * tau, 1 << int(share).bit_length()))
+    cells = tau if run.n_rows > capacity else min(tau, 64)
+    summariser = Summariser(run.problem, cells, kept, capacity, run.seed)
+    return run.passes.run("summarise", summariser, summariser.merge, f"summary 1 {cells} {kept} {run.seed}")
+
+
+@dataclass
+class _State:
+    """The best measured centers and the best checked claim, and what the next round starts from."""
+
+    run: Run
+    summary: Summary
+    holdings: Holdings
+
+    def __post_init__(self) -> None:
+        run, warm = self.run, self.run.warm_start
+        self.centers = self._latest = warm.centers[warm.centers.eligible] if warm else self.summary.spare[:0]
+        self.radius, self.pool_size = math.inf, 0
+        self._claim: Claim | None = None
+        self._draft: Claim | None = None
+        if warm and warm.certificate and warm.witnesses is not None:
+            self._draft = Claim.of(warm.certificate, warm.witnesses)
+        self._proven, self._source = 0.0, "certificate"
+        self._census: Census | None = None
+        self._counts: np.ndarray | None = None
+        self._portfolio: Portfolio | None = None
+        self._margin = min(0.015, 0.002 + run.epsilon / 12)
+
+    @property
+    def lower_bound(self) -> float:
+        return min(self.radius, max(self._proven, self._claim.radius if self._claim else 0.0))
+
+    def gap(self) -> float:
+        """How far the ratio is from 1 + ε, on a log scale. With no bound, any fall in radius counts."""
+        if not 0 < self.radius < math.inf:
+            return self.radius
+        return math.log(self.radius / (1 + self.run.epsilon)) - math.log(self.lower_bound or 1e-300)
+
+    def round(self, tau: int) -> None:
+        run, complete = self.run, self.holdings.complete
+        portfolio = self._solve(tau)
+        pool, self._draft = portfolio.pool, portfolio.claim or self._draft
+        chosen = self._rounded(pool) if run.solver == "lp" else portfolio.search.centers
+        centers = finish(pool, chosen, pool.find(self.summary.spare.ids))
+        self._latest, self.pool_size = pool.rows[centers], len(pool)
+        if complete:
+            self._claim = portfolio.claim
+            self._prove(portfolio.lower_bound, "cp-sat")
+            self._measured(pool.radius(pool.distances(centers)))
+        elif not (run.clock.interrupted and self.radius < math.inf):
+            self._inspect(portfolio, centers, tau)
+
+    def _solve(self, tau: int) -> Portfolio:
+        run, complete, size = self.run, self.holdings.complete, min(tau, _LARGEST_SEARCH)
+        portfolio = self._portfolio
+        if portfolio:
+            portfolio.search.resize(size)
+        else:
+            wanted = [self.centers, self._latest, *([self._census.witnesses] if self._census else [])]
+            wanted += [self._draft.witnesses, self._draft.rivals] if self._draft else []
+            pool, exact = self.holdings.pool(*wanted), complete and run.solver != "lp"
+            means = Means(run.clock, run.seed + tau, run.plan.solver_entries, run.plan.threads, exact)
+            portfolio = Portfolio(pool, pool.find(self.centers.ids), size, means)
+            portfolio.search.offer(pool.find(self._latest.ids))
+            portfolio.descend()
+            self._portfolio = portfolio if complete else None
+            standing = self._standing(portfolio)
+            if standing is None:
+                return portfolio
+            portfolio.prepare(standing, self._draft)
+        ratio = 1 + run.epsilon if complete else max(1.0, (1 + run.epsilon) / (1 + self._margin) / 1.004)
+        portfolio.close(ratio, self._patience(portfolio.pool))
+        return portfolio
+
+    def _patience(self, pool: Pool) -> float:
+        """Wait longer for a gain when the user asked for the optimum, or set a time limit."""
+        run = self.run
+        wanted = 10 * _PATIENCE if run.epsilon == 0 or run.solver == "cp-sat" else _PATIENCE
+        allowed = (run.clock.limit or 0) * 1e9 / (8 if self.holdings.complete else 30)
+        return max(wanted, allowed, 20 * pool.cost(len(self._latest)))
+
+    def _standing(self, portfolio: Portfolio) -> Standing | None:
+        """Say what each row can witness for, or None if a pass has to bring that first."""
+        pool, search = portfolio.pool, portfolio.search
+        if search.radius == 0:
+            return None
+        if self._counts is None:
+            self._census = plan_census(pool, search.distances, search.radius, self.run.plan.max_tau // 2)
+            if self._census and self.holdings.complete:
+                self._counts = self._census.count(pool.rows, pool.index, strict=True)
+        if self._census:
+            return None if self._counts is None else self._census.standing(pool, self._counts)
+        outside = search.distances > 0.95 * search.radius
+        thin = pool.rows.weights[outside].sum() < 0.5 * pool.masses[outside].sum()
+        return None if thin and self.radius == math.inf else Standing.singles(np.array(pool.rows.weights))
+
+    def _rounded(self, pool: Pool) -> np.ndarray:
+        solution = solve_pool(pool, "lp", 3.0, self.run.clock, self.run.seed)
+        if self.holdings.complete:
+            self._prove(solution.lower_bound, "lp")
+        return solution.centers
+
+    def _inspect(self, portfolio: Portfolio, centers: np.ndarray, tau: int) -> None:
+        """Check the claim a margin below its radius, since rows outside the pool can collect more."""
+        run, claim, pricing = self.run, portfolio.claim, None
+        if claim and claim.radius / (1 + self._margin) > self.lower_bound:
+            pricing = Pricing.of(run.problem, replace(claim, radius=claim.radius / (1 + self._margin)))
+        census = self._census if self._counts is None else None
+        inspection = self.holdings.inspection(portfolio.pool, centers, tau, pricing, census)
+        findings = run.passes.run("inspect", inspection, inspection.merge)
+        if pricing and findings.prices and pricing.holds(findings.prices):
+            self._claim, self._margin = pricing.claim, self._margin / 2
+        elif claim:
+            self._margin = min(2 * self._margin + 0.002, 0.5) if pricing else self._margin / 2
+        if census:
+            self._counts = findings.counts
+        self.holdings.absorb(findings)
+        self._measured(inspection.window.settle(run.passes, findings.tail))
+
+    def _measured(self, radius: float) -> None:
+        if radius < self.radius:
+            self.centers, self.radius = self._latest, radius
+
+    def _prove(self, bound: float, source: str) -> None:
+        if bound > self._proven:
+            self._proven, self._source = bound, source
+
+    def outcome(self, rounds: list[Round], reason: str | None) -> Outcome:
+        claim, bound = self._claim, self.lower_bound
+        optimal = bound >= self.radius * (1 - 10 * TIE)
+        return Outcome(
+            centers=self.centers,
+            radius=self.radius,
+            lower_bound=self.radius if optimal else bound,
+            bound_source=self._source if bound > (claim.radius if claim else 0) else "certificate",
+            status="optimal" if optimal else "stopped" if reason else "certified",
+            n_points=self.summary.count,
+            rounds=rounds,
+            certificate=claim.certificate() if claim else None,
+            reason=None if optimal else reason,
+        )

@@ -1,0 +1,33 @@
+"""Solve a pool with the solver that the user named."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from daskcenter.clock import Clock
+from daskcenter.solvers.bound import Standing
+from daskcenter.solvers.pool import Pool, Solution
+from daskcenter.solvers.portfolio import Means, Portfolio
+
+_PATIENCE = 60e9
+
+
+def solve_pool(
+    pool: Pool, solver: str, ratio: float, clock: Clock, seed: int, entries: int = 1 << 24
+) -> Solution:
+    """Return centers and a proven bound.
+
+    "lp" stops at a ratio of 3. "auto" stops at `ratio`, or when it no longer gains. "cp-sat" goes on to
+    the optimum, unless the model outgrows `entries`. All of them stop when the clock expires.
+    """
+    if solver == "lp":
+        from daskcenter.solvers.round_or_cut import round_or_cut
+
+        return round_or_cut(pool, clock)
+    portfolio = Portfolio(pool, np.empty(0, np.int64), 1024, Means(clock, seed, entries))
+    portfolio.descend()
+    portfolio.prepare(Standing.singles(pool.masses))
+    portfolio.close(*((1.0, math.inf) if solver == "cp-sat" else (ratio, _PATIENCE)))
+    return Solution(portfolio.search.centers, portfolio.search.radius, portfolio.lower_bound)

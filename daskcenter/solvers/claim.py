@@ -1,0 +1,58 @@
+"""A lower bound that is claimed, and what it takes to check it against rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from daskcenter.certificate import Certificate
+from daskcenter.metrics.base import TIE
+from daskcenter.problem import Problem
+from daskcenter.rows import Rows
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A `Certificate` as arrays. `rivals` are rows known to collect much, which speed the check up."""
+
+    radius: float
+    witnesses: Rows
+    weights: np.ndarray
+    counts: np.ndarray
+    reach: np.ndarray
+    rivals: Rows
+
+    @staticmethod
+    def of(certificate: Certificate, witnesses: Rows) -> Claim:
+        parts = certificate.weights, certificate.counts, certificate.reach
+        weights, counts, reach = (np.array(part, np.float64) for part in parts)
+        return Claim(certificate.radius, witnesses, weights, counts, reach, witnesses[:0])
+
+    def is_well_formed(self) -> bool:
+        size, parts = len(self.witnesses), (self.weights, self.counts, self.reach)
+        sound = all(part.shape == (size,) and (np.isfinite(part) & (part >= 0)).all() for part in parts)
+        return sound and bool((self.weights <= 1).all()) and len(self.witnesses.unique()) == size > 0
+
+    def certificate(self) -> Certificate:
+        parts = self.witnesses.ids, self.weights, self.counts, self.reach
+        return Certificate(self.radius, *(part.tolist() for part in parts))
+
+    @property
+    def masses(self) -> np.ndarray:
+        return self.weights * self.counts
+
+    @property
+    def radii(self) -> np.ndarray:
+        """A center collects a witness if it is closer than this."""
+        return (self.radius + self.reach) * (1 - TIE)
+
+    def holds(self, problem: Problem, most_value: float) -> bool:
+        """Say whether centers that collect `most_value`, with the fixed ones, must miss more than z."""
+        fixed = problem.metric.index(self.witnesses.points).nearest(problem.fixed.points)[0]
+        return outweighs(float(self.masses[fixed >= self.radii].sum()), most_value, problem.allowance)
+
+
+def outweighs(total: float, most_value: float, allowance: float) -> bool:
+    """The margin is far above what rounding in the sums can amount to."""
+    return total * (1 - 1e-8) - most_value > allowance

@@ -1,0 +1,49 @@
+"""Choose the radius that the bound tries to prove next."""
+
+from __future__ import annotations
+
+import math
+
+from daskcenter.solvers.bound import Bound
+
+_IDLE_EPOCHS = 3
+_MOST_CARE = 8.0
+
+
+class Ladder:
+    """Aim at the goal. Step down while the LP falls short, and up again after each proof.
+
+    `stalls` counts the attempts that failed so narrowly above the best proof that only more care can help.
+    """
+
+    def __init__(self, bound: Bound) -> None:
+        self.bound = bound
+        self.stalls = 0
+        self._trial, self._best, self._idle = math.inf, -math.inf, 0
+
+    @property
+    def proven(self) -> float:
+        return self.bound.claim.radius if self.bound.claim else 0.0
+
+    def step(self, goal: float) -> None:
+        radius = min(self._trial, goal)
+        verdict = self.bound.epoch(radius)
+        if self.proven >= radius:
+            self._move(radius * max(min(verdict.proven, 2.0) ** (1 / verdict.slope), 1.002))
+            return
+        gained = 1 - verdict.proven < 0.9 * (1 - self._best)
+        self._best, self._idle = max(self._best, verdict.proven), 0 if gained else self._idle + 1
+        if verdict.possible > 1 and self._idle < _IDLE_EPOCHS:
+            return
+        reachable = self._best if self._idle >= _IDLE_EPOCHS else max(self._best, verdict.possible - 0.05)
+        lower = radius * max(reachable / 1.004, 0.1) ** (1 / verdict.slope)
+        if lower < self.proven * 1.001:
+            self.stalls += 1
+            self.bound.care = min(1.5 * self.bound.care, _MOST_CARE)
+            lower = max((radius + self.proven) / 2, self.proven * 1.0005)
+        elif not self.proven and lower < 1e-3 * goal:
+            self.stalls += 1
+        self._move(lower)
+
+    def _move(self, trial: float) -> None:
+        self._trial, self._best, self._idle = trial, -math.inf, 0

@@ -1,0 +1,119 @@
+"""Close the gap on a pool from both sides: the search lowers the radius, LP and CP-SAT raise the bound.
+
+Effort is counted in estimated nanoseconds, never by the wall clock, and the two sides only talk between
+slices. So the answer is the same on any machine, with one thread or two.
+"""
+
+from __future__ import annotations
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from daskcenter.clock import Clock
+from daskcenter.solvers.bound import Bound, Standing
+from daskcenter.solvers.claim import Claim
+from daskcenter.solvers.exact import Exact
+from daskcenter.solvers.ladder import Ladder
+from daskcenter.solvers.pool import Pool
+from daskcenter.solvers.search import Search
+
+_SLICE = 100_000_000
+_STALLS = 2
+
+
+@dataclass(frozen=True)
+class Means:
+    """What a solve may use. `exact` is for pools whose optimum is the one in question."""
+
+    clock: Clock
+    seed: int
+    entries: int
+    threads: int = 1
+    exact: bool = True
+
+
+class Portfolio:
+    def __init__(self, pool: Pool, start: np.ndarray, size: int, means: Means) -> None:
+        self.pool, self._means = pool, means
+        self.search = Search(pool, start, size, means.entries, means.seed)
+        self._ladder: Ladder | None = None
+        self._exact: Exact | None = None
+        self._slice = min(_SLICE, 10 * pool.cost(len(pool)))
+        self._last = 0
+
+    @property
+    def claim(self) -> Claim | None:
+        return self._ladder.bound.claim if self._ladder else None
+
+    @property
+    def lower_bound(self) -> float:
+        proofs = self._ladder.proven if self._ladder else 0.0, self._exact.lower_bound if self._exact else 0.0
+        return min(max(proofs), self.search.radius)
+
+    def descend(self) -> None:
+        """Search until the easy gains are made."""
+        while not self.search.settled and self.search.radius > 0 and not self._means.clock.expired():
+            self.search.epoch()
+
+    def prepare(self, standing: Standing, earlier: Claim | None = None) -> None:
+        """Start the bound near the best centers, and from an earlier claim if there is one."""
+        bound, search = Bound(self.pool, standing, self._means.entries, self._means.seed), self.search
+        if earlier:
+            bound.resume(earlier)
+        bound.seed(search.centers, search.tried, search.distances, search.radius)
+        self._ladder = Ladder(bound)
+
+    def close(self, ratio: float, patience: float, searching: bool = True) -> None:
+        """Work until radius <= ratio * bound, or until `patience` brings no gain worth having."""
+        search, means = self.search, self._means
+        mark, idle = self._gap(ratio), 0
+        with ThreadPoolExecutor(1) as thread:
+            while self._gap(ratio) > 0 and idle < patience and not means.clock.expired():
+                work = max(self._slice, self._last)
+                goal, hint, hard = search.radius / ratio, search.centers, search.hardest()
+                searched = thread.submit(self._search, work * searching)
+                if means.threads == 1:
+                    searched.result()
+                found = self._prove(goal if ratio == 1 else goal * (1 + 1e-9), hint, hard)
+                searched.result()
+                if found is not None:
+                    search.offer(found)
+                if self._ladder:
+                    search.hints = self._ladder.bound.support
+                idle += work
+                if self._gap(ratio) < mark - max(0.03 * min(mark, 0.1), 1e-4):
+                    mark, idle = self._gap(ratio), 0
+                if self._exact and self._exact.spent and patience == math.inf:
+                    patience = idle + 100 * _SLICE
+
+    def _gap(self, ratio: float) -> float:
+        radius, bound = self.search.radius, self.lower_bound
+        return 0.0 if radius <= ratio * bound else math.log(radius / max(ratio * bound, radius * 1e-9))
+
+    def _search(self, work: float) -> None:
+        until = self.search.work + work
+        while self.search.work < until and self.search.radius > 0 and not self._means.clock.expired():
+            self.search.epoch()
+
+    def _prove(self, goal: float, hint: np.ndarray, hard: np.ndarray) -> np.ndarray | None:
+        """Take LP steps while they pay. Then give CP-SAT most of the time."""
+        ladder, means = self._ladder, self._means
+        assert ladder, "call prepare first"
+        bound = ladder.bound
+        if means.exact and ladder.stalls >= _STALLS and not self._exact:
+            clients = np.r_[bound.witnesses[: 200 + 4 * len(hint) + int(min(self.pool.allowance, 1e4))], hard]
+            self._exact = Exact(self.pool, clients, means.entries, means.clock, means.seed)
+        exact = self._exact
+        if exact and not exact.spent and exact.work < bound.work * ladder.stalls / _STALLS:
+            before = exact.work
+            found = exact.step(goal, hint)
+            self._last = exact.work - before
+            return found
+        before = bound.work
+        while bound.work < before + self._slice and ladder.proven < goal and not means.clock.expired():
+            ladder.step(goal)
+        self._last = bound.work - before
+        return None
