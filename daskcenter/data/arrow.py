@@ -54,6 +54,8 @@ def _as_string(item: object) -> str:
         return item
     if isinstance(item, bytes):
         return item.decode(errors="backslashreplace")
+    if isinstance(item, list | tuple | set | frozenset):  # Several groups, as --group-separator reads them.
+        return ";".join(sorted(map(str, item)))
     absent = item is None or type(item).__name__ in ("NAType", "NaTType")
     return "" if absent or (isinstance(item, float) and item != item) else str(item)
 

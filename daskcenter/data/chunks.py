@@ -19,6 +19,7 @@ from daskcenter.data.location import Location
 from daskcenter.errors import InputError
 
 _LEVEL = 1
+_GROUP_BYTES = {True: 2**20, False: 2**24}  # Chunks fetched together, from a local disk and from afar.
 
 
 @cache
@@ -107,34 +108,44 @@ class StoredArray(Array):
     def read(self, start: int, stop: int) -> np.ndarray:
         chunks, rows = self._chunks(start, stop), self.chunk_rows
         values = np.empty((len(chunks) * rows, *self.shape[1:]), self.dtype)
-        for position, index in enumerate(chunks if math.prod(self.shape[1:]) else ()):
-            self._decode(index, values[position * rows : (position + 1) * rows])
+        chunk_bytes = rows * math.prod(self.shape[1:]) * self.dtype.itemsize
+        if chunk_bytes:
+            step = max(_GROUP_BYTES[self.location.is_local] // chunk_bytes, 1)
+            for first in range(0, len(chunks), step):
+                self._load(chunks[first : first + step], values[first * rows : (first + step) * rows])
         return values[start - chunks.start * rows : stop - chunks.start * rows]
 
-    def _decode(self, index: int, out: np.ndarray) -> None:
-        chunk = self.location / chunk_key(index, len(self.shape))
-        with chunk.reading():
-            try:
-                frame = chunk.read_bytes()
-            except FileNotFoundError:
-                if not self.location.exists():
-                    raise InputError(
-                        f"Cannot see {self.location}. The store must stay in place, and every worker "
-                        "must see it at the same path."
-                    ) from None
-                raise _damaged(chunk, "is missing") from None
-        zstd, text = _codecs()
-        used = self.shape[0] - index * self.chunk_rows
-        try:
-            if self.dtype == object:
-                out[:] = text.decode(zstd.decode(frame))
-            else:
-                zstd.decode(frame, out)
-        except (RuntimeError, ValueError, MemoryError):
-            raise _damaged(chunk, "is damaged") from None
-        found = _frame_checksum(frame) if used >= self.chunk_rows else zlib.crc32(_plain(out[:used]))
-        if found != self.checksums[index - self.first_chunk]:
-            raise _damaged(chunk, "is not the one that was ingested")
+    def _load(self, chunks: range, out: np.ndarray) -> None:
+        rows, keys = self.chunk_rows, [chunk_key(index, len(self.shape)) for index in chunks]
+        frames = self.location.read_each(keys, out.nbytes // len(chunks) + 4096)
+        if None in frames and not self.location.exists():
+            raise InputError(
+                f"Cannot see {self.location}. The store must stay in place, and every worker must see it "
+                "at the same path."
+            )
+        # One call for all frames hands the GIL over once. Only a failure needs them apart.
+        joined = self.dtype != object and None not in frames and _decode(b"".join(filter(None, frames)), out)
+        for position, (index, frame) in enumerate(zip(chunks, frames)):
+            if frame is None:
+                raise _damaged(self.location / keys[position], "is missing")
+            first, used = position * rows, self.shape[0] - index * rows
+            if not (frame and (joined or _decode(frame, out[first : first + rows]))):
+                raise _damaged(self.location / keys[position], "is damaged")
+            found = _frame_checksum(frame) if used >= rows else zlib.crc32(_plain(out[first : first + used]))
+            if found != self.checksums[index - self.first_chunk]:
+                raise _damaged(self.location / keys[position], "is not the one that was ingested")
+
+
+def _decode(frames: bytes, out: np.ndarray) -> bool:
+    zstd, text = _codecs()
+    try:
+        if out.dtype == object:
+            out[:] = text.decode(zstd.decode(frames))
+        else:
+            zstd.decode(frames, out)
+    except (RuntimeError, ValueError, MemoryError):
+        return False
+    return True
 
 
 def _damaged(chunk: Location, problem: str) -> InputError:

@@ -138,8 +138,13 @@ class Converter:
             numbers = self._parsers[name].parse(values)
         except BadValue as error:
             line = f" (line {sheet.lines[error.position]})" if sheet.lines else ""
-            fix = f"; if the column is no number, pass --text {name!r}" if guessed else ""
-            raise InputError(f"{where}, row {self.row + error.position}{line}: {error}{fix}.") from None
+            row, fix = self.row + error.position, ""
+            if "not a number" in str(error):
+                fix += f" If the column is no number, pass --text {name!r}." * guessed
+                fix += " If the header is further down, pass --skip-lines." * (
+                    row < 5 and sheet.origin.is_text
+                )
+            raise InputError(f"{where}, row {row}{line}: {error}.{fix}") from None
         if note := self._parsers[name].notes:
             self.notes.append(f"{where}: {note.pop()}")
         whole = self.schema.columns[name].whole and not (np.trunc(numbers) < numbers).any()

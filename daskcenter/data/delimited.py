@@ -46,7 +46,7 @@ def read_delimited(file: IO[bytes], where: str, reading: Reading, notes: list[st
     header = find_header(lines, reading.header, exact, reading.missing_values, where, notes)
     marks = proven_marks(cell for line in lines if line.first > header.lines for cell in line.cells)
     likely = next(iter(marks)) if len(marks) == 1 else None
-    origin = Origin(where, likely, dot_is_usual=delimiter != ";" and "," not in marks)
+    origin = Origin(where, likely, dot_is_usual=delimiter != ";" and "," not in marks, is_text=True)
     body = chain([head[_after_lines(head, header.lines - skipped) :]], blocks)
     for block, span in _whole_records(body, delimiter, header.lines + 1, where):
         sheet = _parse_regular(block, delimiter, header.names, origin, span)
@@ -131,9 +131,8 @@ def _parse_regular(
 ) -> Sheet | None:
     """Parse a block in which every record has all its fields; return None for any other."""
     quotes = b'"' in block
-    if delimiter == " " or (
-        quotes and re.search(rb"(?:^|[\r\n%b]) +\"" % re.escape(delimiter).encode(), block)
-    ):
+    space_before_quote = rb'(?:^|[\r\n%b]) +"' % re.escape(delimiter).encode()
+    if delimiter == " " or (quotes and b' "' in block and re.search(space_before_quote, block)):
         return None
     try:
         table = pyarrow.csv.read_csv(

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from daskcenter.data.header import Line
+from daskcenter.data.limits import MAX_LINE_BYTES
 from daskcenter.data.spelling import marks_of
 from daskcenter.errors import InputError
 
@@ -30,6 +31,8 @@ def records(text: str, delimiter: str, first_line: int, where: str) -> Iterator[
     source: Iterator[str] = io.StringIO(text, newline="")
     if delimiter == " ":
         source = (line.replace("\t", " ").strip(" \r\n") + "\n" for line in source)
+    if len(text) > csv.field_size_limit():  # The default is too small for a column of WKT shapes.
+        csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
     line = first_line
     try:

@@ -26,7 +26,9 @@ def column_of(values: Any) -> pa.Array:
     if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype != object:
         return arrow.from_numpy(np.ma.getdata(values), np.ma.getmaskarray(values))
     try:
-        return arrow.as_arrow(pa.array(list(values) if np.ndim(values) > 1 else values, from_pandas=True))
+        return arrow.as_arrow(
+            pa.array(list(values) if getattr(values, "ndim", 1) > 1 else values, from_pandas=True)
+        )
     except (pa.ArrowException, OverflowError):  # Mixed types.
         return arrow.from_numpy(np.fromiter(values, object))
 
@@ -70,9 +72,11 @@ def frame_sheet(source: Any, origin: Origin) -> Sheet:
         matrix = as_matrix(source, origin.name)
         return Sheet(dict(zip(names.numbered(matrix.shape[1]), _split(matrix))), origin)
     named = _named_columns(source)
-    columns = {}
+    columns, keys = {}, set()
     for name, (_, values) in zip(names.unique(str(name) for name, _ in named), named):
         column = column_of(values)
+        if str(getattr(values, "dtype", "")) == "category" or hasattr(values, "get_loc"):  # Or an index.
+            keys.add(name)
         if (vectors := _elements(column)) is None:
             columns[name] = column
         else:
@@ -80,8 +84,7 @@ def frame_sheet(source: Any, origin: Origin) -> Sheet:
     check_columns(len(columns), origin.name)
     if len({len(column) for column in columns.values()}) > 1:
         raise InputError(f"The columns of {origin.name} differ in length.")
-    is_indexed = hasattr(source, "iloc") and len(named) > len(source.columns)
-    return Sheet(columns, origin, keys={next(iter(columns))} if is_indexed else set())
+    return Sheet(columns, origin, keys=keys)
 
 
 def frame_sheets(source: Any, origin: Origin) -> Iterator[Sheet]:

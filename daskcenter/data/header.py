@@ -49,6 +49,11 @@ def _fills(line: Line, width: int) -> bool:
     return indexed or (len(line.cells) >= width - (width > 3) and filled > width / 2)
 
 
+def _is_like(line: Line, row: Line) -> bool:
+    """Say whether `line` has numbers in just the places where `row` has them."""
+    return [bool(marks_of(cell)) for cell in line.cells] == [bool(marks_of(cell)) for cell in row.cells]
+
+
 def _is_title(line: Line, following: Line, width: int) -> bool:
     if not _fills(line, width):
         return True
@@ -119,11 +124,13 @@ def find_header(
             notes.append(f"{where}: the header is on line {line.first}; the lines above it were skipped.")
         return Header(names.unique(_names_of(line, width)), line.last)
     # Without a header, nothing marks where the rows begin: only comments may be skipped.
-    line = lines[0] if exact else next((line for line in lines if not line.is_comment), line)
+    rows = (row for row in lines if exact or not row.is_comment or _is_like(row, lines[-1]))
+    line = next(rows, line)
     if header is None and not (line.has_number or (_fills(line, width) and line is lines[start])):
         raise InputError(
             f"{where}, line {line.first}: {line.cells[0][:40]!r} does not fit the {width} columns below it. "
-            f"If it is a title, pass --skip-lines {line.last}; if it is the header, pass --delimiter."
+            f"If it is a title, pass --skip-lines {line.last}; if it is the header, add the names it lacks "
+            "or pass --delimiter."
         )
     if header is None:
         notes.append(f"{where} has no header, so its columns are x0, x1, ... If it has one, pass --header.")

@@ -32,6 +32,20 @@ def _texts(value: object) -> Iterator[str]:
         yield value
 
 
+def _read_local(path: str, size_hint: int) -> bytes | None:
+    try:
+        descriptor = os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
+    except FileNotFoundError:
+        return None
+    try:
+        content = os.read(descriptor, size_hint)
+        while more := os.read(descriptor, len(content) if len(content) >= size_hint else 4096):
+            content += more
+        return content
+    finally:
+        os.close(descriptor)
+
+
 @dataclass(frozen=True, repr=False)
 class Location:
     """A file or folder. A local `url` is absolute, so that it means the same to every worker."""
@@ -90,11 +104,21 @@ class Location:
         return filesystem.open(path, "rb")
 
     def read_bytes(self) -> bytes:
-        if self.is_local:
-            with open(self.url, "rb", buffering=0) as file:
-                return file.readall()
-        filesystem, path = self.filesystem()
-        return filesystem.cat_file(path)
+        with self.open() as file:
+            return file.read()
+
+    def read_each(self, names: list[str], size_hint: int) -> list[bytes | None]:
+        """Read files in this folder, with as few system calls or round trips as can be. None if absent."""
+        with self.reading():
+            if self.is_local:
+                return [_read_local(f"{self.url}/{name}", size_hint) for name in names]
+            filesystem, path = self.filesystem()
+            nowhere = [None] * len(names)
+            contents = filesystem.cat_ranges([f"{path}/{name}" for name in names], nowhere, nowhere)
+            for content in contents:
+                if isinstance(content, Exception) and not isinstance(content, FileNotFoundError):
+                    raise content
+            return [None if isinstance(content, Exception) else content for content in contents]
 
     def _ask(self, question: str) -> bool:
         if self.is_local:

@@ -67,4 +67,4 @@ class NpyArray(Array):
             return np.load(self.location.url, mmap_mode="r")[np.ix_(rows, columns)]
 
     def fingerprint(self) -> str:
-        return digest(self.location.shown, self.header, self.location.files())
+        return digest(self.location.url, self.header, self.location.files())

@@ -55,24 +55,32 @@ class NumberParser:
         elif pa.types.is_boolean(array.type):
             numbers = arrow.to_numpy(array.cast(pa.float64()), np.nan)
         else:
-            text = arrow.as_text(array)
-            numbers = self._parse_text(arrow.blank(text, arrow.among(text, MISSING + self.missing)))
+            numbers = self._parse_text(array)
         if sentinels := [
             float(word) for word in self.missing if word.lstrip("-").replace(".", "", 1).isdecimal()
         ]:
             return np.where(np.isin(numbers, np.array(sentinels, numbers.dtype)), np.nan, numbers)
         return numbers
 
-    def _parse_text(self, text: pa.Array) -> np.ndarray:
-        if (self.decimal or self.likely or ("." if self.dot_is_usual else None)) == ".":
-            try:
-                numbers = arrow.to_numpy(text.cast(pa.float64()), np.nan)
-            except pa.ArrowInvalid:
-                pass
-            else:
-                if self.decimal is None and (np.trunc(numbers) < numbers).any():
-                    self.decimal = "."
-                return numbers
+    def _parse_plain(self, text: pa.Array) -> np.ndarray | None:
+        """Read numbers as programs write them; return None if any is spelled otherwise."""
+        if (self.decimal or self.likely or ("." if self.dot_is_usual else None)) != ".":
+            return None
+        try:
+            numbers = arrow.to_numpy(text.cast(pa.float64()), np.nan)
+        except pa.ArrowInvalid:
+            return None
+        if self.decimal is None and (np.trunc(numbers) < numbers).any():
+            self.decimal = "."
+        return numbers
+
+    def _parse_text(self, array: pa.Array) -> np.ndarray:
+        if arrow.is_text(array) and (numbers := self._parse_plain(array)) is not None:
+            return numbers
+        text = arrow.as_text(array)
+        text = arrow.blank(text, arrow.among(text, MISSING + self.missing))
+        if (numbers := self._parse_plain(text)) is not None:
+            return numbers
         if self.flags:
             lower = pc.utf8_lower(text)
             for words, digit in ((YES, "1"), (NO, "0")):
@@ -111,7 +119,7 @@ class NumberParser:
             )
         if self.likely or (self.dot_is_usual and not commas.any()):
             return self.likely or "."
-        problem = "could be a fraction or thousands. Pass --decimal . or --decimal ,"
+        problem = "could be a fraction or thousands. Pass --decimal '.' or --decimal ','"
         raise BadValue(text, commas if commas.any() else dots, problem)
 
     def _check_currency(self, text: pa.Array) -> None:

@@ -123,7 +123,7 @@ def _open_memory(
 
     sheet = frame_sheet(source, Origin("The table"))
     for name, values in arrays.items():
-        _check_beside(name, np.shape(values), len(sheet))
+        _check_beside(name, values, len(sheet))
         if name in sheet.columns:
             raise InputError(f"The table has a column {name!r}, and an array was given as well. Drop one.")
         sheet.columns[name] = column_of(values)
@@ -138,7 +138,8 @@ def _numbered(array: Array) -> dict[str, Field]:
     }
 
 
-def _check_beside(name: str, shape: tuple[int, ...], n_rows: int) -> None:
+def _check_beside(name: str, values: Any, n_rows: int) -> None:
+    shape = (len(values),) if isinstance(values, list | tuple) else np.shape(values)
     if shape != (n_rows,):
         raise InputError(f"{name} has shape {shape}, but needs one value for each of the {n_rows:,} rows.")
 
@@ -152,7 +153,7 @@ def _columnar(
     for name, given in arrays.items():
         if sources.is_dask(given):
             raise InputError(f"{name} is a Dask collection and the points are not. Pass both in one form.")
-        _check_beside(name, np.shape(given), n_rows)
+        _check_beside(name, given, n_rows)
         if type(given) is np.ndarray and given.dtype.kind in "biuf":
             fields[name] = Field(Column(name), MemoryArray(given))
             observe_numbers([fields[name].column], given)

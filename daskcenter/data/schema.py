@@ -52,6 +52,8 @@ def first_code(column: pa.Array) -> str | None:
         found = (values > 2**53) | (values < -(2**53))
     elif arrow.is_text(column):
         found = arrow.matches(column, rf"\s*(?:{CODE})\s*")
+        if found.any() and arrow.matches(column, r".*[0-9][.,][0-9]+\s*").any():  # Just padded, as in 05.5.
+            return None
     else:
         return None
     return str(column[int(np.argmax(found))].as_py()) if found.any() else None

@@ -20,6 +20,7 @@ class Origin:
     name: str
     likely_decimal: str | None = None
     dot_is_usual: bool = True
+    is_text: bool = False
 
 
 @dataclass(frozen=True)

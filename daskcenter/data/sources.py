@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import io
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
+from daskcenter.errors import InputError
+
 
 def paths_of(source: Any) -> list[str] | None:
     """Return the source as a list of paths, if it is one or several."""
+    if source is None or isinstance(source, io.IOBase) or (isinstance(source, str) and not source):
+        raise InputError(f"Give a path, an array or a table as the input, not {source!r}.")
     items = source if isinstance(source, list | tuple) else [source]
     if items and all(isinstance(item, str | os.PathLike) for item in items):
         return [os.fspath(item) for item in items]

@@ -31,7 +31,7 @@ def read_workbook(file: IO[bytes], where: str, reading: Reading, notes: list[str
     header = find_header(first, reading.header, exact, reading.missing_values, where, notes)
     width = len(header.names)
     rows = (_padded(line, width) for line in chain(first, lines) if line.first > header.lines)
-    origin = Origin(where)
+    origin = Origin(where, is_text=True)
     while len(sheet := sheet_of(islice(rows, _CELLS_PER_SHEET // width), header.names, origin)):
         yield sheet
 

@@ -1,5 +1,6 @@
 """NumPy arrays, .npy files and Dask collections."""
 
+import io
 import pickle
 
 import dask
@@ -40,6 +41,7 @@ def test_columns_beside_an_array(load):
     assert content.columns == ("x0", "x1")
     assert content.labels == {"g": GROUPS.tolist(), "n": ["0", "1"] * 25}
     assert content.numbers == {"c": (POINTS[:, 0] > 50).tolist(), "x2": POINTS[:, 2].tolist()}
+    assert load(POINTS[:2], labels=("g",), arrays={"g": [["b", "a"], ["c"]]}).labels["g"] == ["a;b", "c"]
     with pytest.raises(InputError, match="one value for each of the 50 rows"):
         load(POINTS, arrays={"g": GROUPS[1:]})
 
@@ -84,6 +86,12 @@ def test_unusable_arrays(load, tmp_path, values, message):
     for source in (values, tmp_path / "a.npy"):
         with pytest.raises(InputError, match=message):
             load(source)
+
+
+@pytest.mark.parametrize("source", [None, "", io.StringIO("1,2")])
+def test_what_is_no_input(load, source):
+    with pytest.raises(InputError, match="Give a path"):
+        load(source)
 
 
 def test_a_truncated_npy_file(load, tmp_path):

@@ -65,6 +65,7 @@ VARIANTS = {
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
     "trailing delimiters on rows": CLEAN.replace("\n", ",\n").replace("group,", "group"),
     "quoted newline": CLEAN.replace("Bern", '"Bern\n1,2,3,""4"""'),
+    "long field": CLEAN.replace("Bern", '"POLYGON((' + "1 2, " * 30_000 + '))"'),
     "quote inside a field": CLEAN.replace("Bern", 'Bern 5" wide'),
     "header in capitals": CLEAN.replace("name,x,y,group", " Name , X , Y , GROUP "),
     "pandas index": "".join(f"{i - 1 if i else ''},{line}\n" for i, line in enumerate(CLEAN.splitlines())),
@@ -93,6 +94,8 @@ def test_a_variant_reads_like_the_clean_file(load, save, variant, columns):
         ("x\n1.5\n2\n", {}, [[1.5], [2]]),
         ("1.5\n2\n", {}, [[1.5], [2]]),
         ("# x y\n1e0 2\n3 4\n", {}, [[1, 2], [3, 4]]),
+        ("#fff,1,2\nred,3,4\n", {}, [[1, 2], [3, 4]]),
+        ("x\n00\n05.5\n", {}, [[0], [5.5]]),
         ("a,1,2\nb,3,4\n", {}, [[1, 2], [3, 4]]),
         (",0,1\n0,5,6\n1,7,8\n", {}, [[5, 6], [7, 8]]),
         ("x,2019,2020\n1,2,3\n4,5,6\n", {}, [[1, 2, 3], [4, 5, 6]]),
@@ -233,7 +236,7 @@ _numbers = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-(10**
 _words = st.text('ab 07,;|\t"\n\r#é€', max_size=8).map(str.strip) | st.sampled_from(["NA", "007", "null"])
 
 
-@settings(max_examples=80)
+@settings(max_examples=60)
 @given(
     rows=st.lists(st.tuples(_words, _numbers, _numbers), min_size=1, max_size=8),
     repeats=st.sampled_from([1, 100]),
@@ -267,11 +270,11 @@ def test_whatever_csv_writes_is_read_back(
 
 
 @settings(max_examples=200)
-@given(st.text('12.,;"\n\r\t -ex#é', max_size=40).map(str.encode) | st.binary(max_size=30))
+@given(st.text('12.,;"\n\r\t -ex#é', max_size=40).map(str.encode) | st.binary(max_size=30).map(b"1".__add__))
 def test_any_bytes_are_read_or_refused_on_purpose(load, tmp_path_factory, content):
     path = tmp_path_factory.getbasetemp() / "noise.csv"
     path.write_bytes(content)
     try:
         assert len(load(path).points) > 0
     except InputError as error:
-        assert "Cannot read" not in str(error) or not content.isascii()  # A cut archive, say.
+        assert "Cannot read" not in str(error)

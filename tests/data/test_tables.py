@@ -48,6 +48,7 @@ def written(write, path):
 ROUTES = {
     "pandas": lambda frame, _: frame,
     "nullable types": lambda frame, _: frame.convert_dtypes().astype({"g": "category"}),
+    "numeric categories": lambda frame, _: frame.assign(size=frame.y.astype("category")),
     "objects": lambda frame, _: frame.astype(object),
     "numeric index": lambda frame, _: frame.set_index(pd.Index(range(100, 130), name="id")),
     "arrow": lambda frame, _: pa.concat_tables([pa.table(frame)[:7], pa.table(frame)[7:]]),
