@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from daskcenter.constraints.base import Limit, first_of_each
+from daskcenter.constraints.base import Limit
+from daskcenter.selecting import first_of_each
 from daskcenter.constraints.matroid import Matroid
 from daskcenter.rows import Rows
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from daskcenter.clock import Clock
-from daskcenter.constraints.base import first_of_each
+from daskcenter.selecting import first_of_each
 
 
 def best_packing(
     costs: np.ndarray, budget: float, balls: np.ndarray, values: np.ndarray, clock: Clock
 ) -> np.ndarray | None:
-    """Return rows within the budget, at most one a ball, whose balls have the most value. None if time runs out.
+    """Return affordable rows, at most one a ball, whose balls have the most value. None if time runs out.
 
     All rows of a ball have its value, so only its cheapest matters. What remains is a 0/1 knapsack, solved
     by keeping the undominated (cost, value) pairs that the fractional bound does not rule out.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daskcenter.clock import Clock
-from daskcenter.constraints.base import leaders
+from daskcenter.selecting import leaders
 from daskcenter.solvers.intersection import best_transversal
 from daskcenter.solvers.knapsack import best_packing
 from daskcenter.solvers.pool import Pool, Solution
@@ -28,7 +28,7 @@ def round_or_cut(pool: Pool, clock: Clock) -> Solution:
 
 @dataclass(frozen=True)
 class _Balls:
-    """Representatives with the mass that each took. Candidate `members[i]` is near representative `homes[i]`."""
+    """Representatives and the mass that each took. Candidate `members[i]` lies in ball `homes[i]`."""
 
     representatives: np.ndarray
     values: np.ndarray
@@ -71,7 +71,7 @@ class RoundOrCut:
         return Solution(np.sort(self.centers), self.radius, min(self.lower_bound, self.radius))
 
     def trial(self, radius: float, effort: float = math.inf) -> bool:
-        """Round or cut until the radius is decided or `effort` is spent. Say whether it is proven too small."""
+        """Round or cut until the radius is decided or `effort` is spent. Say if it is proven too small."""
         clients = np.flatnonzero((self.masses > 0) & (self.pool.fixed >= radius))
         lp = Relaxation(self.pool, self.masses, radius)
         lp.add_columns(self.centers)

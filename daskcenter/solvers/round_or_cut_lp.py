@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from daskcenter.clock import Clock
-from daskcenter.constraints.base import Limit, first_of_each, leaders
+from daskcenter.constraints.base import Limit
+from daskcenter.selecting import first_of_each, leaders
 from daskcenter.solvers.pool import Pool
 
 _SLACK = 1e-9

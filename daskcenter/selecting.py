@@ -1,0 +1,44 @@
+"""Choose the best entries of an array without sorting all of it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from daskcenter.compiled import frozen, kernel
+
+
+def first_of_each(keys: np.ndarray, ranks: np.ndarray, ties: np.ndarray | None = None) -> np.ndarray:
+    """Return, by rising key, the position of each key's least rank, and among equals of its least tie."""
+    if not len(keys):
+        return np.empty(0, np.int64)
+    if keys.max() > 4 * len(keys) + 65536:
+        keys = np.unique(keys, return_inverse=True)[1]
+    firsts = np.full(keys.max() + 1, -1)
+    ranked = (frozen(np.asarray(part, np.float64)) for part in (ranks, ranks if ties is None else ties))
+    _first_of_each(frozen(np.asarray(keys, np.int64)), *ranked, firsts)
+    return firsts[firsts >= 0]
+
+
+@kernel
+def _first_of_each(keys: np.ndarray, ranks: np.ndarray, ties: np.ndarray, firsts: np.ndarray) -> None:
+    least = np.full(len(firsts), np.inf)
+    for i in range(len(keys)):
+        key = keys[i]
+        if ranks[i] <= least[key] and (ranks[i] < least[key] or firsts[key] < 0 or ties[i] < ties[firsts[key]]):
+            firsts[key], least[key] = i, ranks[i]
+
+
+@kernel
+def largest_of_each(keys: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """Return the largest value of each of `count` keys, or 0."""
+    largest = np.zeros(count)
+    for i in range(len(keys)):
+        if values[i] > largest[keys[i]]:
+            largest[keys[i]] = values[i]
+    return largest
+
+
+def leaders(scores: np.ndarray, count: int) -> np.ndarray:
+    """Return the positions of the `count` highest scores, best first."""
+    top = np.argpartition(-scores, count)[:count] if count < len(scores) else np.arange(len(scores))
+    return top[np.argsort(-scores[top], kind="stable")]
