@@ -24,7 +24,9 @@ def _first_of_each(keys: np.ndarray, ranks: np.ndarray, ties: np.ndarray, firsts
     least = np.full(len(firsts), np.inf)
     for i in range(len(keys)):
         key = keys[i]
-        if ranks[i] <= least[key] and (ranks[i] < least[key] or firsts[key] < 0 or ties[i] < ties[firsts[key]]):
+        if ranks[i] <= least[key] and (
+            ranks[i] < least[key] or firsts[key] < 0 or ties[i] < ties[firsts[key]]
+        ):
             firsts[key], least[key] = i, ranks[i]
 
 

@@ -121,24 +121,3 @@ class Constraint(ABC):
     @abstractmethod
     def rules(self, rows: Rows) -> Rules:
         """Describe the constraint on these rows to the search."""
-
-
-def first_of_each(keys: np.ndarray, *ranks: np.ndarray) -> np.ndarray:
-    """Return, for each distinct key, the position with the least ranks: the first rank decides first."""
-    if not len(keys):
-        return np.empty(0, np.int64)
-    if keys.max() > 4 * len(keys):
-        keys = np.unique(keys, return_inverse=True)[1]
-    left = np.arange(len(keys))
-    for rank in ranks:
-        least = np.full(keys.max() + 1, np.inf)
-        np.minimum.at(least, keys, rank[left])
-        best = np.flatnonzero(rank[left] == least[keys])
-        left, keys = left[best], keys[best]
-    return left[np.unique(keys, return_index=True)[1]]
-
-
-def leaders(scores: np.ndarray, count: int) -> np.ndarray:
-    """Return the positions of the `count` highest scores, best first."""
-    top = np.argpartition(-scores, count)[:count] if count < len(scores) else np.arange(len(scores))
-    return top[np.argsort(-scores[top], kind="stable")]

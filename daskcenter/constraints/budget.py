@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskcenter.constraints.base import Constraint, Limit, Rules, first_of_each, leaders
+from daskcenter.constraints.base import Constraint, Limit, Rules
 from daskcenter.rows import Rows
+from daskcenter.selecting import first_of_each, leaders
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from daskcenter.compiled import kernel
-from daskcenter.constraints.base import Limit, Rules, first_of_each
+from daskcenter.constraints.base import Limit, Rules
 from daskcenter.constraints.matroid import Matroid
 from daskcenter.rows import Rows
+from daskcenter.selecting import first_of_each
 
 Array = np.ndarray
 

@@ -10,6 +10,7 @@ import numpy as np
 from daskcenter.metrics.base import Net
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
+from daskcenter.selecting import largest_of_each
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,7 @@ def build_cells(problem: Problem, rows: Rows, tau: int, radius: float = 0.0) -> 
 
 
 def cells_of_net(problem: Problem, rows: Rows, net: Net) -> Cells:
-    radii = np.zeros(len(net.anchors))
-    np.maximum.at(radii, net.owners, net.distances)
+    radii = largest_of_each(net.owners, net.distances, len(net.anchors))
     if rows.eligible.all():
         chosen = problem.constraint.candidates(rows, net.owners, net.distances)
     else:
@@ -73,8 +73,9 @@ def coarsen(problem: Problem, cells: Cells, tau: int, radius: float = 0.0) -> Ce
     if len(cells) <= tau and not radius:
         return cells
     net = problem.metric.index(cells.anchors.points).farthest_first(tau, radius)
-    radii = np.zeros(len(net.anchors))
-    np.maximum.at(radii, net.owners, net.distances + cells.radii)  # the triangle inequality
+    radii = largest_of_each(
+        net.owners, net.distances + cells.radii, len(net.anchors)
+    )  # the triangle inequality
     anchors, homes = cells.anchors[net.anchors], net.owners[cells.homes].astype(np.int64)
     distances = problem.metric.paired(cells.candidates.points, anchors.points[homes])
     chosen = problem.constraint.candidates(cells.candidates, homes, distances)

@@ -27,6 +27,14 @@ def draw(ids: np.ndarray, seed: int) -> np.ndarray:
     return _draws(frozen(ids), (seed + 1) * 0x5851F42D4C957F2D % (1 << 62))
 
 
+def _smallest(values: np.ndarray, rank: int) -> float:
+    """Return the value of this rank. A glimpse at every 16th value spares a partition of them all."""
+    if len(values) > 16 * (rank + 16):
+        low = values[values <= np.partition(values[::16], rank // 8 + 8)[rank // 8 + 8]]
+        values = low if len(low) > rank else values
+    return float(np.partition(values, rank)[rank])
+
+
 @dataclass(frozen=True)
 class Sample:
     """The rows whose draw is below their rate. A rate of 1 or more means that the row was sure to be kept."""
@@ -47,7 +55,7 @@ class Sample:
             return self
         priorities = draw(self.rows.ids, seed)
         priorities /= self.rates
-        factor = np.partition(priorities, size)[size]
+        factor = _smallest(priorities, size)
         kept = np.flatnonzero(priorities < factor)
         return Sample(self.rows[kept], self.rates[kept] * factor)
 

@@ -36,13 +36,12 @@ class Summariser:
     def __call__(self, rows: Rows) -> Summary:
         net = self.problem.metric.index(rows.points).farthest_first(self.tau)
         cells = cells_of_net(self.problem, rows, net)
-        rates = (cells.masses.max() / np.maximum(cells.masses, cells.masses.max() * 1e-12 + 1e-300))[
-            net.owners
-        ]
-        lightest, heaviest = rows.weights.min(), rows.weights.max()
-        if lightest < heaviest:
-            rates *= rows.weights / rows.weights.mean()
-        sample = Sample(rows, np.maximum(rates, 1, out=rates)).thinned(self.block_sample, self.seed)
+        heaviest = cells.masses.max() or 1.0
+        rates = (heaviest / np.maximum(cells.masses, 1e-12 * heaviest)).take(net.owners)
+        if rows.weights.strides[0] and rows.weights.any():
+            rates = np.maximum(rates * rows.weights / rows.weights.mean(), 1)
+        rates[net.anchors] = rates.max()  # the most exposed rows are the likeliest to decide the radius
+        sample = Sample(rows, rates).thinned(self.block_sample, self.seed)
         return Summary(cells, sample, self.problem.constraint.spare(rows), len(rows))
 
     def merge(self, parts: Sequence[Summary]) -> Summary:

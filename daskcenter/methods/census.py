@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskcenter.constraints.base import first_of_each
 from daskcenter.metrics.base import Index
 from daskcenter.rows import Rows
+from daskcenter.selecting import first_of_each
 from daskcenter.solvers.bound import Standing
 from daskcenter.solvers.pool import Pool, radius_beyond
 

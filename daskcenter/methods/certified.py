@@ -136,7 +136,8 @@ class _State:
             if standing is None:
                 return portfolio
             portfolio.prepare(standing, self._draft)
-        ratio = 1 + run.epsilon if complete else max(1.0, (1 + run.epsilon) / (1 + self._margin) / 1.004)
+        slack = 1.002 + run.epsilon / 12  # the true radius is often a little above the pool's
+        ratio = 1 + run.epsilon if complete else max(1.0, (1 + run.epsilon) / (1 + self._margin) / slack)
         portfolio.close(ratio, self._patience(portfolio.pool))
         return portfolio
 
@@ -159,7 +160,7 @@ class _State:
         if self._census:
             return None if self._counts is None else self._census.standing(pool, self._counts)
         outside = search.distances > 0.95 * search.radius
-        thin = pool.rows.weights[outside].sum() < 0.5 * pool.masses[outside].sum()
+        thin = pool.rows.weights[outside].sum() < 0.1 * pool.masses[outside].sum()
         return None if thin and self.radius == math.inf else Standing.singles(np.array(pool.rows.weights))
 
     def _rounded(self, pool: Pool) -> np.ndarray:

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from daskcenter.certificate import Certificate
-from daskcenter.constraints.base import leaders
 from daskcenter.methods.census import Census
 from daskcenter.methods.radius import Tail, Window
 from daskcenter.metrics.base import Index
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
+from daskcenter.selecting import leaders
 from daskcenter.solvers.claim import Claim
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class Prices:
 
 @dataclass(frozen=True)
 class Pricing:
-    """Finds the rows that collect the most of a claim's weight. `known` sets the value that they must beat."""
+    """Finds the rows that collect the most of a claim's weight. They have to beat those `known`."""
 
     problem: Problem
     claim: Claim

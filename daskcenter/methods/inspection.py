@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskcenter.constraints.base import first_of_each
 from daskcenter.coreset.sample import Sample, draw, join
 from daskcenter.methods.census import Census
 from daskcenter.methods.checking import Prices, Pricing
 from daskcenter.methods.radius import Tail, Window
 from daskcenter.rows import Rows
+from daskcenter.selecting import first_of_each
 
 _RINGS = 8
 

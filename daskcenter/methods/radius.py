@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from daskcenter.constraints.base import leaders
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
+from daskcenter.selecting import leaders
 
 if TYPE_CHECKING:
     from daskcenter.engine.passes import Passes

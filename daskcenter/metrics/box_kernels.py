@@ -2,7 +2,8 @@
 
 A *key* orders distances without a root: the squared Euclidean distance, or the Manhattan or Chebyshev
 distance itself. Rounding is monotone, so a box's keys bound its rows' keys exactly. Targets come
-column-major. Indices are unsigned where that lets a loop vectorise.
+column-major. Indices are unsigned where that lets a loop vectorise. Callers allocate the long arrays,
+because NumPy asks for huge pages and numba does not.
 """
 
 from __future__ import annotations
@@ -123,6 +124,20 @@ def nearest(tiles: tuple[Array, ...], targets: Array, norm: int, best: Array, ow
 
 
 @kernel
+def nearest_unsorted(points: Array, targets: Array, norm: int, best: Array, owners: Array) -> None:
+    """The same for so few targets that sorting would cost more than it saves."""
+    columns, keys = np.empty((len(targets), TILE)), np.empty(TILE)
+    for first in range(0, len(points), TILE):
+        start, stop = np.uint64(first), np.uint64(min(first + TILE, len(points)))
+        for j in range(len(targets)):
+            for i in range(stop - start):
+                columns[j, i] = points[start + i, j]
+        for t in range(targets.shape[1]):
+            row_keys(columns, np.uint64(0), stop - start, targets, t, norm, keys)
+            _claim(keys, start, stop, np.int32(t), best, owners)
+
+
+@kernel
 def within(tiles: tuple[Array, ...], targets: Array, limits: Array, norm: int) -> tuple[Array, Array]:
     """List, by target, the rows whose key is below the target's limit."""
     columns, order, starts, boxes, branches = tiles
@@ -167,11 +182,17 @@ def _straddlers(
 
 @kernel
 def collected(
-    tiles: tuple[Array, ...], targets: Array, limits: Array, masses: Array, floors: Array, norm: int
-) -> Array:
-    """Sum the masses of the balls around each row. Tiles that cannot beat their floors stay 0."""
+    tiles: tuple[Array, ...],
+    targets: Array,
+    limits: Array,
+    masses: Array,
+    floors: Array,
+    norm: int,
+    values: Array,
+) -> None:
+    """Write the mass of the balls around each row. Tiles that cannot beat their floors are left alone."""
     columns, order, starts, boxes, branches = tiles
-    n, values = len(limits), np.zeros(len(order))
+    n = len(limits)
     near, far, local = np.empty(n), np.empty(n), np.empty_like(targets)
     keys, sums = np.empty(TILE), np.empty(TILE)
     every, outer, inner = np.empty(n, np.uint32), np.empty(n, np.uint32), np.empty(n, np.uint32)
@@ -198,7 +219,6 @@ def collected(
                     sums[i] += mass if keys[i] < limit else 0.0
             for i in range(stop - start):
                 values[order[start + i]] = sums[i]
-    return values
 
 
 @kernel
@@ -220,11 +240,13 @@ def _find(bits: Array, start: int, value: int) -> int:
 
 @kernel
 def farthest_first(
-    tiles: tuple[Array, ...], first: int, limit: float, norm: int, anchors: Array, gaps: Array
-) -> tuple[int, Array, Array]:
-    """Fill `anchors` from position `first` on. Return their number, and each row's key and anchor."""
+    tiles: tuple[Array, ...], limit: float, norm: int, anchors: Array, gaps: Array, best: Array, owners: Array
+) -> int:
+    """Fill `anchors` from row 0 on, and return their number. `best` and `owners` are in sorted order."""
     columns, order, starts, boxes, branches = tiles
-    best, owners, keys = np.full(len(order), np.inf), np.zeros(len(order), np.int32), np.empty(TILE)
+    keys, first = np.empty(TILE), 0
+    while order[first]:
+        first += 1
     tile_most, branch_most = np.full(len(boxes), np.inf), np.full(len(branches), np.inf)
     bits, tile_bits, branch_bits = best.view(np.int64), tile_most.view(np.int64), branch_most.view(np.int64)
     anchor, count = first, 0
@@ -245,7 +267,12 @@ def farthest_first(
         most = _largest(branch_bits, np.uint64(0), np.uint64(len(branches)))
         tile = _find(tile_bits, _find(branch_bits, np.int64(0), most) * BRANCH, most)
         anchor = _find(bits, np.int64(starts[tile]), most)
-    row_best, row_owners = np.empty_like(best), np.empty_like(owners)
+    return count
+
+
+@kernel
+def unsort(order: Array, best: Array, owners: Array, row_best: Array, row_owners: Array) -> None:
     for p in range(len(order)):
-        row_best[order[p]], row_owners[order[p]] = best[p], owners[p]
-    return count, row_best, row_owners
+        row_best[order[p]] = best[p]
+    for p in range(len(order)):
+        row_owners[order[p]] = owners[p]

@@ -41,7 +41,8 @@ def tile(points: np.ndarray, leaf_rows: int) -> Tiles:
     size = min(len(points), _SAMPLES_PER_LEAF << depth)
     sample = points[np.linspace(0, len(points) - 1, size).astype(np.int64)]
     axes, cuts = _grow(np.array(sample.T, np.float64, order="C"), depth)
-    leaves = _route(points, axes, cuts, depth)
+    leaves = np.ones(len(points), np.uint32)
+    _route(points, axes, cuts, depth, leaves)
     columns, order = np.empty(points.shape[::-1]), np.empty(len(points), np.uint32)
     starts = _scatter(points, leaves, 1 << depth, columns, order)
     boxes = _boxes(columns, starts)
@@ -86,15 +87,13 @@ def _grow(sample: np.ndarray, depth: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @kernel
-def _route(points: np.ndarray, axes: np.ndarray, cuts: np.ndarray, depth: int) -> np.ndarray:
-    """Return each point's node at the last level. Many points descend together, with no branch."""
-    nodes = np.ones(len(points), np.uint32)
+def _route(points: np.ndarray, axes: np.ndarray, cuts: np.ndarray, depth: int, nodes: np.ndarray) -> None:
+    """Take each point from the root to its leaf. Many points descend together, with no branch."""
     for start in range(0, len(points), 256):
         for _ in range(depth):
             for i in range(np.uint64(start), np.uint64(min(start + 256, len(points)))):
                 node = nodes[i]
                 nodes[i] = node + node + (points[i, axes[node]] > cuts[node])
-    return nodes
 
 
 @kernel
@@ -119,9 +118,10 @@ def _scatter(
     for i in range(len(points)):
         order[places[leaves[i]]] = i
         places[leaves[i]] += 1
-    for p in range(len(points)):
+    for start in range(0, len(points), 512):  # many independent loads at once hide the cache misses
         for j in range(points.shape[1]):
-            columns[j, p] = points[order[p], j]
+            for p in range(np.uint64(start), np.uint64(min(start + 512, len(points)))):
+                columns[j, p] = points[order[p], j]
     return starts[: count + 1]
 
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskcenter.constraints.base import Limit, first_of_each, leaders
+from daskcenter.constraints.base import Limit
 from daskcenter.metrics.base import TIE
+from daskcenter.selecting import first_of_each, leaders
 from daskcenter.solvers.claim import Claim, outweighs
 from daskcenter.solvers.duals import Point, ascend
 from daskcenter.solvers.pool import Pool

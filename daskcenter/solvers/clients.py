@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from daskcenter.constraints.base import leaders
+from daskcenter.selecting import leaders
 from daskcenter.solvers.pool import Pool
 
 _WHOLE = 2500

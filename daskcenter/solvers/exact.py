@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from daskcenter.clock import Clock
-from daskcenter.constraints.base import Limit, leaders
+from daskcenter.constraints.base import Limit
 from daskcenter.metrics.base import TIE, Pairs
+from daskcenter.selecting import leaders
 from daskcenter.solvers.dominance import stand_ins
 from daskcenter.solvers.pool import Pool
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from daskcenter.constraints.base import leaders
 from daskcenter.metrics.base import TIE
+from daskcenter.selecting import leaders
 from daskcenter.solvers.pool import Pool
 
 

@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from daskcenter.constraints.base import leaders
 from daskcenter.coreset.cells import Cells
 from daskcenter.metrics.base import Index
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
+from daskcenter.selecting import leaders
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from daskcenter.constraints.base import first_of_each, leaders
 from daskcenter.metrics.base import TIE
+from daskcenter.selecting import first_of_each, leaders
 from daskcenter.solvers.clients import Clients
 from daskcenter.solvers.pool import Pool
 from daskcenter.solvers.swaps import Swaps
