@@ -15,7 +15,7 @@ from daskcenter.api.columns import Columns
 from daskcenter.api.limits import Limits, build_limits
 from daskcenter.api.options import Options
 from daskcenter.api.parsing import PROPORTIONAL, outlier_mass
-from daskcenter.api.placement import open_executor, plan_for
+from daskcenter.api.placement import joined_cluster, local_executor, plan_for
 from daskcenter.api.sources import Source, open_source
 from daskcenter.clock import Clock
 from daskcenter.data.dataset import Dataset
@@ -58,11 +58,13 @@ def open_instance(source: Any, options: Options, clock: Clock, on_block: OnBlock
     """Open the source and the executor, and survey the rows if the options depend on them."""
     columns = Columns(options)
     with ExitStack() as stack:
+        # First, so that a wrong address fails at once, and a Dask collection is examined where it lives.
+        joined = stack.enter_context(joined_cluster(options))
         opened = open_source(source, options, columns)
         dataset = stack.enter_context(opened.dataset)
         plan = plan_for(options, shape_of(dataset))
         blocks = Blocks(dataset.parts(plan.block_rows))
-        executor = stack.enter_context(open_executor(options, plan))
+        executor = joined or stack.enter_context(local_executor(options, plan))
         executor.check(None if blocks.lazy else partial(_glance, blocks.parts[0], opened.matrix))
 
         cleaning = Cleaning(dataset.columns, options.missing == "drop", columns.optional)

@@ -106,7 +106,7 @@ class Options:
     time_limit: float | None = _option(METHOD, partial(number, above=True))
     schedule: Schedule = _option(METHOD, parsing.schedule, Doubling())
     seed: int = _option(METHOD, partial(whole, most=2**32 - 1), 0)
-    delta: float = _option(METHOD, partial(number, above=True), 0.5)
+    delta: float = _option(METHOD, number, 0.5)
     coreset_size: int | None = _option(METHOD, partial(whole, least=1))
     block_rows: int | None = _option(METHOD, partial(whole, least=1))
     memory_limit: int | None = _option(METHOD, parsing.size)
@@ -175,7 +175,7 @@ class Options:
                 "--budget cannot be combined with -k, --quota or a matroid. Choose one constraint.",
             ),
             (has_matroid and bool(self.quota), "a matroid cannot be combined with --quota. Choose one."),
-            (self.delta > 1, f"--delta must be at most 1, not {self.delta:g}."),
+            (not 0.01 <= self.delta <= 1, f"--delta must lie between 0.01 and 1, not {self.delta:g}."),
             (self.k == 0 and not self.fixed, "-k 0 admits no center. Ask for at least 1."),
             (PROPORTIONAL in self.quota and self.k is None, "--quota proportional needs -k, the total."),
             (

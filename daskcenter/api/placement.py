@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import sys
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from dask.system import CPU_COUNT
@@ -21,16 +22,25 @@ def plan_for(options: Options, shape: Shape) -> Plan:
     return make_plan(shape, options.threads or cores, options.memory_limit, options.block_rows)
 
 
-def open_executor(options: Options, plan: Plan) -> AbstractContextManager[Executor]:
-    """Use the cluster that the options name; else the caller's client, unless they ask for threads."""
-    scheduler: Any = options.scheduler or (None if options.threads else _callers_client())
-    if options.method == "stream" or (options.workers is None and scheduler is None):
+@contextmanager
+def joined_cluster(options: Options) -> Iterator[Executor | None]:
+    """Use the cluster that the options name; else the caller's, unless they ask for a local run."""
+    is_local = options.threads or options.workers or options.method == "stream"
+    if (scheduler := options.scheduler or (None if is_local else _callers_client())) is None:
+        yield None
+        return
+    from daskcenter.engine import cluster
+
+    with cluster.join(scheduler) as joined:
+        yield joined
+
+
+def local_executor(options: Options, plan: Plan) -> AbstractContextManager[Executor]:
+    if options.workers is None:
         return nullcontext(Threads(plan.threads))
     from daskcenter.engine import cluster
 
-    if options.workers is not None:
-        return cluster.start(options.workers, plan.threads, options.memory_limit)
-    return cluster.join(scheduler) if isinstance(scheduler, str) else nullcontext(cluster.Cluster(scheduler))
+    return cluster.start(options.workers, plan.threads, options.memory_limit)
 
 
 def _callers_client() -> Any:

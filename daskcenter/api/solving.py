@@ -78,7 +78,7 @@ def solve(source: Any, /, **options: Any) -> Result:
     solver : {"auto", "lp", "cp-sat"}
     schedule, delta, coreset_size, seed
         How tau grows ("doubling", "power:ETA", or a function of tau and n), the streaming
-        algorithm's growth factor, a cap on the coreset, and the seed of all random choices.
+        algorithm's slack, a cap on the coreset, and the seed of all random choices.
     threads, workers, scheduler
         Threads of this process, a local cluster's size, or a Dask Client or address. By default,
         the current Client if there is one, and else a thread for each core.

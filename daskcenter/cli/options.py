@@ -62,7 +62,11 @@ method_options = _together(
     _flag("--method", "NAME", "certified (default), mapreduce or stream."),
     _flag("--solver", "NAME", "The solver on a coreset: auto (default), lp or cp-sat."),
     _flag("--schedule", "RULE", "How the coreset grows by round: doubling (default) or power:ETA."),
-    _flag("--delta", "D", "The streaming algorithm's radius grows by factors of 1 + D. [default: 0.5]"),
+    _flag(
+        "--delta",
+        "D",
+        "A stream's cells are within 2 + D of the best; a small D costs memory and time. [default: 0.5]",
+    ),
     _flag("--coreset-size", "N", "Cap the coreset at N cells, whatever --epsilon asks for."),
     _flag("--seed", "N", "The same seed gives the same centers. [default: 0]"),
 )

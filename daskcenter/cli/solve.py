@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from daskcenter.result import Result
 
 
-@click.command("solve")
+@click.command("solve", short_help="Choose centers, and prove how good they are.")
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 @problem_options
 @method_options

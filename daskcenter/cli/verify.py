@@ -12,7 +12,7 @@ from daskcenter.cli.options import engine_options
 from daskcenter.cli.reading import reading_options
 
 
-@click.command("verify")
+@click.command("verify", short_help="Recheck a result against its input.")
 @click.argument("result", metavar="RESULT")
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 @engine_options

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from distributed import Client, KilledWorker, LocalCluster, WorkerPlugin
+from distributed.utils import silence_logging_cmgr
 
 from daskcenter import __version__
 from daskcenter.data.location import redact
@@ -148,23 +149,31 @@ def start(workers: int, threads: int, memory_limit: int | None) -> Iterator[Clus
                 'In a script, put the call under `if __name__ == "__main__":`.'
             ) from error
         stack.enter_context(cluster)
-        yield Cluster(stack.enter_context(Client(cluster, set_as_default=False)))
+        client = Client(cluster, set_as_default=False)
+        stack.callback(client.close)
+        yield Cluster(client)
 
 
 @contextmanager
-def join(address: str) -> Iterator[Cluster]:
-    """Connect to a running scheduler."""
+def join(scheduler: str | Client) -> Iterator[Cluster]:
+    """Use a running cluster, for Dask collections too. A client that is given stays open."""
+    with ExitStack() as stack:
+        if isinstance(scheduler, str):
+            stack.enter_context(silence_logging_cmgr(logging.CRITICAL))  # failures are raised, in one line
+            scheduler = _connect(scheduler)
+            stack.callback(scheduler.close)
+        with scheduler.as_current():
+            yield Cluster(scheduler)
+
+
+def _connect(address: str) -> Client:
     try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError):
         raise DaskcenterError(
             f"cannot reach a Dask scheduler at {redact(address)}. "
             "Check the address, such as tcp://HOST:8786, and that `dask scheduler` runs there."
         ) from None
-    try:
-        yield Cluster(client)
-    finally:
-        client.close()
 
 
 @contextmanager

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from daskcenter.engine.graph import FAN_IN
 from daskcenter.errors import InputError
 
 MB = 10**6
@@ -12,7 +13,6 @@ MB = 10**6
 BASE = 350 * MB  # the interpreter with NumPy, numba, pyarrow and OR-Tools loaded
 SCRATCH_PER_ROW, SCRATCH_PER_VALUE = 60, 16  # a running task
 CELL, CELL_PER_VALUE = 100, 16  # a cell with its candidates
-WAITING_RESULTS = 36  # block results that wait for a merge: 16 on each of two levels, and a few above
 SAMPLE_PER_ROW, SAMPLE_PER_VALUE = 100, 24  # a row that the driver keeps, with its copies
 SOLVER_ENTRY = 24  # a client-candidate pair
 
@@ -93,10 +93,15 @@ def projected_memory(plan: Plan, shape: Shape) -> int:
     block = min(n, max(plan.block_rows, shape.chunk_rows))
     blocks = -(-n // max(block, 1))
     task = block * (SCRATCH_PER_ROW + SCRATCH_PER_VALUE * width)
-    cells = min(block, plan.max_tau) * min(blocks, WAITING_RESULTS) * (CELL + CELL_PER_VALUE * width)
+    cells = min(block, plan.max_tau) * _waiting(blocks) * (CELL + CELL_PER_VALUE * width)
     sample = min(n, plan.sample_rows) * (SAMPLE_PER_ROW + SAMPLE_PER_VALUE * width)
     solver = min(n * n, plan.solver_entries) * SOLVER_ENTRY
     return BASE + min(plan.threads, blocks) * task + cells + sample + solver
+
+
+def _waiting(blocks: int) -> int:
+    """Count the results that can wait for a merge at once: one group on each level of the tree."""
+    return blocks if blocks <= FAN_IN else FAN_IN + _waiting(-(-blocks // FAN_IN))
 
 
 def _shrunk(plan: Plan, shape: Shape, pinned: set[str]) -> Plan | None:

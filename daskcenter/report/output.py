@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,6 +12,8 @@ import pyarrow as pa
 from daskcenter.clock import Interrupted
 from daskcenter.data.dataset import Dataset
 from daskcenter.engine.labelling import Labels
+from daskcenter.report import geography, page
+from daskcenter.report.sketch import Sketch, Sketcher
 from daskcenter.report.tables import TableWriter, with_leading
 from daskcenter.result import FILE_NAME, Result
 
@@ -29,12 +31,14 @@ class Output:
         `dataset` and `labels` are None where the input cannot be read again.
         """
         self._write_centers(result, dataset)
-        gap = None
+        gap = sketch = None
         if dataset is None or labels is None:
             gap = "the input can be read only once"
         else:
             try:
-                self._write_rows(dataset, labels)
+                sketcher = Sketcher(result)
+                self.write_rows(dataset, labels, sketcher.add)
+                sketch = sketcher.finish(dataset)
             except Interrupted:  # hand over the answer at once, with no table that only looks complete
                 for name in ("assignments", "outliers"):
                     self._path(name).unlink(missing_ok=True)
@@ -44,7 +48,13 @@ class Output:
                 result, notes=[*result.notes, f"No assignments or outliers were written: {gap}."]
             )
         result.save(self.folder / FILE_NAME)
+        self._write_report(result, sketch)
         return result
+
+    def _write_report(self, result: Result, sketch: Sketch | None) -> None:
+        (self.folder / page.FILE_NAME).write_text(page.as_page(result, sketch), "utf-8", "replace")
+        if geography.is_geographic(result):
+            (self.folder / geography.FILE_NAME).write_text(geography.as_geojson(result, sketch))
 
     def _write_centers(self, result: Result, dataset: Dataset | None) -> None:
         if dataset is None:
@@ -54,12 +64,14 @@ class Output:
         with TableWriter(self._path("centers")) as centers:
             centers.write(with_leading({"row": result.centers}, table))
 
-    def _write_rows(self, dataset: Dataset, labels: Iterable[Labels]) -> None:
+    def write_rows(self, dataset: Dataset, labels: Iterable[Labels], tell: Callable[[Labels], None]) -> None:
+        """Write the assignments and the outliers, and `tell` of each block."""
         with (
             TableWriter(self._path("assignments")) as assignments,
             TableWriter(self._path("outliers")) as outliers,
         ):
             for position, block in enumerate(labels):
+                tell(block)
                 columns = {"row": block.ids, "center": block.centers, "distance": block.distances}
                 assignments.write(pa.table({**columns, "outlier": block.outliers}))
                 if position == 0 or block.outliers.any():  # the first block gives the file its header

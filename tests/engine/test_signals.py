@@ -1,0 +1,76 @@
+"""Ctrl-C and SIGTERM, sent to real processes."""
+
+import json
+import os
+import signal
+
+import numpy as np
+import psutil
+import pytest
+
+from daskcenter import Result, solve, verify
+from daskcenter.clock import Clock, Interrupted
+from daskcenter.engine.signals import stop_gently
+
+POINTS = np.random.default_rng(5).normal(size=(300, 8))
+
+# Runs the command line, and says "now" when it first calls the given method.
+ANNOUNCING = """
+import signal, sys
+from {module} import {owner}
+from daskcenter.cli.main import main
+
+def announce(*arguments, original={owner}.{method}, **keywords):
+    {owner}.{method} = original
+    print("now", file=sys.stderr, flush=True)
+    return original(*arguments, **keywords)
+
+{owner}.{method} = announce
+signal.alarm(120)
+main()
+"""
+SEARCHING = ANNOUNCING.format(module="daskcenter.solvers.portfolio", owner="Portfolio", method="close")
+IN_OR_TOOLS = ANNOUNCING.format(module="ortools.sat.python.cp_model", owner="CpSolver", method="solve")
+
+
+@pytest.mark.parametrize(
+    ("number", "program", "flags"),
+    [(signal.SIGINT, SEARCHING, ["--workers", 2]), (signal.SIGTERM, IN_OR_TOOLS, ["--solver", "cp-sat"])],
+    ids=["ctrl-c with workers", "sigterm in or-tools"],
+)
+def test_a_signal_hands_over_the_best_answer_and_leaves_no_process(tmp_path, launch, number, program, flags):
+    np.save(path := tmp_path / "points.npy", POINTS)
+    command = ["solve", path, "-k", 20, "-z", 10, "--epsilon", 0, "--json", "--out", tmp_path / "out", *flags]
+    process = launch("-c", program, *command)
+    assert process.stderr.readline() == "now\n"
+    children = psutil.Process(process.pid).children(recursive=True)
+    os.killpg(process.pid, number)  # the whole group, as a terminal does
+    printed, complaints = process.communicate(timeout=60)
+
+    assert process.returncode == 130
+    assert complaints == ""
+    assert (json.loads(printed)["status"], json.loads(printed)["reason"]) == ("stopped", "interrupted")
+    assert verify(Result.load(tmp_path / "out"), POINTS)
+    assert [child for child in psutil.wait_procs(children, 10)[1] if child.status() != "zombie"] == []
+
+
+def test_a_signal_before_any_answer_is_a_clear_error():
+    def interrupting(a, b):
+        if not sent:
+            sent.append(True)
+            signal.raise_signal(signal.SIGINT)
+        return np.abs(a - b).sum()
+
+    sent = []
+    with pytest.raises(Interrupted, match="before any answer"):
+        solve(POINTS[:40], k=2, metric=interrupting, block_rows=10, threads=1)
+
+
+def test_a_second_signal_ends_at_once_and_the_handlers_are_put_back():
+    before, clock = signal.getsignal(signal.SIGTERM), Clock()
+    with stop_gently(clock):
+        signal.raise_signal(signal.SIGTERM)
+        assert clock.interrupted
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+    assert signal.getsignal(signal.SIGTERM) is before
