@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 from contextlib import ExitStack
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,6 @@ from daskcenter.engine.signals import stop_gently
 from daskcenter.errors import DaskcenterError
 from daskcenter.methods.run import Run, WarmStart
 from daskcenter.problem import Problem
-from daskcenter.report.output import Output
 from daskcenter.report.progress import Display, Watcher
 from daskcenter.result import Result
 
@@ -113,7 +113,7 @@ def run(source: Any, options: Options, watcher: Watcher | None = None, clock: Cl
             watcher = stack.enter_context(watcher or (Display() if options.progress else Watcher()))
             result, instance = _find(source, options, clock, watcher, stack)
             if folder is not None:
-                result = _write(Output(folder, options.out_format), result, instance)
+                result = _write(folder, options, result, instance)
     except (OSError, DaskcenterError) as error:
         if result is None or options.out is None:
             raise
@@ -214,7 +214,10 @@ def _warm_start(instance: Instance, earlier: Result) -> WarmStart:
     return WarmStart(centers)
 
 
-def _write(output: Output, result: Result, instance: Instance | None) -> Result:
+def _write(folder: Path, options: Options, result: Result, instance: Instance | None) -> Result:
+    from daskcenter.report.output import Output
+
+    output = Output(folder, options.out_format)
     if instance is None:
         return output.write(result, None, None)
     centers = instance.rows(result.centers)

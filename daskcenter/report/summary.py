@@ -50,9 +50,9 @@ def facts(result: Result) -> dict[str, str]:
 
 
 def as_text(result: Result) -> str:
-    table = _table(result)
-    widths = [max(map(len, column)) for column in zip(*table)]
-    lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in table]
+    cells = table(result)
+    widths = [max(map(len, column)) for column in zip(*cells)]
+    lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in cells]
     lines += [*_rest(result), "", f"{headline(result)}: {promise(result)}"]
     lines += [f"{label:<12} {line}" for label, line in facts(result).items()]
     lines += [f"{'Note':<12} {note}" for note in result.notes]
@@ -63,7 +63,7 @@ def as_html(result: Result) -> str:
     def row(cells: list[str], tag: str = "td") -> str:
         return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
-    header, *body = _table(result)
+    header, *body = table(result)
     lines = [f"{label}: {line}" for label, line in facts(result).items()] + result.notes
     return (
         f"<div><p><b>{html.escape(headline(result))}: {promise(result)}</b></p>"
@@ -94,7 +94,7 @@ def _usage(usage: Usage) -> str:
     return f"{usage.name} {usage.used:,.10g} of {least}{usage.upper:,.10g}"
 
 
-def _table(result: Result) -> list[list[str]]:
+def table(result: Result) -> list[list[str]]:
     """Return the header and the first centers. Names and groups tell more than many coordinates."""
     coordinates = list(zip(result.columns, zip(*result.coordinates)))
     room = MAX_COLUMNS - min(len(coordinates), 3)

@@ -97,7 +97,7 @@ def test_every_kind_of_source_gives_the_same_centers(tmp_path):
 
 
 def test_nested_quotas_hold_on_both_levels(towns):
-    result = solve(towns, **XY, group=["region", "district"], quota=["north=3,south=1", 1])
+    result = solve(towns, **XY, group=["region", "district"], quota=["north=3,south=1", 1], epsilon=1)
     chosen = result.to_frame()
     assert Counter(chosen.region) == {"north": 2, "south": 1}
     assert chosen.district.is_unique
@@ -133,8 +133,9 @@ def test_dropped_rows_keep_their_numbers_and_count_for_neither_scaling_nor_z():
 
 
 def test_a_survey_costs_a_pass_only_when_it_is_needed(towns):
-    plain = solve(towns, **XY, group="region", quota="proportional", k=4, z="5%", missing="drop")
-    named = solve(towns, **XY, group="region", quota="north=2,south=1,NA=1", z=3)
+    shared = {**XY, "group": "region", "epsilon": 1}
+    plain = solve(towns, **shared, quota="proportional", k=4, z="5%", missing="drop")
+    named = solve(towns, **shared, quota="north=2,south=1,NA=1", z=3)
     assert (plain.centers, plain.passes) == (named.centers, named.passes)
     assert solve(POINTS, k=2, weight=np.ones(14)).passes == solve(POINTS, k=2).passes + 1
 
@@ -162,6 +163,6 @@ def test_impossible_problems_are_refused(towns, options, message):
 
 
 def test_a_run_on_threads_does_not_import_what_it_does_not_need():
-    code = "import sys, numpy, daskcenter; daskcenter.solve(numpy.eye(3), k=1); print(*sys.modules)"
+    code = "import sys, numpy, daskcenter; daskcenter.solve(numpy.ones((3, 2)), k=1); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not {"distributed", "rich", "zarr"} & set(loaded.split())

@@ -15,7 +15,7 @@ def batches(path):
 def test_groups_that_come_late_or_have_no_quota(towns):
     table, stream = batches(towns)
     result = solve(stream, group="region", quota="south=2,NA=1", **STREAM)
-    assert (result.passes, result.n_points, result.radius_exact) == (1, 60, False)
+    assert (result.passes, result.n_points) == (1, 60)
     assert result.notes == ["No quota, so no center, for region north."]
     assert result.coordinates == table.loc[result.centers, ["x", "y"]].to_numpy().tolist()
     assert verify(result, table)

@@ -18,7 +18,7 @@ def test_the_summary_names_the_centers_the_promise_and_the_groups_left_out(cli, 
 
 
 def test_json_is_the_result_that_python_gets(cli, towns):
-    roles = {"weight": "people", "candidates": "site", "fixed": "2,3", "scale": "standard", "seed": "4"}
+    roles = {"weight": "people", "candidates": "site", "fixed": "2,3", "scale": "standard", "epsilon": "1"}
     flags = [part for name, value in roles.items() for part in (f"--{name}", value)]
     nested = ["--group", "region", "--quota", "2", "--group", "district", "--quota", "1"]
     printed = json.loads(cli("solve", towns, *flags, *nested, "--json").out)

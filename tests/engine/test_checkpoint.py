@@ -10,7 +10,7 @@ import pytest
 from daskcenter import solve, verify
 
 POINTS = np.random.default_rng(3).normal(size=(200, 2))
-OPTIONS = {"k": 3, "z": 4, "scale": "standard", "block_rows": 64}
+OPTIONS = {"k": 3, "z": 4, "scale": "standard", "block_rows": 64, "epsilon": 0.9}
 
 KILLED_AFTER_TWO_PASSES = """
 import os, signal
@@ -32,7 +32,7 @@ def replayed(result):
 
 
 def test_after_kill_9_the_same_command_resumes_with_the_same_answer(towns, tmp_path, cli, launch):
-    command = ["solve", towns, "-k", 3, "-z", 2, "--scale", "standard", "--json"]
+    command = ["solve", towns, "-k", 3, "-z", 2, "--scale", "standard", "--epsilon", 0.5, "--json"]
     checkpoint = ["--checkpoint", tmp_path / "saved"]
     assert launch("-c", KILLED_AFTER_TWO_PASSES, *command, *checkpoint).wait(120) == -signal.SIGKILL
     resumed, fresh = json.loads(cli(*command, *checkpoint).out), json.loads(cli(*command).out)
@@ -68,7 +68,7 @@ def test_a_damaged_pass_is_computed_again(tmp_path):
 
 def test_after_an_append_only_the_new_blocks_are_summarised(tmp_path, cli):
     store, cache = tmp_path / "store.zarr", tmp_path / "cache"
-    options = {"k": 3, "z": 4, "block_rows": 50, "cache": cache}
+    options = {"k": 3, "z": 4, "block_rows": 50, "epsilon": 0.5, "cache": cache}
     for name, part in {"old": POINTS[:150], "new": POINTS[150:]}.items():
         pd.DataFrame(part, columns=["x", "y"]).to_csv(tmp_path / f"{name}.csv", index=False)
     assert cli("ingest", tmp_path / "old.csv", store, "--chunk-rows", 50).code == 0

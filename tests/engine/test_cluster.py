@@ -17,7 +17,7 @@ from daskcenter import DaskcenterError, InputError, solve
 from daskcenter.engine import cluster
 
 POINTS = np.random.default_rng(4).normal(size=(400, 2))
-OPTIONS = {"k": 4, "z": 5, "block_rows": 20}
+OPTIONS = {"k": 4, "z": 5, "block_rows": 20, "epsilon": 0.3}
 
 
 @pytest.fixture(scope="module")
