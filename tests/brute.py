@@ -92,7 +92,7 @@ def budget_case(points, costs, budget, **settings):
 
 
 def random_case(kind, seed, n=14, metric="euclidean"):
-    """Return a solvable instance. Some have duplicates, weights, fixed centers or rows that cannot be centers."""
+    """Return a solvable instance. Some have duplicates, weights, fixed centers or unmarked rows."""
     rng = np.random.default_rng([seed, CONSTRAINTS.index(kind)])
     while True:
         # Tight clumps, at scales where the paper's nets join some rows and part others.

@@ -1,0 +1,113 @@
+"""The paper's conditions and lemmas, checked directly on the coresets that the methods build."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from daskcenter.clock import Clock
+from daskcenter.coreset.apart import far_apart
+from daskcenter.coreset.scaling import Scaling, ladder
+from daskcenter.methods.coresets import net_share
+from daskcenter.methods.knapsack import may_stop
+from daskcenter.methods.mapreduce import mapreduce, matroid_coreset, tau_clustering
+from daskcenter.methods.stream import stream_coreset
+from daskcenter.solvers.pool import Pool
+from daskcenter.solvers.round_or_cut import round_or_cut
+from tests.brute import CONSTRAINTS, TOLERANCE, budget_case, random_case
+
+MATROIDS = [kind for kind in CONSTRAINTS if kind != "budget"]
+
+
+def assert_cells_hold_all_rows(case, cells):
+    """The rows' weights can flow into the cells' masses, along distances within the cells' radii."""
+    rows, homes = np.nonzero(case.distances[:, cells.anchors.ids] <= cells.radii * TOLERANCE + 1e-12)
+    sums = np.r_[np.eye(len(case.rows))[:, rows], np.eye(len(cells))[:, homes]]
+    assert linprog(np.zeros(len(rows)), A_eq=sums, b_eq=np.r_[case.rows.weights, cells.masses]).success
+
+
+@pytest.mark.parametrize("method", ["mapreduce", "stream"])
+@pytest.mark.parametrize("kind", MATROIDS)
+def test_matroid_coresets_meet_c1_and_c2(kind, method):
+    joined = 0
+    for seed in range(10):
+        case = random_case(kind, seed, n=16)
+        run = case.run(1 + seed % 3, method == "stream", epsilon=0.9, solver="cp-sat")
+        cells = (
+            stream_coreset(run, 99, net_share(run)) if method == "stream" else matroid_coreset(run)
+        ).cells
+        reach = 0.9 / (2 * 1 + 1) * case.optimum * TOLERANCE
+        joined += 0 < cells.radius <= reach
+
+        assert cells.radius <= reach  # C1, with a row's anchor as its proxy
+        assert_cells_hold_all_rows(case, cells)
+
+        ids, independent = cells.candidates.ids, set(case.feasible_sets)
+        stand_ins = [ids[distances[ids] <= reach].tolist() for distances in case.distances]
+        for centers in independent:  # C2. Where a tag decides, two centers may share a stand-in.
+            images = map(set, itertools.product(*(stand_ins[row] for row in centers)))
+            if kind in ("graphic", "linear"):
+                images = (image for image in images if len(image) == len(centers))
+            assert any(tuple(sorted(image)) in independent for image in images)
+    assert joined
+
+
+@pytest.mark.parametrize("cluster", [tau_clustering, stream_coreset])
+@pytest.mark.parametrize("tau", [1, 2, 4, 8])
+def test_the_knapsack_lemma_holds_for_every_tau(cluster, tau):
+    for seed in range(10):
+        case = random_case("budget", seed)
+        cells = cluster(case.run(1 + seed % 3, folded=True), tau).cells
+        assert_cells_hold_all_rows(case, cells)
+        pool = Pool.of_cells(case.problem, cells)
+        solution = round_or_cut(pool, Clock())
+        centers, r1, r2 = pool.rows.ids[solution.centers], cells.radius, solution.radius
+        # With anchors as clients, both points hold with one r1 to spare.
+        assert case.is_feasible(centers) and case.radius(centers) <= (r1 + r2) * TOLERANCE
+        assert r2 <= 3 * (case.optimum + 3 * r1) * TOLERANCE
+
+
+def test_algorithm_1_as_printed_would_stop_too_early():
+    case = budget_case([[0], [1], [100], [101]], [1, 1, 1, 1], 2)
+    cells = tau_clustering(case.run(), 1).cells
+    r1, r2 = cells.radius, round_or_cut(Pool.of_cells(case.problem, cells), Clock()).radius
+    printed_goes_on = 3 * (4 * 3 + 2) * r1 / (r2 - 4 * 3 * r1) > 0.5
+    assert not printed_goes_on and case.radius(cells.candidates.ids) > 100 * case.optimum
+    assert not may_stop(r1, r2, 3, 0.5)
+    assert mapreduce(case.run()).radius == case.optimum == 1
+
+
+@pytest.mark.parametrize("delta", [0.2, 0.5, 1.0])
+def test_the_scaling_algorithm_is_within_two_plus_delta_of_the_best_tau_centers(delta):
+    for seed in range(10):
+        case, tau = random_case("k", seed), 1 + seed % 4
+        scaling = Scaling(case.problem, tau, delta)
+        for start in range(0, 14, step := 1 + seed % 5):
+            scaling.add(case.rows[start : start + step])
+            assert scaling.held() <= tau * ladder(delta)[1]
+        subsets = np.array(list(itertools.combinations(range(14), tau)))
+        best = case.distances[subsets].min(axis=1).max(axis=1).min()
+        assert len(scaling.best()) <= tau and scaling.best().radius <= (2 + delta) * best * TOLERANCE
+        assert_cells_hold_all_rows(case, scaling.best())
+
+
+def test_the_scaling_algorithm_follows_rows_that_keep_moving_away():
+    case = budget_case(1.5 ** np.arange(60)[:, None], np.ones(60), 1)
+    scaling = Scaling(case.problem, 1, 0.5)
+    for row in range(60):
+        scaling.add(case.rows[[row]])
+        assert scaling.best().radius <= 2.5 * case.distances[: row + 1, : row + 1].max(axis=0).min()
+
+
+@pytest.mark.parametrize("kind", MATROIDS)
+def test_far_apart_rows_prove_their_bound(kind):
+    proofs = 0
+    for seed in range(10):
+        case = random_case(kind, seed)
+        apart = far_apart(case.problem, case.rows, max(map(len, case.feasible_sets)))
+        assert apart.radius <= case.optimum
+        if certificate := apart.certificate(case.problem):
+            assert case.proves(certificate)
+            proofs += 1
+    assert proofs >= 5
