@@ -105,7 +105,8 @@ def solve(source: Any, /, **options: Any) -> Result:
 def run(source: Any, options: Options, watcher: Watcher | None = None, clock: Clock | None = None) -> Result:
     """Solve with options that are validated already. Pass a `clock` to learn of an interruption."""
     clock, result = clock or Clock(options.time_limit), None
-    refuse_tiny_limit(options.memory_limit)
+    if options.memory_limit is not None and is_sequential(source, options):
+        refuse_tiny_limit(options.memory_limit)  # opening a table means reading all of it
     try:
         with ExitStack() as stack:
             # The folder is locked from the start, so that a second run on it fails before it does any work.
@@ -123,7 +124,6 @@ def run(source: Any, options: Options, watcher: Watcher | None = None, clock: Cl
 
 def describe_plan(source: Any, options: Options) -> dict[str, int]:
     """Return the sizes that a run would use, and its projected peak memory in bytes."""
-    refuse_tiny_limit(options.memory_limit)
     with open_source(source, options, Columns(options)).dataset as dataset:
         shape = shape_of(dataset)
         plan = plan_for(options, shape)

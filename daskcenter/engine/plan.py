@@ -73,17 +73,17 @@ def make_plan(
             return plan
     needed = -(-projected_memory(plan, shape) // MB)
     raise InputError(
-        f"a memory limit of {memory_limit / MB:.0f}MB is too small for this input. "
+        f"a memory limit of {memory_limit / MB:g}MB is too small for this input. "
         f"It needs --memory-limit {needed}MB or more."
     )
 
 
-def refuse_tiny_limit(memory_limit: int | None) -> None:
-    """Refuse, before the input is even opened, a limit under which no input can be solved."""
-    if memory_limit is not None and memory_limit <= BASE:
+def refuse_tiny_limit(memory_limit: int) -> None:
+    """Refuse a limit under which no input at all can be solved."""
+    if memory_limit <= BASE:
         raise InputError(
-            f"a memory limit of {memory_limit / MB:.3g}MB is too small: the libraries alone take "
-            f"{BASE // MB}MB. An input of few columns needs about --memory-limit {BASE // MB + 50}MB."
+            f"a memory limit of {memory_limit / MB:g}MB is too small: the libraries alone need "
+            f"--memory-limit {BASE // MB}MB. Add --dry-run to get the figure for this input."
         )
 
 
