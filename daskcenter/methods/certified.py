@@ -159,8 +159,8 @@ class _State:
                 self._counts = self._census.count(pool.rows, pool.index, strict=True)
         if self._census:
             return None if self._counts is None else self._census.standing(pool, self._counts)
-        outside = search.distances > 0.95 * search.radius
-        thin = pool.rows.weights[outside].sum() < 0.1 * pool.masses[outside].sum()
+        outside = search.distances > search.radius
+        thin = pool.rows.weights[outside].sum() < 0.3 * pool.masses[outside].sum()
         return None if thin and self.radius == math.inf else Standing.singles(np.array(pool.rows.weights))
 
     def _rounded(self, pool: Pool) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Jobs that a scheduler runs again and again."""

@@ -1,0 +1,84 @@
+"""Bringing a job's store up to date with its input files."""
+
+from __future__ import annotations
+
+import os
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from daskcenter.api.columns import Columns
+from daskcenter.api.options import READING
+from daskcenter.batch.job import Job
+from daskcenter.batch.log import Log
+from daskcenter.data.ingest import ChangedInput, Ingested, ingest
+from daskcenter.data.listing import list_files
+from daskcenter.data.location import Location, redact
+from daskcenter.data.staging import write_atomically
+from daskcenter.data.store import read_manifest
+from daskcenter.engine.archive import digest
+from daskcenter.errors import InputError
+from daskcenter.report.summary import plural
+
+STORE, STAMP = "store.zarr", ".store-settings"
+
+
+def take_in(job: Job, log: Log) -> str:
+    """Return what to solve: the job's store, with all new files in it, or an input that is read in place."""
+    first = Location.of(job.inputs[0], job.options.reading.storage_options)
+    if job.options.metric == "precomputed" and len(job.inputs) > 1:
+        raise InputError("a precomputed metric takes one matrix. Give one input.")
+    if job.options.metric == "precomputed" or (len(job.inputs) == 1 and first.is_zarr()):
+        return job.inputs[0]
+    notes: list[str] = []
+    files = list_files(job.inputs, job.options.reading, notes)
+    # A pattern such as **/*.csv must not take in the tables that earlier runs wrote.
+    files = [file for file in files if not Path(os.path.realpath(file.url)).is_relative_to(job.out)]
+    if not files:
+        raise InputError(f"the input lies inside {job.out}, which is for the job's own files. Change out.")
+    report = _ingest(job, files, log)
+    for note in [*notes, *report.notes]:
+        log("note", note)
+    added = f"{plural(report.new_rows, 'new row')} from {plural(len(report.added), 'file')}"
+    facts = {"rows": report.n_rows, "new_rows": report.new_rows, "files": report.added}
+    log("ingest", f"{added}; the store has {report.n_rows:,}", **facts)
+    return str(job.out / STORE)
+
+
+def _ingest(job: Job, files: list[Location], log: Log) -> Ingested:
+    store, stamp, roles = job.out / STORE, job.out / STAMP, Columns(job.options).roles
+    write = partial(
+        ingest, [file.url for file in files], store, reading=job.options.reading, chunk_rows=job.chunk_rows
+    )
+    # A store keeps every column, so roles matter only where they decide which columns are the points.
+    reading = [getattr(job.options.reading, name) for name in READING]
+    patterns = [redact(pattern) for pattern in job.patterns]
+    settings = digest([patterns, reading, job.chunk_rows, None if roles.columns else roles]).encode()
+    if not store.exists():
+        write_atomically(stamp, settings)
+        return write(roles, append=True)
+
+    cause = "the job's input, or how it is read, has changed"
+    if stamp.exists() and stamp.read_bytes() == settings:
+        with suppress(ChangedInput):
+            return write(replace(roles, columns=None), append=True)
+        cause = "an input file has changed since it was ingested"
+    if gone := _gone(store, files):
+        raise InputError(
+            f"{cause}, and rebuilding the store would lose the rows of {gone[0]}, which is no input any "
+            f"more. Undo the change, or delete {store} to start from today's files."
+        )
+    log("rebuild", cause)
+    stamp.unlink(missing_ok=True)  # so that a kill cannot leave the old stamp on the new store
+    report = write(roles, overwrite=True)
+    write_atomically(stamp, settings)
+    return report
+
+
+def _gone(store: Path, files: list[Location]) -> list[str]:
+    """Name the files whose rows are in the store alone."""
+    manifest = read_manifest(Location.of(store))
+    present = {name for file in files for name in (file.shown, os.path.realpath(file.url))}
+    names = [source.name for source in manifest.sources if source.rows] if manifest else []
+    return [name for name in names if not {name, os.path.realpath(store.parent / name)} & present]

@@ -1,0 +1,54 @@
+"""How an answer differs from the one before it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from daskcenter.api.assigning import Assigner
+from daskcenter.report.summary import distance, plural
+from daskcenter.result import Result
+
+
+@dataclass(frozen=True)
+class Movement:
+    """Centers are compared by place, as row numbers change when a store is rebuilt.
+
+    `added` are rows of the new run and `removed` rows of the old. `farthest` is the longest way from an old
+    center to the nearest new one. A distance matrix has no places: there rows are compared, with no way.
+    """
+
+    radius_before: float
+    radius: float
+    kept: int
+    added: list[int]
+    removed: list[int]
+    farthest: float | None
+
+    @staticmethod
+    def between(before: Result, after: Result) -> Movement:
+        old, new = (
+            dict(zip(r.centers, map(tuple, r.coordinates) if r.columns else r.centers)) for r in (before, after)
+        )
+        shared = set(old.values()) & set(new.values())
+        added, removed = ([row for row, at in places.items() if at not in shared] for places in (new, old))
+        farthest = None
+        if after.columns:
+            farthest = float(Assigner.of(after)(np.array(before.coordinates)).distances.max())
+        return Movement(before.radius, after.radius, len(new) - len(added), added, removed, farthest)
+
+    def describe(self, result: Result) -> str:
+        change = f" ({self.radius / self.radius_before - 1:+.1%})" if self.radius_before else ""
+        text = (
+            f"radius {distance(result, self.radius_before)} to {distance(result, self.radius)}{change}; "
+            f"{plural(self.kept, 'center')} kept, {len(self.added):,} added, {len(self.removed):,} removed"
+        )
+        if self.removed and self.farthest is not None:
+            text += f"; each old center has a new one within {distance(result, self.farthest)}"
+        return text
+
+
+def comparable(before: Result, after_columns: tuple[str, ...], metric: str) -> bool:
+    """Say whether an earlier answer lies in the same space as the next one will."""
+    return tuple(before.columns) == after_columns and before.options.get("metric") == metric

@@ -1,0 +1,41 @@
+"""`daskcenter assign`."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import click
+
+from daskcenter.cli.options import engine_options
+from daskcenter.cli.reading import reading_options
+from daskcenter.errors import printable
+
+
+@click.command("assign", short_help="Label new rows with the centers of a result.")
+@click.argument("saved", metavar="RESULT")
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@click.option("--out", metavar="DIR", required=True, help="Write the assignments and the outliers here.")
+@click.option("--out-format", metavar="csv|parquet", help="The format of both tables. [default: csv]")
+@click.option("--overwrite", is_flag=True, help="Replace an earlier --out folder.")
+@click.option("--missing", metavar="error|drop", help="At a missing coordinate. [default: as in the result]")
+@engine_options
+@reading_options
+def command(saved: str, inputs: tuple[str, ...], **values: Any) -> None:
+    """Give each row its nearest center, with the metric and the scaling of a result.
+
+    RESULT is the output of --json, or an --out folder. INPUT needs the result's point columns, in any order.
+    A row beyond the result's radius is an outlier.
+    """
+    from daskcenter.api.assigning import assign
+    from daskcenter.report.summary import distance, plural
+    from daskcenter.result import Result
+
+    result, source = Result.load(saved), inputs[0] if len(inputs) == 1 else list(inputs)
+    assigned, notes = assign(result, source, progress=sys.stderr.isatty(), **values)
+    for note in notes:
+        click.echo(f"note: {printable(note)}", err=True)
+    click.echo(
+        f"Assigned {plural(assigned.rows, 'row')}: {plural(assigned.outliers, 'outlier')} beyond "
+        f"{distance(result, result.radius)}. The farthest is {distance(result, assigned.farthest)} away."
+    )

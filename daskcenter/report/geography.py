@@ -1,0 +1,84 @@
+"""Coverage on the globe, and GeoJSON."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import numpy as np
+
+from daskcenter.metrics.spheres import EARTH_RADIUS_KM
+from daskcenter.report.sketch import Sketch
+from daskcenter.result import Result
+
+FILE_NAME = "map.geojson"
+MOST_DISCS = 2_000
+_STEPS = 49
+
+
+def is_geographic(result: Result) -> bool:
+    return result.options.get("metric") == "haversine"
+
+
+def wrapped(longitudes: Any) -> Any:
+    return np.where(np.abs(longitudes) <= 180, longitudes, (longitudes + 180) % 360 - 180)
+
+
+def disc(latitude: float, longitude: float, kilometres: float) -> list[np.ndarray]:
+    """Return all within this distance as closed, anticlockwise rings of (longitude, latitude).
+
+    A disc meets each parallel in one interval, which also holds around a pole. Rings end at ±180°.
+    """
+    angle, middle = min(kilometres / EARTH_RADIUS_KM, np.pi), np.radians(latitude)
+    south, north = max(middle - angle, -np.pi / 2), min(middle + angle, np.pi / 2)
+    parallels = south + (north - south) * (1 - np.cos(np.linspace(0, np.pi, _STEPS))) / 2
+    # The haversine formula, solved for the difference in longitude.
+    room = np.sin(angle / 2) ** 2 - np.sin((parallels - middle) / 2) ** 2
+    shares = np.clip(room / (np.cos(middle) * np.cos(parallels)), 0, 1)
+    halves, parallels = np.degrees(2 * np.arcsin(np.sqrt(shares))), np.degrees(parallels)
+    rings = []
+    for turn in (-360, 0, 360):
+        west, east = (np.clip(wrapped(longitude) + turn + side * halves, -180, 180) for side in (-1, 1))
+        present = np.flatnonzero(west < east)
+        for run in np.split(present, np.flatnonzero(np.diff(present) > 1) + 1) if len(present) else ():
+            span = slice(max(run[0] - 1, 0), run[-1] + 2)
+            up, down = (np.column_stack([side[span], parallels[span]]) for side in (east, west))
+            ring = np.concatenate([up, down[::-1], up[:1]])
+            rings.append(ring[np.r_[True, np.diff(ring, axis=0).any(axis=1)]])
+    return rings
+
+
+def as_geojson(result: Result, sketch: Sketch | None) -> str:
+    """Return each center's coverage, the centers and the farthest outliers, told apart by `kind`."""
+    places = list(zip(result.centers, result.coordinates))
+    features = []
+    for row, (latitude, longitude) in places if len(places) <= MOST_DISCS else ():
+        if rings := disc(latitude, longitude, result.radius):
+            shape = {"type": "MultiPolygon", "coordinates": [[ring.round(7).tolist()] for ring in rings]}
+            features.append(_feature(shape, {"kind": "coverage", "row": row, "radius_km": result.radius}))
+    for position, (row, place) in enumerate(places):
+        facts: dict[str, Any] = {"kind": "center", "row": row}
+        if sketch:
+            facts["rows_covered"] = int(sketch.served[position])
+        columns = {name: values[position] for name, values in result.attributes.items()}
+        features.append(_feature(_point(*place), facts, columns))
+    if sketch:
+        far = sketch.outliers
+        for row, place, owner, distance in zip(far.ids.tolist(), far.points.tolist(), far.owners, far.distances):
+            facts = {"kind": "outlier", "row": row, "center": result.centers[owner], "distance_km": distance}
+            features.append(_feature(_point(*place), facts))
+    lines = ",\n".join(json.dumps(feature, allow_nan=False) for feature in features)
+    return f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'
+
+
+def _point(latitude: float, longitude: float) -> dict[str, Any]:
+    return {"type": "Point", "coordinates": [float(wrapped(longitude)), latitude]}
+
+
+def _feature(geometry: Any, facts: dict[str, Any], columns: dict[str, Any] | None = None) -> dict[str, Any]:
+    """Our properties keep their names on every feature, so it is the input's column that gives way."""
+    for name, value in (columns or {}).items():
+        while name in facts:
+            name = f"{name}_"
+        facts[name] = value
+    return {"type": "Feature", "geometry": geometry, "properties": facts}

@@ -1,0 +1,80 @@
+"""report.html: one page with no script, that loads nothing. The template escapes every value."""
+
+from __future__ import annotations
+
+from importlib.resources import files
+from typing import Any
+
+from daskcenter import __version__
+from daskcenter.errors import printable
+from daskcenter.report import charts, picture, summary
+from daskcenter.report.sketch import Sketch
+from daskcenter.result import Result
+
+FILE_NAME = "report.html"
+
+
+def as_page(result: Result, sketch: Sketch | None) -> str:
+    """Return the report. `sketch` is None where the rows could not be read again."""
+    import jinja2
+
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(
+        printable=printable,
+        plural=summary.plural,
+        number="{:,.10g}".format,
+        distance=lambda value: summary.distance(result, value),
+    )
+    template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
+    header, *rows = summary._table(result)
+    return template.render(
+        result=result,
+        sketch=sketch,
+        version=__version__,
+        headline=summary.headline(result),
+        answer=_answer(result, sketch),
+        proof=_proof(result),
+        facts=summary.facts(result),
+        header=header,
+        rows=rows,
+        picture=picture.draw(result, sketch) if result.columns else None,
+        histogram=sketch and charts.histogram(result, sketch),
+        rounds=charts.rounds(result),
+        limits=charts.limits(result),
+        options=_options(result),
+    )
+
+
+def _answer(result: Result, sketch: Sketch | None) -> str:
+    within = f"within {summary.distance(result, result.radius)} of a center"
+    units = " Distances are in standard deviations." if result.scaling else ""
+    if sketch is None and result.z:
+        allowed = f"{'a weight of' if 'weight' in result.options else 'at most'} {result.z:,.10g}"
+        return f"Of {summary.plural(result.n_points, 'row')}, all but {allowed} lie {within}.{units}"
+    if sketch is None or not sketch.n_outliers:
+        return f"Every row lies {within}.{units}"
+    covered, farthest = result.n_points - sketch.n_outliers, sketch.outliers.distances[0]
+    others = "is an outlier," if sketch.n_outliers == 1 else f"{sketch.n_outliers:,} are outliers, up to"
+    return (
+        f"{covered:,} of {result.n_points:,} rows lie {within}. "
+        f"The other {others} {summary.distance(result, farthest)} away.{units}"
+    )
+
+
+def _proof(result: Result) -> str:
+    early = f" The run stopped early: {result.reason}." if result.reason else ""
+    if result.status == "optimal":
+        return "No choice of centers within the same limits has a smaller radius: this is the optimum."
+    if not result.lower_bound and result.guarantee is None:
+        return f"Nothing is proven about how much smaller the radius could be.{early}"
+    return (
+        "It is proven that no choice of centers within the same limits has a radius below "
+        f"{summary.distance(result, result.lower_bound)}. This radius is {summary.promise(result)}.{early}"
+    )
+
+
+def _options(result: Result) -> str:
+    shown: dict[str, Any] = {name: result.options.get(name) for name in ("method", "metric", "epsilon", "seed")}
+    return ", ".join(f"{name} {value}" for name, value in shown.items() if isinstance(value, str | int | float))

@@ -1,0 +1,139 @@
+"""The report's picture, in pixels: rows, centers, their coverage and the outliers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from daskcenter.errors import printable
+from daskcenter.report import summary
+from daskcenter.report.sketch import Drawn, Sketch
+from daskcenter.report.views import Guide, view_of
+from daskcenter.result import Result
+
+WIDTH, LOWEST, TALLEST, MARGIN = 1000, 240, 640, 18
+COLOURS = 10
+MOST_MARKS, MOST_AREAS = 5_000, 200
+_LETTER, _LINE, _MARK = 7.4, 15, 10  # the room for a label's letter and line, and a center's radius
+
+
+class _Frame:
+    """Fits some points of the plane into the picture, at one scale in both directions."""
+
+    def __init__(self, shown: np.ndarray) -> None:
+        low, high = _corners(shown)
+        self._middle, span = low / 2 + high / 2, high - low
+        per_pixel = max(span.real / (WIDTH - 2 * MARGIN), span.imag / (TALLEST - 2 * MARGIN))
+        self._per_pixel = per_pixel or max(abs(low), 1) / WIDTH
+        self.height = max(LOWEST, round(span.imag / self._per_pixel) + 2 * MARGIN)
+        self._half = complex(WIDTH, self.height) / 2
+        self.corners = [self._middle + side * self._half * self._per_pixel for side in (-1, 1)]
+
+    def pixels(self, placed: np.ndarray) -> np.ndarray:
+        return np.conj(placed - self._middle) / self._per_pixel + self._half
+
+    def path(self, lines: list[np.ndarray]) -> str:
+        return "".join("M" + " ".join(map(_pair, self.pixels(line))) for line in lines)
+
+    def pulled_in(self, pixels: np.ndarray) -> np.ndarray:
+        """Move what lies outside to the edge, towards the middle."""
+        offsets, room = pixels - self._half, self._half - (7 + 7j)
+        excess = np.maximum(np.abs(offsets.real) / room.real, np.abs(offsets.imag) / room.imag)
+        return np.where(excess > 1, self._half + offsets / np.maximum(excess, 1), pixels)
+
+
+def draw(result: Result, sketch: Sketch | None) -> dict[str, Any]:
+    """Return what the page's template draws. With no sketch, that is the centers alone."""
+    centers = np.array(result.coordinates[:MOST_MARKS])
+    nothing = Drawn(np.empty(0, int), centers[:0], np.empty(0, int), np.empty(0))
+    covered, outliers = (sketch.covered, sketch.outliers) if sketch else (nothing, nothing)
+    view = view_of(result, np.concatenate([centers, covered.points]))
+    marks, dots, far = (view.place(points) for points in (centers, covered.points, outliers.points))
+    areas = [view.coverage(center) for center in centers] if len(centers) <= MOST_AREAS else []
+
+    # Outliers can lie any distance away, so only the near ones may widen the frame.
+    core = np.concatenate([marks, dots, *(ring for rings in areas for ring in rings)])
+    low, high = _corners(core)
+    frame = _Frame(np.r_[core, far[np.abs(far - (low / 2 + high / 2)) <= 0.75 * abs(high - low)]])
+    marks, dots, far = (frame.pixels(placed) for placed in (marks, dots, far))
+    edge, colours = frame.pulled_in(far), _colours(marks)
+    dot_colours = colours[covered.owners % len(colours)]
+    names = center_names(result)
+    return {
+        "width": WIDTH,
+        "height": frame.height,
+        "caption": printable(view.caption),
+        "guides": [_guide(frame, guide) for guide in view.guides(*frame.corners)],
+        "areas": [(colour, frame.path(rings)) for colour, rings in zip(colours, areas) if rings],
+        "dots": [(c, _dots(dots[dot_colours == c])) for c in np.unique(dot_colours)],
+        "dot_size": 2.2 if len(dots) > 3000 else 3.5 if len(dots) > 300 else 6,
+        "outliers": [
+            {"at": _pair(spot), "beyond": beyond, "row": row, "distance": summary.distance(result, distance)}
+            for spot, beyond, row, distance in zip(edge, edge != far, outliers.ids, outliers.distances)
+        ],
+        "beyond": int((edge != far).sum()),
+        "centers": [
+            {"at": _pair(spot), "colour": colour, "row": row, "name": name}
+            for spot, colour, row, name in zip(marks, colours, result.centers, names)
+        ],
+        "numbered": len(centers) <= summary.MAX_ROWS,
+        "labels": _labels(marks, names, frame.height) if len(centers) <= summary.MAX_ROWS else [],
+    }
+
+
+def center_names(result: Result) -> list[str]:
+    """Return the first column of text that mostly tells the centers apart and is no group, or blanks."""
+    for column, values in result.attributes.items():
+        is_text = all(isinstance(value, str) for value in values)
+        if is_text and 2 * len(set(values)) > len(values) and column not in result.options.get("group", []):
+            return [printable(value)[: summary.MAX_CELL] for value in values]
+    return [""] * len(result.centers)
+
+
+def _corners(points: np.ndarray) -> tuple[complex, complex]:
+    return complex(points.real.min(), points.imag.min()), complex(points.real.max(), points.imag.max())
+
+
+def _pair(pixel: complex) -> str:
+    return f"{pixel.real:.1f},{pixel.imag:.1f}"
+
+
+def _dots(pixels: np.ndarray) -> str:
+    """A line of no length with round caps is the shortest way to write a dot."""
+    return "".join(f"M{_pair(pixel)}h0" for pixel in np.unique((2 * pixels).round() / 2))
+
+
+def _guide(frame: _Frame, guide: Guide) -> dict[str, str]:
+    start = frame.pixels(guide.line)[0]
+    is_clear = start.imag < frame.height - 2 * _LINE if guide.is_level else start.real < WIDTH - 60
+    label = guide.label if is_clear and start.imag > _LINE else ""
+    return {"path": frame.path([guide.line]), "label": label, "at": _pair(start + 4 - 4j)}
+
+
+def _colours(marks: np.ndarray) -> np.ndarray:
+    """Give each center the colour whose nearest use so far is farthest away."""
+    colours, nearest = np.zeros(len(marks), int), np.full((COLOURS, len(marks)), np.inf)
+    for position, mark in enumerate(marks):
+        colour = colours[position] = nearest[:, position].argmax()
+        nearest[colour] = np.minimum(nearest[colour], np.abs(marks - mark))
+    return colours
+
+
+def _labels(marks: np.ndarray, names: list[str], height: int) -> list[dict[str, str]]:
+    """Put each name on the first side of its center where it hides nothing, or leave it out."""
+    taken, labels = [(mark, complex(_MARK, _MARK)) for mark in marks], []
+    for mark, name in zip(marks, names):
+        half = complex(len(name) * _LETTER, _LINE) / 2
+        across, up = half.real + _MARK + 1, 1j * (half.imag + _MARK + 1)
+        for spot in mark + np.array([across, -across, -up, up]) if name else ():
+            fits = half.real < spot.real < WIDTH - half.real and half.imag < spot.imag < height - half.imag
+            if fits and not any(_overlap(spot - other, half + size) for other, size in taken):
+                taken.append((spot, half))
+                labels.append({"at": _pair(spot), "text": name})
+                break
+    return labels
+
+
+def _overlap(offset: complex, reach: complex) -> bool:
+    return abs(offset.real) < reach.real and abs(offset.imag) < reach.imag

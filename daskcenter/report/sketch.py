@@ -1,0 +1,90 @@
+"""What the report keeps of the labels: exact counts, and a bounded sample of rows to draw."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from daskcenter.selecting import leaders
+from daskcenter.data.dataset import Dataset
+from daskcenter.engine.labelling import Labels
+from daskcenter.result import Result
+
+BINS = 40
+MOST_COVERED, MOST_OUTLIERS, MOST_VALUES = 15_000, 2_000, 2**21
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """Some rows, their coordinates in the input, their center's position in the result, and its distance."""
+
+    ids: np.ndarray
+    points: np.ndarray
+    owners: np.ndarray
+    distances: np.ndarray
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """Counts of all rows, an even sample of the covered ones, and the farthest outliers.
+
+    `histogram` cuts the distances up to the radius into equal bins. `served` and `reach` give, for each
+    center, its covered rows and the farthest of them.
+    """
+
+    histogram: np.ndarray
+    served: np.ndarray
+    reach: np.ndarray
+    n_outliers: int
+    covered: Drawn
+    outliers: Drawn
+
+
+class Sketcher:
+    """Takes in blocks of labels, in memory that does not grow with their number."""
+
+    def __init__(self, result: Result) -> None:
+        self._centers, self._radius = np.array(result.centers), result.radius
+        self._most = max(100, MOST_VALUES // max(1, len(result.columns)))
+        self._random = np.random.default_rng(0)
+        self._histogram, self._n_outliers = np.zeros(BINS, np.int64), 0
+        self._served, self._reach = np.zeros(len(self._centers), np.int64), np.zeros(len(self._centers))
+        self._covered = _Best(min(MOST_COVERED, self._most))
+        self._outliers = _Best(min(MOST_OUTLIERS, self._most))
+
+    def add(self, block: Labels) -> None:
+        inside = ~block.outliers
+        distances, owners = block.distances[inside], np.searchsorted(self._centers, block.centers[inside])
+        bins = np.minimum((distances / (self._radius or 1) * BINS).astype(np.int64), BINS - 1)
+        self._histogram += np.bincount(bins, minlength=BINS)
+        self._served += np.bincount(owners, minlength=len(self._centers))
+        np.maximum.at(self._reach, owners, distances)
+        self._n_outliers += len(inside) - len(distances)
+        self._covered.offer(block, np.where(inside, self._random.random(len(inside)), -1))
+        self._outliers.offer(block, np.where(inside, -1, block.distances))
+
+    def finish(self, dataset: Dataset) -> Sketch:
+        """Read the coordinates of the rows that were kept."""
+        kept = [self._covered.labels, self._outliers.labels]
+        points = dataset.take(np.concatenate([labels.ids for labels in kept])).points.astype(np.float64)
+        covered, outliers = (
+            Drawn(labels.ids, own, np.searchsorted(self._centers, labels.centers), labels.distances)
+            for labels, own in zip(kept, np.split(points, [len(kept[0].ids)]))
+        )
+        return Sketch(self._histogram, self._served, self._reach, self._n_outliers, covered, outliers)
+
+
+class _Best:
+    """The `size` rows of highest score so far, best first. A negative score is never kept."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._scores = size, np.empty(0)
+        self.labels = Labels(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0, bool))
+
+    def offer(self, block: Labels, scores: np.ndarray) -> None:
+        new = np.flatnonzero(scores > (self._scores[-1] if len(self._scores) == self._size else -1))
+        scores = np.concatenate([self._scores, scores[new]])
+        best = leaders(scores, self._size)
+        joined = [np.r_[getattr(self.labels, f.name), getattr(block, f.name)[new]] for f in fields(Labels)]
+        self._scores, self.labels = scores[best], Labels(*(values[best] for values in joined))

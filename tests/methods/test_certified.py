@@ -1,0 +1,122 @@
+"""The default method against brute force, with the rows held whole and with only a sample held."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from daskcenter.clock import Clock
+from daskcenter.constraints.quotas import Quotas
+from daskcenter.engine.plan import Plan
+from daskcenter.errors import InputError
+from daskcenter.methods import census
+from daskcenter.methods.certified import certified
+from daskcenter.methods.checking import recheck
+from daskcenter.methods.run import WarmStart
+from tests.brute import CONSTRAINTS, TOLERANCE, budget_case, make_case, random_case
+
+
+def assert_sound(case, outcome, epsilon):
+    ids = outcome.centers.ids.tolist()
+    assert case.is_feasible(ids) and case.fills(ids)
+    assert outcome.radius == pytest.approx(case.radius(ids), rel=1e-12)
+    assert outcome.lower_bound <= case.optimum * TOLERANCE
+    assert outcome.certificate is None or case.proves(outcome.certificate)
+    assert outcome.status == "stopped" or outcome.radius <= (1 + epsilon) * outcome.lower_bound
+    assert (outcome.status == "stopped") == (outcome.reason is not None)
+
+
+@pytest.mark.parametrize("kind", CONSTRAINTS)
+def test_epsilon_zero_finds_and_proves_the_optimum(kind):
+    for seed in range(8):
+        case = random_case(kind, seed)
+        outcome = certified(case.run(1 + seed % 5, epsilon=0.0, solver="auto", seed=seed))
+        assert_sound(case, outcome, 0.0)
+        assert outcome.status == "optimal"
+
+
+@pytest.mark.parametrize("kind", ["quotas", "ranges", "budget", "transversal"])
+def test_a_sample_too_small_to_trust_still_gives_true_claims(kind):
+    for seed in range(6):
+        case = random_case(kind, seed, n=18)
+        run = case.run(1 + 3 * seed, epsilon=0.2, solver="auto", seed=seed)
+        outcome = certified(replace(run, plan=replace(run.plan, sample_rows=8)))
+        assert_sound(case, outcome, 0.2)
+        assert run.passes.count > 1
+
+
+def clouds(n, z, seed=0):
+    rng = np.random.default_rng(seed)
+    points = rng.normal(size=(n, 2)) + rng.normal(size=(9, 2))[rng.integers(9, size=n)] * 4
+    return make_case(points, Quotas.at_most(4), np.zeros(n, np.int64), lambda ids: len(ids) <= 4, z)
+
+
+def solve_sampled(case, epsilon, **settings):
+    run = case.run(7, epsilon=epsilon, solver="auto", **settings)
+    run = replace(run, plan=Plan(run.plan.block_rows, max_tau=2048, sample_rows=2048))
+    return run, certified(run)
+
+
+def audit(case, outcome):
+    """Recompute the radius and the certificate from the whole distance matrix."""
+    points, z, proof = case.rows.points, int(case.problem.z), outcome.certificate
+    assert np.sort(cdist(points, outcome.centers.points).min(axis=1))[-1 - z] == pytest.approx(outcome.radius)
+    distances, reach = cdist(points, points[proof.rows]), np.array(proof.reach)
+    reached = np.where(distances <= reach, distances, np.inf)
+    members = np.bincount(reached.argmin(axis=1)[reached.min(axis=1) < np.inf], minlength=len(reach))
+    masses = np.multiply(proof.weights, proof.counts)
+    values = (distances * TOLERANCE < proof.radius + reach) @ masses
+    assert (proof.counts <= members).all()
+    assert masses.sum() - np.sort(values)[-4:].sum() > z
+
+
+def test_rows_beyond_the_sample_are_certified_by_passes():
+    case = clouds(12_000, 30)
+    run, outcome = solve_sampled(case, 0.1)
+    audit(case, outcome)
+    assert outcome.status == "certified"
+    assert run.passes.count == 1 + len(outcome.rounds)
+    assert max(step.coreset_size for step in outcome.rounds) < 12_000
+
+    witnesses = case.rows[outcome.certificate.rows]
+    assert recheck(run.passes, case.problem, outcome.centers, outcome.certificate, witnesses) == (
+        outcome.radius,
+        True,
+    )
+    for forged in ({"radius": outcome.radius * 1.01}, {"counts": [9.0] * len(witnesses)}, {"reach": [0.0]}):
+        certificate = replace(outcome.certificate, **forged)
+        assert not recheck(run.passes, case.problem, outcome.centers, certificate, witnesses)[1]
+
+    _, again = solve_sampled(case, 0.1, warm_start=WarmStart(outcome.centers, outcome.certificate, witnesses))
+    audit(case, again)
+    assert again.radius <= outcome.radius * 1.02
+
+
+def test_a_large_z_is_outweighed_by_witnesses_with_reach(monkeypatch):
+    monkeypatch.setattr(census, "_MOST_SINGLES", 100)
+    case = clouds(12_000, 2400)
+    run, outcome = solve_sampled(case, 0.3)
+    audit(case, outcome)
+    assert outcome.status == "certified"
+    assert max(outcome.certificate.reach) > 0 and max(outcome.certificate.counts) > 1
+    witnesses = case.rows[outcome.certificate.rows]
+    assert recheck(run.passes, case.problem, outcome.centers, outcome.certificate, witnesses)[1]
+
+
+def test_an_expired_clock_still_yields_measured_centers():
+    case = random_case("quotas", 3)
+    outcome = certified(case.run(2, epsilon=0.0, solver="auto", clock=Clock(0.0)))
+    assert_sound(case, outcome, 0.0)
+    assert (outcome.status, outcome.reason) == ("stopped", "time limit reached")
+
+
+def test_a_budget_buys_no_center_that_the_radius_does_not_need():
+    case = budget_case([[0], [1], [2], [50]], [1, 1, 1, 99], 10)
+    outcome = certified(case.run(epsilon=0.0, solver="auto"))
+    assert outcome.centers.ids.tolist() == [2]
+
+
+def test_no_possible_center_is_an_error():
+    with pytest.raises(InputError, match="no row can be a center"):
+        certified(budget_case([[0], [1]], [5, 6], 1).run(solver="auto"))

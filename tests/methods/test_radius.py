@@ -1,0 +1,19 @@
+"""The radius is exact wherever the window starts, and however few distances a pass may keep."""
+
+import numpy as np
+import pytest
+
+from daskcenter.methods import radius
+from tests.brute import random_case
+
+
+@pytest.mark.parametrize("most", [1, 2, 1000])
+def test_any_window_ends_at_the_true_radius(most, monkeypatch):
+    monkeypatch.setattr(radius, "MOST_DISTANCES", most)
+    for seed in range(60):
+        case, rng = random_case("k", seed, n=8), np.random.default_rng(seed)
+        passes, centers = case.run(1 + seed % 4).passes, case.rows[[seed % 8]]
+        truth = case.radius(centers.ids)
+        assert radius.measure_radius(passes, case.problem, centers) == pytest.approx(truth, rel=1e-12)
+        window = radius.Window(case.problem, case.problem.with_fixed(centers), *np.sort(rng.uniform(0, 60, 2)))
+        assert window.settle(passes, passes.run("", window, window.merge)) == pytest.approx(truth, rel=1e-12)
