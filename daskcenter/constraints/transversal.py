@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from daskcenter.constraints.base import Limit
-from daskcenter.selecting import first_of_each
 from daskcenter.constraints.matroid import Matroid
 from daskcenter.rows import Rows
+from daskcenter.selecting import first_of_each
 
 _DUST = 1e-9
 _WINDOW = 1024
