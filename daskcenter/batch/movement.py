@@ -29,7 +29,8 @@ class Movement:
     @staticmethod
     def between(before: Result, after: Result) -> Movement:
         old, new = (
-            dict(zip(r.centers, map(tuple, r.coordinates) if r.columns else r.centers)) for r in (before, after)
+            dict(zip(r.centers, map(tuple, r.coordinates) if r.columns else r.centers))
+            for r in (before, after)
         )
         shared = set(old.values()) & set(new.values())
         added, removed = ([row for row, at in places.items() if at not in shared] for places in (new, old))

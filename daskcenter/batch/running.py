@@ -45,7 +45,9 @@ def run_job(job: Job, log: Log, force: bool = False) -> None:
         key, columns = _identify(job, source)
         past = history.newest()
         if past and past.key == key and not force:
-            log("unchanged", f"the rows and options are those of run {past.folder.name}", run=past.folder.name)
+            log(
+                "unchanged", f"the rows and options are those of run {past.folder.name}", run=past.folder.name
+            )
         else:
             before = history.latest() or past
             before = before if before and comparable(before.result, columns, job.options.metric) else None
@@ -116,4 +118,4 @@ def _check(job: Job, past: Past) -> None:
         raise Interrupted(f"interrupted. {kept}")
     if job.max_ratio is not None and (ratio is None or ratio > job.max_ratio):
         found = "no ratio is proven" if ratio is None else f"the ratio is {ratio:.6g}"
-        raise RatioTooHigh(f"{found}, and max_ratio is {job.max_ratio:g}. {kept} Lower epsilon, or allow more.")
+        raise RatioTooHigh(f"{found}, and max_ratio is {job.max_ratio:g}. {kept} Try a lower epsilon.")

@@ -7,7 +7,6 @@ import importlib
 import signal
 import sys
 from collections.abc import Sequence
-from importlib.util import find_spec
 from typing import NoReturn
 
 import click
@@ -25,7 +24,7 @@ class _Commands(click.Group):
     """Each command is `command` in the module of its name, which is imported only when it is needed."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for name in COMMANDS if find_spec(f"daskcenter.cli.{name}")]
+        return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, name: str) -> click.Command:
         if name not in COMMANDS:
@@ -49,20 +48,20 @@ def run(arguments: Sequence[str] | None = None) -> int:
         error.show()
         return BAD_INPUT
     except click.ClickException as error:
-        return _fail(error.format_message(), error.exit_code)
+        return fail(error.format_message(), error.exit_code)
     except click.Abort:
-        return _fail("interrupted.", INTERRUPTED)
+        return fail("interrupted.", INTERRUPTED)
     except Interrupted as error:
-        return _fail(str(error), INTERRUPTED)
+        return fail(str(error), INTERRUPTED)
     except InputError as error:
-        return _fail(str(error), BAD_INPUT)
+        return fail(str(error), BAD_INPUT)
     except (DaskcenterError, OSError) as error:
-        return _fail(str(error), FAILED)
+        return fail(str(error), FAILED)
     except MemoryError:
-        return _fail("out of memory. Pass --memory-limit with what is free.", FAILED)
+        return fail("out of memory. Pass --memory-limit with what is free.", FAILED)
 
 
-def _fail(message: str, code: int) -> int:
+def fail(message: str, code: int) -> int:
     click.echo(f"error: {printable(message)}", err=True)
     return code
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from daskcenter.cli.main import fail
 from daskcenter.cli.options import engine_options
 from daskcenter.errors import DaskcenterError
 
@@ -16,11 +17,13 @@ BUSY = 75  # EX_TEMPFAIL, which tells a scheduler to try again later
 @click.command("run", short_help="Ingest, solve, assign and report, from a job file.")
 @click.argument("path", metavar="JOB.toml")
 @click.option("--out", metavar="DIR", help="The folder for the store and the runs, in place of the job's.")
-@click.option("--log", "style", type=click.Choice(["plain", "json"]), default="plain", help="The log's lines.")
+@click.option(
+    "--log", "style", type=click.Choice(["plain", "json"]), default="plain", help="The log's lines."
+)
 @click.option("--force", is_flag=True, help="Solve even if nothing has changed.")
 @click.option("--check", is_flag=True, help="Check the job file, and stop. The input is not read.")
 @engine_options
-def command(path: str, style: str, force: bool, check: bool, **overrides: Any) -> None:
+def command(path: str, style: str, force: bool, check: bool, **overrides: Any) -> int:
     """Add a job's new files to its store, solve, and point OUT/latest at the result.
 
     If neither the rows nor the options have changed, nothing is solved. Exits with 3 if the ratio is above
@@ -42,6 +45,5 @@ def command(path: str, style: str, force: bool, check: bool, **overrides: Any) -
             log("error", str(error))
         if not isinstance(error, Busy | RatioTooHigh):
             raise
-        failure = click.ClickException(str(error))
-        failure.exit_code = BUSY if isinstance(error, Busy) else RATIO_TOO_HIGH
-        raise failure from None
+        return fail(str(error), BUSY if isinstance(error, Busy) else RATIO_TOO_HIGH)
+    return 0

@@ -64,7 +64,12 @@ def histogram(result: Result, sketch: Sketch) -> dict[str, Any]:
 
     def bar(x: float, count: int, text: str) -> dict[str, Any]:
         height = max(BOTTOM - up(count), 1.5) if count else 0
-        return {"x": round(x, 1), "y": BOTTOM - height, "height": round(height, 1), "text": f"{text}: {count:,}"}
+        return {
+            "x": round(x, 1),
+            "y": BOTTOM - height,
+            "height": round(height, 1),
+            "text": f"{text}: {count:,}",
+        }
 
     counts = sketch.histogram.tolist()
     bars = [bar(LEFT + i * step, n, f"{edges[i]:,.4g} to {edges[i + 1]:,.4g}") for i, n in enumerate(counts)]

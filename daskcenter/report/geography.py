@@ -64,7 +64,9 @@ def as_geojson(result: Result, sketch: Sketch | None) -> str:
         features.append(_feature(_point(*place), facts, columns))
     if sketch:
         far = sketch.outliers
-        for row, place, owner, distance in zip(far.ids.tolist(), far.points.tolist(), far.owners, far.distances):
+        for row, place, owner, distance in zip(
+            far.ids.tolist(), far.points.tolist(), far.owners, far.distances
+        ):
             facts = {"kind": "outlier", "row": row, "center": result.centers[owner], "distance_km": distance}
             features.append(_feature(_point(*place), facts))
     lines = ",\n".join(json.dumps(feature, allow_nan=False) for feature in features)

@@ -28,7 +28,7 @@ def as_page(result: Result, sketch: Sketch | None) -> str:
         distance=lambda value: summary.distance(result, value),
     )
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
-    header, *rows = summary._table(result)
+    header, *rows = summary.table(result)
     return template.render(
         result=result,
         sketch=sketch,
@@ -76,5 +76,9 @@ def _proof(result: Result) -> str:
 
 
 def _options(result: Result) -> str:
-    shown: dict[str, Any] = {name: result.options.get(name) for name in ("method", "metric", "epsilon", "seed")}
-    return ", ".join(f"{name} {value}" for name, value in shown.items() if isinstance(value, str | int | float))
+    shown: dict[str, Any] = {
+        name: result.options.get(name) for name in ("method", "metric", "epsilon", "seed")
+    }
+    return ", ".join(
+        f"{name} {value}" for name, value in shown.items() if isinstance(value, str | int | float)
+    )

@@ -6,10 +6,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from daskcenter.selecting import leaders
 from daskcenter.data.dataset import Dataset
 from daskcenter.engine.labelling import Labels
 from daskcenter.result import Result
+from daskcenter.selecting import leaders
 
 BINS = 40
 MOST_COVERED, MOST_OUTLIERS, MOST_VALUES = 15_000, 2_000, 2**21
