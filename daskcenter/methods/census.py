@@ -55,7 +55,7 @@ def plan_census(pool: Pool, distances: np.ndarray, radius: float, size: int) -> 
     centers worst off, and return None if single rows do better.
     """
     weights, allowance = pool.rows.weights, pool.allowance
-    if not pool.problem.metric.trusted or weights[distances > radius].mean() * _MOST_SINGLES > allowance:
+    if not pool.problem.metric.trusted or weights[distances >= radius].mean() * _MOST_SINGLES > allowance:
         return None
     band = np.digitize(distances, [0.7 * radius, 1.3 * radius]) * (pool.masses > 0)
     shell, far = np.flatnonzero(band == 1), np.flatnonzero(band == 2)

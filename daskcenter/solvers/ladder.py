@@ -31,8 +31,9 @@ class Ladder:
         if self.proven >= radius:
             self._move(radius * max(min(verdict.proven, 2.0) ** (1 / verdict.slope), 1.002))
             return
-        gained = 1 - verdict.proven < 0.9 * (1 - self._best)
-        self._best, self._idle = max(self._best, verdict.proven), 0 if gained else self._idle + 1
+        reached = min(verdict.proven, 1.0)  # an LP that is exactly tight never gets above 1
+        gained = 1 - reached < 0.9 * (1 - self._best) - 1e-5
+        self._best, self._idle = max(self._best, reached), 0 if gained else self._idle + 1
         if verdict.possible > 1 and self._idle < _IDLE_EPOCHS:
             return
         reachable = self._best if self._idle >= _IDLE_EPOCHS else max(self._best, verdict.possible - 0.05)
