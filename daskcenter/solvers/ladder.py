@@ -8,17 +8,20 @@ from daskcenter.solvers.bound import Bound
 
 _IDLE_EPOCHS = 3
 _MOST_CARE = 8.0
+_LEAST_DROP = 0.0005
 
 
 class Ladder:
     """Aim at the goal. Step down while the LP falls short, and up again after each proof.
 
-    `stalls` counts the attempts that failed so narrowly above the best proof that only more care can help.
+    `failures` counts the radii given up, and `stalls` those so close above the best proof that only more
+    care can help.
     """
 
     def __init__(self, bound: Bound) -> None:
         self.bound = bound
-        self.stalls = 0
+        self.failures = self.stalls = 0
+        self._least_drop = _LEAST_DROP
         self._trial, self._best, self._idle = math.inf, -math.inf, 0
 
     @property
@@ -29,6 +32,7 @@ class Ladder:
         radius = min(self._trial, goal)
         verdict = self.bound.epoch(radius)
         if self.proven >= radius:
+            self._least_drop = _LEAST_DROP
             self._move(radius * max(min(verdict.proven, 2.0) ** (1 / verdict.slope), 1.002))
             return
         reached = min(verdict.proven, 1.0)  # an LP that is exactly tight never gets above 1
@@ -38,7 +42,10 @@ class Ladder:
             return
         reachable = self._best if self._idle >= _IDLE_EPOCHS else max(self._best, verdict.possible - 0.05)
         lower = radius * max(reachable / 1.004, 0.1) ** (1 / verdict.slope)
+        lower = min(lower, radius / (1 + self._least_drop))  # ties in the distances make the LP a staircase
+        self.failures, self._least_drop = self.failures + 1, min(3 * self._least_drop, 1.0)
         if lower < self.proven * 1.001:
+            self._least_drop = _LEAST_DROP
             self.stalls += 1
             self.bound.care = min(1.5 * self.bound.care, _MOST_CARE)
             lower = max((radius + self.proven) / 2, self.proven * 1.0005)

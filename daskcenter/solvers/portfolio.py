@@ -22,6 +22,7 @@ from daskcenter.solvers.search import Search
 
 _SLICE = 100_000_000
 _STALLS = 2
+_SMALL = 4096
 
 
 @dataclass(frozen=True)
@@ -99,15 +100,16 @@ class Portfolio:
             self.search.epoch()
 
     def _prove(self, goal: float, hint: np.ndarray, hard: np.ndarray) -> np.ndarray | None:
-        """Take LP steps while they pay. Then give CP-SAT most of the time."""
+        """Take LP steps while they pay. Then give CP-SAT most of the time, and on a small pool at once."""
         ladder, means = self._ladder, self._means
         assert ladder, "call prepare first"
         bound = ladder.bound
-        if means.exact and ladder.stalls >= _STALLS and not self._exact:
+        stalls = ladder.stalls + _STALLS * ladder.failures * (len(self.pool) <= _SMALL)
+        if means.exact and stalls >= _STALLS and not self._exact:
             clients = np.r_[bound.witnesses[: 200 + 4 * len(hint) + int(min(self.pool.allowance, 1e4))], hard]
             self._exact = Exact(self.pool, clients, means.entries, means.clock, means.seed)
         exact = self._exact
-        if exact and not exact.spent and exact.work < bound.work * ladder.stalls / _STALLS:
+        if exact and not exact.spent and exact.work < bound.work * stalls / _STALLS:
             before = exact.work
             found = exact.step(goal, hint)
             self._last = exact.work - before
