@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import os
 from contextlib import suppress
 from dataclasses import replace
@@ -32,10 +33,14 @@ def take_in(job: Job, log: Log) -> str:
     if job.options.metric == "precomputed" or (len(job.inputs) == 1 and first.is_zarr()):
         return job.inputs[0]
     notes: list[str] = []
-    files = list_files(job.inputs, job.options.reading, notes)
+    has_store = (job.out / STORE).exists()
+    empty = [path for path in job.inputs if _is_cleared(path, job)]
+    empty = empty if has_store or len(empty) < len(job.inputs) else []  # a first run needs some file
+    notes += [f"No file is in {redact(path)} now." for path in empty]
+    listed = list_files([path for path in job.inputs if path not in empty], job.options.reading, notes)
     # A pattern such as **/*.csv must not take in the tables that earlier runs wrote.
-    files = [file for file in files if not Path(os.path.realpath(file.url)).is_relative_to(job.out)]
-    if not files:
+    files = [file for file in listed if not Path(os.path.realpath(file.url)).is_relative_to(job.out)]
+    if not files and not has_store:
         raise InputError(f"the input lies inside {job.out}, which is for the job's own files. Change out.")
     report = _ingest(job, files, log)
     for note in [*notes, *report.notes]:
@@ -44,6 +49,16 @@ def take_in(job: Job, log: Log) -> str:
     facts = {"rows": report.n_rows, "new_rows": report.new_rows, "files": report.added}
     log("ingest", f"{added}; the store has {report.n_rows:,}", **facts)
     return str(job.out / STORE)
+
+
+def _is_cleared(path: str, job: Job) -> bool:
+    """Say whether this is a folder or pattern with no files, as when ingested ones are moved away."""
+    place = Location.of(path, job.options.reading.storage_options)
+    if place.exists():
+        return place.is_folder() and all(name.startswith(".") for name in place.files())
+    # A folder that is absent is more likely mistyped, or not mounted.
+    has_folder = not place.is_local or bool(glob.glob(os.path.dirname(path), recursive=True))
+    return glob.escape(path) != path and has_folder and not place.matches()
 
 
 def _ingest(job: Job, files: list[Location], log: Log) -> Ingested:
@@ -61,6 +76,8 @@ def _ingest(job: Job, files: list[Location], log: Log) -> Ingested:
 
     cause = "the job's input, or how it is read, has changed"
     if stamp.exists() and stamp.read_bytes() == settings:
+        if not files and (manifest := read_manifest(Location.of(store))):
+            return Ingested(manifest.n_rows)
         with suppress(ChangedInput):
             return write(replace(roles, columns=None), append=True)
         cause = "an input file has changed since it was ingested"

@@ -122,6 +122,8 @@ def _settings(written: Any, home: Path, overrides: Mapping[str, Any]) -> dict[st
     for name, (kind, wanted) in _TYPES.items():
         if name in values and not isinstance(values[name], kind):
             raise InputError(f"{name} must be {wanted}.")  # The value is not shown: it may be a secret.
+    if not all(isinstance(name, str) for name in values.get("group", "")):
+        raise InputError("group must be a column's name in quotes, or a list of them.")
     if "checkpoint" in values:
         values["checkpoint"] = _beside(home, values["checkpoint"])
     given = {name: value for name, value in overrides.items() if value is not None}
