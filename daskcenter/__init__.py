@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 import importlib
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from daskcenter.errors import DaskcenterError, InputError
 
 if TYPE_CHECKING:
+    from daskcenter.api.estimator import RobustKCenter as RobustKCenter
     from daskcenter.api.solving import solve
     from daskcenter.api.verifying import verify
     from daskcenter.result import Result
+    from daskcenter.sharing.coreset import Coreset
 
 __version__ = "0.1.0"
-__all__ = ["DaskcenterError", "InputError", "Result", "solve", "verify"]
+# `import *` leaves out RobustKCenter, which needs an extra.
+__all__ = ["Coreset", "DaskcenterError", "InputError", "Result", "solve", "verify"]
 
 # Imported on first use, so that `daskcenter --help` loads neither NumPy nor Dask.
 _HOMES = {
+    "Coreset": "daskcenter.sharing.coreset",
     "Result": "daskcenter.result",
+    "RobustKCenter": "daskcenter.api.estimator",
     "solve": "daskcenter.api.solving",
     "verify": "daskcenter.api.verifying",
 }
@@ -30,4 +36,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return list(__all__)
+    return [*__all__, *(["RobustKCenter"] if find_spec("sklearn") else [])]

@@ -51,10 +51,19 @@ class Assigner:
         return Labelling(metric, self.centers, metric.embed(points, self.centers), self.radius)
 
     def __call__(self, points: np.ndarray) -> Labels:
-        points, ids = np.ascontiguousarray(self._scaled(points)), np.arange(len(points))
+        labelling, embedded = self._embedded(points)
+        unused = np.broadcast_to(0, len(points))
+        return labelling(Rows(np.arange(len(points)), embedded, unused, unused, unused))
+
+    def distances(self, points: np.ndarray) -> np.ndarray:
+        """Return each row's distance to each center."""
+        labelling, embedded = self._embedded(points)
+        return labelling.metric.pairwise(embedded, labelling.points)
+
+    def _embedded(self, points: np.ndarray) -> tuple[Labelling, np.ndarray]:
+        points = np.ascontiguousarray(self._scaled(points))
         labelling = self.labelling(float(max(points.max(initial=0), -points.min(initial=0))))
-        unused = np.broadcast_to(0, len(ids))
-        return labelling(Rows(ids, labelling.metric.embed(points, ids), unused, unused, unused))
+        return labelling, labelling.metric.embed(points, np.arange(len(points)))
 
     def _scaled(self, points: np.ndarray) -> np.ndarray:
         return points if self.scaling is None else self.scaling(points)

@@ -1,0 +1,157 @@
+"""The scikit-learn estimator."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+
+from daskcenter.api.assigning import Assigner
+from daskcenter.api.parsing import whole
+from daskcenter.api.solving import solve
+from daskcenter.data.sources import is_dask
+from daskcenter.errors import InputError
+
+try:
+    from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
+    from sklearn.utils.validation import check_array, check_is_fitted, check_random_state, validate_data
+except ImportError as error:
+    raise ImportError(
+        "RobustKCenter needs scikit-learn 1.6 or newer: install the extra `sklearn`."
+    ) from error
+
+_DEFAULT_K = 8
+_FLOATS = [np.float64, np.float32]
+
+
+class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
+    """Clustering that makes the largest distance to a center small, `z` outliers aside.
+
+    The centers are rows of X. X may be a Dask array or DataFrame: labels and distances are then lazy.
+
+    Parameters
+    ----------
+    n_clusters : int, optional
+        The most centers: `k` of `daskcenter.solve`. With no `quota` and no `budget`, the default is 8.
+    z : float or str, default 0
+        The outliers: a count, a total weight, or a share such as "1%".
+    metric : str or callable, default "euclidean"
+        Any metric of `daskcenter.solve` but "precomputed".
+    quota, budget
+        Limits on the centers, as for `daskcenter.solve`. Give `fit` the `group` or `cost` of each row.
+    epsilon : float, default 0.1
+        Stop once the radius is proven to be at most 1 + epsilon times the optimum.
+    time_limit : float, optional
+        Seconds after which to keep the best answer so far.
+    random_state : int, RandomState or None, default 0
+
+    Attributes
+    ----------
+    cluster_centers_, center_indices_
+        The centers' coordinates, and their rows in X. A label is a position in these.
+    labels_
+        Each row's nearest center, or -1 if that is farther than `radius_`.
+    radius_ : float
+    result_ : Result
+        The whole answer, with its status, lower bound and certificate.
+    """
+
+    def __init__(
+        self,
+        n_clusters: int | None = None,
+        *,
+        z: float | str = 0,
+        metric: Any = "euclidean",
+        quota: Any = None,
+        budget: float | None = None,
+        epsilon: float = 0.1,
+        time_limit: float | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.z = z
+        self.metric = metric
+        self.quota = quota
+        self.budget = budget
+        self.epsilon = epsilon
+        self.time_limit = time_limit
+        self.random_state = random_state
+
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        group: Any = None,
+        cost: Any = None,
+        weight: Any = None,
+        candidates: Any = None,
+    ) -> Self:
+        """Choose the centers. The keywords take one value for each row, as for `daskcenter.solve`."""
+        if self.metric == "precomputed":
+            raise InputError("RobustKCenter needs coordinates. For a distance matrix, use daskcenter.solve.")
+        points, seed = self._points(X, reset=True), self.random_state
+        k = _DEFAULT_K if self.quota is None and self.budget is None else None
+        result = solve(
+            points,
+            k=k if self.n_clusters is None else whole("n_clusters", self.n_clusters, 1),
+            seed=seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31 - 1),
+            group=group,
+            cost=cost,
+            weight=weight,
+            candidates=candidates,
+            **{n: getattr(self, n) for n in ("z", "metric", "quota", "budget", "epsilon", "time_limit")},
+        )
+        self.result_ = replace(result, columns=list(getattr(self, "feature_names_in_", result.columns)))
+        self.cluster_centers_, self.center_indices_ = np.array(result.coordinates), np.array(result.centers)
+        self.radius_, self._n_features_out = result.radius, len(result.centers)
+        self._assigner = Assigner.of(result, self.metric)
+        self.labels_ = self._by_block(_labels, points, np.int64)
+        return self
+
+    def predict(self, X: Any) -> Any:
+        """Return each row's nearest center, or -1 if that is farther than `radius_`."""
+        check_is_fitted(self)
+        return self._by_block(_labels, self._points(X, reset=False), np.int64)
+
+    def transform(self, X: Any) -> Any:
+        """Return each row's distance to each center."""
+        check_is_fitted(self)
+        points = self._points(X, reset=False)
+        return self._by_block(Assigner.distances, points, np.float64, self._n_features_out)
+
+    def _points(self, X: Any, reset: bool) -> Any:
+        """Check the features. The values of a Dask collection are checked only as they are computed."""
+        if not is_dask(X):
+            return validate_data(self, X, reset=reset, dtype=_FLOATS, order="C")
+        if X.ndim != 2:
+            raise InputError(f"X must have 2 dimensions, rows and features, not {X.ndim}.")
+        if not hasattr(X, "columns"):
+            X = X.copy().compute_chunk_sizes() if np.isnan(X.shape[1]) else X
+            validate_data(self, np.empty((0, X.shape[1])), reset=reset, skip_check_array=True)
+            return X.rechunk({1: -1})
+        validate_data(self, X._meta, reset=reset, skip_check_array=True)
+        return X.astype(np.float64).to_dask_array()
+
+    def _by_block(self, function: Callable[..., np.ndarray], points: Any, dtype: Any, *width: int) -> Any:
+        if not is_dask(points):
+            return function(self._assigner, points)
+        return points.map_blocks(
+            partial(_checked, function, self._assigner),
+            drop_axis=[] if width else [1],
+            chunks=(points.chunks[0], *width),
+            meta=np.empty((0, *width), dtype),
+        )
+
+
+def _checked(function: Callable[..., np.ndarray], assigner: Assigner, block: np.ndarray) -> np.ndarray:
+    return function(assigner, check_array(block, dtype=_FLOATS, ensure_min_samples=0, input_name="X"))
+
+
+def _labels(assigner: Assigner, points: np.ndarray) -> np.ndarray:
+    labels = assigner(points)
+    return np.where(labels.outliers, -1, np.searchsorted(assigner.centers, labels.centers))

@@ -1,0 +1,1 @@
+"""Coresets that users build, merge, store and solve themselves."""
