@@ -1,6 +1,7 @@
 """Settings and fixtures that all tests share."""
 
 import csv
+import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -78,3 +79,15 @@ def towns(tmp_path):
                 [f"town {row}", x, y, region, district, services, 1 + row % 7, 0.5 + row % 3, site]
             )
     return path
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    """The current folder, with a copy of pipelines/ and about 300 of the cities, of every continent."""
+    root = Path(__file__).parent.parent
+    shutil.copytree(root / "pipelines", tmp_path / "pipelines", ignore=shutil.ignore_patterns("out", "*.csv"))
+    (tmp_path / "datasets").mkdir()
+    lines = (root / "datasets/cities.csv").read_bytes().splitlines(keepends=True)
+    (tmp_path / "datasets/cities.csv").write_bytes(b"".join(lines[::40]))
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

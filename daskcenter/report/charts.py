@@ -82,20 +82,27 @@ def rounds(result: Result) -> dict[str, Any]:
     """The radius and the bound after each round. The last radius is the one that the result states."""
     radii = [*(state.radius for state in result.rounds[:-1]), result.radius]
     bounds = [*(state.lower_bound for state in result.rounds[:-1]), result.lower_bound]
-    across = _Axis(1, len(radii), LEFT + 24, RIGHT - 24, least_step=1)
+    across = _Axis(1, len(radii), LEFT + 36, RIGHT - 130, least_step=1)
     up = _Axis(0, min(1.1 * max(filter(math.isfinite, radii)), 1e308) or 1, BOTTOM, TOP)
     lines = {
         name: [(across(i), up(v), f"round {i}: {v:,.6g}") for i, v in enumerate(values, 1) if v < math.inf]
         for name, values in (("radius", radii), ("bound", bounds))
     }
-    return _chart(across, up, lines=lines)
+    # From each round's bound up to its radius, or to the top where it measured none.
+    width = min(48.0, 0.6 * (across.stop - across.start) / len(radii))
+    spans = [
+        (round(across(i) - width / 2, 1), up(min(radius, up.high)), up(bound))
+        for i, (radius, bound) in enumerate(zip(radii, bounds), 1)
+    ]
+    return _chart(across, up, lines=lines, spans=spans, bar=width)
 
 
 def limits(result: Result) -> list[dict[str, Any]]:
     """Each limit's use, and its lower end, in percent of its upper end."""
-    bars = []
-    for usage in result.usage[:MOST_LIMITS]:
+    bars, groups = [], result.options.get("group", [])
+    prefix = f"{groups[0]} " if len(groups) == 1 and isinstance(groups[0], str) else ""
+    for position, usage in enumerate(result.usage[:MOST_LIMITS]):
         full = (usage.used if usage.upper is None else usage.upper) or 1
         shares = {"used": round(100 * usage.used / full, 1), "lower": round(100 * usage.lower / full, 1)}
-        bars.append({"usage": usage, **shares})
-    return bars
+        bars.append({"name": prefix + usage.name if position else usage.name, "usage": usage, **shares})
+    return [*bars[:1], *sorted(bars[1:], key=lambda bar: str(bar["name"]))]

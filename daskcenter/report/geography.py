@@ -31,7 +31,10 @@ def disc(latitude: float, longitude: float, kilometres: float) -> list[np.ndarra
     """
     angle, middle = min(kilometres / EARTH_RADIUS_KM, np.pi), np.radians(latitude)
     south, north = max(middle - angle, -np.pi / 2), min(middle + angle, np.pi / 2)
-    parallels = south + (north - south) * (1 - np.cos(np.linspace(0, np.pi, _STEPS))) / 2
+    # The rim turns at its extreme latitudes, so parallels lie densest there. Past them is a pole's cap.
+    rim = np.clip([angle - np.pi - middle, np.pi - angle - middle], south, north)
+    parallels = rim[0] + (rim[1] - rim[0]) * (1 - np.cos(np.linspace(0, np.pi, _STEPS))) / 2
+    parallels = np.unique(np.r_[np.linspace(south, rim[0], 9), parallels, np.linspace(rim[1], north, 9)])
     # The haversine formula, solved for the difference in longitude.
     room = np.sin(angle / 2) ** 2 - np.sin((parallels - middle) / 2) ** 2
     shares = np.clip(room / (np.cos(middle) * np.cos(parallels)), 0, 1)

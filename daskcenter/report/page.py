@@ -8,7 +8,7 @@ from typing import Any
 from daskcenter import __version__
 from daskcenter.errors import printable
 from daskcenter.report import charts, picture, summary
-from daskcenter.report.sketch import Sketch
+from daskcenter.report.sketch import MOST_LISTED, Sketch
 from daskcenter.result import Result
 
 FILE_NAME = "report.html"
@@ -39,6 +39,7 @@ def as_page(result: Result, sketch: Sketch | None) -> str:
         facts=summary.facts(result),
         header=header,
         rows=rows,
+        outliers=sketch and _outliers(result, sketch),
         picture=picture.draw(result, sketch) if result.columns else None,
         histogram=sketch and charts.histogram(result, sketch),
         rounds=charts.rounds(result),
@@ -75,10 +76,21 @@ def _proof(result: Result) -> str:
     )
 
 
+def _outliers(result: Result, sketch: Sketch) -> list[list[str]]:
+    """Return a header, and the farthest outliers."""
+    far = sketch.outliers
+    coordinates = zip(result.columns, far.points.T.tolist()) if len(result.columns) <= 3 else ()
+    columns = [("row", far.ids.tolist()), *sketch.farthest.items(), *coordinates][: summary.MAX_COLUMNS + 1]
+    shown = [[name, *values[:MOST_LISTED]] for name, values in columns]
+    return [[summary.cell(value) for value in row] for row in zip(*shown)]
+
+
 def _options(result: Result) -> str:
     shown: dict[str, Any] = {
         name: result.options.get(name) for name in ("method", "metric", "epsilon", "seed")
     }
     return ", ".join(
-        f"{name} {value}" for name, value in shown.items() if isinstance(value, str | int | float)
+        f"{name}\N{NO-BREAK SPACE}{value}"
+        for name, value in shown.items()
+        if isinstance(value, str | int | float)
     )

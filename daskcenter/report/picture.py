@@ -14,8 +14,9 @@ from daskcenter.result import Result
 
 WIDTH, LOWEST, TALLEST, MARGIN = 1000, 240, 640, 18
 COLOURS = 10
-MOST_MARKS, MOST_AREAS = 5_000, 200
-_LETTER, _LINE, _MARK = 7.4, 15, 10  # the room for a label's letter and line, and a center's radius
+MOST_MARKS, MOST_AREAS, MOST_SPOKES = 5_000, 200, 2_000
+_ANCHORS = ("start", "end", "middle", "middle")
+_LETTER, _LINE, _MARK = 7.8, 15, 10  # the room for a label's letter and line, and a center's radius
 
 
 class _Frame:
@@ -58,16 +59,25 @@ def draw(result: Result, sketch: Sketch | None) -> dict[str, Any]:
     frame = _Frame(np.r_[core, far[np.abs(far - (low / 2 + high / 2)) <= 0.75 * abs(high - low)]])
     marks, dots, far = (frame.pixels(placed) for placed in (marks, dots, far))
     edge, colours = frame.pulled_in(far), _colours(marks)
-    dot_colours = colours[covered.owners % len(colours)]
-    names = center_names(result)
+    is_few = len(centers) <= summary.MAX_ROWS
+    # Few centers each get a layer of their own, which the page can bring forward. Many share one by colour.
+    layers = np.arange(len(centers)) if is_few else colours
+    dot_layers = layers[covered.owners % len(layers)]
+    # Where the plane cannot show the area that a center covers, lines tie its rows to it.
+    tied = dots[:MOST_SPOKES] if is_few and not any(areas) else dots[:0]
+    spokes = [_spokes(mark, tied[dot_layers[: len(tied)] == n]) for n, mark in enumerate(marks)]
+    names = _names(result)
     return {
         "width": WIDTH,
         "height": frame.height,
         "caption": printable(view.caption),
         "guides": [_guide(frame, guide) for guide in view.guides(*frame.corners)],
-        "areas": [(colour, frame.path(rings)) for colour, rings in zip(colours, areas) if rings],
-        "dots": [(c, _dots(dots[dot_colours == c])) for c in np.unique(dot_colours)],
-        "dot_size": 2.2 if len(dots) > 3000 else 3.5 if len(dots) > 300 else 6,
+        "areas": [(n, c, frame.path(rings)) for n, c, rings in zip(layers, colours, areas) if rings],
+        "dots": [
+            (n, colours[n] if is_few else n, _dots(dots[dot_layers == n])) for n in np.unique(dot_layers)
+        ],
+        "spokes": [(n, colour, path) for n, colour, path in zip(layers, colours, spokes) if path],
+        "dot_size": 2.2 if len(dots) > 5000 else 4.5 if len(dots) > 300 else 6,
         "outliers": [
             {"at": _pair(spot), "beyond": beyond, "row": row, "distance": summary.distance(result, distance)}
             for spot, beyond, row, distance in zip(edge, edge != far, outliers.ids, outliers.distances)
@@ -77,17 +87,20 @@ def draw(result: Result, sketch: Sketch | None) -> dict[str, Any]:
             {"at": _pair(spot), "colour": colour, "row": row, "name": name}
             for spot, colour, row, name in zip(marks, colours, result.centers, names)
         ],
-        "numbered": len(centers) <= summary.MAX_ROWS,
-        "labels": _labels(marks, names, frame.height) if len(centers) <= summary.MAX_ROWS else [],
+        "numbered": is_few,
+        "labels": _labels(marks, names, frame.height) if is_few else [],
     }
 
 
-def center_names(result: Result) -> list[str]:
-    """Return the first column of text that mostly tells the centers apart and is no group, or blanks."""
+def _names(result: Result) -> list[str]:
+    """Return the first column of text that mostly tells the centers apart, else their groups, or blanks."""
+    groups = [column for column in result.attributes if column in result.options.get("group", [])]
     for column, values in result.attributes.items():
         is_text = all(isinstance(value, str) for value in values)
-        if is_text and 2 * len(set(values)) > len(values) and column not in result.options.get("group", []):
-            return [printable(value)[: summary.MAX_CELL] for value in values]
+        if is_text and 2 * len(set(values)) > len(values) and column not in groups:
+            return [summary.cell(value) for value in values]
+    if groups:
+        return [summary.cell(f"{groups[-1]} {value}") for value in result.attributes[groups[-1]]]
     return [""] * len(result.centers)
 
 
@@ -102,6 +115,10 @@ def _pair(pixel: complex) -> str:
 def _dots(pixels: np.ndarray) -> str:
     """A line of no length with round caps is the shortest way to write a dot."""
     return "".join(f"M{_pair(pixel)}h0" for pixel in np.unique((2 * pixels).round() / 2))
+
+
+def _spokes(mark: complex, pixels: np.ndarray) -> str:
+    return "".join(f"M{_pair(mark)} {_pair(pixel)}" for pixel in pixels)
 
 
 def _guide(frame: _Frame, guide: Guide) -> dict[str, str]:
@@ -126,11 +143,14 @@ def _labels(marks: np.ndarray, names: list[str], height: int) -> list[dict[str, 
     for mark, name in zip(marks, names):
         half = complex(len(name) * _LETTER, _LINE) / 2
         across, up = half.real + _MARK + 1, 1j * (half.imag + _MARK + 1)
-        for spot in mark + np.array([across, -across, -up, up]) if name else ():
-            fits = half.real < spot.real < WIDTH - half.real and half.imag < spot.imag < height - half.imag
+        for offset, anchor in zip((across, -across, -up, up), _ANCHORS) if name else ():
+            spot = mark + offset
+            fits = _overlap(spot - complex(WIDTH, height) / 2, complex(WIDTH - MARGIN, height) / 2 - half)
             if fits and not any(_overlap(spot - other, half + size) for other, size in taken):
                 taken.append((spot, half))
-                labels.append({"at": _pair(spot), "text": name})
+                # The text's width is a guess, so it hangs from the end that is next to the center.
+                start = spot - np.sign(offset.real) * (half.real - 2)
+                labels.append({"at": _pair(start), "text": name, "anchor": anchor})
                 break
     return labels
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from daskcenter.result import Result
 from daskcenter.selecting import leaders
 
 BINS = 40
+MOST_LISTED = 10
 MOST_COVERED, MOST_OUTLIERS, MOST_VALUES = 15_000, 2_000, 2**21
 
 
@@ -30,7 +32,8 @@ class Sketch:
     """Counts of all rows, an even sample of the covered ones, and the farthest outliers.
 
     `histogram` cuts the distances up to the radius into equal bins. `served` and `reach` give, for each
-    center, its covered rows and the farthest of them.
+    center, its covered rows and the farthest of them. `farthest` has the first few outliers' values in the
+    columns that are no coordinates.
     """
 
     histogram: np.ndarray
@@ -39,6 +42,7 @@ class Sketch:
     n_outliers: int
     covered: Drawn
     outliers: Drawn
+    farthest: dict[str, list[Any]]
 
 
 class Sketcher:
@@ -72,7 +76,12 @@ class Sketcher:
             Drawn(labels.ids, own, np.searchsorted(self._centers, labels.centers), labels.distances)
             for labels, own in zip(kept, np.split(points, [len(kept[0].ids)]))
         )
-        return Sketch(self._histogram, self._served, self._reach, self._n_outliers, covered, outliers)
+        table = dataset.take_table(outliers.ids[:MOST_LISTED])
+        farthest = {
+            name: table[name].to_pylist() for name in table.column_names if name not in dataset.columns
+        }
+        counts = self._histogram, self._served, self._reach, self._n_outliers
+        return Sketch(*counts, covered, outliers, farthest)
 
 
 class _Best:

@@ -52,7 +52,7 @@ def facts(result: Result) -> dict[str, str]:
 def as_text(result: Result) -> str:
     cells = table(result)
     widths = [max(map(len, column)) for column in zip(*cells)]
-    lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in cells]
+    lines = ["  ".join(text.ljust(width) for text, width in zip(row, widths)).rstrip() for row in cells]
     lines += [*_rest(result), "", f"{headline(result)}: {promise(result)}"]
     lines += [f"{label:<12} {line}" for label, line in facts(result).items()]
     lines += [f"{'Note':<12} {note}" for note in result.notes]
@@ -61,7 +61,7 @@ def as_text(result: Result) -> str:
 
 def as_html(result: Result) -> str:
     def row(cells: list[str], tag: str = "td") -> str:
-        return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+        return f"<tr>{''.join(f'<{tag}>{html.escape(text)}</{tag}>' for text in cells)}</tr>"
 
     header, *body = table(result)
     lines = [f"{label}: {line}" for label, line in facts(result).items()] + result.notes
@@ -103,7 +103,7 @@ def table(result: Result) -> list[list[str]]:
     attributes = [item for item in result.attributes.items() if item[0] in ranked[:room]]
     columns = [("row", result.centers), *attributes, *coordinates][: MAX_COLUMNS + 1]
     shown = [[name, *values[:MAX_ROWS]] for name, values in columns]
-    return [[_cell(value) for value in row] for row in zip(*shown)]
+    return [[cell(value) for value in row] for row in zip(*shown)]
 
 
 def _rest(result: Result) -> list[str]:
@@ -111,6 +111,6 @@ def _rest(result: Result) -> list[str]:
     return [f"... and {plural(hidden, 'more center')}"] if hidden > 0 else []
 
 
-def _cell(value: Any) -> str:
+def cell(value: Any) -> str:
     text = "" if value is None else f"{value:.10g}" if isinstance(value, float) else printable(str(value))
     return text if len(text) <= MAX_CELL else text[: MAX_CELL - 3] + "..."
