@@ -28,12 +28,12 @@ def command(inputs: tuple[str, ...], eta: str, out: str, overwrite: bool, **valu
     from daskcenter.api.parsing import number
     from daskcenter.api.tradeoff import measure_runs, plan_runs
     from daskcenter.data.staging import staged_folder
-    from daskcenter.report.tradeoff import HEADING, write_plot, write_table
+    from daskcenter.report.tradeoff import HEADING, Measurement, write_plot, write_table
 
     source = inputs[0] if len(inputs) == 1 else list(inputs)
     runs = plan_runs(source, values, [number("--eta", text) for text in eta.split(",")])
     with staged_folder(out, overwrite, kind="tradeoff") as folder:
-        measured = []
+        measured: list[Measurement] = []
         for measurement in measure_runs(source, runs):
             click.echo(str(measurement) if measured else f"{HEADING}\n{measurement}")
             measured.append(measurement)

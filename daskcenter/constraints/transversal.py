@@ -44,7 +44,8 @@ class Transversal(Matroid):
         return len(rows) <= (self.k or 0) and not any(matching.place(tag) for tag in rows.tags.tolist())
 
     def greedy(self, rows: Rows, order: np.ndarray) -> np.ndarray:
-        matching, kept = _Matching(self), []
+        matching = _Matching(self)
+        kept: list[int] = []
         refused = np.zeros(len(self.members), bool)  # a tag that found no slot never finds one later
         for start in range(0, len(order), _WINDOW):
             window = order[start : start + _WINDOW]

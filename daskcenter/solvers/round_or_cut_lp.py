@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -81,7 +82,8 @@ class Relaxation:
         blocks = [[sparse.identity(n), -balls], [_matrix(self.cuts, n), None], [None, _matrix(limits, m)]]
         self.effort += balls.nnz + n * m // 16 + 1000
         bounds = np.r_[np.zeros(n), [limit.bound for limit in self.cuts + limits]]
-        model, solver = lp.ModelBuilderHelper(), lp.ModelSolverHelper("glop")
+        model: Any = lp.ModelBuilderHelper()  # its stubs reject NumPy's own array types
+        solver = lp.ModelSolverHelper("glop")
         gains = np.r_[self.masses[self.clients], np.zeros(m)]
         model.fill_model_from_sparse_data(
             np.zeros(n + m), np.ones(n + m), gains, bounds - np.inf, bounds, sparse.bmat(blocks, "csr")
