@@ -68,10 +68,13 @@ def describe_centers(instance: Instance, outcome: Outcome) -> dict[str, Any]:
     }
 
 
+def dropped_note(count: int) -> list[str]:
+    return [f"Left out {plural(count, 'row')} with missing values."] if count else []
+
+
 def _run_notes(instance: Instance) -> list[str]:
-    notes, checkpoint, cache = [], instance.passes.checkpoint, instance.passes.cache
-    if dropped := instance.dataset.n_rows - instance.n_points:
-        notes.append(f"Left out {plural(dropped, 'row')} with missing values.")
+    notes = dropped_note(instance.dataset.n_rows - instance.n_points)
+    checkpoint, cache = instance.passes.checkpoint, instance.passes.cache
     if checkpoint and checkpoint.replayed:
         notes.append(f"Resumed: {plural(checkpoint.replayed, 'pass')} came from the checkpoint.")
     if cache and cache.asked:

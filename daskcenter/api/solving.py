@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -14,7 +15,7 @@ from daskcenter.api.columns import Columns
 from daskcenter.api.instance import Instance, open_instance, shape_of
 from daskcenter.api.options import Options
 from daskcenter.api.placement import plan_for
-from daskcenter.api.results import build_result, describe_centers
+from daskcenter.api.results import build_result, describe_centers, dropped_note
 from daskcenter.api.sources import is_one_shot, is_sequential, look_ahead, open_source
 from daskcenter.clock import Clock
 from daskcenter.data.staging import staged_folder
@@ -27,6 +28,7 @@ from daskcenter.methods.run import Run, WarmStart
 from daskcenter.problem import Problem
 from daskcenter.report.progress import Display, Watcher
 from daskcenter.result import Result
+from daskcenter.rows import Rows
 
 
 class UnsavedResult(DaskcenterError):
@@ -139,7 +141,7 @@ def _find(
     if options.method == "stream" and is_sequential(source, options):
         wants_labels = options.out is not None and not is_one_shot(source)
         if not (need := look_ahead(options, Columns(options)) or (wants_labels and "--out")):
-            return _solve_stream(source, options, clock, watcher), None
+            return _solve_stream(source, options, clock, watcher, stack), None
         notes.append(f"The input was copied before the stream began, as {need} needs all rows.")
     instance = stack.enter_context(open_instance(source, options, clock, watcher.on_block))
     passes: Passes = instance.passes
@@ -157,14 +159,20 @@ def _find(
     return build_result(call, outcome, options, instance.limits, **described), instance
 
 
-def _solve_stream(source: Any, options: Options, clock: Clock, watcher: Watcher) -> Result:
+def _solve_stream(source: Any, options: Options, clock: Clock, watcher: Watcher, stack: ExitStack) -> Result:
     from daskcenter.api.streaming import StreamedInstance
     from daskcenter.data.streaming import open_stream
 
     columns = Columns(options)
     stream = open_stream(source, columns.roles, options.reading)
     instance = StreamedInstance(stream, options, columns)
-    passes = FoldPasses(instance.read, clock, watcher.on_block)
+
+    def read() -> Iterator[Rows]:
+        yield from instance.read()
+        # Not before: there is no answer to hand over yet, and a silent pipe would never see the flag.
+        stack.enter_context(stop_gently(clock))
+
+    passes = FoldPasses(read, clock, watcher.on_block)
     call = _call(options, instance.problem, passes, instance.plan, clock, 0, watcher, None)
     outcome = _method(options)(call)
     centers = outcome.centers[np.argsort(outcome.centers.ids)]
@@ -176,7 +184,7 @@ def _solve_stream(source: Any, options: Options, clock: Clock, watcher: Watcher)
         centers=centers.ids.tolist(),
         columns=list(instance.columns),
         coordinates=instance.problem.metric.restore(centers.points).tolist(),
-        notes=stream.notes,
+        notes=[*stream.notes, *dropped_note(stream.n_rows - outcome.n_points)],
     )
 
 

@@ -45,6 +45,7 @@ class StreamedInstance:
             Cleaning(self.columns, options.missing == "drop", columns.optional),
             get_metric(options.metric),
             self.limits.constraint,
+            self.limits.tagging if self.limits.tree is None else Tagging(),  # groups are coded as they come
             weight=columns.weight,
             candidates=columns.candidates,
             magnitude_known=False,
@@ -65,7 +66,7 @@ class StreamedInstance:
             yield from (rows[start : start + step] for start in range(0, len(rows), step))
         if mass or self._weighted:
             check_outliers(self.problem.z, mass, self._weighted)
-        if (column := self.limits.tagging.column) is not None:
+        if self._options.quota and (column := self.limits.tagging.column) is not None:
             _, self.limits.notes = ranges_by_group(
                 self._options.quota[0], column, self._stream.labels[column], [], None
             )

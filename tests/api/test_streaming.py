@@ -21,6 +21,48 @@ def test_groups_that_come_late_or_have_no_quota(towns):
     assert verify(result, table)
 
 
+def test_a_budget_with_a_coreset_size_reads_a_pipe_once(towns):
+    table, stream = batches(towns)
+    result = solve(
+        stream, cost="price", budget=4, weight="people", candidates="site", coreset_size=30, **STREAM
+    )
+    assert (result.passes, result.n_points, result.notes) == (1, 60, [])
+    assert verify(result, table)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        {"k": 3, "weight": "people", "z": "10%"},
+        {"k": 2, "candidates": "site", "fixed": [3], "scale": "standard"},
+        {"group": "region", "quota": "north=1,NA=2", "candidates": "site", "weight": "people"},
+        {"group": "region", "quota": "south=2..3,north=0..", "k": 3},
+        {"group": ["region", "district"], "quota": ["north=2,NA=1", 1]},
+        {"group": "services", "group_separator": ";", "quota": "bus=1,rail=1"},
+        {"cost": "price", "budget": 4, "metric": "haversine"},
+        {"matroid": lambda rows: len({row % 2 for row in rows}) == len(rows), "metric": "angular"},
+    ],
+)
+def test_the_papers_methods_keep_every_option_on_a_pipe_and_on_a_table(towns, problem):
+    table = batches(towns)[0]
+    for method, source, size in [
+        ("mapreduce", table, None),
+        ("stream", table, None),
+        ("stream", batches(towns)[1], None),
+        ("stream", batches(towns)[1], 20),
+    ]:
+        options = STREAM | problem | {"method": method, "coreset_size": size}
+        result = solve(source, **options, solver="lp", delta=1, block_rows=32, schedule="power:0.9")
+        assert size or result.status == "guaranteed"
+        assert verify(result, table, **problem).false_claims == ()
+
+
+def test_dropped_rows_keep_their_numbers_and_are_noted():
+    parts = [np.full((2, 1), np.nan), np.array([[0], [np.nan], [9]])]
+    result = solve(iter(parts), k=2, missing="drop", method="stream")
+    assert (result.centers, result.notes) == ([2, 4], ["Left out 3 rows with missing values."])
+
+
 def test_a_streamed_center_is_given_in_degrees(towns):
     table, stream = batches(towns)
     result = solve(stream, k=2, metric="haversine", **STREAM)

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import subprocess
 
 import numpy as np
 import psutil
@@ -35,11 +36,15 @@ IN_OR_TOOLS = ANNOUNCING.format(module="ortools.sat.python.cp_model", owner="CpS
 
 @pytest.mark.parametrize(
     ("number", "program", "flags"),
-    [(signal.SIGINT, SEARCHING, ["--workers", 2]), (signal.SIGTERM, IN_OR_TOOLS, ["--solver", "cp-sat"])],
-    ids=["ctrl-c with workers", "sigterm in or-tools"],
+    [
+        (signal.SIGINT, SEARCHING, ["--workers", 1]),
+        (signal.SIGTERM, IN_OR_TOOLS, ["--solver", "cp-sat"]),
+        (signal.SIGINT, SEARCHING, ["--method", "stream"]),
+    ],
+    ids=["ctrl-c with a worker", "sigterm in or-tools", "ctrl-c after a stream"],
 )
 def test_a_signal_hands_over_the_best_answer_and_leaves_no_process(tmp_path, launch, number, program, flags):
-    np.save(path := tmp_path / "points.npy", POINTS)
+    np.savetxt(path := tmp_path / "points.csv", POINTS, "%.17g", ",")
     command = ["solve", path, "-k", 20, "-z", 10, "--epsilon", 0, "--json", "--out", tmp_path / "out", *flags]
     process = launch("-c", program, *command)
     assert process.stderr.readline() == "now\n"
@@ -52,6 +57,15 @@ def test_a_signal_hands_over_the_best_answer_and_leaves_no_process(tmp_path, lau
     assert (json.loads(printed)["status"], json.loads(printed)["reason"]) == ("stopped", "interrupted")
     assert verify(Result.load(tmp_path / "out"), POINTS)
     assert [child for child in psutil.wait_procs(children, 10)[1] if child.status() != "zombie"] == []
+
+
+def test_a_signal_ends_a_stream_that_waits_for_a_silent_pipe(launch):
+    program = ANNOUNCING.format(module="daskcenter.data.streaming", owner="Stream", method="__init__")
+    process = launch("-c", program, "solve", "-", "-k", 2, "--method", "stream", stdin=subprocess.PIPE)
+    assert process.stderr.readline() == "now\n"
+    process.terminate()
+    assert process.wait(60) == 130
+    assert process.stderr.read().strip() == "error: interrupted."
 
 
 def test_a_signal_before_any_answer_is_a_clear_error():
