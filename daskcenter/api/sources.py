@@ -38,9 +38,11 @@ def open_source(source: Any, options: Options, columns: Columns) -> Source:
     if options.metric != "precomputed":
         dataset = open_dataset(source, columns.roles, options.reading, columns.arrays)
         return Source(dataset, get_metric(options.metric), dataset.columns)
-    from daskcenter.data.matrix import open_matrix
+    from daskcenter.data.matrix import check_triangles, open_matrix
 
     matrix = open_matrix(source, options.reading)
+    if options.method != "certified":  # whose radius is measured, and whose witnesses are single rows
+        check_triangles(matrix)
     blank = np.broadcast_to(np.float32(0), (matrix.shape[0], 1))
     dataset = open_dataset(blank, replace(columns.roles, columns=None), arrays=columns.arrays)
     dataset.notes += matrix.notes

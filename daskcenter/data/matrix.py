@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,8 @@ from daskcenter.errors import InputError
 
 _MEMORY_BYTES = 64 * 2**20
 _TILE = 1024
-_PIVOTS = 16
+_LEAST_STOPS = 16
+_DETOURS = 10**9
 
 
 class Matrix:
@@ -61,12 +64,19 @@ def _open(source: Any, reading: Reading, notes: list[str]) -> tuple[Array, str]:
     return array, where.shown
 
 
-def _check_tile(
-    matrix: Matrix, rows: np.ndarray, columns: np.ndarray, pivots: np.ndarray, where: str
-) -> None:
-    """`pivots` holds the distances from a few rows to all."""
+def _tolerance(matrix: Matrix) -> float:
+    """The share by which rounding may have changed an entry."""
+    return 1e-6 if matrix.array.dtype.kind == "f" and matrix.array.dtype.itemsize < 8 else 1e-9
+
+
+def _tiles(n: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield the rows and columns of the tiles on and above the diagonal."""
+    spans = [np.arange(start, min(start + _TILE, n)) for start in range(0, n, _TILE)]
+    return combinations_with_replacement(spans, 2)
+
+
+def _check_tile(matrix: Matrix, rows: np.ndarray, columns: np.ndarray, where: str) -> None:
     tile, mirror = matrix.read(rows, columns), matrix.read(columns, rows).T
-    tolerance = 1e-6 if matrix.array.dtype.kind == "f" and matrix.array.dtype.itemsize < 8 else 1e-9
 
     def refuse(wrong: np.ndarray, problem: str) -> None:
         if wrong.any():
@@ -81,23 +91,35 @@ def _check_tile(
         (rows[:, None] == columns) & (tile != 0), "The diagonal must be 0: give distances, not similarities."
     )
     refuse(
-        abs(tile - mirror) > tolerance * tile,
+        abs(tile - mirror) > _tolerance(matrix) * tile,
         "The matrix must be symmetric: use (D + D.T) / 2 or the maximum.",
     )
-    for pivot in pivots:
-        refuse(
-            tile * (1 - 1e3 * tolerance) > pivot[rows, None] + pivot[columns],
-            "A detour through a third row is shorter, and the bounds need the triangle inequality. "
-            "Use scipy.sparse.csgraph.shortest_path(D), or the square root of squared distances.",
-        )
+
+
+def check_triangles(matrix: Matrix) -> None:
+    """Refuse a matrix in which a detour is shorter than the direct way.
+
+    A proof takes n^3 steps, so in a large matrix every pair is checked through only some third rows.
+    """
+    n = matrix.shape[0]
+    count = min(n, max(_LEAST_STOPS, _DETOURS // n**2))
+    stops = np.linspace(0, n - 1, count).round().astype(np.int64)
+    legs = matrix.read(stops, np.arange(n))
+    for rows, columns in _tiles(n):
+        tile = matrix.read(rows, columns)
+        least = tile * (1 - _tolerance(matrix))
+        for stop, leg in zip(stops, legs):
+            if (shorter := leg[rows, None] + leg[columns] < least).any():
+                i, j = np.argwhere(shorter)[0]
+                raise InputError(
+                    f"rows {rows[i]} and {columns[j]} are {tile[i, j]:.10g} apart, but only "
+                    f"{leg[rows[i]] + leg[columns[j]]:.10g} by way of row {stop}. Coresets need the triangle "
+                    "inequality: use the default method, or scipy.sparse.csgraph.shortest_path(D)."
+                )
 
 
 def open_matrix(source: Any, reading: Reading | None = None) -> Matrix:
-    """Open a square array, .npy file or zarr array.
-
-    Every entry is checked to be finite, non-negative and equal to its mirror image. The triangle inequality
-    takes n^3 steps to check, so it is checked for every pair, but through a few third rows only.
-    """
+    """Open a square array, .npy file or zarr array that is finite, non-negative and symmetric."""
     notes: list[str] = []
     array, where = _open(source, reading or Reading(), notes)
     n = array.shape[0]
@@ -108,10 +130,6 @@ def open_matrix(source: Any, reading: Reading | None = None) -> Matrix:
     if n * n * array.dtype.itemsize <= _MEMORY_BYTES:
         array = MemoryArray(array.read(0, n))
     matrix = Matrix(array, notes)
-    tiles = [np.arange(start, min(start + _TILE, n)) for start in range(0, n, _TILE)]
-    pivots = matrix.read(np.unique(np.linspace(0, n - 1, _PIVOTS).astype(np.int64)), np.arange(n))
-    for checked in (pivots[:0], pivots):  # So that a bad entry is named, and not a detour through it.
-        for position, rows in enumerate(tiles):
-            for columns in tiles[position:]:
-                _check_tile(matrix, rows, columns, checked, where)
+    for rows, columns in _tiles(n):
+        _check_tile(matrix, rows, columns, where)
     return matrix

@@ -13,6 +13,7 @@ import zarr
 from scipy.spatial.distance import cdist
 
 from daskcenter import InputError, solve, verify
+from daskcenter.metrics.precomputed import Precomputed
 
 POINTS = np.random.default_rng(1).uniform(0, 10, (14, 2))
 GROUPS = np.array(list("aaaaaaabbbbccc"))
@@ -79,6 +80,29 @@ def test_precomputed_and_callable_metrics_agree_with_a_named_one(tmp_path):
     ]
     best = optimum(within(dict.fromkeys("abc", 1)), matrix, z=1)
     assert [result.radius for result in results] == pytest.approx([best] * 3)
+
+
+@pytest.mark.parametrize("held", [4096, 12], ids=["held whole", "in passes"])
+@pytest.mark.parametrize("solver", ["auto", "lp"])
+def test_the_default_method_needs_no_triangle_inequality(monkeypatch, solver, held):
+    monkeypatch.setattr(Precomputed, "most_rows", held)
+    monkeypatch.setattr("daskcenter.methods.certified._MOST_ROUNDS", 2)
+    exact, noise = cdist(POINTS, POINTS), np.triu(np.random.default_rng(2).uniform(1, 99, (14, 14)), 1)
+    for matrix in (exact.round().astype(int), exact**2, noise + noise.T):
+        result = solve(matrix, metric="precomputed", k=3, z=1, solver=solver, block_rows=5, epsilon=1)
+        assert result.lower_bound <= optimum(lambda rows: True, matrix, z=1) <= result.radius
+        assert result.radius == radius_of(result.centers, matrix, z=1)
+        assert verify(result, matrix)
+
+
+@pytest.mark.parametrize("method", ["mapreduce", "stream"])
+def test_the_papers_methods_take_a_matrix_only_if_it_is_a_metric(method):
+    options = {"metric": "precomputed", "k": 3, "z": 1, "method": method, "solver": "lp"}
+    result = solve(matrix := cdist(POINTS, POINTS), **options)
+    assert result.status == "guaranteed"
+    assert result.lower_bound <= optimum(lambda rows: True, matrix, z=1) <= result.radius
+    with pytest.raises(InputError, match="triangle inequality: use the default method"):
+        solve(matrix.round(), **options)
 
 
 def test_cosine_leads_to_the_angle_with_a_note():

@@ -7,7 +7,7 @@ import pytest
 import zarr
 from scipy.spatial.distance import cdist
 
-from daskcenter.data.matrix import open_matrix
+from daskcenter.data.matrix import check_triangles, open_matrix
 from daskcenter.errors import InputError
 
 _points = np.random.default_rng(0).normal(size=(40, 2))
@@ -38,7 +38,6 @@ def test_arrays_files_and_stores_read_alike(tmp_path):
         ([(38, 3)], np.nan, "finite"),
         ([(3, 38), (38, 3)], -1, "negative"),
         ([(20, 20)], 1, "diagonal"),
-        ([(3, 38), (38, 3)], 100, "triangle inequality"),
     ],
 )
 def test_what_is_no_metric_is_refused(cells, value, message):
@@ -46,6 +45,16 @@ def test_what_is_no_metric_is_refused(cells, value, message):
     distances[tuple(zip(*cells))] = value
     with pytest.raises(InputError, match=message):
         open_matrix(distances)
+
+
+def test_one_short_detour_is_found_whichever_row_it_goes_through():
+    check_triangles(open_matrix(DISTANCES.astype(np.float32)))
+    for stop in range(1, 39):
+        distances = 2 * (1 - np.eye(40))
+        distances[stop, [0, 39]] = distances[[0, 39], stop] = 1
+        distances[0, 39] = distances[39, 0] = 2.001
+        with pytest.raises(InputError, match=rf"rows 0 and 39 are 2.001 apart, but only 2 .* row {stop}\."):
+            check_triangles(open_matrix(distances))
 
 
 def test_other_shapes_and_formats_are_refused(save):
