@@ -20,6 +20,7 @@ from daskcenter.result import Result
 
 METRICS = ("euclidean", "manhattan", "chebyshev", "haversine", "angular", "cosine", "precomputed")
 MAX_CENTERS = 100_000
+MAX_OUTLIERS = 10**12
 
 # What a result records in place of an array or a function.
 NOT_STORED = {"stored": False}
@@ -189,6 +190,10 @@ class Options:
             (
                 self.weight is None and isinstance(self.z, float),
                 f"-z counts rows, so {self.z} must be whole. For a share, write it like 1%.",
+            ),
+            (
+                self.weight is None and isinstance(self.z, int) and self.z > MAX_OUTLIERS,
+                f"-z can be at most {MAX_OUTLIERS:,} rows, and must be less than the input has.",
             ),
             (
                 self.scale != "none" and self.metric in ("haversine", "precomputed"),

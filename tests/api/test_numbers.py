@@ -34,6 +34,15 @@ def test_any_offset_and_magnitude(source, offset, unit, width):
     assert verify(result, data)
 
 
+@pytest.mark.parametrize("method", ["mapreduce", "stream"])
+@pytest.mark.parametrize("constraint", [{"k": 2}, {"cost": np.ones(7), "budget": 2}], ids=["k", "budget"])
+def test_the_papers_methods_on_any_offset_and_magnitude(method, constraint):
+    for offset, unit in [(1e7, 0.01), (0, 1e-300), (0, 1e300)]:
+        result = solve(LINE * unit + offset, **constraint, z=1, method=method, solver="lp")
+        assert result.status == "guaranteed"
+        assert 0 < result.lower_bound / unit <= 1 + 1e-6 <= result.radius / unit * (1 + 2e-6) <= 3.1
+
+
 @pytest.mark.parametrize("unit", [1e-300, 1e300])
 def test_a_magnitude_that_cannot_be_known_in_advance_is_refused_and_scaling_cures_it(tmp_path, unit):
     store = zarr.create_array(tmp_path / "points.zarr", data=LINE * unit)
@@ -49,6 +58,14 @@ def test_a_magnitude_that_cannot_be_known_in_advance_is_refused_and_scaling_cure
 def test_fewer_distinct_rows_than_k(source, points, scale):
     result = solve(source(points), k=5, scale=scale)
     assert (result.radius, result.ratio, result.status) == (0, 1, "optimal")
+    assert len(set(result.centers)) == len(result.centers) <= 5
+
+
+@pytest.mark.parametrize("points", [[[3, 4]] * 9, [[0, 0], [5, 5]] * 4, [[3, 4]]])
+@pytest.mark.parametrize("method", ["mapreduce", "stream"])
+def test_the_papers_methods_on_fewer_distinct_rows_than_k(source, points, method):
+    result = solve(source(points), k=5, method=method, block_rows=3)
+    assert (result.radius, result.ratio, result.status) == (0, 1, "guaranteed")
     assert len(set(result.centers)) == len(result.centers) <= 5
 
 

@@ -18,6 +18,7 @@ from daskcenter.errors import InputError
         ({"k": 0}, "admits no center"),
         ({"k": 2.5}, "whole number"),
         ({"k": 10**6}, "at most 100,000"),
+        ({"k": 2, "z": 1e13}, "at most 1,000,000,000,000"),
         ({"k": 2, "z": 0.01}, "like 1%"),
         ({"k": 2, "z": "100%"}, "under 100%"),
         ({"k": 2, "epsilon": float("nan")}, "--epsilon"),

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from daskcenter import solve, verify
+from daskcenter.engine.cache import Slot
 
 POINTS = np.random.default_rng(3).normal(size=(200, 2))
 OPTIONS = {"k": 3, "z": 4, "scale": "standard", "block_rows": 64, "epsilon": 0.9}
@@ -83,6 +84,12 @@ def test_after_an_append_only_the_new_blocks_are_summarised(tmp_path, cli):
     assert "0 of 4 block coresets came from the cache." in solve(store, **options, metric="manhattan").notes
     assert len(list(cache.glob("*.npz"))) == 4
     assert (cache / "notes.txt").exists()
+
+
+def test_a_cache_of_the_first_format_still_loads(fixtures):
+    (path,) = (fixtures / "cache-v1").iterdir()
+    (cells,) = Slot(path).load_or(pytest.fail)
+    assert (cells.anchors.ids.tolist(), cells.masses.tolist(), cells.radius) == ([0, 3], [2, 2], 1)
 
 
 def test_a_warm_start_that_no_longer_fits_is_only_a_hint():

@@ -70,6 +70,16 @@ def test_workers_that_cannot_see_the_store(client):
         solve("memory://only-here.zarr", **OPTIONS, scheduler=client)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a path that differs between processes")
+def test_workers_that_cannot_see_a_tables_temporary_store(client, towns, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("tempfile.tempdir", "/proc/self/cwd")
+    monkeypatch.setattr("daskcenter.data.tables.MEMORY_BYTES", 0)
+    with pytest.raises(DaskcenterError, match=r"cannot see the input.*`daskcenter ingest`"):
+        solve(towns, k=2, scheduler=client)
+    assert os.listdir(tmp_path) == ["towns.csv"]
+
+
 @pytest.mark.parametrize(
     ("stand_in", "words"), [(None, "lacks the daskcenter package"), ("0.0", "has daskcenter 0.0")]
 )
