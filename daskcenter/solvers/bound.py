@@ -100,11 +100,11 @@ class Bound:
             weights < 0.03 / self.care * np.average(weights * counts, weights=weights * counts) / counts
         ] = 0
         proven, slope, ratios = self._price(radius, weights, radii, mean.openings)
-        loads = (part.amounts @ mean.openings[part.members] / part.bound for part in limits)
+        loads = (part.amounts @ mean.openings[part.members] / max(part.bound, 1e-9) for part in limits)
         widening = max(loads, default=1.0)
         opened = mean.openings > 2e-3 / self.care
         openings, columns = mean.openings[opened], self._columns[opened]
-        self.support = columns[leaders(openings, np.count_nonzero(openings > 0.01))]
+        self.support = columns[leaders(openings, int(np.sum(openings > 0.01)))]
         self._cut(mean.openings / max(widening, 1.0))
         self._row_used[self._rows[weights > 0]] = self._epoch
         self._column_used[self._columns[opened | (ratios[self._columns] > 0.995)]] = self._epoch

@@ -71,6 +71,8 @@ class Portfolio:
         """Work until radius <= ratio * bound, or until `patience` brings no gain worth having."""
         search, means = self.search, self._means
         mark, idle = self._gap(ratio), 0
+        if not means.exact:  # swaps and weights soon find all that they can in a small pool
+            patience = min(patience, _SLICE + 200 * self._slice)
         with ThreadPoolExecutor(1) as thread:
             while self._gap(ratio) > 0 and idle < patience and not means.clock.expired():
                 work = max(self._slice, self._last)
