@@ -34,7 +34,8 @@ def disc(latitude: float, longitude: float, kilometres: float) -> list[np.ndarra
     # The rim turns at its extreme latitudes, so parallels lie densest there. Past them is a pole's cap.
     rim = np.clip([angle - np.pi - middle, np.pi - angle - middle], south, north)
     parallels = rim[0] + (rim[1] - rim[0]) * (1 - np.cos(np.linspace(0, np.pi, _STEPS))) / 2
-    parallels = np.unique(np.r_[np.linspace(south, rim[0], 9), parallels, np.linspace(rim[1], north, 9)])
+    caps = np.linspace([south, north], np.clip(rim + np.array([-1e-7, 1e-7]), south, north), 9)
+    parallels = np.unique(np.r_[parallels, caps.ravel()])
     # The haversine formula, solved for the difference in longitude.
     room = np.sin(angle / 2) ** 2 - np.sin((parallels - middle) / 2) ** 2
     shares = np.clip(room / (np.cos(middle) * np.cos(parallels)), 0, 1)
