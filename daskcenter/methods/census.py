@@ -14,6 +14,7 @@ from daskcenter.solvers.pool import Pool, radius_beyond
 
 _MOST_SINGLES = 5000
 _DOUBT = 2e-6
+_NEGLIGIBLE = 0.05
 
 
 @dataclass(frozen=True)
@@ -48,31 +49,34 @@ class Census:
         return standing
 
 
-def plan_census(pool: Pool, distances: np.ndarray, radius: float, size: int) -> Census | None:
-    """Lay a fine net over the rows near the radius and a coarse one over those far beyond it.
+def plan_census(pool: Pool, distances: np.ndarray, radius: float, size: int, loss: float) -> Census | None:
+    """Lay a net no finer than `loss` times the radius, of at most `size` witnesses.
 
     A longer reach counts more mass but weakens the bound by as much. Take the reach that leaves the
     centers worst off, and return None if single rows do better.
     """
     weights, allowance = pool.rows.weights, pool.allowance
-    if not pool.problem.metric.trusted or weights[distances >= radius].mean() * _MOST_SINGLES > allowance:
+    typical = weights[distances >= radius].mean()
+    if not pool.problem.metric.trusted or typical * _MOST_SINGLES > allowance:
         return None
-    band = np.digitize(distances, [0.7 * radius, 1.3 * radius]) * (pool.masses > 0)
-    shell, far = np.flatnonzero(band == 1), np.flatnonzero(band == 2)
-    fine = pool.index_of(shell).farthest_first(size - size // 8)
-    coarse = pool.index_of(far).farthest_first(size // 8)
-    anchors = np.r_[shell[fine.anchors], far[coarse.anchors]]
-    far_reach = np.full(len(coarse.anchors), min(coarse.distances.max(initial=0), 0.25 * radius))
-    far_counts = np.bincount(coarse.owners, pool.masses[far] * (coarse.distances <= far_reach[coarse.owners]))
-    best, census = radius_beyond(distances, weights, min(1.5 * allowance, 4 * size)), None
-    best *= allowance * 2 < 4 * size * weights.mean()
-    for share in (1, 0.8, 0.65, 0.5, 0.4, 0.3):
-        reach = share * fine.distances.max(initial=0)
-        masses = np.where(fine.distances > 0, pool.masses[shell], weights[shell]) * (fine.distances <= reach)
-        counts = np.r_[np.bincount(fine.owners, masses), far_counts]
-        reaches = np.r_[np.full(len(fine.anchors), reach), far_reach]
-        provable = radius_beyond(distances[anchors] - reaches, counts, 1.5 * allowance)
-        if provable > 0.95 * best if census is None else provable > best:
-            order = np.argsort(anchors)
-            best, census = provable, Census(pool.rows[anchors[order]], reaches[order])
+    coarse = pool.index.farthest_first(size // 4, 2 * loss * radius)
+    worthy = _heavy(np.bincount(coarse.owners, pool.masses), allowance)
+    rows = np.flatnonzero(np.isin(coarse.owners, worthy))
+    net = pool.index_of(rows).farthest_first(min(size, len(rows) // 4 + 1), loss * radius)
+    anchors = rows[net.anchors]
+    masses = np.where(net.distances > 0, pool.masses[rows], weights[rows])  # an anchor is no fair sample
+    best = radius_beyond(distances, weights, 1.5 * allowance) if 2 * allowance < size * typical else 0.0
+    census = None
+    for reach in net.distances.max() * np.array([1, 0.85, 0.7]):
+        counts = np.bincount(net.owners, masses * (net.distances <= reach))
+        kept = _heavy(counts, allowance)
+        provable = radius_beyond(distances[anchors[kept]], counts[kept], 1.5 * allowance) - reach
+        if provable > best:
+            best, census = provable, Census(pool.rows[np.sort(anchors[kept])], np.full(len(kept), reach))
     return census
+
+
+def _heavy(masses: np.ndarray, allowance: float) -> np.ndarray:
+    """Return the cells by falling mass, without the lightest, which together hardly count."""
+    order = np.argsort(masses, kind="stable")
+    return order[np.cumsum(masses[order]) > _NEGLIGIBLE * allowance][::-1]

@@ -154,7 +154,8 @@ class _State:
         if search.radius == 0:
             return None
         if self._counts is None:
-            self._census = plan_census(pool, search.distances, search.radius, self.run.plan.max_tau // 2)
+            size, loss = self.run.plan.max_tau // 2, min(self.run.epsilon / 5, 0.1)
+            self._census = plan_census(pool, search.distances, search.radius, size, loss)
             if self._census and self.holdings.complete:
                 self._counts = self._census.count(pool.rows, pool.index, strict=True)
         if self._census:

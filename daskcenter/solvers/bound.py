@@ -171,7 +171,10 @@ class Bound:
         factor = _widening(covers[short], self._counts[short], pool.allowance)
         covers[self._rows] = np.inf
         short = short[covers[short] < 0.995]
-        count = 200 + len(self._rows) // 12 if self._size < self._entries else 200
+        count = 200
+        if self._size < self._entries:  # a large z takes many witnesses to outweigh
+            outliers = pool.allowance * len(short) / max(self._counts[short].sum(), 1e-300)
+            count += max(len(self._rows) // 12, int(min(outliers / 2, len(short) / 3)))
         worst = short[leaders(self._rng.random(len(short)) / 50 - covers[short], 60 * count)]
         deep = min(count, int(np.searchsorted(np.cumsum(self._counts[worst]), 0.3 * pool.allowance)))
         typical = np.average(self._point.weights, weights=self._point.weights) if len(self._rows) else 1.0

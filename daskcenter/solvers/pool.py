@@ -13,6 +13,8 @@ from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 from daskcenter.selecting import leaders
 
+_SORTED = 1 << 14
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -25,6 +27,13 @@ class Solution:
 
 def radius_beyond(distances: np.ndarray, masses: np.ndarray, allowance: float) -> float:
     """Return the least radius that leaves at most `allowance` mass farther away."""
+    if len(distances) > _SORTED and allowance > _SORTED / 16 and 0 < (top := distances.max()) < np.inf:
+        bins = (distances / top * _SORTED).astype(np.int32)
+        beyond = np.cumsum(np.bincount(bins, masses)[::-1])
+        whole = int(np.searchsorted(beyond, allowance * (1 - 1e-9)))
+        if whole:  # so many bins lie beyond the radius, and need no sorting
+            rest = np.flatnonzero(bins < len(beyond) - whole)
+            distances, masses, allowance = distances[rest], masses[rest], allowance - beyond[whole - 1]
     count = 64 + int(min(len(distances), 2 * allowance))
     while True:
         order = leaders(distances, count)

@@ -70,25 +70,29 @@ class Portfolio:
     def close(self, ratio: float, patience: float, searching: bool = True) -> None:
         """Work until radius <= ratio * bound, or until `patience` brings no gain worth having."""
         search, means = self.search, self._means
-        mark, idle = self._gap(ratio), 0
+        ladder = self._ladder
+        assert ladder, "call prepare first"
+        mark, idle, failures = self._gap(ratio), 0, 0
         if not means.exact:  # swaps and weights soon find all that they can in a small pool
             patience = min(patience, _SLICE + 200 * self._slice)
         with ThreadPoolExecutor(1) as thread:
-            while self._gap(ratio) > 0 and idle < patience and not means.clock.expired():
+            while self._gap(ratio) > 0 and not means.clock.expired():
+                # However slow its steps, the bound gets to finish an attempt, and to prove something.
+                if idle >= patience and ladder.failures > failures and (ladder.proven or ladder.stalls):
+                    break
                 work = max(self._slice, self._last)
                 goal, hint, hard = search.radius / ratio, search.centers, search.hardest()
                 searched = thread.submit(self._search, work * searching)
                 if means.threads == 1:
                     searched.result()
-                found = self._prove(goal if ratio == 1 else goal * (1 + 1e-9), hint, hard)
+                found = self._prove(ladder, goal if ratio == 1 else goal * (1 + 1e-9), hint, hard)
                 searched.result()
                 if found is not None:
                     search.offer(found)
-                if self._ladder:
-                    search.hints = self._ladder.bound.support
+                search.hints = ladder.bound.support
                 idle += work
                 if self._gap(ratio) < mark - max(0.03 * min(mark, 0.1), 1e-4):
-                    mark, idle = self._gap(ratio), 0
+                    mark, idle, failures = self._gap(ratio), 0, ladder.failures
                 if self._exact and self._exact.spent and patience == math.inf:
                     patience = idle + 100 * _SLICE
 
@@ -101,11 +105,9 @@ class Portfolio:
         while self.search.work < until and self.search.radius > 0 and not self._means.clock.expired():
             self.search.epoch()
 
-    def _prove(self, goal: float, hint: np.ndarray, hard: np.ndarray) -> np.ndarray | None:
+    def _prove(self, ladder: Ladder, goal: float, hint: np.ndarray, hard: np.ndarray) -> np.ndarray | None:
         """Take LP steps while they pay. Then give CP-SAT most of the time, and on a small pool at once."""
-        ladder, means = self._ladder, self._means
-        assert ladder, "call prepare first"
-        bound = ladder.bound
+        bound, means = ladder.bound, self._means
         stalls = ladder.stalls + _STALLS * ladder.failures * (len(self.pool) <= _SMALL)
         if means.exact and stalls >= _STALLS and not self._exact:
             clients = np.r_[bound.witnesses[: 200 + 4 * len(hint) + int(min(self.pool.allowance, 1e4))], hard]
