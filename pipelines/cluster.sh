@@ -10,7 +10,15 @@ set -eu
 
 scratch=$(mktemp -d)
 pids=
-trap 'kill $pids 2>/dev/null || true; wait; rm -rf "$scratch"' EXIT
+job=
+stop() {
+    [ -z "$job" ] || { kill "$job" && wait "$job"; } 2>/dev/null || true
+    # The cluster holds nothing worth saving, and a gentle stop of all its processes at once can hang.
+    kill -KILL $pids 2>/dev/null || true
+    wait 2>/dev/null
+    rm -rf "$scratch"
+}
+trap stop EXIT
 trap 'exit 130' INT TERM
 
 start() {
@@ -28,4 +36,10 @@ for name in first second; do
     start worker --name $name --nthreads 1 --no-nanny --local-directory "$scratch"
 done
 
-daskcenter run "$@" --scheduler "$address"
+# In the background, since a shell handles no signal while it runs a command.
+daskcenter run "$@" --scheduler "$address" &
+job=$!
+status=0
+wait "$job" || status=$?
+job=
+exit $status

@@ -21,6 +21,7 @@ from daskcenter.clock import Clock, Interrupted
 from daskcenter.data import staging
 from daskcenter.engine.archive import digest
 from daskcenter.errors import DaskcenterError, InputError
+from daskcenter.metrics.base import TIE
 from daskcenter.report import summary, tradeoff
 from daskcenter.result import Result
 
@@ -116,6 +117,7 @@ def _check(job: Job, past: Past) -> None:
     kept, ratio = f"The answer is in {past.folder}, and latest was not moved.", past.result.ratio
     if past.key is None:
         raise Interrupted(f"interrupted. {kept}")
-    if job.max_ratio is not None and (ratio is None or ratio > job.max_ratio):
+    # A run that certified 1 + ε must pass that threshold, however the division rounds.
+    if job.max_ratio is not None and (ratio is None or ratio > job.max_ratio * (1 + TIE)):
         found = "no ratio is proven" if ratio is None else f"the ratio is {ratio:.6g}"
         raise RatioTooHigh(f"{found}, and max_ratio is {job.max_ratio:g}. {kept} Try a lower epsilon.")

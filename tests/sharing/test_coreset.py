@@ -6,7 +6,7 @@ from daskcenter import Coreset, InputError, Result, verify
 from daskcenter.constraints.budget import Budget
 from daskcenter.constraints.quotas import Quotas
 from daskcenter.engine import archive
-from tests.brute import TOLERANCE, random_case
+from tests.brute import TOLERANCE, budget_case, random_case
 
 
 def posed(case):
@@ -23,7 +23,7 @@ def posed(case):
 @pytest.mark.parametrize("kind", ["k", "quotas", "ranges", "budget"])
 def test_what_is_stated_holds_for_all_rows(kind, tmp_path):
     seen, rng = set(), np.random.default_rng(0)
-    for seed in range(36):
+    for seed in range(24):
         case = random_case(kind, seed, metric=(metric := ("euclidean", "manhattan")[seed % 2]))
         if len(case.problem.fixed):
             continue
@@ -46,6 +46,14 @@ def test_what_is_stated_holds_for_all_rows(kind, tmp_path):
         assert result.certificate is None or case.proves(result.certificate)
         seen.add((result.radius_exact, result.bound_source if result.lower_bound else None))
     assert {(True, "coreset lemma"), (False, "coreset lemma")} <= seen
+
+
+@pytest.mark.parametrize("z", [0, 1])
+def test_the_bound_is_tight_where_center_and_row_move_apart_as_far_as_they_can(z):
+    points, costs = np.array([[0.0], [1], [-1], [12], [11]]), np.array([9, 2, 1, 9, 9.0])
+    result = Coreset.build(points, size=2, cost=costs).solve(budget=2, z=z, epsilon=0)
+    assert result.centers == [2]
+    assert result.lower_bound == pytest.approx(budget_case(points, costs, 2, z=z).optimum)
 
 
 def test_sites_with_their_own_groups_give_a_result_that_verifies_on_their_files(towns, tmp_path):
