@@ -16,6 +16,7 @@ from daskcenter.solvers.pool import Pool
 
 _MOST_CUTS = 40
 _NEW_OPENING = 0.005
+_TRUST = 0.75
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Bound:
         self._rows, self._columns = np.empty(0, np.int64), np.empty(0, np.int64)
         self._point = Point(np.empty(0), np.empty(0), np.empty(0))
         self._row_used, self._column_used = np.zeros((2, len(pool)), np.int32)
+        self._blend, self._trust = np.zeros(len(pool)), 0.0
         self._cuts: list[Limit] = []
         self._epoch, self._size = 0, 0
         self.claim: Claim | None = None
@@ -95,11 +97,10 @@ class Bound:
         if counts.sum() <= self._pool.allowance:
             return Verdict(0.0, self._grow_rows(np.empty(0), self._columns[:0], radii), 3.0)
         mean, limits = self._ascend(counts, radii[self._rows])
-        weights = np.round(mean.weights / mean.weights.max(), 5)
-        weights[
-            weights < 0.03 / self.care * np.average(weights * counts, weights=weights * counts) / counts
-        ] = 0
+        weights = self._blended(mean.weights, counts)
         proven, slope, ratios = self._price(radius, weights, radii, mean.openings)
+        self._blend[:], self._blend[self._rows] = 0, weights
+        self._trust = _TRUST * min(max(10 * (proven - 0.87), 0.0), 1.0)
         loads = (part.amounts @ mean.openings[part.members] / max(part.bound, 1e-9) for part in limits)
         widening = max(loads, default=1.0)
         opened = mean.openings > 2e-3 / self.care
@@ -114,6 +115,13 @@ class Bound:
         possible = widening * self._grow_rows(openings, columns, radii)
         self._grow_columns(ratios)
         return Verdict(proven, possible, slope)
+
+    def _blended(self, weights: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Near a proof, mix in the last weights: new ones exploit the few columns that are in play."""
+        weights = (1 - self._trust) * weights / weights.max() + self._trust * self._blend[self._rows]
+        masses = np.round(weights / weights.max(), 5) * counts
+        light = masses < 0.03 * (1 - self._trust) / self.care * np.average(masses, weights=masses)
+        return np.where(light, 0, np.round(weights / weights.max(), 5))
 
     def _ascend(self, counts: np.ndarray, radii: np.ndarray) -> tuple[Point, list[Limit]]:
         pool, points = self._pool, self._pool.points[self._rows]

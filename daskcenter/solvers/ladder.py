@@ -44,10 +44,11 @@ class Ladder:
         lower = radius * max(reachable / 1.004, 0.1) ** (1 / verdict.slope)
         lower = min(lower, radius / (1 + self._least_drop))  # ties in the distances make the LP a staircase
         self.failures, self._least_drop = self.failures + 1, min(3 * self._least_drop, 1.0)
+        if self.proven and verdict.possible > 1:
+            self.bound.care = min(1.5 * self.bound.care, _MOST_CARE)
         if lower < self.proven * 1.001:
             self._least_drop = _LEAST_DROP
             self.stalls += 1
-            self.bound.care = min(1.5 * self.bound.care, _MOST_CARE)
             lower = max((radius + self.proven) / 2, self.proven * 1.0005)
         elif not self.proven and lower < 1e-3 * goal:
             self.stalls += 1

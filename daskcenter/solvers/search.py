@@ -23,6 +23,8 @@ class Search:
         self.work = 0
         self.hints = self.tried = start
         self._kinds = pool.constraint.kinds(pool.rows.tags[pool.candidates])
+        costs = pool.constraint.rules(pool.rows[pool.candidates]).costs
+        self._costs = np.maximum(costs, 1e-3 * costs.mean()) if costs.any() else 1.0
         self._coarse = self._coarse_candidates(size // 4)
         self.offer(start)
         self.offer(self._first_guess())
@@ -117,6 +119,16 @@ class Search:
         order = order[np.sort(np.unique(order, return_index=True)[1])]
         return pool.constraint.greedy(pool.rows, order)
 
+    def _valuable(self, distances: np.ndarray, owners: np.ndarray, radius: float) -> np.ndarray:
+        """Return, around each center, the rows that reach the dearest clients for the least cost."""
+        pool, clients = self._pool, self._clients
+        dear = leaders(clients.prices, self._size)
+        weights = np.sqrt(clients.prices[dear]) * self._rng.uniform(0.2, 1, len(dear))
+        values = pool.candidate_index.collected(pool.points[clients.positions[dear]], radius, weights)
+        self.work += pool.cost(len(dear))
+        best = first_of_each(_strata(distances / radius, owners, self._kinds)[0], -values / self._costs)
+        return pool.candidates[self._rng.permutation(best)[: self._size]]
+
     def _candidates(self, clients: np.ndarray, radius: float) -> np.ndarray:
         """Return the known good rows, and a sample of every kind at every distance from the centers."""
         pool, rng, size = self._pool, self._rng, self._size
@@ -125,10 +137,11 @@ class Search:
             drawn = np.arange(len(fresh)) if len(fresh) < 1 << 16 else rng.integers(len(fresh), size=1 << 15)
             distances, owners = pool.candidate_index.nearest(pool.points[self._current])
             drawn = np.r_[drawn, np.flatnonzero(distances < 0.3 * radius)[:: 1 + len(fresh) // (1 << 17)]]
-            rings = np.minimum(distances[drawn] * (_RINGS / radius), _RINGS).astype(np.int64)
-            strata = ((owners[drawn] + 1) * (_RINGS + 1) + rings) * 8 + self._kinds[drawn] % 8
+            strata, rings = _strata(distances[drawn] / radius, owners[drawn], self._kinds[drawn])
             crowding = np.bincount(strata)[strata] * (1 + rings)
             near = fresh[drawn[leaders(-rng.random(len(drawn)) * crowding, size)]]
+            if self.settled:
+                near = np.r_[near[: size // 3], self._valuable(distances, owners, radius)]
             fresh = np.r_[near, rng.permutation(self._coarse)[: size // 4], self.hints, self._recent]
         probe = (
             pool.metric.pairwise(pool.points[rng.choice(fresh, 16)], pool.points[clients])
@@ -139,3 +152,9 @@ class Search:
         if len(fresh) > room:
             fresh = rng.choice(fresh, int(room), replace=False)
         return np.unique(np.r_[fresh, self._current, self.centers])
+
+
+def _strata(depths: np.ndarray, owners: np.ndarray, kinds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Class rows by center, ring around it and kind. `depths` are distances over the radius."""
+    rings = np.minimum(depths * _RINGS, _RINGS).astype(np.int64)
+    return ((owners + 1) * (_RINGS + 1) + rings) * 8 + kinds % 8, rings
