@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
@@ -139,6 +140,7 @@ def _rule(flag: str, value: Any) -> Rule:
         pairs = _pairs(flag, value)
     else:
         pairs = [(OTHERS, value)]
+    pairs = [(unicodedata.normalize("NFC", name), limit) for name, limit in pairs]  # as the groups are
     if not _distinct(flag, tuple(name for name, _ in pairs)):
         raise InputError(f"{flag} names no group. Write it like A=3,B=5.")
     return {name: _range(flag, limit) for name, limit in pairs}

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from daskcenter import __version__
+from daskcenter.data.dataset import Part
 from daskcenter.engine import archive
 
 _NAME = re.compile(r"block-[0-9a-f]{32}\.npz")
@@ -38,7 +39,7 @@ class BlockCache:
         self.reused = self.asked = 0
         self._wanted: set[Path] = set()
 
-    def slots(self, inputs: Any, parts: Sequence[Any]) -> list[Slot | None]:
+    def slots(self, inputs: Any, parts: Sequence[Part]) -> list[Slot | None]:
         """Return a slot for each part whose content is known by a hash."""
         key = archive.digest((__version__, inputs))
         tokens = [part.token for part in parts]

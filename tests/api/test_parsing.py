@@ -52,6 +52,7 @@ def test_quotas_survive_text_and_json(rule, comma):
         ("<=50K=3,>50K=1..", {"<=50K": (0, 3), ">50K": (1, None)}),
         ("Korea, Republic of=2,*=1", {"Korea, Republic of": (0, 2), "*": (0, 1)}),
         ({7: "1..2", "b": 0}, {"7": (1, 2), "b": (0, 0)}),
+        ("Zu\u0308rich=1", {"Zürich": (0, 1)}),
         ("Proportional", "proportional"),
     ],
 )
