@@ -33,6 +33,20 @@ main()
 SEARCHING = ANNOUNCING.format(module="daskcenter.solvers.portfolio", owner="Portfolio", method="close")
 IN_OR_TOOLS = ANNOUNCING.format(module="ortools.sat.python.cp_model", owner="CpSolver", method="solve")
 
+SIGNALLED_IN_A_PASS = """
+import os, signal
+from daskcenter.cli.main import main
+from daskcenter.methods import mapreduce
+
+def build_cells(problem, rows, tau, build_cells=mapreduce.build_cells):
+    if tau == 4 and rows.ids[0] == 20:
+        os.kill(os.getpid(), signal.SIGTERM)
+    return build_cells(problem, rows, tau)
+
+mapreduce.build_cells = build_cells
+main()
+"""
+
 
 @pytest.mark.parametrize(
     ("number", "program", "flags"),
@@ -57,6 +71,17 @@ def test_a_signal_hands_over_the_best_answer_and_leaves_no_process(tmp_path, lau
     assert (json.loads(printed)["status"], json.loads(printed)["reason"]) == ("stopped", "interrupted")
     assert verify(Result.load(tmp_path / "out"), POINTS)
     assert [child for child in psutil.wait_procs(children, 10)[1] if child.status() != "zombie"] == []
+
+
+def test_a_signal_in_a_later_pass_hands_over_the_answer_of_the_earlier_ones(towns, launch):
+    flags = ["--cost", "price", "--budget", 4, "--method", "mapreduce", "--solver", "lp", "--block-rows", 5]
+    process = launch("-c", SIGNALLED_IN_A_PASS, "solve", towns, *flags, "--threads", 1, "--json")
+    printed, complaints = process.communicate(timeout=60)
+    result = json.loads(printed)
+    assert (process.returncode, complaints, result["reason"]) == (130, "", "interrupted")
+    assert [state["tau"] for state in result["rounds"]] == [1, 2]
+    (saved := towns.with_name("result.json")).write_text(printed)
+    assert verify(saved, towns)
 
 
 def test_a_signal_ends_a_stream_that_waits_for_a_silent_pipe(launch):

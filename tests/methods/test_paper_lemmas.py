@@ -7,7 +7,9 @@ import pytest
 from scipy.optimize import linprog
 
 from daskcenter.clock import Clock
+from daskcenter.constraints.quotas import Quotas
 from daskcenter.coreset.apart import far_apart
+from daskcenter.coreset.cells import build_cells
 from daskcenter.coreset.scaling import Scaling, ladder
 from daskcenter.methods.coresets import net_share
 from daskcenter.methods.knapsack import may_stop
@@ -15,7 +17,7 @@ from daskcenter.methods.mapreduce import mapreduce, matroid_coreset, tau_cluster
 from daskcenter.methods.stream import stream_coreset
 from daskcenter.solvers.pool import Pool
 from daskcenter.solvers.round_or_cut import round_or_cut
-from tests.brute import CONSTRAINTS, TOLERANCE, budget_case, random_case
+from tests.brute import CONSTRAINTS, TOLERANCE, budget_case, make_case, random_case
 
 MATROIDS = [kind for kind in CONSTRAINTS if kind != "budget"]
 
@@ -51,6 +53,24 @@ def test_matroid_coresets_meet_c1_and_c2(kind, method):
                 images = (image for image in images if len(image) == len(centers))
             assert any(tuple(sorted(image)) in independent for image in images)
     assert joined
+
+
+@pytest.mark.parametrize("n", [500, 5000])
+def test_the_matroid_net_is_as_fine_as_the_paper_asks_and_no_larger_than_it_says(n):
+    """A line has doubling dimension 1. Here k + z = 3, β = 2 and ε′ = 0.9 / 7."""
+    line = np.random.default_rng(n).random((n, 1))
+    case = make_case(line, Quotas.at_most(2), np.zeros(n, np.int64), None, z=1)
+    cells = matroid_coreset(case.run(epsilon=0.9)).cells
+    reach = 0.9 / 7 / 4 * build_cells(case.problem, case.rows, 3).radius
+    assert cells.radius <= reach < np.diff(np.sort(cells.anchors.points[:, 0])).min() * 1.000001
+    assert len(cells) <= 3 * 8 / (0.9 / 7)
+
+
+@pytest.mark.parametrize("n", [2000, 20_000])
+def test_the_knapsack_stops_at_a_tau_that_does_not_grow_with_n(n):
+    """On a line with k + z = 2, the paper's limit is 2(k + z)·c/ε, where c = β(4α + 2)(α + ε)."""
+    outcome = mapreduce(budget_case(np.random.default_rng(n).random((n, 1)), np.ones(n), 2).run(epsilon=0.9))
+    assert outcome.status == "guaranteed" and outcome.rounds[-1].tau <= 2 * 2 * (2 * 14 * 3.9) / 0.9
 
 
 @pytest.mark.parametrize("cluster", [tau_clustering, stream_coreset])
