@@ -5,6 +5,7 @@ from __future__ import annotations
 import multiprocessing
 import threading
 import time
+import tracemalloc
 from collections.abc import Iterator, Mapping, Sequence
 from multiprocessing.connection import Connection
 from typing import Any
@@ -44,8 +45,7 @@ def plan_runs(source: Any, values: Mapping[str, Any], etas: Sequence[float]) -> 
 
 
 def measure_runs(source: Any, runs: Sequence[Mapping[str, Any]]) -> Iterator[Measurement]:
-    """Yield each run's figures. A small run comes first, so that none of them pays for compiling kernels."""
-    _in_new_process(source, {**runs[0], "method": "stream", "coreset_size": 64})
+    """Yield each run's figures."""
     for values in runs:
         yield _in_new_process(source, values)
 
@@ -80,7 +80,9 @@ def _report(sender: Connection, source: Any, values: Mapping[str, Any]) -> None:
 
 
 def _measure(source: Any, values: Mapping[str, Any]) -> Measurement:
-    options, meter = Options.of(values), _Meter()
+    # A small run first, so that loading libraries and kernels counts as neither time nor local memory.
+    run(source, Options.of({**values, "method": "stream", "coreset_size": 64, "delta": 1}))
+    options, meter, began = Options.of(values), _Meter(), time.process_time()
     result = run(source, options, meter)
     return Measurement(
         method=options.method,
@@ -90,8 +92,10 @@ def _measure(source: Any, values: Mapping[str, Any]) -> Measurement:
         passes=result.passes,
         largest_tau=max(state.tau for state in result.rounds),
         largest_coreset=max(state.coreset_size for state in result.rounds),
+        local_memory_mb=round(tracemalloc.get_traced_memory()[1] / 1e6, 1),
         peak_memory_mb=round(meter.peak / 1e6, 1),
         seconds=round(result.seconds, 2),
+        cpu_seconds=round(time.process_time() - began, 2),
         radius=result.radius,
         lower_bound=result.lower_bound,
         status=result.status,
@@ -99,13 +103,14 @@ def _measure(source: Any, values: Mapping[str, Any]) -> Measurement:
 
 
 class _Meter(Watcher):
-    """Samples this process's resident memory from the first pass on, which leaves out parsing the input."""
+    """Traces allocations and samples resident memory from the first pass on, so after any parsing."""
 
     def __init__(self) -> None:
         self.peak = 0
 
     def on_block(self, label: str, done: int, total: int) -> None:
         if not self.peak:
+            tracemalloc.start()
             self.peak = psutil.Process().memory_info().rss
             threading.Thread(target=self._sample, daemon=True).start()
 
@@ -113,4 +118,4 @@ class _Meter(Watcher):
         process = psutil.Process()
         while True:
             self.peak = max(self.peak, process.memory_info().rss)
-            time.sleep(0.005)
+            time.sleep(0.02)

@@ -18,7 +18,8 @@ def test_a_larger_eta_takes_fewer_rounds(cli, towns, tmp_path):
     assert (doubling["schedule"], doubling["rounds"], doubling["passes"]) == ("doubling", "14", "8")
     assert (power["schedule"], power["rounds"], power["passes"]) == ("power:0.6", "6", "4")
     for row in (doubling, power):
-        assert row["status"] == "guaranteed" and float(row["peak_memory_mb"]) > 0
+        assert row["status"] == "guaranteed"
+        assert float(row["local_memory_mb"]) < 5 < float(row["peak_memory_mb"])
         assert 0 < float(row["lower_bound"]) <= float(row["radius"])
     assert (tmp_path / "out" / "tradeoff.png").read_bytes().startswith(b"\x89PNG")
 
