@@ -5,21 +5,43 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
 from typing import Any
 
 from dask.system import CPU_COUNT
 
 from daskcenter.api.options import Options
+from daskcenter.coreset.scaling import ladder
 from daskcenter.engine.executors import Executor, Threads
-from daskcenter.engine.plan import Plan, Shape, make_plan
+from daskcenter.engine.plan import Plan, Shape, make_plan, projected_memory
+from daskcenter.errors import InputError
 
 
 def plan_for(options: Options, shape: Shape) -> Plan:
+    shape, limit = _with_coresets(options, shape), options.memory_limit
     if options.method == "stream":
         # One block at a time, and small ones: the point of a stream is its memory.
-        return make_plan(shape, 1, options.memory_limit, options.block_rows, most_rows=2**17)
-    cores = max(1, CPU_COUNT // (options.workers or 1))
-    return make_plan(shape, options.threads or cores, options.memory_limit, options.block_rows)
+        plan = make_plan(shape, 1, limit, options.block_rows, most_rows=2**17)
+    else:
+        cores = max(1, CPU_COUNT // (options.workers or 1))
+        plan = make_plan(shape, options.threads or cores, limit, options.block_rows)
+    if options.coreset_size is None or options.method == "certified":
+        return plan
+    if limit is not None and projected_memory(replace(plan, max_tau=options.coreset_size), shape) > limit:
+        raise InputError(
+            f"--coreset-size {options.coreset_size} does not fit in this --memory-limit. "
+            f"Lower it to {plan.max_tau}, or raise the limit."
+        )
+    return replace(plan, max_tau=options.coreset_size)
+
+
+def memory_for(options: Options, plan: Plan, shape: Shape) -> int:
+    """Return the projected peak of this method, in bytes."""
+    return projected_memory(plan, _with_coresets(options, shape))
+
+
+def _with_coresets(options: Options, shape: Shape) -> Shape:
+    return replace(shape, coresets=ladder(options.delta)[1]) if options.method == "stream" else shape
 
 
 @contextmanager

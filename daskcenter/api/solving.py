@@ -14,14 +14,14 @@ import numpy as np
 from daskcenter.api.columns import Columns
 from daskcenter.api.instance import Instance, open_instance, shape_of
 from daskcenter.api.options import Options
-from daskcenter.api.placement import plan_for
+from daskcenter.api.placement import memory_for, plan_for
 from daskcenter.api.results import build_result, describe_centers, dropped_note
 from daskcenter.api.sources import is_one_shot, is_sequential, look_ahead, open_source
 from daskcenter.clock import Clock
 from daskcenter.data.staging import staged_folder
 from daskcenter.engine.labelling import Labelling
 from daskcenter.engine.passes import FoldPasses, Passes
-from daskcenter.engine.plan import Plan, projected_memory, refuse_tiny_limit
+from daskcenter.engine.plan import Plan, refuse_tiny_limit
 from daskcenter.engine.signals import stop_gently
 from daskcenter.errors import DaskcenterError
 from daskcenter.methods.run import Run, WarmStart
@@ -130,7 +130,7 @@ def describe_plan(source: Any, options: Options) -> dict[str, int]:
         shape = shape_of(dataset)
         plan = plan_for(options, shape)
         sizes = {"rows": shape.n_rows, "columns": shape.width, "blocks": len(dataset.parts(plan.block_rows))}
-    return {**sizes, **asdict(plan), "projected_memory": projected_memory(plan, shape)}
+    return {**sizes, **asdict(plan), "projected_memory": memory_for(options, plan, shape)}
 
 
 def _find(

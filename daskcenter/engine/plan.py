@@ -41,11 +41,15 @@ class Plan:
 
 @dataclass(frozen=True)
 class Shape:
-    """What the plan needs to know of the input. A block cannot be smaller than a chunk."""
+    """What the plan needs to know of the input. A block cannot be smaller than a chunk.
+
+    A stream keeps `coresets` of all its rows at once, in place of the block results of a tree.
+    """
 
     n_rows: int
     width: int
     chunk_rows: int = 1
+    coresets: int = 0
 
 
 def make_plan(
@@ -93,7 +97,8 @@ def projected_memory(plan: Plan, shape: Shape) -> int:
     block = min(n, max(plan.block_rows, shape.chunk_rows))
     blocks = -(-n // max(block, 1))
     task = block * (SCRATCH_PER_ROW + SCRATCH_PER_VALUE * width)
-    cells = min(block, plan.max_tau) * _waiting(blocks) * (CELL + CELL_PER_VALUE * width)
+    held = shape.coresets * min(n, plan.max_tau) or _waiting(blocks) * min(block, plan.max_tau)
+    cells = held * (CELL + CELL_PER_VALUE * width)
     sample = min(n, plan.sample_rows) * (SAMPLE_PER_ROW + SAMPLE_PER_VALUE * width)
     solver = min(n * n, plan.solver_entries) * SOLVER_ENTRY
     return BASE + min(plan.threads, blocks) * task + cells + sample + solver
