@@ -20,7 +20,8 @@ def solve_pool(
     """Return centers and a proven bound.
 
     "lp" stops at a ratio of 3. "auto" stops at `ratio`, or when it no longer gains. "cp-sat" goes on to
-    the optimum, unless the model outgrows `entries`. All of them stop when the clock expires.
+    the optimum, unless the model outgrows `entries` or, with no time limit to end it, it no longer gains.
+    All of them stop when the clock expires.
     """
     if solver == "lp":
         from daskcenter.solvers.round_or_cut import round_or_cut
@@ -29,5 +30,6 @@ def solve_pool(
     portfolio = Portfolio(pool, np.empty(0, np.int64), 1024, Means(clock, seed, entries))
     portfolio.descend()
     portfolio.prepare(Standing.singles(pool.masses))
-    portfolio.close(*((1.0, math.inf) if solver == "cp-sat" else (ratio, _PATIENCE)))
+    is_exact = solver == "cp-sat"
+    portfolio.close(1.0 if is_exact else ratio, math.inf if is_exact and clock.limit else _PATIENCE)
     return Solution(portfolio.search.centers, portfolio.search.radius, portfolio.lower_bound)
