@@ -43,7 +43,9 @@ class BlockCache:
         """Return a slot for each part whose content is known by a hash."""
         key = archive.digest((__version__, inputs))
         tokens = [part.token for part in parts]
-        paths = [token and self.folder / f"block-{archive.digest((key, token))}.npz" for token in tokens]
+        paths = [
+            self.folder / f"block-{archive.digest((key, token))}.npz" if token else None for token in tokens
+        ]
         self._wanted.update(filter(None, paths))
         self.asked += len(paths)
         self.reused += sum(path.exists() for path in paths if path)
