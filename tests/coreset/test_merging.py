@@ -11,7 +11,9 @@ from tests.brute import CONSTRAINTS, TOLERANCE, make_case, random_case
 
 
 def merged(case, blocks, tau):
-    parts = [build_cells(case.problem, case.rows[ids], tau + 1) for ids in np.array_split(case.rows.ids, blocks)]
+    parts = [
+        build_cells(case.problem, case.rows[ids], tau + 1) for ids in np.array_split(case.rows.ids, blocks)
+    ]
     while len(parts) > 1:
         parts = [coarsen(case.problem, unite(parts[i : i + 2]), tau) for i in range(0, len(parts), 2)]
     return parts[0]

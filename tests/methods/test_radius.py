@@ -15,5 +15,7 @@ def test_any_window_ends_at_the_true_radius(most, monkeypatch):
         passes, centers = case.run(1 + seed % 4).passes, case.rows[[seed % 8]]
         truth = case.radius(centers.ids)
         assert radius.measure_radius(passes, case.problem, centers) == pytest.approx(truth, rel=1e-12)
-        window = radius.Window(case.problem, case.problem.with_fixed(centers), *np.sort(rng.uniform(0, 60, 2)))
+        window = radius.Window(
+            case.problem, case.problem.with_fixed(centers), *np.sort(rng.uniform(0, 60, 2))
+        )
         assert window.settle(passes, passes.run("", window, window.merge)) == pytest.approx(truth, rel=1e-12)
