@@ -66,8 +66,10 @@ def certified(run: Run) -> Outcome:
 def _summarise(run: Run, tau: int, capacity: int) -> Summary:
     """A block keeps its share of the sample, rounded so that a few more rows leave cached blocks valid."""
     share = capacity * min(1.0, run.plan.block_rows / run.n_rows)
-    kept = capacity if run.n_rows <= capacity else min(capacity, max(8 * tau, 1 << int(share).bit_length()))
-    cells = tau if run.n_rows > capacity else min(tau, 64)
+    cells, kept = min(tau, 64), capacity
+    if run.n_rows > capacity:  # wide rows come in short blocks, and no box prunes their distances
+        cells = min(tau, max(run.plan.block_rows // 128, 256))
+        kept = min(capacity, max(8 * cells, 1 << int(share).bit_length()))
     summariser = Summariser(run.problem, cells, kept, capacity, run.seed)
     return run.passes.run("summarise", summariser, summariser.merge, f"summary 1 {cells} {kept} {run.seed}")
 
@@ -92,7 +94,7 @@ class _State:
         self._census: Census | None = None
         self._counts: np.ndarray | None = None
         self._portfolio: Portfolio | None = None
-        self._margin = min(0.015, 0.002 + run.epsilon / 12)
+        self._margin = min(0.002 + run.epsilon**2, 0.08)
 
     @property
     def lower_bound(self) -> float:
@@ -174,7 +176,9 @@ class _State:
         """Check the claim a margin below its radius, since rows outside the pool can collect more."""
         run, claim, pricing = self.run, portfolio.claim, None
         if claim and claim.radius / (1 + self._margin) > self.lower_bound:
-            pricing = Pricing.of(run.problem, replace(claim, radius=claim.radius / (1 + self._margin)))
+            pricing = Pricing.of(
+                run.problem, replace(claim, radius=claim.radius / (1 + self._margin)), hasty=True
+            )
         census = self._census if self._counts is None else None
         inspection = self.holdings.inspection(portfolio.pool, centers, tau, pricing, census)
         findings = run.passes.run("inspect", inspection, inspection.merge)

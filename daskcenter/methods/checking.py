@@ -15,13 +15,13 @@ from daskcenter.metrics.base import Index
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 from daskcenter.selecting import leaders
-from daskcenter.solvers.claim import Claim
+from daskcenter.solvers.claim import Claim, outweighs
 
 if TYPE_CHECKING:
     from daskcenter.engine.passes import Passes
 
 _PROMISING = 4096
-_NEARLY = 0.99
+_SPENT = 0.5
 
 
 @dataclass(frozen=True)
@@ -34,17 +34,26 @@ class Prices:
 
 @dataclass(frozen=True)
 class Pricing:
-    """Finds the rows that collect the most of a claim's weight. They have to beat those `known`."""
+    """Finds the rows that collect the most of a claim's weight. They have to beat those `known`.
+
+    Rows that beat them by less than the factor `leeway` are not looked for. That spares most of the work,
+    and the most value is then too low by at most the same factor.
+    """
 
     problem: Problem
     claim: Claim
     known: Prices
+    leeway: float
 
     @staticmethod
-    def of(problem: Problem, claim: Claim) -> Pricing:
+    def of(problem: Problem, claim: Claim, hasty: bool = False) -> Pricing:
+        """If `hasty`, spend as leeway a part of the margin by which the claim holds on its rivals."""
         values = _values(problem, claim, problem.metric.index(claim.rivals.points), None)
         picked = problem.constraint.pick(claim.rivals, values)
-        return Pricing(problem, claim, Prices(claim.rivals[picked], values[picked]))
+        most = problem.constraint.most_value(claim.rivals, values)
+        margin = (claim.needed(problem) - problem.allowance) / most - 1 if hasty and most else 0.0
+        leeway = 1 + max(margin, 0) * _SPENT
+        return Pricing(problem, claim, Prices(claim.rivals[picked], values[picked]), leeway)
 
     def price(self, rows: Rows, index: Index) -> Prices:
         floors = self._floors(rows)
@@ -61,10 +70,11 @@ class Pricing:
 
     def holds(self, prices: Prices) -> bool:
         best = self.merge([self.known, prices])
-        return self.claim.holds(self.problem, self.problem.constraint.most_value(best.rows, best.values))
+        most = self.problem.constraint.most_value(best.rows, best.values) * self.leeway
+        return outweighs(self.claim.needed(self.problem), most, self.problem.allowance)
 
     def _floors(self, rows: Rows) -> np.ndarray:
-        return self.problem.constraint.floors(self.known.rows, self.known.values, rows.tags) * _NEARLY
+        return self.problem.constraint.floors(self.known.rows, self.known.values, rows.tags) * self.leeway
 
     def _best(self, rows: Rows, values: np.ndarray, count: int) -> Prices:
         """Keep the rows that the proof depends on, and a spread of the next best."""

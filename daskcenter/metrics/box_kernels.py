@@ -38,6 +38,14 @@ def row_keys(columns: Array, start: int, stop: int, targets: Array, t: int, norm
     else:
         for i in range(size):
             keys[i] = 0.0
+    while norm == SQUARES and j + 4 <= len(columns):
+        u, one = np.uint64(j), np.uint64(1)
+        w, x, y, z = targets[j, t], targets[j + 1, t], targets[j + 2, t], targets[j + 3, t]
+        for i in range(size):
+            a, b = columns[u, first + i] - w, columns[u + one, first + i] - x
+            c, d = columns[u + one + one, first + i] - y, columns[u + one + one + one, first + i] - z
+            keys[i] = keys[i] + a * a + b * b + c * c + d * d
+        j += 4
     while norm == SQUARES and j + 2 <= len(columns):
         x, y, u, v = targets[j, t], targets[j + 1, t], np.uint64(j), np.uint64(j + 1)
         for i in range(size):
@@ -73,6 +81,14 @@ def _near_key(boxes: Array, b: int, targets: Array, t: int, norm: int) -> float:
 
 
 @kernel
+def _far_key(boxes: Array, b: int, targets: Array, t: int, norm: int) -> float:
+    key = 0.0
+    for j in range(len(targets)):
+        key = _add(key, min(boxes[b, 0, j] - targets[j, t], targets[j, t] - boxes[b, 1, j]), norm)
+    return key
+
+
+@kernel
 def _gather(targets: Array, chosen: Array, count: int, out: Array) -> None:
     for j in range(len(targets)):
         for t in range(count):
@@ -80,14 +96,36 @@ def _gather(targets: Array, chosen: Array, count: int, out: Array) -> None:
 
 
 @kernel
-def _contenders(near: Array, far: Array, count: int, chosen: Array) -> int:
-    """List the targets that can be the nearest to some point in the box."""
-    least, kept = np.inf, 0
+def _most_central(near: Array, far: Array, count: int) -> int:
+    middle, least = 0, np.inf
     for t in range(count):
-        least = min(least, far[t])
+        if near[t] + far[t] < least:
+            middle, least = t, near[t] + far[t]
+    return middle
+
+
+@kernel
+def _shadowed(box: Array, targets: Array, t: int, rival: int, norm: int) -> bool:
+    """Say whether the whole box is clearly on the rival's side of their bisector: test its last corner."""
+    own = other = 0.0
+    for j in range(len(targets) if norm == SQUARES else 0):
+        corner = box[np.int64(targets[j, t] > targets[j, rival]), j]
+        own += (corner - targets[j, t]) ** 2
+        other += (corner - targets[j, rival]) ** 2
+    return own > other * (1 + 1e-9)
+
+
+@kernel
+def _contenders(
+    box: Array, targets: Array, count: int, norm: int, near: Array, far: Array, chosen: Array
+) -> int:
+    """List those of the first `count` targets that can be the nearest to some point in the box."""
+    _box_keys(box, targets, count, norm, near, far)
+    middle, kept = _most_central(near, far, count), 0
     for t in range(count):
-        chosen[kept] = t
-        kept += near[t] <= least
+        if near[t] <= far[middle] and not _shadowed(box, targets, t, middle, norm):
+            chosen[kept] = t
+            kept += 1
     return kept
 
 
@@ -102,25 +140,19 @@ def _claim(keys: Array, start: int, stop: int, owner: int, best: Array, owners: 
 
 @kernel
 def nearest(tiles: tuple[Array, ...], targets: Array, norm: int, best: Array, owners: Array) -> None:
-    """Write each row's least key and its target."""
-    columns, order, starts, boxes, branches = tiles
+    """Write each row's least key and its target, in sorted order."""
+    columns, _, starts, boxes, branches = tiles
     n = targets.shape[1]
     near, far, local, keys = np.empty(n), np.empty(n), np.empty_like(targets), np.empty(TILE)
     outer, inner = np.empty(n, np.uint32), np.empty(n, np.uint32)
-    least, closest, zero = np.empty(TILE), np.zeros(TILE, np.int32), np.uint64(0)
     for b in range(len(branches)):
-        _box_keys(branches[b], targets, n, norm, near, far)
-        count = _contenders(near, far, n, outer)
+        count = _contenders(branches[b], targets, n, norm, near, far, outer)
         _gather(targets, outer, count, local)
         for tile in range(b * BRANCH, min((b + 1) * BRANCH, len(boxes))):
             start, stop = starts[tile], starts[tile + 1]
-            _box_keys(boxes[tile], local, count, norm, near, far)
-            least[:] = np.inf
-            for c in range(_contenders(near, far, count, inner)):
+            for c in range(_contenders(boxes[tile], local, count, norm, near, far, inner)):
                 row_keys(columns, start, stop, local, np.int64(inner[c]), norm, keys)
-                _claim(keys, zero, stop - start, np.int32(outer[inner[c]]), least, closest)
-            for i in range(stop - start):
-                best[order[start + i]], owners[order[start + i]] = least[i], closest[i]
+                _claim(keys, start, stop, np.int32(outer[inner[c]]), best, owners)
 
 
 @kernel
@@ -239,40 +271,90 @@ def _find(bits: Array, start: int, value: int) -> int:
 
 
 @kernel
+def _catch_up(
+    columns: Array,
+    start: int,
+    stop: int,
+    box: Array,
+    chosen: Array,
+    news: Array,
+    norm: int,
+    scratch: tuple[Array, ...],
+    best: Array,
+    owners: Array,
+    most: int,
+) -> int:
+    """Measure a tile against the anchors numbered `news`. Return the bits of its largest key."""
+    (near, far, keys, local), count = scratch, len(news)
+    _gather(chosen, news, count, local)
+    _box_keys(box, local, count, norm, near, far)
+    bits, near_bits = best.view(np.int64), near.view(np.int64)
+    middle, applied = _most_central(near, far, count), 0
+    for step in range(-1, count):
+        t = middle if step < 0 else step
+        if near_bits[t] <= most and step != middle and not _shadowed(box, local, t, middle, norm):
+            row_keys(columns, start, stop, local, t, norm, keys)
+            _claim(keys, start, stop, np.int32(news[t]), best, owners)
+            applied += 1
+            if applied % 4 == 1:
+                most = min(most, _largest(bits, start, stop))
+    return most if applied % 4 == 1 or not applied else _largest(bits, start, stop)
+
+
+@kernel
 def farthest_first(
     tiles: tuple[Array, ...], limit: float, norm: int, anchors: Array, gaps: Array, best: Array, owners: Array
 ) -> int:
-    """Fill `anchors` from row 0 on, and return their number. `best` and `owners` are in sorted order."""
-    columns, order, starts, boxes, branches = tiles
-    keys, first = np.empty(TILE), 0
-    while order[first]:
-        first += 1
-    tile_most, branch_most = np.full(len(boxes), np.inf), np.full(len(branches), np.inf)
-    bits, tile_bits, branch_bits = best.view(np.int64), tile_most.view(np.int64), branch_most.view(np.int64)
-    anchor, count = first, 0
-    while count < len(anchors) and best[anchor] > limit:
-        anchors[count], gaps[count] = order[anchor], best[anchor]
+    """Fill `anchors` from `anchors[0]` on, and return their number. All positions are in sorted order.
+
+    A new anchor is only queued at the branches that it may improve. Each tile has an upper bound on
+    its keys. The highest bound is lowered by the tile's box if possible, and else by reading its rows.
+    """
+    columns, _, starts, boxes, branches = tiles
+    chosen, size = np.empty((len(columns), len(anchors))), len(anchors)
+    scratch = np.empty(size), np.empty(size), np.empty(TILE), np.empty_like(chosen)
+    queues, lengths = np.empty((len(branches), 256), np.uint32), np.zeros(len(branches), np.int64)
+    bits, seen, boxed = best.view(np.int64), np.zeros(len(boxes), np.int64), np.zeros(len(boxes), np.int64)
+    tile_most, branch_most = np.full(len(boxes), bits[0]), np.full(len(branches), bits[0])
+    tile_keys, branch_keys = tile_most.view(np.float64), branch_most.view(np.float64)
+    anchor, count, zero = anchors[0], 0, np.uint64(0)
+    while count < size and best[anchor] > limit:
+        anchors[count], gaps[count] = anchor, best[anchor]
+        for j in range(len(columns)):
+            chosen[j, count] = columns[j, anchor]
+        if lengths.max() == queues.shape[1]:
+            queues = np.hstack((queues, queues))
         for b in range(len(branches)):
-            if _near_key(branches, b, columns, anchor, norm) >= branch_most[b]:
-                continue
-            last = min((b + 1) * BRANCH, len(boxes))
-            for tile in range(b * BRANCH, last):
-                if _near_key(boxes, tile, columns, anchor, norm) < tile_most[tile]:
-                    start, stop = starts[tile], starts[tile + 1]
-                    row_keys(columns, start, stop, columns, anchor, norm, keys)
-                    _claim(keys, start, stop, np.int32(count), best, owners)
-                    tile_bits[tile] = _largest(bits, start, stop)
-            branch_bits[b] = _largest(tile_bits, np.uint64(b * BRANCH), np.uint64(last))
+            queues[b, lengths[b]] = count
+            lengths[b] += _near_key(branches, b, chosen, count, norm) < branch_keys[b]
         count += 1
-        most = _largest(branch_bits, np.uint64(0), np.uint64(len(branches)))
-        tile = _find(tile_bits, _find(branch_bits, np.int64(0), most) * BRANCH, most)
-        anchor = _find(bits, np.int64(starts[tile]), most)
+        while True:
+            most = _largest(branch_most, zero, np.uint64(len(branches)))
+            b = _find(branch_most, np.int64(0), most)
+            tile = _find(tile_most, b * BRANCH, most)
+            start, stop, news = starts[tile], starts[tile + 1], queues[b, seen[tile] : lengths[b]]
+            if not len(news):
+                break
+            if boxed[tile] < lengths[b]:
+                for t in queues[b, boxed[tile] : lengths[b]]:
+                    tile_keys[tile] = min(tile_keys[tile], _far_key(boxes, tile, chosen, t, norm))
+            else:
+                tile_most[tile] = _catch_up(
+                    columns, start, stop, boxes[tile], chosen, news, norm, scratch, best, owners, most
+                )
+                seen[tile] = lengths[b]
+            boxed[tile], last = lengths[b], min((b + 1) * BRANCH, len(boxes))
+            branch_most[b] = _largest(tile_most, np.uint64(b * BRANCH), np.uint64(last))
+        anchor = _find(bits, np.int64(start), most)
+    for tile in range(len(boxes)):
+        start, stop, most = starts[tile], starts[tile + 1], tile_most[tile]
+        news = queues[tile // BRANCH, seen[tile] : lengths[tile // BRANCH]]
+        if len(news):
+            _catch_up(columns, start, stop, boxes[tile], chosen, news, norm, scratch, best, owners, most)
     return count
 
 
 @kernel
-def unsort(order: Array, best: Array, owners: Array, row_best: Array, row_owners: Array) -> None:
-    for p in range(len(order)):
-        row_best[order[p]] = best[p]
-    for p in range(len(order)):
-        row_owners[order[p]] = owners[p]
+def unsort(positions: Array, values: Array, out: Array) -> None:
+    for row in range(len(positions)):
+        out[row] = values[positions[row]]

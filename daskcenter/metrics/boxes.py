@@ -42,6 +42,7 @@ class BoxIndex(Index):
             )
         else:
             box_kernels.nearest(self._tiles.arrays(), _columns(targets), self.metric.norm, keys, owners)
+            keys, owners = self._unsorted(keys), self._unsorted(owners)
         return self.metric.from_keys(keys), owners
 
     def within(self, targets: np.ndarray, radii: np.ndarray | float) -> Pairs:
@@ -63,14 +64,21 @@ class BoxIndex(Index):
         return values
 
     def farthest_first(self, tau: int, radius: float = 0.0) -> Net:
-        size = min(tau, len(self))
-        anchors, gaps = np.empty(size, np.int64), np.empty(size)
+        if not (size := min(tau, len(self))):
+            return super().farthest_first(0)
+        anchors, gaps = np.full(size, self._tiles.positions[0], np.int64), np.empty(size)
         limit = min(self.metric.to_keys(np.array([radius]))[0], np.finfo(float).max)
         found = np.full(len(self), np.inf), np.zeros(len(self), np.int32)
         count = box_kernels.farthest_first(
             self._tiles.arrays(), limit, self.metric.norm, anchors, gaps, *found
         )
-        keys, owners = map(np.empty_like, found)
-        box_kernels.unsort(self._tiles.order, *found, keys, owners)
+        keys, owners = map(self._unsorted, found)
         gaps = np.r_[np.inf, self.metric.from_keys(gaps[1:count])]
-        return Net(anchors[:count], gaps, owners, self.metric.from_keys(keys))
+        return Net(
+            self._tiles.order[anchors[:count]].astype(np.int64), gaps, owners, self.metric.from_keys(keys)
+        )
+
+    def _unsorted(self, values: np.ndarray) -> np.ndarray:
+        out = np.empty_like(values)
+        box_kernels.unsort(self._tiles.positions, values, out)
+        return out

@@ -20,8 +20,9 @@ _SAMPLES_PER_LEAF = 8
 class Tiles:
     """Points in sorted order, column-major.
 
-    Tile t holds positions `starts[t]` to `starts[t + 1]`, and position p is row `order[p]`. `boxes[t]` and
-    `branches[b]` hold the lowest and highest coordinates of a tile and of `BRANCH` tiles in a row.
+    Tile t holds positions `starts[t]` to `starts[t + 1]`, position p is row `order[p]`, and `positions`
+    is the inverse. `boxes[t]` and `branches[b]` hold the lowest and highest coordinates of a tile and of
+    `BRANCH` tiles in a row.
     """
 
     columns: np.ndarray
@@ -29,6 +30,7 @@ class Tiles:
     starts: np.ndarray
     boxes: np.ndarray
     branches: np.ndarray
+    positions: np.ndarray
 
     def arrays(self) -> tuple[np.ndarray, ...]:
         return self.columns, self.order, self.starts, self.boxes, self.branches
@@ -44,11 +46,11 @@ def tile(points: np.ndarray, leaf_rows: int) -> Tiles:
     leaves = np.ones(len(points), np.uint32)
     _route(points, axes, cuts, depth, leaves)
     columns, order = np.empty(points.shape[::-1]), np.empty(len(points), np.uint32)
-    starts = _scatter(points, leaves, 1 << depth, columns, order)
-    boxes = _boxes(columns, starts)
+    starts = _sort(leaves, 1 << depth, order)
+    boxes = _gather(points, order, starts, columns)
     first = np.arange(0, len(boxes), BRANCH)
     corners = np.minimum.reduceat(boxes[:, 0], first), np.maximum.reduceat(boxes[:, 1], first)
-    return Tiles(columns, order, starts, boxes, np.ascontiguousarray(np.stack(corners, axis=1)))
+    return Tiles(columns, order, starts, boxes, np.ascontiguousarray(np.stack(corners, axis=1)), leaves)
 
 
 @kernel
@@ -97,14 +99,15 @@ def _route(points: np.ndarray, axes: np.ndarray, cuts: np.ndarray, depth: int, n
 
 
 @kernel
-def _scatter(
-    points: np.ndarray, leaves: np.ndarray, n_leaves: int, columns: np.ndarray, order: np.ndarray
-) -> np.ndarray:
-    """Counting sort by leaf into `columns` and `order`. Return where the tiles start."""
+def _sort(leaves: np.ndarray, n_leaves: int, order: np.ndarray) -> np.ndarray:
+    """Counting sort by leaf into `order`. Return where the tiles start.
+
+    `leaves` is overwritten with each row's position.
+    """
     places = np.zeros(2 * n_leaves, np.uint32)
     for leaf in leaves:
         places[leaf] += 1
-    starts = np.empty(n_leaves + len(points) // TILE + 1, np.uint64)
+    starts = np.empty(n_leaves + len(leaves) // TILE + 1, np.uint64)
     count, place = 0, 0
     for leaf in range(n_leaves, 2 * n_leaves):
         size = np.int64(places[leaf])
@@ -115,24 +118,22 @@ def _scatter(
             count += 1
         place += size
     starts[count] = place
-    for i in range(len(points)):
-        order[places[leaves[i]]] = i
-        places[leaves[i]] += 1
-    for start in range(0, len(points), 512):  # many independent loads at once hide the cache misses
-        for j in range(points.shape[1]):
-            for p in range(np.uint64(start), np.uint64(min(start + 512, len(points)))):
-                columns[j, p] = points[order[p], j]
+    for i in range(len(leaves)):
+        leaf = leaves[i]
+        order[places[leaf]], leaves[i] = i, places[leaf]
+        places[leaf] += 1
     return starts[: count + 1]
 
 
 @kernel
-def _boxes(columns: np.ndarray, starts: np.ndarray) -> np.ndarray:
+def _gather(points: np.ndarray, order: np.ndarray, starts: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Fill `columns`, and return the tiles' boxes. Many independent loads at once hide the cache misses."""
     boxes = np.empty((len(starts) - 1, 2, len(columns)))
-    for j in range(len(columns)):
-        for t in range(len(boxes)):
+    for t in range(len(boxes)):
+        for j in range(len(columns)):
             low, high = np.inf, -np.inf
             for p in range(starts[t], starts[t + 1]):
-                value = columns[j, p]
+                columns[j, p] = value = np.float64(points[order[p], j])
                 low = value if value < low else low
                 high = value if value > high else high
             boxes[t, 0, j], boxes[t, 1, j] = low, high

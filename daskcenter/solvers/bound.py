@@ -16,6 +16,7 @@ from daskcenter.solvers.pool import Pool
 
 _MOST_CUTS = 40
 _NEW_OPENING = 0.005
+_GLIMPSE = 1e8
 _TRUST = 0.75
 
 
@@ -78,7 +79,8 @@ class Bound:
         order = able[leaders(distances[able], int(min(len(able), 2 * allowance + 1, self._entries // 256)))]
         far = order[: int(np.searchsorted(np.cumsum(self._counts[order]), 2 * allowance)) + 1]
         rim = np.r_[far[:1], able[distances[able] > 0.7 * radius]]
-        self._add_rows(np.r_[far, self._pool.spread(rim, 400 + 6 * len(centers))], 0.5)
+        anywhere = self._rng.choice(able, min(len(far) // 2, 4096))
+        self._add_rows(np.r_[far, anywhere, self._pool.spread(rim, 400 + 6 * len(centers))], 0.5)
         self._add_columns(centers, 0.5)
         self._add_columns(others, _NEW_OPENING)
 
@@ -155,16 +157,19 @@ class Bound:
         known, shrunk = (index.collected(points, radii * share, masses) for share in (1, 0.97))
         picked = constraint.pick(in_play, known)
         floors = constraint.floors(in_play[picked], known[picked], pool.rows.tags[pool.candidates])
-        values, ratios = np.zeros(len(pool)), np.zeros(len(pool))
-        values[pool.candidates] = pool.candidate_index.collected(points, radii, masses, floors)
-        values[self._columns] = known
+        for effort in (_GLIMPSE, math.inf):  # a glimpse can show that the weights fail, never that they hold
+            seen, index = pool.glimpse(len(witnesses), effort, self._rng)
+            values, ratios = np.zeros((2, len(pool)))
+            values[pool.candidates[seen]] = index.collected(points, radii, masses, floors[seen])
+            values[self._columns] = known
+            rivals = np.union1d(self._columns, pool.candidates[values[pool.candidates] > floors])
+            most = constraint.most_value(pool.rows[rivals], values[rivals])
+            self.work += pool.cost(len(witnesses)) * len(seen) // len(pool)
+            holds = outweighs(masses.sum(), most, pool.allowance)
+            if not holds or len(seen) == len(pool.candidates):
+                break
         ratios[pool.candidates] = values[pool.candidates] / np.maximum(floors, 1e-9 * masses.sum())
-        rivals = np.union1d(self._columns, pool.candidates[values[pool.candidates] > floors])
-        most = constraint.most_value(pool.rows[rivals], values[rivals])
-        self.work += pool.cost(len(witnesses))
-        if outweighs(masses.sum(), most, pool.allowance) and radius > (
-            self.claim.radius if self.claim else 0
-        ):
+        if holds and radius > (self.claim.radius if self.claim else 0):
             self.claim = Claim(radius, pool.rows[witnesses], weights, counts, self._reach[witnesses], in_play)
         tiny = 1e-3 * masses.sum()
         slope = math.log((known @ openings + tiny) / (shrunk @ openings + tiny)) / -math.log(0.97)

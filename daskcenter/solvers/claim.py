@@ -47,10 +47,10 @@ class Claim:
         """A center collects a witness if it is closer than this."""
         return (self.radius + self.reach) * (1 - TIE)
 
-    def holds(self, problem: Problem, most_value: float) -> bool:
-        """Say whether centers that collect `most_value`, with the fixed ones, must miss more than z."""
+    def needed(self, problem: Problem) -> float:
+        """Return the weight that the fixed centers leave to collect."""
         fixed = problem.metric.index(self.witnesses.points).nearest(problem.fixed.points)[0]
-        return outweighs(float(self.masses[fixed >= self.radii].sum()), most_value, problem.allowance)
+        return float(self.masses[fixed >= self.radii].sum())
 
 
 def outweighs(total: float, most_value: float, allowance: float) -> bool:

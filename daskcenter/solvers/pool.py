@@ -79,6 +79,14 @@ class Pool:
         width = self.points.shape[1]
         return int(len(self) * (30 + width + targets * min(0.004 * width**2, 1 + 0.04 * width)))
 
+    def glimpse(self, targets: int, effort: float, rng: np.random.Generator) -> tuple[np.ndarray, Index]:
+        """Return as many of `candidates`, by place in that list, as `effort` can search, and their index."""
+        share = effort / self.cost(targets)
+        if share > 0.5:
+            return np.arange(len(self.candidates)), self.candidate_index
+        drawn = np.flatnonzero(rng.random(len(self.candidates)) < max(share, 2048 / len(self)))
+        return drawn, self.index_of(self.candidates[drawn])
+
     def index_of(self, positions: np.ndarray) -> Index:
         return self.metric.index(self.points[positions])
 

@@ -24,7 +24,7 @@ class Search:
         self.hints = self.tried = start
         self._kinds = pool.constraint.kinds(pool.rows.tags[pool.candidates])
         costs = pool.constraint.rules(pool.rows[pool.candidates]).costs
-        self._costs = np.maximum(costs, 1e-3 * costs.mean()) if costs.any() else 1.0
+        self._costs = np.maximum(costs, 1e-3 * costs.mean()) if costs.any() else costs + 1
         self._coarse = self._coarse_candidates(size // 4)
         self.offer(start)
         self.offer(self._first_guess())
@@ -124,10 +124,11 @@ class Search:
         pool, clients = self._pool, self._clients
         dear = leaders(clients.prices, self._size)
         weights = np.sqrt(clients.prices[dear]) * self._rng.uniform(0.2, 1, len(dear))
-        values = pool.candidate_index.collected(pool.points[clients.positions[dear]], radius, weights)
-        self.work += pool.cost(len(dear))
-        best = first_of_each(_strata(distances / radius, owners, self._kinds)[0], -values / self._costs)
-        return pool.candidates[self._rng.permutation(best)[: self._size]]
+        seen, index = pool.glimpse(len(dear), _LEAST_WORK, self._rng)
+        values = index.collected(pool.points[clients.positions[dear]], radius, weights) / self._costs[seen]
+        self.work += pool.cost(len(dear)) * len(seen) // len(pool)
+        best = first_of_each(_strata(distances[seen] / radius, owners[seen], self._kinds[seen])[0], -values)
+        return pool.candidates[seen[self._rng.permutation(best)[: self._size]]]
 
     def _candidates(self, clients: np.ndarray, radius: float) -> np.ndarray:
         """Return the known good rows, and a sample of every kind at every distance from the centers."""
