@@ -7,7 +7,7 @@ claimed bound, and for the rows that the solve overlooked. Data that is held who
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -31,6 +31,7 @@ FIRST_TAU = 1024
 _LARGEST_SEARCH = 2048
 _PATIENCE = 2e9
 _MOST_ROUNDS = 40
+_LEEWAY = 0.6
 
 
 def certified(run: Run) -> Outcome:
@@ -94,7 +95,7 @@ class _State:
         self._census: Census | None = None
         self._counts: np.ndarray | None = None
         self._portfolio: Portfolio | None = None
-        self._margin = min(0.002 + run.epsilon**2, 0.08)
+        self._margin = 0.0 if self.holdings.complete else min(0.01 + 3 * run.epsilon**2, 0.25)
 
     @property
     def lower_bound(self) -> float:
@@ -137,9 +138,9 @@ class _State:
             standing = self._standing(portfolio)
             if standing is None:
                 return portfolio
-            portfolio.prepare(standing, self._draft)
+            portfolio.prepare(standing, self._draft, self._margin)
         slack = 1.002 + run.epsilon / 12  # the true radius is often a little above the pool's
-        ratio = 1 + run.epsilon if complete else max(1.0, (1 + run.epsilon) / (1 + self._margin) / slack)
+        ratio = 1 + run.epsilon if complete else max(1.0, (1 + run.epsilon) / slack)
         portfolio.close(ratio, self._patience(portfolio.pool))
         return portfolio
 
@@ -173,19 +174,17 @@ class _State:
         return solution.centers
 
     def _inspect(self, portfolio: Portfolio, centers: np.ndarray, tau: int) -> None:
-        """Check the claim a margin below its radius, since rows outside the pool can collect more."""
+        """Rows outside the pool can collect more. If the claim's margin does not cover that, widen it."""
         run, claim, pricing = self.run, portfolio.claim, None
-        if claim and claim.radius / (1 + self._margin) > self.lower_bound:
-            pricing = Pricing.of(
-                run.problem, replace(claim, radius=claim.radius / (1 + self._margin)), hasty=True
-            )
+        if claim and claim.radius > self.lower_bound:
+            pricing = Pricing.of(run.problem, claim, _LEEWAY)
         census = self._census if self._counts is None else None
         inspection = self.holdings.inspection(portfolio.pool, centers, tau, pricing, census)
         findings = run.passes.run("inspect", inspection, inspection.merge)
         if pricing and findings.prices and pricing.holds(findings.prices):
-            self._claim, self._margin = pricing.claim, self._margin / 2
+            self._claim, self._margin = claim, self._margin * 0.7
         elif claim:
-            self._margin = min(2 * self._margin + 0.002, 0.5) if pricing else self._margin / 2
+            self._margin = min(1.3 * self._margin + 0.005, 0.5) if pricing else self._margin / 2
         if census:
             self._counts = findings.counts
         self.holdings.absorb(findings)

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from daskcenter.engine.passes import Passes
 
 _PROMISING = 4096
-_SPENT = 0.5
 
 
 @dataclass(frozen=True)
@@ -34,26 +33,23 @@ class Prices:
 
 @dataclass(frozen=True)
 class Pricing:
-    """Finds the rows that collect the most of a claim's weight. They have to beat those `known`.
-
-    Rows that beat them by less than the factor `leeway` are not looked for. That spares most of the work,
-    and the most value is then too low by at most the same factor.
-    """
+    """Finds the rows that collect the most of a claim's weight. They have to beat those `known`."""
 
     problem: Problem
     claim: Claim
     known: Prices
-    leeway: float
 
     @staticmethod
-    def of(problem: Problem, claim: Claim, hasty: bool = False) -> Pricing:
-        """If `hasty`, spend as leeway a part of the margin by which the claim holds on its rivals."""
+    def of(problem: Problem, claim: Claim, leeway: float = 0.0) -> Pricing:
+        """Overstate the rivals' values by the share `leeway` of what the claim can bear.
+
+        That is sound, and few rows then beat them, so whole tiles are passed over.
+        """
         values = _values(problem, claim, problem.metric.index(claim.rivals.points), None)
+        if most := problem.constraint.most_value(claim.rivals, values):
+            values *= 1 + leeway * max((claim.needed(problem) - problem.allowance) / most - 1, 0)
         picked = problem.constraint.pick(claim.rivals, values)
-        most = problem.constraint.most_value(claim.rivals, values)
-        margin = (claim.needed(problem) - problem.allowance) / most - 1 if hasty and most else 0.0
-        leeway = 1 + max(margin, 0) * _SPENT
-        return Pricing(problem, claim, Prices(claim.rivals[picked], values[picked]), leeway)
+        return Pricing(problem, claim, Prices(claim.rivals[picked], values[picked]))
 
     def price(self, rows: Rows, index: Index) -> Prices:
         floors = self._floors(rows)
@@ -70,11 +66,11 @@ class Pricing:
 
     def holds(self, prices: Prices) -> bool:
         best = self.merge([self.known, prices])
-        most = self.problem.constraint.most_value(best.rows, best.values) * self.leeway
+        most = self.problem.constraint.most_value(best.rows, best.values)
         return outweighs(self.claim.needed(self.problem), most, self.problem.allowance)
 
     def _floors(self, rows: Rows) -> np.ndarray:
-        return self.problem.constraint.floors(self.known.rows, self.known.values, rows.tags) * self.leeway
+        return self.problem.constraint.floors(self.known.rows, self.known.values, rows.tags)
 
     def _best(self, rows: Rows, values: np.ndarray, count: int) -> Prices:
         """Keep the rows that the proof depends on, and a spread of the next best."""

@@ -232,15 +232,17 @@ def collected(
         every[t] = t
     for b in range(len(branches)):
         _box_keys(branches[b], targets, n, norm, near, far)
-        count, around, _ = _straddlers(near, far, limits, masses, every, n, outer)
+        count, around, across = _straddlers(near, far, limits, masses, every, n, outer)
         _gather(targets, outer, count, local)
         for tile in range(b * BRANCH, min((b + 1) * BRANCH, len(boxes))):
             start, stop = starts[tile], starts[tile + 1]
-            _box_keys(boxes[tile], local, count, norm, near, far)
-            cutting, sure, unsure = _straddlers(near, far, limits, masses, outer, count, inner)
             floor = np.inf if len(floors) else 0.0
             for p in range(start, stop if len(floors) else start):
                 floor = min(floor, floors[order[p]])
+            if around + across <= floor:
+                continue
+            _box_keys(boxes[tile], local, count, norm, near, far)
+            cutting, sure, unsure = _straddlers(near, far, limits, masses, outer, count, inner)
             if around + sure + unsure <= floor:
                 continue
             sums[:] = around + sure

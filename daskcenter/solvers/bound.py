@@ -46,9 +46,13 @@ class Verdict:
 
 
 class Bound:
-    """`claim` is the best proof so far. More `care` keeps lighter rows in play, and takes more steps."""
+    """`claim` is the best proof so far. It still holds if centers collect more by the share `margin`.
 
-    def __init__(self, pool: Pool, standing: Standing, entries: int, seed: int) -> None:
+    More `care` keeps lighter rows in play, and takes more steps.
+    """
+
+    def __init__(self, pool: Pool, standing: Standing, margin: float, entries: int, seed: int) -> None:
+        self._margin = margin
         self._pool, self._counts, self._reach, self._entries = pool, standing.counts, standing.reach, entries
         self._rng = np.random.default_rng(seed)
         self._able = np.flatnonzero(self._counts > 0)
@@ -116,7 +120,7 @@ class Bound:
         self._keep(self._row_used[self._rows] >= lately, self._column_used[self._columns] >= lately)
         possible = widening * self._grow_rows(openings, columns, radii)
         self._grow_columns(ratios)
-        return Verdict(proven, possible, slope)
+        return Verdict(proven, possible / (1 + self._margin), slope)
 
     def _blended(self, weights: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """Near a proof, mix in the last weights: new ones exploit the few columns that are in play."""
@@ -163,7 +167,7 @@ class Bound:
             values[pool.candidates[seen]] = index.collected(points, radii, masses, floors[seen])
             values[self._columns] = known
             rivals = np.union1d(self._columns, pool.candidates[values[pool.candidates] > floors])
-            most = constraint.most_value(pool.rows[rivals], values[rivals])
+            most = constraint.most_value(pool.rows[rivals], values[rivals]) * (1 + self._margin)
             self.work += pool.cost(len(witnesses)) * len(seen) // len(pool)
             holds = outweighs(masses.sum(), most, pool.allowance)
             if not holds or len(seen) == len(pool.candidates):

@@ -59,9 +59,9 @@ class Portfolio:
         while not self.search.settled and self.search.radius > 0 and not self._means.clock.expired():
             self.search.epoch()
 
-    def prepare(self, standing: Standing, earlier: Claim | None = None) -> None:
+    def prepare(self, standing: Standing, earlier: Claim | None = None, margin: float = 0.0) -> None:
         """Start the bound near the best centers, and from an earlier claim if there is one."""
-        bound, search = Bound(self.pool, standing, self._means.entries, self._means.seed), self.search
+        bound, search = Bound(self.pool, standing, margin, self._means.entries, self._means.seed), self.search
         if earlier:
             bound.resume(earlier)
         bound.seed(search.centers, search.tried, search.distances, search.radius)
