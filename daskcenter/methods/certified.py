@@ -28,7 +28,7 @@ from daskcenter.solvers.pool import Pool
 from daskcenter.solvers.portfolio import Means, Portfolio
 
 FIRST_TAU = 1024
-_LARGEST_SEARCH = 2048
+_LARGEST_SEARCH = 4096
 _PATIENCE = 2e9
 _MOST_ROUNDS = 40
 _LEEWAY = 0.6
@@ -53,7 +53,7 @@ def certified(run: Run) -> Outcome:
         now = run.clock.elapsed()
         rounds.append(Round(tau, state.pool_size, state.radius, state.lower_bound, now - began))
         run.on_round(rounds[-1])
-        began, idle = now, 0 if state.gap() < gap - max(0.05 * min(gap, 0.1), 1e-4) else idle + 1
+        began, idle = now, 0 if state.gap() < gap - max(0.07 * min(gap, 0.3), 1e-4) else idle + 1
         if state.radius <= (1 + run.epsilon) * state.lower_bound:
             break
         if run.clock.expired():
@@ -73,6 +73,12 @@ def _summarise(run: Run, tau: int, capacity: int) -> Summary:
         kept = min(capacity, max(8 * cells, 1 << int(share).bit_length()))
     summariser = Summariser(run.problem, cells, kept, capacity, run.seed)
     return run.passes.run("summarise", summariser, summariser.merge, f"summary 1 {cells} {kept} {run.seed}")
+
+
+def _search_size(pool: Pool, tau: int) -> int:
+    """A large pool needs more clients to stand for it, and wide rows make them dear."""
+    size = min((4 if len(pool) > 2**18 else 2) * tau, _LARGEST_SEARCH)
+    return size if pool.cost(size) < 5e8 else max(size // 2, 1)
 
 
 @dataclass
@@ -122,16 +128,15 @@ class _State:
             self._inspect(portfolio, centers, tau)
 
     def _solve(self, tau: int) -> Portfolio:
-        run, complete, size = self.run, self.holdings.complete, min(tau, _LARGEST_SEARCH)
-        portfolio = self._portfolio
+        run, complete, portfolio = self.run, self.holdings.complete, self._portfolio
         if portfolio:
-            portfolio.search.resize(size)
+            portfolio.search.resize(_search_size(portfolio.pool, tau))
         else:
             wanted = [self.centers, self._latest, *([self._census.witnesses] if self._census else [])]
             wanted += [self._draft.witnesses, self._draft.rivals] if self._draft else []
             pool, exact = self.holdings.pool(*wanted), complete and run.solver != "lp"
             means = Means(run.clock, run.seed + tau, run.plan.solver_entries, run.plan.threads, exact)
-            portfolio = Portfolio(pool, pool.find(self.centers.ids), size, means)
+            portfolio = Portfolio(pool, pool.find(self.centers.ids), _search_size(pool, tau), means)
             portfolio.search.offer(pool.find(self._latest.ids))
             portfolio.descend()
             self._portfolio = portfolio if complete else None

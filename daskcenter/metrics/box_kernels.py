@@ -15,6 +15,7 @@ from daskcenter.metrics.kdsort import BRANCH, TILE
 
 Array = np.ndarray
 SQUARES, SUM, LARGEST = 0, 1, 2
+_NEAR, _FAR = np.False_, np.True_
 
 
 @kernel
@@ -73,18 +74,11 @@ def _box_keys(box: Array, targets: Array, count: int, norm: int, near: Array, fa
 
 
 @kernel
-def _near_key(boxes: Array, b: int, targets: Array, t: int, norm: int) -> float:
+def _box_key(boxes: Array, b: int, targets: Array, t: int, norm: int, far: bool) -> float:
     key = 0.0
     for j in range(len(targets)):
-        key = _add(key, max(boxes[b, 0, j] - targets[j, t], targets[j, t] - boxes[b, 1, j], 0.0), norm)
-    return key
-
-
-@kernel
-def _far_key(boxes: Array, b: int, targets: Array, t: int, norm: int) -> float:
-    key = 0.0
-    for j in range(len(targets)):
-        key = _add(key, min(boxes[b, 0, j] - targets[j, t], targets[j, t] - boxes[b, 1, j]), norm)
+        below, above = boxes[b, 0, j] - targets[j, t], targets[j, t] - boxes[b, 1, j]
+        key = _add(key, min(below, above) if far else max(below, above, 0.0), norm)
     return key
 
 
@@ -183,10 +177,10 @@ def within(tiles: tuple[Array, ...], targets: Array, limits: Array, norm: int) -
             members = grown
         limit = limits[t]
         for b in range(len(branches)):
-            if _near_key(branches, b, targets, t, norm) >= limit:
+            if _box_key(branches, b, targets, t, norm, _NEAR) >= limit:
                 continue
             for tile in range(b * BRANCH, min((b + 1) * BRANCH, len(boxes))):
-                if _near_key(boxes, tile, targets, t, norm) < limit:
+                if _box_key(boxes, tile, targets, t, norm, _NEAR) < limit:
                     start, stop = starts[tile], starts[tile + 1]
                     row_keys(columns, start, stop, targets, t, norm, keys)
                     for i in range(stop - start):
@@ -328,7 +322,7 @@ def farthest_first(
             queues = np.hstack((queues, queues))
         for b in range(len(branches)):
             queues[b, lengths[b]] = count
-            lengths[b] += _near_key(branches, b, chosen, count, norm) < branch_keys[b]
+            lengths[b] += _box_key(branches, b, chosen, count, norm, _NEAR) < branch_keys[b]
         count += 1
         while True:
             most = _largest(branch_most, zero, np.uint64(len(branches)))
@@ -339,7 +333,7 @@ def farthest_first(
                 break
             if boxed[tile] < lengths[b]:
                 for t in queues[b, boxed[tile] : lengths[b]]:
-                    tile_keys[tile] = min(tile_keys[tile], _far_key(boxes, tile, chosen, t, norm))
+                    tile_keys[tile] = min(tile_keys[tile], _box_key(boxes, tile, chosen, t, norm, _FAR))
             else:
                 tile_most[tile] = _catch_up(
                     columns, start, stop, boxes[tile], chosen, news, norm, scratch, best, owners, most
@@ -354,9 +348,3 @@ def farthest_first(
         if len(news):
             _catch_up(columns, start, stop, boxes[tile], chosen, news, norm, scratch, best, owners, most)
     return count
-
-
-@kernel
-def unsort(positions: Array, values: Array, out: Array) -> None:
-    for row in range(len(positions)):
-        out[row] = values[positions[row]]

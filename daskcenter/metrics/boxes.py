@@ -42,7 +42,7 @@ class BoxIndex(Index):
             )
         else:
             box_kernels.nearest(self._tiles.arrays(), _columns(targets), self.metric.norm, keys, owners)
-            keys, owners = self._unsorted(keys), self._unsorted(owners)
+            keys, owners = self._tiles.unsorted(keys), self._tiles.unsorted(owners)
         return self.metric.from_keys(keys), owners
 
     def within(self, targets: np.ndarray, radii: np.ndarray | float) -> Pairs:
@@ -72,13 +72,8 @@ class BoxIndex(Index):
         count = box_kernels.farthest_first(
             self._tiles.arrays(), limit, self.metric.norm, anchors, gaps, *found
         )
-        keys, owners = map(self._unsorted, found)
+        keys, owners = map(self._tiles.unsorted, found)
         gaps = np.r_[np.inf, self.metric.from_keys(gaps[1:count])]
         return Net(
             self._tiles.order[anchors[:count]].astype(np.int64), gaps, owners, self.metric.from_keys(keys)
         )
-
-    def _unsorted(self, values: np.ndarray) -> np.ndarray:
-        out = np.empty_like(values)
-        box_kernels.unsort(self._tiles.positions, values, out)
-        return out

@@ -35,6 +35,12 @@ class Tiles:
     def arrays(self) -> tuple[np.ndarray, ...]:
         return self.columns, self.order, self.starts, self.boxes, self.branches
 
+    def unsorted(self, values: np.ndarray) -> np.ndarray:
+        """Take values from sorted order back to the order of the rows."""
+        out = np.empty_like(values)
+        _unsort(self.positions, values, out)
+        return out
+
 
 def tile(points: np.ndarray, leaf_rows: int) -> Tiles:
     """Sort `points` into leaves of `leaf_rows` to twice as many rows, and cut these into tiles."""
@@ -138,3 +144,9 @@ def _gather(points: np.ndarray, order: np.ndarray, starts: np.ndarray, columns: 
                 high = value if value > high else high
             boxes[t, 0, j], boxes[t, 1, j] = low, high
     return boxes
+
+
+@kernel
+def _unsort(positions: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(positions)):
+        out[row] = values[positions[row]]

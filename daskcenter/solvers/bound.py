@@ -66,6 +66,7 @@ class Bound:
         self._point = Point(np.empty(0), np.empty(0), np.empty(0))
         self._row_used, self._column_used = np.zeros((2, len(pool)), np.int32)
         self._blend, self._trust = np.zeros(len(pool)), 0.0
+        self._proven, self._possible, self._haste = 1e-9, math.inf, 0.0
         self._cuts: list[Limit] = []
         self._epoch, self._size = 0, 0
         self.claim: Claim | None = None
@@ -106,7 +107,8 @@ class Bound:
         weights = self._blended(mean.weights, counts)
         proven, slope, ratios = self._price(radius, weights, radii, mean.openings)
         self._blend[:], self._blend[self._rows] = 0, weights
-        self._trust = _TRUST * min(max(10 * (proven - 0.87), 0.0), 1.0)
+        self._trust = _TRUST * _share(1.2 - 8 * (proven / self._proven - 1))
+        self._proven = max(proven, 1e-9)
         loads = (part.amounts @ mean.openings[part.members] / max(part.bound, 1e-9) for part in limits)
         widening = max(loads, default=1.0)
         opened = mean.openings > 2e-3 / self.care
@@ -116,14 +118,31 @@ class Bound:
         self._row_used[self._rows[weights > 0]] = self._epoch
         self._column_used[self._columns[opened | (ratios[self._columns] > 0.995)]] = self._epoch
         self._epoch += 1
-        lately = self._epoch - (2 + math.log2(self.care) if self._size < self._entries else 1)
+        self._haste = _share(2 * (0.95 - proven / min(self._possible, 1))) * (self._size < self._entries)
+        lately = self._epoch - (
+            2 + math.log2(self.care) + 3 * self._haste if self._size < self._entries else 1
+        )
         self._keep(self._row_used[self._rows] >= lately, self._column_used[self._columns] >= lately)
         possible = widening * self._grow_rows(openings, columns, radii)
+        self._possible = possible / (1 + self._margin)
         self._grow_columns(ratios)
-        return Verdict(proven, possible / (1 + self._margin), slope)
+        return Verdict(proven, self._possible, slope)
+
+    def last_resort(self) -> None:
+        """Claim half the gap between far-apart rows: no center can serve two of them."""
+        pool, able = self._pool, self._able[self._settled[self._able] > 0]
+        centers = pool.constraint.most_value(pool.rows[pool.candidates], np.ones(len(pool.candidates)))
+        count = int(pool.allowance + centers * (1 + self._margin)) + 2
+        if count > min(len(able), self._entries // 256) or self._reach.any():
+            return
+        net = pool.index_of(able).farthest_first(count)
+        self._add_rows(able[net.anchors], 1.0)
+        weights = np.isin(self._rows, able[net.anchors]).astype(np.float64)
+        radius = float(net.gaps[-1] / 2)
+        self._price(radius, weights, np.full(len(pool), radius * (1 - TIE)), self._point.openings)
 
     def _blended(self, weights: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        """Near a proof, mix in the last weights: new ones exploit the few columns that are in play."""
+        """Once gains are slow, mix in the last weights: new ones exploit the few columns that are in play."""
         weights = (1 - self._trust) * weights / weights.max() + self._trust * self._blend[self._rows]
         masses = np.round(weights / weights.max(), 5) * counts
         light = masses < 0.03 * (1 - self._trust) / self.care * np.average(masses, weights=masses)
@@ -191,7 +210,9 @@ class Bound:
         count = 200
         if self._size < self._entries:  # a large z takes many witnesses to outweigh
             outliers = pool.allowance * len(short) / max(self._counts[short].sum(), 1e-300)
-            count += max(len(self._rows) // 12, int(min(outliers / 2, len(short) / 3)))
+            count += max(
+                int(len(self._rows) * (1 / 12 + 0.3 * self._haste)), int(min(outliers / 2, len(short) / 3))
+            )
         worst = short[leaders(self._rng.random(len(short)) / 50 - covers[short], 60 * count)]
         deep = min(count, int(np.searchsorted(np.cumsum(self._counts[worst]), 0.3 * pool.allowance)))
         typical = np.average(self._point.weights, weights=self._point.weights) if len(self._rows) else 1.0
@@ -201,7 +222,9 @@ class Bound:
 
     def _grow_columns(self, ratios: np.ndarray) -> None:
         """Bring in the most valuable rows, though few from each neighbourhood."""
-        count = 200 + len(self._columns) // 8 if self._size < self._entries else 50
+        count = (
+            200 + int(len(self._columns) * (1 / 8 + 0.2 * self._haste)) if self._size < self._entries else 50
+        )
         ratios[self._columns] = 0
         better = np.flatnonzero(ratios > 1)
         better = better[leaders(ratios[better], 100 * count)]
@@ -232,6 +255,10 @@ class Bound:
     def _keep(self, rows: np.ndarray, columns: np.ndarray | slice) -> None:
         self._rows, self._columns = self._rows[rows], self._columns[columns]
         self._point = Point(self._point.weights[rows], self._point.openings[columns], self._point.shares)
+
+
+def _share(value: float) -> float:
+    return min(max(value, 0.0), 1.0)
 
 
 def _widening(covers: np.ndarray, counts: np.ndarray, allowance: float) -> float:

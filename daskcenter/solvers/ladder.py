@@ -18,11 +18,11 @@ class Ladder:
     care can help.
     """
 
-    def __init__(self, bound: Bound) -> None:
+    def __init__(self, bound: Bound, first: float) -> None:
         self.bound = bound
         self.failures = self.stalls = 0
         self._least_drop = _LEAST_DROP
-        self._trial, self._best, self._idle = math.inf, -math.inf, 0
+        self._trial, self._best, self._idle = first, -math.inf, 0
 
     @property
     def proven(self) -> float:
@@ -32,8 +32,8 @@ class Ladder:
         radius = min(self._trial, goal)
         verdict = self.bound.epoch(radius)
         if self.proven >= radius:
-            self._least_drop = _LEAST_DROP
-            self._move(radius * max(min(verdict.proven, 2.0) ** (1 / verdict.slope), 1.002))
+            self._least_drop, hope = _LEAST_DROP, min(verdict.possible, 1.3) ** (0.25 / verdict.slope)
+            self._move(radius * max(min(verdict.proven, 2.0) ** (1 / verdict.slope), 1.002, hope))
             return
         reached = min(verdict.proven, 1.0)  # an LP that is exactly tight never gets above 1
         gained = 1 - reached < 0.9 * (1 - self._best) - 1e-5
@@ -41,7 +41,8 @@ class Ladder:
         if verdict.possible > 1 and self._idle < _IDLE_EPOCHS:
             return
         reachable = self._best if self._idle >= _IDLE_EPOCHS else max(self._best, verdict.possible - 0.05)
-        lower = radius * max(reachable / 1.004, 0.1) ** (1 / verdict.slope)
+        slope = verdict.slope if self.proven else min(verdict.slope, 4.0)  # be sure of a first proof soon
+        lower = radius * max(reachable / 1.004, 0.1) ** (1 / slope)
         lower = min(lower, radius / (1 + self._least_drop))  # ties in the distances make the LP a staircase
         self.failures, self._least_drop = self.failures + 1, min(3 * self._least_drop, 1.0)
         if self.proven and verdict.possible > 1:

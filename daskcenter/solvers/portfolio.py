@@ -65,12 +65,11 @@ class Portfolio:
         if earlier:
             bound.resume(earlier)
         bound.seed(search.centers, search.tried, search.distances, search.radius)
-        self._ladder = Ladder(bound)
+        self._ladder = Ladder(bound, 1.03 * earlier.radius if earlier else math.inf)
 
-    def close(self, ratio: float, patience: float, searching: bool = True) -> None:
+    def close(self, ratio: float, patience: float) -> None:
         """Work until radius <= ratio * bound, or until `patience` brings no gain worth having."""
-        search, means = self.search, self._means
-        ladder = self._ladder
+        search, means, ladder = self.search, self._means, self._ladder
         assert ladder, "call prepare first"
         mark, idle, failures = self._gap(ratio), 0, 0
         if not means.exact:  # swaps and weights soon find all that they can in a small pool
@@ -82,7 +81,7 @@ class Portfolio:
                     break
                 work = max(self._slice, self._last)
                 goal, hint, hard = search.radius / ratio, search.centers, search.hardest()
-                searched = thread.submit(self._search, work * searching)
+                searched = thread.submit(self._search, work)
                 if means.threads == 1:
                     searched.result()
                 found = self._prove(ladder, goal if ratio == 1 else goal * (1 + 1e-9), hint, hard)
@@ -91,10 +90,12 @@ class Portfolio:
                     search.offer(found)
                 search.hints = ladder.bound.support
                 idle += work
-                if self._gap(ratio) < mark - max(0.03 * min(mark, 0.1), 1e-4):
+                if self._gap(ratio) < mark - max(0.04 * min(mark, 0.3), 1e-4):
                     mark, idle, failures = self._gap(ratio), 0, ladder.failures
                 if self._exact and self._exact.spent and patience == math.inf:
                     patience = idle + 100 * _SLICE
+        if not self.lower_bound and search.radius > 0 and not means.clock.interrupted:
+            ladder.bound.last_resort()
 
     def _gap(self, ratio: float) -> float:
         radius, bound = self.search.radius, self.lower_bound

@@ -40,7 +40,7 @@ class Search:
 
     def resize(self, size: int) -> None:
         """Start again on instances of about this many clients and candidates."""
-        self._size = max(size, 8 * len(self.centers))
+        self._size = max(size, 20 * len(self.centers))
         self._clients = Clients(self._pool, self._size, self._rng)
 
     def hardest(self) -> np.ndarray:
