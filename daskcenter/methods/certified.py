@@ -101,7 +101,7 @@ class _State:
         self._census: Census | None = None
         self._counts: np.ndarray | None = None
         self._portfolio: Portfolio | None = None
-        self._margin = 0.0 if self.holdings.complete else min(0.01 + 3 * run.epsilon**2, 0.25)
+        self._margin = 0.0 if self.holdings.complete else min(0.01 + run.epsilon / 10, 0.05)
 
     @property
     def lower_bound(self) -> float:
@@ -132,9 +132,9 @@ class _State:
         if portfolio:
             portfolio.search.resize(_search_size(portfolio.pool, tau))
         else:
-            wanted = [self.centers, self._latest, *([self._census.witnesses] if self._census else [])]
-            wanted += [self._draft.witnesses, self._draft.rivals] if self._draft else []
-            pool, exact = self.holdings.pool(*wanted), complete and run.solver != "lp"
+            known = [self.centers, self._latest, *([self._census.witnesses] if self._census else [])]
+            known += [self._draft.witnesses, self._draft.rivals] if self._draft else []
+            pool, exact = self.holdings.pool(*known), complete and run.solver != "lp"
             means = Means(run.clock, run.seed + tau, run.plan.solver_entries, run.plan.threads, exact)
             portfolio = Portfolio(pool, pool.find(self.centers.ids), _search_size(pool, tau), means)
             portfolio.search.offer(pool.find(self._latest.ids))
@@ -143,7 +143,8 @@ class _State:
             standing = self._standing(portfolio)
             if standing is None:
                 return portfolio
-            portfolio.prepare(standing, self._draft, self._margin)
+            spare = 0.0 if complete or self._census else min(2.5 * run.epsilon**2, 0.2)  # speeds the pass up
+            portfolio.prepare(standing, self._draft, (self._margin, self._margin + spare))
         slack = 1.002 + run.epsilon / 12  # the true radius is often a little above the pool's
         ratio = 1 + run.epsilon if complete else max(1.0, (1 + run.epsilon) / slack)
         portfolio.close(ratio, self._patience(portfolio.pool))
@@ -162,7 +163,7 @@ class _State:
         if search.radius == 0:
             return None
         if self._counts is None:
-            size, loss = self.run.plan.max_tau // 2, min(self.run.epsilon / 5, 0.1)
+            size, loss = self.run.plan.max_tau, min(self.run.epsilon / 5, 0.1)
             self._census = plan_census(pool, search.distances, search.radius, size, loss)
             if self._census and self.holdings.complete:
                 self._counts = self._census.count(pool.rows, pool.index, strict=True)
@@ -189,7 +190,7 @@ class _State:
         if pricing and findings.prices and pricing.holds(findings.prices):
             self._claim, self._margin = claim, self._margin * 0.7
         elif claim:
-            self._margin = min(1.3 * self._margin + 0.005, 0.5) if pricing else self._margin / 2
+            self._margin = min(1.7 * self._margin + 0.005, 0.5) if pricing else self._margin / 2
         if census:
             self._counts = findings.counts
         self.holdings.absorb(findings)

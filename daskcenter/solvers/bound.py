@@ -51,8 +51,7 @@ class Bound:
     More `care` keeps lighter rows in play, and takes more steps.
     """
 
-    def __init__(self, pool: Pool, standing: Standing, margin: float, entries: int, seed: int) -> None:
-        self._margin = margin
+    def __init__(self, pool: Pool, standing: Standing, entries: int, seed: int) -> None:
         self._pool, self._counts, self._reach, self._entries = pool, standing.counts, standing.reach, entries
         self._rng = np.random.default_rng(seed)
         self._able = np.flatnonzero(self._counts > 0)
@@ -71,7 +70,7 @@ class Bound:
         self._epoch, self._size = 0, 0
         self.claim: Claim | None = None
         self.support = self._columns
-        self.care, self.work = 1.0, 0
+        self.care, self.margin, self.work = 1.0, 0.0, 0
 
     @property
     def witnesses(self) -> np.ndarray:
@@ -87,7 +86,7 @@ class Bound:
         anywhere = self._rng.choice(able, min(len(far) // 2, 4096))
         self._add_rows(np.r_[far, anywhere, self._pool.spread(rim, 400 + 6 * len(centers))], 0.5)
         self._add_columns(centers, 0.5)
-        self._add_columns(others, _NEW_OPENING)
+        self._add_columns(self._rng.permutation(others)[: 1500 + 10 * len(centers)], _NEW_OPENING)
 
     def resume(self, claim: Claim) -> None:
         """Bring an earlier claim's witnesses and rivals into play."""
@@ -124,7 +123,7 @@ class Bound:
         )
         self._keep(self._row_used[self._rows] >= lately, self._column_used[self._columns] >= lately)
         possible = widening * self._grow_rows(openings, columns, radii)
-        self._possible = possible / (1 + self._margin)
+        self._possible = possible / (1 + self.margin)
         self._grow_columns(ratios)
         return Verdict(proven, self._possible, slope)
 
@@ -132,7 +131,7 @@ class Bound:
         """Claim half the gap between far-apart rows: no center can serve two of them."""
         pool, able = self._pool, self._able[self._settled[self._able] > 0]
         centers = pool.constraint.most_value(pool.rows[pool.candidates], np.ones(len(pool.candidates)))
-        count = int(pool.allowance + centers * (1 + self._margin)) + 2
+        count = int(pool.allowance + centers * (1 + self.margin)) + 2
         if count > min(len(able), self._entries // 256) or self._reach.any():
             return
         net = pool.index_of(able).farthest_first(count)
@@ -186,7 +185,7 @@ class Bound:
             values[pool.candidates[seen]] = index.collected(points, radii, masses, floors[seen])
             values[self._columns] = known
             rivals = np.union1d(self._columns, pool.candidates[values[pool.candidates] > floors])
-            most = constraint.most_value(pool.rows[rivals], values[rivals]) * (1 + self._margin)
+            most = constraint.most_value(pool.rows[rivals], values[rivals]) * (1 + self.margin)
             self.work += pool.cost(len(witnesses)) * len(seen) // len(pool)
             holds = outweighs(masses.sum(), most, pool.allowance)
             if not holds or len(seen) == len(pool.candidates):

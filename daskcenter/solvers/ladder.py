@@ -14,12 +14,12 @@ _LEAST_DROP = 0.0005
 class Ladder:
     """Aim at the goal. Step down while the LP falls short, and up again after each proof.
 
-    `failures` counts the radii given up, and `stalls` those so close above the best proof that only more
+    Proofs have the `wanted` margin while that costs no radius, and else the `needed` one. `failures` counts the radii given up, and `stalls` those so close above the best proof that only more
     care can help.
     """
 
-    def __init__(self, bound: Bound, first: float) -> None:
-        self.bound = bound
+    def __init__(self, bound: Bound, first: float, needed: float, wanted: float) -> None:
+        self.bound, self._needed, bound.margin = bound, needed, wanted
         self.failures = self.stalls = 0
         self._least_drop = _LEAST_DROP
         self._trial, self._best, self._idle = first, -math.inf, 0
@@ -36,9 +36,13 @@ class Ladder:
             self._move(radius * max(min(verdict.proven, 2.0) ** (1 / verdict.slope), 1.002, hope))
             return
         reached = min(verdict.proven, 1.0)  # an LP that is exactly tight never gets above 1
-        gained = 1 - reached < 0.9 * (1 - self._best) - 1e-5
+        gained = 1 - reached < (0.9 if self.proven else 0.8) * (1 - self._best) - 1e-5
         self._best, self._idle = max(self._best, reached), 0 if gained else self._idle + 1
         if verdict.possible > 1 and self._idle < _IDLE_EPOCHS:
+            return
+        if self.bound.margin > self._needed:
+            self.bound.margin = self._needed
+            self._move(self._trial)
             return
         reachable = self._best if self._idle >= _IDLE_EPOCHS else max(self._best, verdict.possible - 0.05)
         slope = verdict.slope if self.proven else min(verdict.slope, 4.0)  # be sure of a first proof soon

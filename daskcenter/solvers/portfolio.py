@@ -59,13 +59,15 @@ class Portfolio:
         while not self.search.settled and self.search.radius > 0 and not self._means.clock.expired():
             self.search.epoch()
 
-    def prepare(self, standing: Standing, earlier: Claim | None = None, margin: float = 0.0) -> None:
+    def prepare(
+        self, standing: Standing, earlier: Claim | None = None, margins: tuple[float, float] = (0.0, 0.0)
+    ) -> None:
         """Start the bound near the best centers, and from an earlier claim if there is one."""
-        bound, search = Bound(self.pool, standing, margin, self._means.entries, self._means.seed), self.search
+        bound, search = Bound(self.pool, standing, self._means.entries, self._means.seed), self.search
         if earlier:
             bound.resume(earlier)
         bound.seed(search.centers, search.tried, search.distances, search.radius)
-        self._ladder = Ladder(bound, 1.03 * earlier.radius if earlier else math.inf)
+        self._ladder = Ladder(bound, 1.03 * earlier.radius if earlier else math.inf, *margins)
 
     def close(self, ratio: float, patience: float) -> None:
         """Work until radius <= ratio * bound, or until `patience` brings no gain worth having."""
