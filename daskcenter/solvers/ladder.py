@@ -14,8 +14,8 @@ _LEAST_DROP = 0.0005
 class Ladder:
     """Aim at the goal. Step down while the LP falls short, and up again after each proof.
 
-    Proofs have the `wanted` margin while that costs no radius, and else the `needed` one. `failures` counts the radii given up, and `stalls` those so close above the best proof that only more
-    care can help.
+    Proofs have the `wanted` margin while that costs no radius, and else the `needed` one. `failures` counts
+    the radii given up, and `stalls` those so close above the best proof that only more care can help.
     """
 
     def __init__(self, bound: Bound, first: float, needed: float, wanted: float) -> None:
