@@ -25,12 +25,16 @@ class Summary:
 
 @dataclass(frozen=True)
 class Summariser:
-    """Makes and merges summaries of `tau` cells. A block keeps `block_sample` rows, a merge `sample`."""
+    """Makes and merges summaries of `tau` cells. A block samples `block_sample` rows.
+
+    A merge of all `n_rows` keeps `sample`. One of fewer keeps less, since many wait in memory at once.
+    """
 
     problem: Problem
     tau: int
     block_sample: int
     sample: int
+    n_rows: int
     seed: int
 
     def __call__(self, rows: Rows) -> Summary:
@@ -45,9 +49,13 @@ class Summariser:
         return Summary(cells, sample, self.problem.constraint.spare(rows), len(rows))
 
     def merge(self, parts: Sequence[Summary]) -> Summary:
+        count = sum(part.count for part in parts)
+        share = min(4 * count / self.n_rows, 1.0)
         return Summary(
-            coarsen(self.problem, unite([part.cells for part in parts]), 4 * self.tau),
-            join([part.sample for part in parts]).thinned(self.sample, self.seed),
+            coarsen(self.problem, unite([part.cells for part in parts]), int((1 + 3 * share) * self.tau)),
+            join([part.sample for part in parts]).thinned(
+                max(int(share * self.sample), self.block_sample), self.seed
+            ),
             self.problem.constraint.spare(Rows.concat([part.spare for part in parts])),
-            sum(part.count for part in parts),
+            count,
         )

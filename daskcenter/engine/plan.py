@@ -13,7 +13,7 @@ MB = 10**6
 BASE = 350 * MB  # the interpreter with NumPy, numba, pyarrow and OR-Tools loaded
 SCRATCH_PER_ROW, SCRATCH_PER_VALUE = 60, 16  # a running task
 CELL, CELL_PER_VALUE = 100, 16  # a cell with its candidates
-SAMPLE_PER_ROW, SAMPLE_PER_VALUE = 100, 24  # a row that the driver keeps, with its copies
+SAMPLE_PER_ROW, SAMPLE_PER_VALUE = 100, 64  # a row that the driver keeps, with its copies in the tree
 SOLVER_ENTRY = 24  # a client-candidate pair
 
 SMALLEST = {"block_rows": 2**12, "max_tau": 2**10, "sample_rows": 2**13, "solver_entries": 2**20}

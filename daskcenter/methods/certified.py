@@ -69,9 +69,9 @@ def _summarise(run: Run, tau: int, capacity: int) -> Summary:
     share = capacity * min(1.0, run.plan.block_rows / run.n_rows)
     cells, kept = min(tau, 64), capacity
     if run.n_rows > capacity:  # wide rows come in short blocks, and no box prunes their distances
-        cells = min(tau, max(run.plan.block_rows // 128, 256))
+        cells = min(tau, max(run.plan.block_rows // 128, 256), capacity // 64 + 1)
         kept = min(capacity, max(8 * cells, 1 << int(share).bit_length()))
-    summariser = Summariser(run.problem, cells, kept, capacity, run.seed)
+    summariser = Summariser(run.problem, cells, kept, capacity, run.n_rows, run.seed)
     return run.passes.run("summarise", summariser, summariser.merge, f"summary 1 {cells} {kept} {run.seed}")
 
 

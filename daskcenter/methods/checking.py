@@ -20,8 +20,6 @@ from daskcenter.solvers.claim import Claim, outweighs
 if TYPE_CHECKING:
     from daskcenter.engine.passes import Passes
 
-_PROMISING = 4096
-
 
 @dataclass(frozen=True)
 class Prices:
@@ -57,17 +55,21 @@ class Pricing:
             floors[~rows.eligible] = np.inf
         values = _values(self.problem, self.claim, index, floors)
         better = np.flatnonzero(values > floors)
-        return self._best(rows[better], values[better], _PROMISING // 16)
+        return self._best(rows[better], values[better], self._promising // 16)
 
     def merge(self, parts: Sequence[Prices]) -> Prices:
         rows, values = Rows.concat([part.rows for part in parts]), np.concatenate([p.values for p in parts])
         first = np.unique(rows.ids, return_index=True)[1]
-        return self._best(rows[first], values[first], _PROMISING)
+        return self._best(rows[first], values[first], self._promising)
 
     def holds(self, prices: Prices) -> bool:
         best = self.merge([self.known, prices])
         most = self.problem.constraint.most_value(best.rows, best.values)
         return outweighs(self.claim.needed(self.problem), most, self.problem.allowance)
+
+    @property
+    def _promising(self) -> int:
+        return min(max(2**17 // self.known.rows.points.shape[1], 64), 4096)
 
     def _floors(self, rows: Rows) -> np.ndarray:
         return self.problem.constraint.floors(self.known.rows, self.known.values, rows.tags)
