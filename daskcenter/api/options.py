@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -128,14 +128,12 @@ class Options:
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Options:
         """Build options from one flat mapping, which may hold the fields of `Reading` too."""
-        own, reading = [f.name for f in fields(cls)], [f.name for f in fields(Reading)]
         for name in values:
-            if name not in own + reading:
-                raise InputError(f"there is no option {name!r}. {suggestion(name, own + reading)}")
+            if name not in NAMES:
+                raise InputError(f"there is no option {name!r}. {suggestion(name, NAMES)}")
         given = {name: value for name, value in values.items() if value is not None}
-        how = {name: given.pop(name) for name in reading if name in given}
-        how = {name: tuple(value) if isinstance(value, list) else value for name, value in how.items()}
-        return cls(**{**given, "reading": replace(given.get("reading", Reading()), **how)})
+        how = {part.name: given.pop(part.name) for part in fields(Reading) if part.name in given}
+        return cls(**given, reading=Reading(**how))
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -230,7 +228,13 @@ class Options:
         return {name: value for name, value in plain.items() if value not in (None, [])}
 
 
+NAMES = [option.name for option in (*fields(Options), *fields(Reading)) if option.name != "reading"]
 READING = [option.name for option in fields(Reading) if option.name != "storage_options"]
+# The options that say where to run and how to read, which every function that makes a pass takes.
+ACCESS = [
+    *("threads", "workers", "scheduler", "memory_limit", "block_rows", "progress"),
+    *(option.name for option in fields(Reading)),
+]
 
 
 def names_of(kind: str) -> list[str]:

@@ -5,15 +5,14 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 from daskcenter.api.instance import Instance, open_instance
-from daskcenter.api.options import NOT_STORED, PROBLEM, READING, Options, names_of
+from daskcenter.api.options import ACCESS, NOT_STORED, PROBLEM, READING, Options, names_of
 from daskcenter.api.parsing import number
 from daskcenter.clock import Clock
-from daskcenter.data.dataset import Reading
-from daskcenter.errors import InputError
+from daskcenter.errors import InputError, suggestion
 from daskcenter.methods.checking import recheck
 from daskcenter.report.progress import Display, Watcher
 from daskcenter.result import Result, ratio_of
@@ -42,12 +41,8 @@ class Verdict:
     false_claims: tuple[str, ...]
     unchecked: tuple[str, ...] = ()
 
-    @property
-    def ok(self) -> bool:
-        return not self.false_claims
-
     def __bool__(self) -> bool:
-        return self.ok
+        return not self.false_claims
 
     def __str__(self) -> str:
         if self.false_claims:
@@ -70,11 +65,12 @@ def verify(result: Result | str | os.PathLike[str], source: Any, /, **options: A
     source
         The same input as `solve` had.
     **options
-        Where to run, as for `solve`, and again any array or function that `solve` was given.
+        Where to run and how to read, as for `solve`, and again any array or function that `solve` was
+        given. An option of the problem replaces the recorded one.
     """
     if not isinstance(result, Result):
         result = Result.load(result)
-    settings = options_of(result, options)
+    settings = _options_of(result, options)
     with (
         Display() if settings.progress else Watcher() as watcher,
         open_instance(source, settings, Clock(), watcher.on_block) as instance,
@@ -82,19 +78,20 @@ def verify(result: Result | str | os.PathLike[str], source: Any, /, **options: A
         return _judge(result, instance)
 
 
-def options_of(result: Result, given: dict[str, Any]) -> Options:
+def _options_of(result: Result, given: dict[str, Any]) -> Options:
     """Return the problem that a result records, with `given` on top. A result file decides nothing else."""
+    known = [*names_of(PROBLEM), *ACCESS]
+    for name in given:
+        if name not in known:
+            raise InputError(f"verify has no option {name!r}. {suggestion(name, known)}")
     given = {name: value for name, value in given.items() if value is not None}
-    reading = given.pop("reading", Reading())
-    changed = [part.name for part in fields(Reading) if getattr(reading, part.name) != part.default]
     stored = {name: result.options.get(name) for name in [*names_of(PROBLEM), *READING]}
-    values = {**stored, **{name: getattr(reading, name) for name in changed}, **given}
     for name, value in stored.items():
         if name not in given and NOT_STORED in (value if isinstance(value, list) else [value]):
             raise InputError(
                 f"the result was solved with {name} as a Python object. Pass {name}= again, in Python."
             )
-    return Options.of(values)
+    return Options.of(stored | given)
 
 
 def _judge(result: Result, instance: Instance) -> Verdict:

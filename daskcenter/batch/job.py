@@ -5,14 +5,13 @@ from __future__ import annotations
 import glob
 import tomllib
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from daskcenter.api import parsing
-from daskcenter.api.options import Options
+from daskcenter.api.options import NAMES, Options
 from daskcenter.api.tradeoff import plan_runs
-from daskcenter.data.dataset import Reading
 from daskcenter.data.staging import output_path
 from daskcenter.errors import InputError, suggestion
 
@@ -20,17 +19,13 @@ VERSION = 1
 
 _KEYS = ("version", "input", "out", "max_ratio", "keep", "chunk_rows", "solve", "tradeoff")
 # The job decides these options itself, or they exist only in Python.
-_NOT_IN_JOBS = ("out", "overwrite", "cache", "warm_start", "progress", "matroid", "reading")
-_SOLVE_KEYS = [f.name for f in (*fields(Options), *fields(Reading)) if f.name not in _NOT_IN_JOBS]
+_NOT_IN_JOBS = ("out", "overwrite", "cache", "warm_start", "progress", "matroid")
+_SOLVE_KEYS = [name for name in NAMES if name not in _NOT_IN_JOBS]
 _FLAG_NAMES = {"missing_value": "missing_values", "text": "text_columns", "storage_option": "storage_options"}
-# `Options` checks its own values, but takes a list in place of a column's name, and `Reading` on trust.
+# `Options` checks its own values, but takes a list in place of a column's name.
 _TYPES: dict[str, tuple[Any, str]] = {
-    **dict.fromkeys(("delimiter", "encoding", "decimal", "sheet", "points_array"), (str, "text in quotes")),
     **dict.fromkeys(("cost", "weight", "candidates", "checkpoint"), (str, "a name in quotes")),
-    **dict.fromkeys(("group", "missing_values", "text_columns"), (str | list, "text in quotes, or a list")),
-    "header": (bool, "true or false"),
-    "skip_lines": (int, "a whole number"),
-    "storage_options": (dict, "a table"),
+    "group": (str | list, "text in quotes, or a list"),
 }
 
 
@@ -121,7 +116,7 @@ def _settings(written: Any, home: Path, overrides: Mapping[str, Any]) -> dict[st
     values = _table(written, _SOLVE_KEYS, "[solve]")
     for name, (kind, wanted) in _TYPES.items():
         if name in values and not isinstance(values[name], kind):
-            raise InputError(f"{name} must be {wanted}.")  # The value is not shown: it may be a secret.
+            raise InputError(f"{name} must be {wanted}.")
     if not all(isinstance(name, str) for name in values.get("group", "")):
         raise InputError("group must be a column's name in quotes, or a list of them.")
     if "checkpoint" in values:

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from daskcenter.cli.reading import reading_options
 from daskcenter.errors import printable
-
-if TYPE_CHECKING:
-    from daskcenter.data.dataset import Reading
 
 _LISTED = 12
 
@@ -48,11 +45,12 @@ def _lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
 @click.option("--check", is_flag=True, help="Read every chunk, and fail at one that is damaged.")
 @click.option("--json", "as_json", is_flag=True, help="Print the description as JSON.")
 @reading_options
-def command(source: str, check: bool, as_json: bool, reading: Reading) -> None:
+def command(source: str, check: bool, as_json: bool, **reading: Any) -> None:
     """Describe a store, or show how a table would be read."""
+    from daskcenter.data.dataset import Reading
     from daskcenter.data.describing import describe
 
-    facts = describe(source, reading, check)
+    facts = describe(source, Reading(**reading), check)
     if as_json:
         click.echo(json.dumps(facts, indent=2))
         return

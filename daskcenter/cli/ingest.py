@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import click
 
 from daskcenter.cli.counting import row_counter
 from daskcenter.cli.reading import reading_options
 from daskcenter.errors import printable
-
-if TYPE_CHECKING:
-    from daskcenter.data.dataset import Reading
 
 
 @click.command("ingest")
@@ -34,25 +31,25 @@ def command(
     chunk_rows: int | None,
     append: bool,
     overwrite: bool,
-    reading: Reading,
-    **numbers: str | None,
+    **values: Any,
 ) -> None:
     """Stream tables or arrays into a chunked, checksummed zarr store.
 
     INPUT is a CSV, Parquet, .xlsx or .npy file, a zarr store, a folder, a glob, a URL, or - for standard
     input. All columns are kept, so `solve` can give them other roles later.
     """
-    from daskcenter.data.dataset import Roles
+    from daskcenter.data.dataset import Reading, Roles
     from daskcenter.data.ingest import ingest
 
     points = None if columns is None else tuple(name.strip() for name in columns.split(","))
-    roles = Roles(points, group, tuple(name for name in numbers.values() if name is not None))
+    numbers = [values.pop(role) for role in ("cost", "weight", "candidates")]
+    roles = Roles(points, group, tuple(name for name in numbers if name is not None))
     with row_counter() as progress:
         report = ingest(
             inputs,
             store,
             roles,
-            reading,
+            Reading(**values),
             append=append,
             overwrite=overwrite,
             chunk_rows=chunk_rows,

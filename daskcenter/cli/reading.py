@@ -43,20 +43,16 @@ def _storage_options(pairs: tuple[str, ...]) -> dict[str, Any] | None:
 
 
 def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the flags to a command, which gets them as one argument: `reading`."""
+    """Add the flags to a command, which gets them under the names of `Reading`."""
 
     @functools.wraps(command)
     def with_reading(*arguments: Any, **flags: Any) -> Any:
-        from daskcenter.data.dataset import Reading
-
-        plain = ("delimiter", "encoding", "decimal", "header", "skip_lines", "sheet", "points_array")
-        reading = Reading(
-            **{name: flags.pop(name) for name in plain},
-            missing_values=flags.pop("missing_value"),
-            text_columns=flags.pop("text"),
-            storage_options=_storage_options(flags.pop("storage_option")),
-        )
-        return command(*arguments, reading=reading, **flags)
+        lists = {
+            "missing_values": flags.pop("missing_value"),
+            "text_columns": flags.pop("text"),
+            "storage_options": _storage_options(flags.pop("storage_option")),
+        }
+        return command(*arguments, **flags, **{name: value for name, value in lists.items() if value})
 
     decorated: Callable[..., Any] = with_reading
     for flag, settings in reversed(_FLAGS.items()):

@@ -28,4 +28,4 @@ def command(result: str, inputs: tuple[str, ...], **values: Any) -> int:
     source = inputs[0] if len(inputs) == 1 else list(inputs)
     verdict = verify(result, source, progress=sys.stderr.isatty(), **values)
     click.echo(str(verdict))
-    return 0 if verdict.ok else FAILED
+    return 0 if verdict else FAILED

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol, Self
@@ -14,6 +14,12 @@ from daskcenter.errors import InputError
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+_READING_TYPES: dict[str, tuple[Any, str]] = {
+    **dict.fromkeys(("delimiter", "encoding", "decimal", "sheet", "points_array"), (str, "text in quotes")),
+    "header": (bool, "true or false"),
+    "storage_options": (Mapping, "a mapping of names to values"),
+}
 
 
 @dataclass(frozen=True)
@@ -71,13 +77,19 @@ class Reading:
     storage_options: Mapping[str, Any] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
+        for name, (kind, wanted) in _READING_TYPES.items():
+            if not isinstance(getattr(self, name), kind | None):
+                raise InputError(f"{name} must be {wanted}.")  # The value is not shown: it may be a secret.
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
-        if self.skip_lines is not None and self.skip_lines < 0:
-            raise InputError(f"--skip-lines must be at least 0, not {self.skip_lines}.")
+        if self.skip_lines is not None:
+            if not str(self.skip_lines).isdecimal():
+                raise InputError(f"--skip-lines must be a whole number of at least 0, not {self.skip_lines}.")
+            object.__setattr__(self, "skip_lines", int(self.skip_lines))
         for name in ("missing_values", "text_columns"):
             words = getattr(self, name)
-            object.__setattr__(self, name, (words,) if isinstance(words, str) else tuple(map(str, words)))
+            is_list = isinstance(words, Iterable) and not isinstance(words, str)
+            object.__setattr__(self, name, tuple(map(str, words if is_list else [words])))
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import os
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from daskcenter.api.options import ACCESS
 from daskcenter.api.parsing import whole
-from daskcenter.data.dataset import Reading
 from daskcenter.errors import InputError, suggestion
 from daskcenter.report.summary import plural
 from daskcenter.result import Result
@@ -16,11 +15,7 @@ from daskcenter.sharing import extract
 from daskcenter.sharing.building import build_extract
 from daskcenter.sharing.solving import solve_extract
 
-_BUILD_OPTIONS = [
-    *("columns", "metric", "missing", "group", "cost", "weight", "candidates"),
-    *("threads", "workers", "scheduler", "memory_limit", "block_rows", "progress"),
-    *(option.name for option in fields(Reading)),
-]
+_BUILD_OPTIONS = ["columns", "metric", "missing", "group", "cost", "weight", "candidates", *ACCESS]
 
 
 class Coreset:

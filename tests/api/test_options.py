@@ -30,6 +30,11 @@ from daskcenter.errors import InputError
         ({"k": 2, "workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "only one"),
         ({"k": 2, "metric": min, "checkpoint": "folder"}, "cannot tell"),
         ({"k": 2, "out": "s3://bucket/out"}, "local path"),
+        ({"k": 2, "reading": {}}, "no option 'reading'"),
+        ({"k": 2, "header": "no"}, "true or false"),
+        ({"k": 2, "sheet": 0}, "sheet must be text"),
+        ({"k": 2, "skip_lines": 1.5}, "whole number"),
+        ({"k": 2, "storage_options": "anon=true"}, "mapping"),
         ({"quota": 2}, "needs --group"),
         ({"group": "g"}, "needs --quota"),
         ({"group": ["g", "h"], "quota": 2}, "one --quota for each"),
@@ -59,6 +64,11 @@ def test_text_and_python_values_give_the_same_options_and_the_record_gives_them_
     record = Options.of(text | shared).record()
     assert Options.of(python | shared).record() == record
     assert replace(Options.of(json.loads(json.dumps(record)))).record() == record
+
+
+def test_reading_options_take_text_and_single_values():
+    reading = Options.of({"k": 1, "skip_lines": "2", "missing_values": -999}).reading
+    assert (reading.skip_lines, reading.missing_values) == (2, ("-999",))
 
 
 def test_a_list_of_labels_is_one_column_of_groups():

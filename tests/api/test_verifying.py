@@ -20,7 +20,7 @@ def false_claims(result, points=POINTS):
 
 def test_a_true_result_passes_with_its_figures(result):
     verdict = verify(result, POINTS, group=GROUPS)
-    assert verdict.ok
+    assert verdict
     assert (verdict.radius, verdict.lower_bound) == pytest.approx((result.radius, result.certificate.radius))
 
 
@@ -65,7 +65,7 @@ def test_a_forged_certificate_is_caught(result, forge):
 
 def test_a_bound_with_no_certificate_is_reported_as_not_rechecked(result):
     verdict = verify(replace(result, certificate=None), POINTS, group=GROUPS)
-    assert verdict.ok
+    assert verdict
     assert verdict.lower_bound == 0
     assert "not rechecked: the stated bound" in str(verdict)
 
@@ -77,6 +77,11 @@ def test_other_data_is_caught(result):
 def test_an_array_must_be_given_again(result):
     with pytest.raises(InputError, match="Pass group= again"):
         verify(result, POINTS)
+
+
+def test_an_option_that_verify_would_ignore_is_refused(result, tmp_path):
+    with pytest.raises(InputError, match="verify has no option 'out'"):
+        verify(result, POINTS, group=GROUPS, out=tmp_path)
 
 
 def test_a_result_file_cannot_choose_where_to_run_or_write(result, tmp_path):

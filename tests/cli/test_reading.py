@@ -11,8 +11,8 @@ from daskcenter.data.dataset import Reading
 
 @click.command()
 @reading_options
-def parse(reading):
-    return reading
+def parse(**values):
+    return Reading(**values)
 
 
 def parsed(*arguments):
