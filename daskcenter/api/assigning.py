@@ -9,6 +9,7 @@ import numpy as np
 
 from daskcenter.api.instance import open_instance
 from daskcenter.api.options import NOT_STORED, Options
+from daskcenter.api.results import dropped_note
 from daskcenter.clock import Clock
 from daskcenter.data.staging import staged_folder
 from daskcenter.engine.labelling import Labelling, Labels
@@ -16,7 +17,7 @@ from daskcenter.engine.preparing import Scaling
 from daskcenter.errors import InputError
 from daskcenter.metrics.registry import get_metric
 from daskcenter.report.output import Output
-from daskcenter.report.progress import Display, Watcher
+from daskcenter.report.progress import watcher_for
 from daskcenter.result import Result
 from daskcenter.rows import Rows
 
@@ -92,7 +93,7 @@ def assign(result: Result, source: Any, **values: Any) -> tuple[Assigned, list[s
     assert options.out is not None
     with (
         staged_folder(options.out, options.overwrite, kind="assignment") as folder,
-        Display() if options.progress else Watcher() as watcher,
+        watcher_for(options.progress) as watcher,
         open_instance(source, options, Clock(), watcher.on_block) as instance,
     ):
         dataset, passes = instance.dataset, instance.passes
@@ -101,5 +102,4 @@ def assign(result: Result, source: Any, **values: Any) -> tuple[Assigned, list[s
         Output(folder, options.out_format).write_rows(
             dataset, passes.each("labelling", labelling), assigned.add
         )
-    dropped = dataset.n_rows - assigned.rows
-    return assigned, [*dataset.notes, *([f"Left out {dropped:,} with missing values."] if dropped else [])]
+    return assigned, [*dataset.notes, *dropped_note(dataset.n_rows - assigned.rows)]

@@ -26,7 +26,7 @@ from daskcenter.engine.signals import stop_gently
 from daskcenter.errors import DaskcenterError
 from daskcenter.methods.run import Run, WarmStart
 from daskcenter.problem import Problem
-from daskcenter.report.progress import Display, Watcher
+from daskcenter.report.progress import Watcher, watcher_for
 from daskcenter.result import Result
 from daskcenter.rows import Rows
 
@@ -113,7 +113,7 @@ def run(source: Any, options: Options, watcher: Watcher | None = None, clock: Cl
         with ExitStack() as stack:
             # The folder is locked from the start, so that a second run on it fails before it does any work.
             folder = options.out and stack.enter_context(staged_folder(options.out, options.overwrite))
-            watcher = stack.enter_context(watcher or (Display() if options.progress else Watcher()))
+            watcher = stack.enter_context(watcher or watcher_for(options.progress))
             result, instance = _find(source, options, clock, watcher, stack)
             if folder is not None:
                 result = _write(folder, options, result, instance)

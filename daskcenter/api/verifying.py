@@ -14,7 +14,7 @@ from daskcenter.api.parsing import number
 from daskcenter.clock import Clock
 from daskcenter.errors import InputError, suggestion
 from daskcenter.methods.checking import recheck
-from daskcenter.report.progress import Display, Watcher
+from daskcenter.report.progress import watcher_for
 from daskcenter.result import Result, ratio_of
 from daskcenter.rows import Rows
 
@@ -72,7 +72,7 @@ def verify(result: Result | str | os.PathLike[str], source: Any, /, **options: A
         result = Result.load(result)
     settings = _options_of(result, options)
     with (
-        Display() if settings.progress else Watcher() as watcher,
+        watcher_for(settings.progress) as watcher,
         open_instance(source, settings, Clock(), watcher.on_block) as instance,
     ):
         return _judge(result, instance)

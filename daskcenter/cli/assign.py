@@ -7,21 +7,21 @@ from typing import Any
 
 import click
 
-from daskcenter.cli.options import engine_options
+from daskcenter.cli.options import engine_options, input_argument
 from daskcenter.cli.reading import reading_options
 from daskcenter.errors import printable
 
 
 @click.command("assign", short_help="Label new rows with the centers of a result.")
 @click.argument("saved", metavar="RESULT")
-@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@input_argument
 @click.option("--out", metavar="DIR", required=True, help="Write the assignments and the outliers here.")
 @click.option("--out-format", metavar="csv|parquet", help="The format of both tables. [default: csv]")
 @click.option("--overwrite", is_flag=True, help="Replace an earlier --out folder.")
 @click.option("--missing", metavar="error|drop", help="At a missing coordinate. [default: as in the result]")
 @engine_options
 @reading_options
-def command(saved: str, inputs: tuple[str, ...], **values: Any) -> None:
+def command(saved: str, source: str | list[str], **values: Any) -> None:
     """Give each row its nearest center, with the metric and the scaling of a result.
 
     RESULT is the output of --json, or an --out folder. INPUT needs the result's point columns, in any order.
@@ -31,7 +31,7 @@ def command(saved: str, inputs: tuple[str, ...], **values: Any) -> None:
     from daskcenter.report.summary import distance, plural
     from daskcenter.result import Result
 
-    result, source = Result.load(saved), inputs[0] if len(inputs) == 1 else list(inputs)
+    result = Result.load(saved)
     assigned, notes = assign(result, source, progress=sys.stderr.isatty(), **values)
     for note in notes:
         click.echo(f"note: {printable(note)}", err=True)

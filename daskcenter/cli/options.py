@@ -26,6 +26,14 @@ def _together(*decorators: Decorator) -> Decorator:
     return apply
 
 
+input_argument = click.argument(
+    "source",
+    metavar="INPUT...",
+    nargs=-1,
+    required=True,
+    callback=lambda _context, _parameter, paths: paths[0] if len(paths) == 1 else list(paths),
+)
+
 problem_options = _together(
     _flag("-k", "N", "The most centers to choose. With quotas, it caps their total."),
     _flag("-z", "N|P%", "The outliers: rows that may stay uncovered, such as 50 or 1%. [default: 0]"),

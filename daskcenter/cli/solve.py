@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from daskcenter.cli.main import INTERRUPTED
-from daskcenter.cli.options import engine_options, method_options, problem_options
+from daskcenter.cli.options import engine_options, input_argument, method_options, problem_options
 from daskcenter.cli.reading import reading_options
 from daskcenter.clock import Clock
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @click.command("solve", short_help="Choose centers, and prove how good they are.")
-@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@input_argument
 @problem_options
 @method_options
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON, and nothing else.")
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 @click.option("--cache", metavar="DIR", help="Keep each block's coreset here, for reruns on a grown store.")
 @click.option("--warm-start", metavar="RESULT", help="Start from the centers and witnesses of this result.")
 @reading_options
-def command(inputs: tuple[str, ...], as_json: bool, quiet: bool, dry_run: bool, **values: Any) -> int:
+def command(source: str | list[str], as_json: bool, quiet: bool, dry_run: bool, **values: Any) -> int:
     """Choose centers, and prove how close their radius is to the optimum.
 
     INPUT is a CSV, Parquet, .xlsx or .npy file, a folder or glob of parts, a zarr store or URL,
@@ -45,7 +45,6 @@ def command(inputs: tuple[str, ...], as_json: bool, quiet: bool, dry_run: bool, 
     from daskcenter.api.solving import UnsavedResult, describe_plan, run
 
     options = Options.of({**values, "progress": not quiet and sys.stderr.isatty()})
-    source = inputs[0] if len(inputs) == 1 else list(inputs)
     if dry_run:
         _print_plan(describe_plan(source, options), as_json)
         return 0

@@ -6,12 +6,12 @@ from typing import Any
 
 import click
 
-from daskcenter.cli.options import method_options, problem_options
+from daskcenter.cli.options import input_argument, method_options, problem_options
 from daskcenter.cli.reading import reading_options
 
 
 @click.command("tradeoff", short_help="Measure rounds against memory for the paper's algorithms.")
-@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@input_argument
 @click.option("--eta", metavar="A,B", default="0.1,0.25,0.5", show_default=True, help="The power schedules.")
 @click.option("--out", metavar="DIR", required=True, help="Write tradeoff.csv and tradeoff.png here.")
 @click.option("--overwrite", is_flag=True, help="Replace an earlier --out folder.")
@@ -20,7 +20,7 @@ from daskcenter.cli.reading import reading_options
 @click.option("--memory-limit", metavar="SIZE", help="Such as 2GB, for each run.")
 @click.option("--block-rows", metavar="N", help="Rows that one task reads. [default: about a million]")
 @reading_options
-def command(inputs: tuple[str, ...], eta: str, out: str, overwrite: bool, **values: Any) -> None:
+def command(source: str | list[str], eta: str, out: str, overwrite: bool, **values: Any) -> None:
     """Run the MapReduce and the streaming algorithm with doubling and with each --eta, and compare them.
 
     Only a budget has a schedule. Under any other constraint, each algorithm runs once.
@@ -30,7 +30,6 @@ def command(inputs: tuple[str, ...], eta: str, out: str, overwrite: bool, **valu
     from daskcenter.data.staging import staged_folder
     from daskcenter.report.tradeoff import HEADING, Measurement, write_plot, write_table
 
-    source = inputs[0] if len(inputs) == 1 else list(inputs)
     runs = plan_runs(source, values, [number("--eta", text) for text in eta.split(",")])
     with staged_folder(out, overwrite, kind="tradeoff") as folder:
         measured: list[Measurement] = []

@@ -8,16 +8,16 @@ from typing import Any
 import click
 
 from daskcenter.cli.main import FAILED
-from daskcenter.cli.options import engine_options
+from daskcenter.cli.options import engine_options, input_argument
 from daskcenter.cli.reading import reading_options
 
 
 @click.command("verify", short_help="Recheck a result against its input.")
 @click.argument("result", metavar="RESULT")
-@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@input_argument
 @engine_options
 @reading_options
-def command(result: str, inputs: tuple[str, ...], **values: Any) -> int:
+def command(result: str, source: str | list[str], **values: Any) -> int:
     """Recheck a result's feasibility, radius and certificate against its input.
 
     RESULT is the output of --json, or an --out folder. It holds the flags that it was solved with.
@@ -25,7 +25,6 @@ def command(result: str, inputs: tuple[str, ...], **values: Any) -> int:
     """
     from daskcenter.api.verifying import verify
 
-    source = inputs[0] if len(inputs) == 1 else list(inputs)
     verdict = verify(result, source, progress=sys.stderr.isatty(), **values)
     click.echo(str(verdict))
     return 0 if verdict else FAILED

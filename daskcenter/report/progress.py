@@ -62,3 +62,7 @@ class Display(Watcher):
 
     def __exit__(self, *_: object) -> None:
         self._progress.stop()
+
+
+def watcher_for(progress: bool) -> Watcher:
+    return Display() if progress else Watcher()

@@ -16,7 +16,7 @@ from daskcenter.clock import Clock
 from daskcenter.coreset.cells import Cells, build_cells, coarsen, unite
 from daskcenter.errors import InputError
 from daskcenter.problem import Problem
-from daskcenter.report.progress import Display, Watcher
+from daskcenter.report.progress import watcher_for
 from daskcenter.rows import Rows
 from daskcenter.sharing.extract import Extract, Layout, Site
 
@@ -29,7 +29,7 @@ def build_extract(source: Any, size: int, site: str, values: dict[str, Any]) -> 
     columns = Columns(options)
     group = next(iter(columns.groups), None)
     with (
-        Display() if options.progress else Watcher() as watcher,
+        watcher_for(options.progress) as watcher,
         open_instance(source, options, Clock(), watcher.on_block) as instance,
     ):
         dataset, problem, nodes = instance.dataset, instance.problem, instance.limits.tagging.table
