@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -104,8 +104,17 @@ def solve(source: Any, /, **options: Any) -> Result:
     return run(source, Options.of(options))
 
 
-def run(source: Any, options: Options, watcher: Watcher | None = None, clock: Clock | None = None) -> Result:
-    """Solve with options that are validated already. Pass a `clock` to learn of an interruption."""
+def run(
+    source: Any,
+    options: Options,
+    watcher: Watcher | None = None,
+    clock: Clock | None = None,
+    remark: Callable[[Result], str] | None = None,
+) -> Result:
+    """Solve with options that are validated already.
+
+    Pass a `clock` to learn of an interruption, and a `remark` to add a sentence on the result to its report.
+    """
     clock, result = clock or Clock(options.time_limit), None
     if options.memory_limit is not None and is_sequential(source, options):
         refuse_tiny_limit(options.memory_limit)  # opening a table means reading all of it
@@ -116,7 +125,7 @@ def run(source: Any, options: Options, watcher: Watcher | None = None, clock: Cl
             watcher = stack.enter_context(watcher or watcher_for(options.progress))
             result, instance = _find(source, options, clock, watcher, stack)
             if folder is not None:
-                result = _write(folder, options, result, instance)
+                result = _write(folder, options, result, instance, remark(result) if remark else "")
     except (OSError, DaskcenterError) as error:
         if result is None or options.out is None:
             raise
@@ -222,10 +231,10 @@ def _warm_start(instance: Instance, earlier: Result) -> WarmStart:
     return WarmStart(centers)
 
 
-def _write(folder: Path, options: Options, result: Result, instance: Instance | None) -> Result:
+def _write(folder: Path, options: Options, result: Result, instance: Instance | None, remark: str) -> Result:
     from daskcenter.report.output import Output
 
-    output = Output(folder, options.out_format)
+    output = Output(folder, options.out_format, remark)
     if instance is None:
         return output.write(result, None, None)
     centers = instance.rows(result.centers)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import shutil
 from contextlib import ExitStack
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 
 from daskcenter import __version__
@@ -79,7 +80,7 @@ def _solve(job: Job, source: str, key: str, before: Past | None, folder: Path, l
     with staged_run(folder) as stage:
         # The result is written inside the stage, so that the run appears whole, with its record.
         options = replace(job.options, out=stage / "result", cache=job.out / "cache", warm_start=earlier)
-        result = run(source, options, log, clock)
+        result = run(source, options, log, clock, partial(_since, earlier) if earlier else None)
         for path in (stage / "result").glob("[!.]*"):
             path.rename(stage / path.name)
         shutil.rmtree(stage / "result")
@@ -92,6 +93,10 @@ def _solve(job: Job, source: str, key: str, before: Past | None, folder: Path, l
         done = Past(folder, None if clock.interrupted else key, result)
         write_record(stage, done.key, previous=before and before.folder.name, moved=moved and asdict(moved))
     return done
+
+
+def _since(earlier: Result, result: Result) -> str:
+    return f"Since the previous run: {Movement.between(earlier, result).describe(result)}."
 
 
 def _log_result(result: Result, log: Log) -> None:

@@ -20,10 +20,11 @@ from daskcenter.result import FILE_NAME, Result
 
 @dataclass(frozen=True)
 class Output:
-    """A folder that is being filled, and the format of its tables: "csv" or "parquet"."""
+    """A folder that is being filled, the format of its tables ("csv" or "parquet"), and a report's remark."""
 
     folder: Path
     table_format: str
+    remark: str = ""
 
     def write(self, result: Result, dataset: Dataset | None, labels: Iterable[Labels] | None) -> Result:
         """Write every file, and return the result as it was saved.
@@ -52,7 +53,8 @@ class Output:
         return result
 
     def _write_report(self, result: Result, sketch: Sketch | None) -> None:
-        (self.folder / page.FILE_NAME).write_text(page.as_page(result, sketch), "utf-8", "replace")
+        text = page.as_page(result, sketch, self.remark)
+        (self.folder / page.FILE_NAME).write_text(text, "utf-8", "replace")
         if geography.is_geographic(result):
             (self.folder / geography.FILE_NAME).write_text(geography.as_geojson(result, sketch))
 

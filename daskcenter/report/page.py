@@ -14,7 +14,7 @@ from daskcenter.result import Result
 FILE_NAME = "report.html"
 
 
-def as_page(result: Result, sketch: Sketch | None) -> str:
+def as_page(result: Result, sketch: Sketch | None, remark: str) -> str:
     """Return the report. `sketch` is None where the rows could not be read again."""
     import jinja2
 
@@ -36,6 +36,7 @@ def as_page(result: Result, sketch: Sketch | None) -> str:
         headline=summary.headline(result),
         answer=_answer(result, sketch),
         proof=_proof(result),
+        remark=remark,
         facts=summary.facts(result),
         header=header,
         rows=rows,

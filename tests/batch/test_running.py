@@ -57,6 +57,8 @@ def test_new_files_are_added_once_and_the_movement_is_reported(site):
     assert (moved["radius_before"], moved["radius"]) == (before.radius, after.radius)
     assert moved["added"] == sorted(set(after.centers) - set(before.centers))
     assert moved["removed"] == sorted(set(before.centers) - set(after.centers))
+    first, second = ((site.out / "runs" / name / "report.html").read_text("utf-8") for name in site.runs())
+    assert "previous run" not in first and f"Since the previous run: {moved['message']}." in second
     record = json.loads((site.out / "latest/run.json").read_text())
     assert (record["previous"], record["moved"]["kept"]) == (site.runs()[0], moved["kept"])
     assert site.run()["ingest"]["new_rows"] == 0
