@@ -28,6 +28,8 @@ def build_result(run: Run, outcome: Outcome, options: Options, limits: Limits, *
     if shortfall := constraint.shortfall(centers):
         raise InputError(f"{shortfall}: it has too few rows that may be centers. Lower its limit in --quota.")
     notes = [*described.pop("notes"), *limits.notes, *([COSINE] if options.metric == "cosine" else [])]
+    if options.coreset_size is not None and options.method == "certified":
+        notes.append("--coreset-size had no effect: it is for --method mapreduce and stream.")
     radius, lower_bound, proof = float(outcome.radius), float(outcome.lower_bound), outcome.certificate
     return Result(
         radius=radius,

@@ -75,7 +75,7 @@ method_options = _together(
         "D",
         "A stream's cells are within 2 + D of the best; a small D costs memory and time. [default: 0.5]",
     ),
-    _flag("--coreset-size", "N", "Cap the coreset at N cells, whatever --epsilon asks for."),
+    _flag("--coreset-size", "N", "For mapreduce and stream: at most N cells, whatever --epsilon asks for."),
     _flag("--seed", "N", "The same seed gives the same centers. [default: 0]"),
 )
 

@@ -71,6 +71,10 @@ def test_reading_options_take_text_and_single_values():
     assert (reading.skip_lines, reading.missing_values) == (2, ("-999",))
 
 
+def test_a_coreset_size_that_the_method_ignores_gets_a_note():
+    assert "--coreset-size had no effect" in daskcenter.solve(np.eye(3), k=3, coreset_size=2).notes[0]
+
+
 def test_a_list_of_labels_is_one_column_of_groups():
     (group,) = Options.of({"group": ["a", "b", "a"], "quota": 1}).group
     assert group.tolist() == ["a", "b", "a"]
