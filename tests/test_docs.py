@@ -6,7 +6,6 @@ commands, with `> FILE` at their end, and `mkdir` and `cp`.
 
 import re
 import shlex
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -41,7 +40,6 @@ def run_line(words, cli):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_the_examples_run(page, checkout, cli):
-    shutil.copy("datasets/cities.csv", ".")
     names = {"__name__": "example"}
     for language, name, code in examples(page):
         if language == "python":
