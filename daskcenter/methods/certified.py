@@ -13,7 +13,7 @@ import numpy as np
 
 from daskcenter.clock import Interrupted
 from daskcenter.coreset.summary import Summariser, Summary
-from daskcenter.errors import InputError
+from daskcenter.errors import DaskcenterError, InputError
 from daskcenter.methods.census import Census, plan_census
 from daskcenter.methods.checking import Pricing
 from daskcenter.methods.holdings import Holdings
@@ -206,6 +206,10 @@ class _State:
 
     def outcome(self, rounds: list[Round], reason: str | None) -> Outcome:
         claim, bound = self._claim, self.lower_bound
+        if max(self._proven, claim.radius if claim else 0) > self.radius * (1 + 1e-9):
+            raise DaskcenterError(
+                "the bound is above a measured radius. Did the input change during the run?"
+            )
         optimal = bound >= self.radius * (1 - 10 * TIE)
         return Outcome(
             centers=self.centers,

@@ -97,8 +97,7 @@ class Bound:
     def epoch(self, radius: float) -> Verdict:
         """Improve the weights for this radius, check them on the pool, and bring in what they overlook."""
         self.work += 2_000_000
-        radii = (radius + self._reach) * (1 - TIE)
-        self._keep(((self._settled >= radii) & (self._counts > 0))[self._rows], slice(None))
+        radii = self._aim(radius)
         counts = self._counts[self._rows]
         if counts.sum() <= self._pool.allowance:
             return Verdict(0.0, self._grow_rows(np.empty(0), self._columns[:0], radii), 3.0)
@@ -129,16 +128,24 @@ class Bound:
 
     def last_resort(self) -> None:
         """Claim half the gap between far-apart rows: no center can serve two of them."""
-        pool, able = self._pool, self._able[self._settled[self._able] > 0]
+        pool, able = self._pool, self._able
         centers = pool.constraint.most_value(pool.rows[pool.candidates], np.ones(len(pool.candidates)))
         count = int(pool.allowance + centers * (1 + self.margin)) + 2
+        count += len(pool.problem.fixed) + int(self._free.sum())  # each of these may serve one too
         if count > min(len(able), self._entries // 256) or self._reach.any():
             return
         net = pool.index_of(able).farthest_first(count)
-        self._add_rows(able[net.anchors], 1.0)
-        weights = np.isin(self._rows, able[net.anchors]).astype(np.float64)
-        radius = float(net.gaps[-1] / 2)
-        self._price(radius, weights, np.full(len(pool), radius * (1 - TIE)), self._point.openings)
+        if len(net.anchors) == count:
+            radius = float(net.gaps[-1] / 2)
+            self._add_rows(able[net.anchors], 1.0)
+            radii = self._aim(radius)
+            self._price(radius, np.isin(self._rows, able[net.anchors]) * 1.0, radii, self._point.openings)
+
+    def _aim(self, radius: float) -> np.ndarray:
+        """Return how close a center must be to collect each row, and drop those that cost nothing to."""
+        radii = (radius + self._reach) * (1 - TIE)
+        self._keep(((self._settled >= radii) & (self._counts > 0))[self._rows], slice(None))
+        return radii
 
     def _blended(self, weights: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """Once gains are slow, mix in the last weights: new ones exploit the few columns that are in play."""
@@ -193,7 +200,7 @@ class Bound:
         ratios[pool.candidates] = values[pool.candidates] / np.maximum(floors, 1e-9 * masses.sum())
         if holds and radius > (self.claim.radius if self.claim else 0):
             self.claim = Claim(radius, pool.rows[witnesses], weights, counts, self._reach[witnesses], in_play)
-        tiny = 1e-3 * masses.sum()
+        tiny = 1e-3 * masses.sum() or 1.0
         slope = math.log((known @ openings + tiny) / (shrunk @ openings + tiny)) / -math.log(0.97)
         return (masses.sum() - pool.allowance) / max(most, tiny), min(max(2 * slope, 3.0), 30.0), ratios
 

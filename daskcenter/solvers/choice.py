@@ -11,7 +11,7 @@ from daskcenter.solvers.bound import Standing
 from daskcenter.solvers.pool import Pool, Solution
 from daskcenter.solvers.portfolio import Means, Portfolio
 
-_PATIENCE = 60e9
+_PATIENCE, _MOST = 10e9, 25e9
 
 
 def solve_pool(
@@ -20,7 +20,7 @@ def solve_pool(
     """Return centers and a proven bound.
 
     "lp" stops at a ratio of 3. "auto" stops at `ratio`, or when it no longer gains. "cp-sat" goes on to
-    the optimum, unless the model outgrows `entries` or, with no time limit to end it, it no longer gains.
+    the optimum, unless the model outgrows `entries` or, with no time limit to end it, it gains little or takes long.
     All of them stop when the clock expires.
     """
     if solver == "lp":
@@ -31,5 +31,6 @@ def solve_pool(
     portfolio.descend()
     portfolio.prepare(Standing.singles(pool.masses))
     is_exact = solver == "cp-sat"
-    portfolio.close(1.0 if is_exact else ratio, math.inf if is_exact and clock.limit else _PATIENCE)
+    effort = (math.inf, math.inf) if is_exact and clock.limit else (_PATIENCE, _MOST)
+    portfolio.close(1.0 if is_exact else ratio, *effort)
     return Solution(portfolio.search.centers, portfolio.search.radius, portfolio.lower_bound)

@@ -13,6 +13,8 @@ def finish(pool: Pool, centers: np.ndarray, spare: np.ndarray) -> np.ndarray:
     """Fill the quotas, or under a budget drop the centers that only cost money. The radius cannot grow."""
     if not pool.constraint.is_matroid:
         centers = _trim(pool, centers)
+        if len(pool.problem.fixed):
+            return np.sort(centers)
     filled = pool.constraint.fill(pool.rows[centers], pool.rows[spare])
     if len(filled) == len(centers):
         return np.sort(centers)

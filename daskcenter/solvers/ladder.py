@@ -57,7 +57,7 @@ class Ladder:
             lower = max((radius + self.proven) / 2, self.proven * 1.0005)
         elif not self.proven and lower < 1e-3 * goal:
             self.stalls += 1
-        self._move(lower)
+        self._move(max(lower, 1e-12 * goal))
 
     def _move(self, trial: float) -> None:
         self._trial, self._best, self._idle = trial, -math.inf, 0

@@ -69,8 +69,8 @@ class Portfolio:
         bound.seed(search.centers, search.tried, search.distances, search.radius)
         self._ladder = Ladder(bound, 1.03 * earlier.radius if earlier else math.inf, *margins)
 
-    def close(self, ratio: float, patience: float) -> None:
-        """Work until radius <= ratio * bound, or until `patience` brings no gain worth having."""
+    def close(self, ratio: float, patience: float, most: float = math.inf) -> None:
+        """Work until radius <= ratio * bound, until `patience` brings no gain worth having, or for `most`."""
         search, means, ladder = self.search, self._means, self._ladder
         assert ladder, "call prepare first"
         mark, idle, failures = self._gap(ratio), 0, 0
@@ -80,6 +80,8 @@ class Portfolio:
             while self._gap(ratio) > 0 and not means.clock.expired():
                 # However slow its steps, the bound gets to finish an attempt, and to prove something.
                 if idle >= patience and ladder.failures > failures and (ladder.proven or ladder.stalls):
+                    break
+                if (most := most - max(self._slice, self._last)) < 0 and self.lower_bound:
                     break
                 work = max(self._slice, self._last)
                 goal, hint, hard = search.radius / ratio, search.centers, search.hardest()

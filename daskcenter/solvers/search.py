@@ -25,7 +25,7 @@ class Search:
         self._kinds = pool.constraint.kinds(pool.rows.tags[pool.candidates])
         costs = pool.constraint.rules(pool.rows[pool.candidates]).costs
         self._costs = np.maximum(costs, 1e-3 * costs.mean()) if costs.any() else costs + 1
-        self._coarse = self._coarse_candidates(size // 4)
+        self._coarse = self._coarse_candidates(max(size // 4, 1))
         self.offer(start)
         self.offer(self._first_guess())
         self.resize(size)

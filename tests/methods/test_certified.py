@@ -104,17 +104,33 @@ def test_a_large_z_is_outweighed_by_witnesses_with_reach(monkeypatch):
     assert recheck(run.passes, case.problem, outcome.centers, outcome.certificate, witnesses)[1]
 
 
-def test_an_expired_clock_still_yields_measured_centers():
-    case = random_case("quotas", 3)
-    outcome = certified(case.run(2, epsilon=0.0, solver="auto", clock=Clock(0.0)))
+@pytest.mark.parametrize("kind", CONSTRAINTS)
+def test_an_expired_clock_still_yields_measured_centers_and_a_true_bound(kind):
+    proven = 0
+    for seed in range(25):
+        case = random_case(kind, seed)
+        outcome = certified(case.run(2, epsilon=0.0, solver="auto", clock=Clock(0.0)))
+        assert_sound(case, outcome, 0.0)
+        assert outcome.status == "optimal" or outcome.reason == "time limit reached"
+        proven += outcome.lower_bound > 0
+    assert proven
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_rows_near_fixed_centers_are_no_witnesses(seed):
+    points, tags = np.random.default_rng(seed).uniform(size=(40, 2)), np.zeros(40, np.int64)
+    case = make_case(points, Quotas.at_most(2), tags, lambda ids: len(ids) <= 2, fixed=range(12))
+    outcome = certified(case.run(epsilon=0.0, solver="auto", clock=Clock(0.0)))
     assert_sound(case, outcome, 0.0)
-    assert (outcome.status, outcome.reason) == ("stopped", "time limit reached")
+    assert outcome.lower_bound > 0
 
 
 def test_a_budget_buys_no_center_that_the_radius_does_not_need():
     case = budget_case([[0], [1], [2], [50]], [1, 1, 1, 99], 10)
     outcome = certified(case.run(epsilon=0.0, solver="auto"))
     assert outcome.centers.ids.tolist() == [2]
+    case = budget_case([[0], [-10], [1], [1.5]], [1, 9, 1, 1], 3, fixed=[0])
+    assert not len(certified(case.run(epsilon=0.0, solver="auto")).centers)
 
 
 def test_no_possible_center_is_an_error():
