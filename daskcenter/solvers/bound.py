@@ -16,6 +16,7 @@ from daskcenter.solvers.pool import Pool
 
 _MOST_CUTS = 40
 _NEW_OPENING = 0.005
+_MANY = 8192
 _GLIMPSE = 1e8
 _TRUST = 0.75
 
@@ -103,7 +104,7 @@ class Bound:
             return Verdict(0.0, self._grow_rows(np.empty(0), self._columns[:0], radii), 3.0)
         mean, limits = self._ascend(counts, radii[self._rows])
         weights = self._blended(mean.weights, counts)
-        proven, slope, ratios = self._price(radius, weights, radii, mean.openings)
+        proven, slope, ratios = self._price(radius, self._thinned(weights, counts), radii, mean.openings)
         self._blend[:], self._blend[self._rows] = 0, weights
         self._trust = _TRUST * _share(1.2 - 8 * (proven / self._proven - 1))
         self._proven = max(proven, 1e-9)
@@ -153,6 +154,14 @@ class Bound:
         masses = np.round(weights / weights.max(), 5) * counts
         light = masses < 0.03 * (1 - self._trust) / self.care * np.average(masses, weights=masses)
         return np.where(light, 0, np.round(weights / weights.max(), 5))
+
+    def _thinned(self, weights: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Of many witnesses, round the light ones up or down at random: each costs as much to check."""
+        if np.count_nonzero(weights) < _MANY:
+            return weights
+        least = np.minimum(0.1 * np.average(weights * counts, weights=weights * counts) / counts, 1)
+        drawn = np.diff(np.floor(np.cumsum(np.minimum(weights / least, 1))), prepend=0) > 0
+        return np.where(weights < least, np.round(least, 5) * drawn, weights)
 
     def _ascend(self, counts: np.ndarray, radii: np.ndarray) -> tuple[Point, list[Limit]]:
         pool, points = self._pool, self._pool.points[self._rows]

@@ -20,8 +20,8 @@ def solve_pool(
     """Return centers and a proven bound.
 
     "lp" stops at a ratio of 3. "auto" stops at `ratio`, or when it no longer gains. "cp-sat" goes on to
-    the optimum, unless the model outgrows `entries` or, with no time limit to end it, it gains little or takes long.
-    All of them stop when the clock expires.
+    the optimum, unless the model outgrows `entries` or, with no time limit to end it, it gains little or
+    takes long. All of them stop when the clock expires.
     """
     if solver == "lp":
         from daskcenter.solvers.round_or_cut import round_or_cut
