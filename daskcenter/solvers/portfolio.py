@@ -85,7 +85,8 @@ class Portfolio:
                     break
                 work = max(self._slice, self._last)
                 goal, hint, hard = search.radius / ratio, search.centers, search.hardest()
-                searched = thread.submit(self._search, work)
+                # On a large sample the search is slower than estimated, and the bound would wait for it.
+                searched = thread.submit(self._search, work if means.exact else work / 2)
                 if means.threads == 1:
                     searched.result()
                 found = self._prove(ladder, goal if ratio == 1 else goal * (1 + 1e-9), hint, hard)
