@@ -69,7 +69,7 @@ VARIANTS = {
     "quote inside a field": CLEAN.replace("Bern", 'Bern 5" wide'),
     "header in capitals": CLEAN.replace("name,x,y,group", " Name , X , Y , GROUP "),
     "pandas index": "".join(f"{i - 1 if i else ''},{line}\n" for i, line in enumerate(CLEAN.splitlines())),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
     "zip": zipped(CLEAN),
@@ -142,7 +142,7 @@ def test_small_tables(load, save, text, reading, points):
         ('[{"x": 1}]', "JSON"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(32, 127)), "is not text"),
         (b"\xd0\xcf\x11\xe0rest", r"Save it as \.xlsx"),
-        (gzip.compress(CLEAN.encode())[:-12], "Cannot read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "Cannot read"),
         (CLEAN.encode() + "Genève,1,2,a\n".encode("cp1252"), "line 5: .*--encoding"),
     ],
 )
