@@ -56,9 +56,10 @@ def certified(run: Run) -> Outcome:
         began, idle = now, 0 if state.gap() < gap - max(0.07 * min(gap, 0.3), 1e-4) else idle + 1
         if state.radius <= (1 + run.epsilon) * state.lower_bound:
             break
+        hopeless = state.fell_short and not run.clock.limit and gap - state.gap() < state.gap() / 3
         if run.clock.expired():
             reason = run.clock.reason()
-        elif idle >= (4 if run.clock.limit else 2) or len(rounds) == _MOST_ROUNDS:
+        elif hopeless or idle >= (4 if run.clock.limit else 2) or len(rounds) == _MOST_ROUNDS:
             reason = "neither the radius nor the bound improves any more"
         tau = min(next_tau(run.schedule, tau, run.n_rows), max(tau, run.plan.max_tau))
     return state.outcome(rounds, reason)
@@ -93,6 +94,7 @@ class _State:
         run, warm = self.run, self.run.warm_start
         self.centers = self._latest = warm.centers[warm.centers.eligible] if warm else self.summary.spare[:0]
         self.radius, self.pool_size = math.inf, 0
+        self.fell_short = False  # whether even the sample, which is easier than all rows, defied the goal
         self._claim: Claim | None = None
         self._draft: Claim | None = None
         if warm and warm.certificate and warm.witnesses is not None:
@@ -148,6 +150,7 @@ class _State:
         slack = 1.002 + run.epsilon / 12  # the true radius is often a little above the pool's
         ratio = 1 + run.epsilon if complete else max(1.0, (1 + run.epsilon) / slack)
         portfolio.close(ratio, self._patience(portfolio.pool))
+        self.fell_short = not complete and self.lower_bound > 0 and portfolio.gap(ratio) > 0
         return portfolio
 
     def _patience(self, pool: Pool) -> float:

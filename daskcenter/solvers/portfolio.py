@@ -73,11 +73,11 @@ class Portfolio:
         """Work until radius <= ratio * bound, until `patience` brings no gain worth having, or for `most`."""
         search, means, ladder = self.search, self._means, self._ladder
         assert ladder, "call prepare first"
-        mark, idle, failures = self._gap(ratio), 0, 0
+        mark, idle, failures = self.gap(ratio), 0, 0
         if not means.exact:  # swaps and weights soon find all that they can in a small pool
             patience = min(patience, _SLICE + 200 * self._slice)
         with ThreadPoolExecutor(1) as thread:
-            while self._gap(ratio) > 0 and not means.clock.expired():
+            while self.gap(ratio) > 0 and not means.clock.expired():
                 # However slow its steps, the bound gets to finish an attempt, and to prove something.
                 if idle >= patience and ladder.failures > failures and (ladder.proven or ladder.stalls):
                     break
@@ -95,14 +95,14 @@ class Portfolio:
                     search.offer(found)
                 search.hints = ladder.bound.support
                 idle += work
-                if self._gap(ratio) < mark - max(0.04 * min(mark, 0.3), 1e-4):
-                    mark, idle, failures = self._gap(ratio), 0, ladder.failures
+                if self.gap(ratio) < mark - max(0.04 * min(mark, 0.3), 1e-4):
+                    mark, idle, failures = self.gap(ratio), 0, ladder.failures
                 if self._exact and self._exact.spent and patience == math.inf:
                     patience = idle + 100 * _SLICE
         if not self.lower_bound and search.radius > 0 and not means.clock.interrupted:
             ladder.bound.last_resort()
 
-    def _gap(self, ratio: float) -> float:
+    def gap(self, ratio: float) -> float:
         radius, bound = self.search.radius, self.lower_bound
         return 0.0 if radius <= ratio * bound else math.log(radius / max(ratio * bound, radius * 1e-9))
 
