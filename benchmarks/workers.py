@@ -6,6 +6,7 @@ The last table extends the measured costs to 100B rows on 100 workers. FOLDER is
 from __future__ import annotations
 
 import argparse
+import io
 import pickle
 import time
 from collections.abc import Callable
@@ -20,7 +21,7 @@ from scale import store
 
 import daskcenter
 from daskcenter.engine.cluster import Cluster
-from daskcenter.engine.graph import FAN_IN, Graph
+from daskcenter.engine.graph import FAN_IN, Blocks, Graph, Job
 
 OPTIONS = {"group": "group", "quota": 4, "z": 1000, "epsilon": 0.2}
 BLOCK_ROWS = 2**20
@@ -34,7 +35,7 @@ class Costs:
     passes: int = 0
     seconds: float = 0.0
     driver_seconds: float = 0.0
-    scheduler_seconds: float = 0.0
+    scheduler_seconds_per_task: float = 0.0
     tasks: int = 0
     blocks: int = 0
     block_result_bytes: list[int] = field(default_factory=list)
@@ -45,10 +46,9 @@ def measure(path: Path, warm_up: Path, workers: int) -> Costs:
     costs, compute = Costs(), Cluster.compute
 
     def timed(cluster: Cluster, graph: Graph, tick: Callable[[int], None]) -> list[Any]:
-        began, busy = time.perf_counter(), client.run_on_scheduler(time.process_time)
+        began = time.perf_counter()
         results = compute(cluster, graph, tick)
         costs.seconds += time.perf_counter() - began
-        costs.scheduler_seconds += client.run_on_scheduler(time.process_time) - busy
         costs.passes, costs.tasks = costs.passes + 1, costs.tasks + len(graph.tasks)
         costs.blocks += len(graph.leaves)
         graphs.append(graph)
@@ -64,12 +64,21 @@ def measure(path: Path, warm_up: Path, workers: int) -> Costs:
         finally:
             Cluster.compute = compute
         costs.driver_seconds = time.perf_counter() - began - costs.seconds
+        costs.scheduler_seconds_per_task = _scheduling_cost(client)
     for graph in graphs:
         task = graph.tasks[graph.leaves[0]]
         shared = {key: graph.tasks[key]() for key in task.dependencies}
         costs.shared_bytes += len(pickle.dumps(shared))
         costs.block_result_bytes.append(len(pickle.dumps(task(shared))))
     return costs
+
+
+def _scheduling_cost(client: Client, blocks: int = 1000) -> float:
+    """Run a pass that does no work. This process holds the scheduler and the client, and is charged both."""
+    graph = Blocks([io.BytesIO(b"x") for _ in range(blocks)]).reduce(Job(bytes, len, sum))
+    began = time.process_time()
+    Cluster(client).compute(graph, lambda done: None)
+    return (time.process_time() - began) / len(graph.tasks)
 
 
 def main() -> None:
@@ -79,18 +88,16 @@ def main() -> None:
     folder.mkdir(parents=True, exist_ok=True)
     cases = [("10M", 2), ("100M", 1), ("100M", 2)]
     runs = {(name, count): measure(store(folder, name), store(folder, "10M"), count) for name, count in cases}
-    header(
-        "rows", "workers", "passes", "seconds in passes", "seconds solving", "tasks", "scheduler CPU seconds"
-    )
+    header("rows", "workers", "passes", "seconds in passes", "seconds solving", "tasks")
     for (name, count), costs in runs.items():
         seconds = f"{costs.seconds:.1f}", f"{costs.driver_seconds:.1f}"
-        row(name, count, costs.passes, *seconds, costs.tasks, f"{costs.scheduler_seconds:.1f}")
+        row(name, count, costs.passes, *seconds, costs.tasks)
     one, two, small = runs["100M", 1], runs["100M", 2], runs["10M", 2]
     print(f"\nOver the passes, two workers are {one.seconds / two.seconds:.2f} times as fast as one.")
 
     slope, fixed = np.polyfit([small.blocks, two.blocks], [small.seconds, two.seconds], 1)
     blocks = two.passes * ROWS / BLOCK_ROWS
-    tasks, per_task = blocks * FAN_IN / (FAN_IN - 1), two.scheduler_seconds / two.tasks
+    tasks, per_task = blocks * FAN_IN / (FAN_IN - 1), two.scheduler_seconds_per_task
     stored = sum(file.stat().st_size for file in store(folder, "100M").iterdir() for file in file.glob("*"))
     result = float(np.mean(two.block_result_bytes))
     header("cost", "fitted", f"{ROWS:.0e} rows, {WORKERS} workers of {THREADS} threads, {two.passes} passes")

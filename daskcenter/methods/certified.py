@@ -140,6 +140,11 @@ class _State:
             means = Means(run.clock, run.seed + tau, run.plan.solver_entries, run.plan.threads, exact)
             portfolio = Portfolio(pool, pool.find(self.centers.ids), _search_size(pool, tau), means)
             portfolio.search.offer(pool.find(self._latest.ids))
+            if self._draft and self.radius == math.inf and not complete and not self._draft.reach.any():
+                portfolio.revive(self._draft)
+                if not portfolio.gap((1 + run.epsilon) / 1.002):
+                    return portfolio  # the warm start is good enough as it is, if the pass confirms it
+                self._draft = portfolio.claim or self._draft
             portfolio.descend()
             self._portfolio = portfolio if complete else None
             standing = self._standing(portfolio)

@@ -80,20 +80,28 @@ class Bound:
 
     def seed(self, centers: np.ndarray, others: np.ndarray, distances: np.ndarray, radius: float) -> None:
         """Bring into play good centers, other candidates, and the rows that the centers barely cover."""
-        able, allowance = self._able, self._pool.allowance
+        able, allowance, weight = self._able, self._pool.allowance, 0.03 if len(self._rows) else 0.5
         order = able[leaders(distances[able], int(min(len(able), 2 * allowance + 1, self._entries // 256)))]
         far = order[: int(np.searchsorted(np.cumsum(self._counts[order]), 2 * allowance)) + 1]
         rim = np.r_[far[:1], able[distances[able] > 0.7 * radius]]
         anywhere = self._rng.choice(able, min(len(far) // 2, 4096))
-        self._add_rows(np.r_[far, anywhere, self._pool.spread(rim, 400 + 6 * len(centers))], 0.5)
+        self._add_rows(np.r_[far, anywhere, self._pool.spread(rim, 400 + 6 * len(centers))], weight)
         self._add_columns(centers, 0.5)
         self._add_columns(self._rng.permutation(others)[: 1500 + 10 * len(centers)], _NEW_OPENING)
 
     def resume(self, claim: Claim) -> None:
         """Bring an earlier claim's witnesses and rivals into play."""
         known = np.isin(claim.witnesses.ids, self._pool.rows.ids)
-        self._add_rows(self._pool.find(claim.witnesses.ids[known]), np.maximum(claim.weights[known], 1e-4))
+        weights = np.clip(np.nan_to_num(claim.weights[known]), 1e-5, 1)  # they may come from a file
+        self._add_rows(self._pool.find(claim.witnesses.ids[known]), weights)
         self._add_columns(self._pool.find(claim.rivals.ids), 10 * _NEW_OPENING)
+        if len(self._rows):
+            self._blend[self._rows], self._trust, self._proven = self._point.weights, _TRUST, 1.0
+            if not len(claim.rivals):  # a saved certificate lists none, and may hold as it is
+                radii = self._aim(claim.radius)
+                self._grow_columns(
+                    self._price(claim.radius, self._point.weights, radii, self._point.openings)[2]
+                )
 
     def epoch(self, radius: float) -> Verdict:
         """Improve the weights for this radius, check them on the pool, and bring in what they overlook."""
@@ -208,7 +216,10 @@ class Bound:
                 break
         ratios[pool.candidates] = values[pool.candidates] / np.maximum(floors, 1e-9 * masses.sum())
         if holds and radius > (self.claim.radius if self.claim else 0):
-            self.claim = Claim(radius, pool.rows[witnesses], weights, counts, self._reach[witnesses], in_play)
+            best = pool.rows[
+                np.union1d(self._columns, rivals[constraint.pick(pool.rows[rivals], values[rivals])])
+            ]
+            self.claim = Claim(radius, pool.rows[witnesses], weights, counts, self._reach[witnesses], best)
         tiny = 1e-3 * masses.sum() or 1.0
         slope = math.log((known @ openings + tiny) / (shrunk @ openings + tiny)) / -math.log(0.97)
         return (masses.sum() - pool.allowance) / max(most, tiny), min(max(2 * slope, 3.0), 30.0), ratios

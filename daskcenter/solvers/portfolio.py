@@ -59,6 +59,14 @@ class Portfolio:
         while not self.search.settled and self.search.radius > 0 and not self._means.clock.expired():
             self.search.epoch()
 
+    def revive(self, earlier: Claim) -> None:
+        """Take over a certificate of single rows, if it holds on this pool."""
+        bound = Bound(
+            self.pool, Standing.singles(self.pool.rows.weights), self._means.entries, self._means.seed
+        )
+        bound.resume(earlier)
+        self._ladder = Ladder(bound, math.inf, 0.0, 0.0)
+
     def prepare(
         self, standing: Standing, earlier: Claim | None = None, margins: tuple[float, float] = (0.0, 0.0)
     ) -> None:

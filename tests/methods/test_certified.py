@@ -92,6 +92,11 @@ def test_rows_beyond_the_sample_are_certified_by_passes():
     audit(case, again)
     assert again.radius <= outcome.radius * 1.02
 
+    inflated = replace(outcome.certificate, radius=outcome.radius * 0.999, weights=[50.0] * len(witnesses))
+    _, misled = solve_sampled(case, 0.1, warm_start=WarmStart(outcome.centers, inflated, witnesses))
+    audit(case, misled)
+    assert max(misled.certificate.weights) <= 1
+
 
 def test_a_large_z_is_outweighed_by_witnesses_with_reach(monkeypatch):
     monkeypatch.setattr(census, "_MOST_SINGLES", 100)
