@@ -13,7 +13,7 @@ from daskcenter import Result, solve, verify
 from daskcenter.clock import Clock, Interrupted
 from daskcenter.engine.signals import stop_gently
 
-POINTS = np.random.default_rng(5).normal(size=(300, 8))
+POINTS = np.random.default_rng(5).uniform(size=(1500, 2))  # too hard to be solved before a signal lands
 
 # Runs the command line, and says "now" when it first calls the given method.
 ANNOUNCING = """
