@@ -15,7 +15,7 @@ from daskcenter.clock import Interrupted
 from daskcenter.coreset.summary import Summariser, Summary
 from daskcenter.errors import DaskcenterError, InputError
 from daskcenter.methods.census import Census, plan_census
-from daskcenter.methods.checking import Pricing
+from daskcenter.methods.checking import Pricing, Retreat
 from daskcenter.methods.holdings import Holdings
 from daskcenter.methods.run import Outcome, Round, Run
 from daskcenter.methods.schedules import next_tau
@@ -137,11 +137,13 @@ class _State:
             known = [self.centers, self._latest, *([self._census.witnesses] if self._census else [])]
             known += [self._draft.witnesses, self._draft.rivals] if self._draft else []
             pool, exact = self.holdings.pool(*known), complete and run.solver != "lp"
-            means = Means(run.clock, run.seed + tau, run.plan.solver_entries, run.plan.threads, exact)
+            means = Means(
+                run.clock, run.seed + tau, run.plan.solver_entries, run.plan.threads, exact, not complete
+            )
             portfolio = Portfolio(pool, pool.find(self.centers.ids), _search_size(pool, tau), means)
             portfolio.search.offer(pool.find(self._latest.ids))
             if self._draft and self.radius == math.inf and not complete and not self._draft.reach.any():
-                portfolio.revive(self._draft)
+                portfolio.prepare(Standing.singles(np.array(pool.rows.weights)), self._draft)
                 if not portfolio.gap((1 + run.epsilon) / 1.002):
                     return portfolio  # the warm start is good enough as it is, if the pass confirms it
                 self._draft = portfolio.claim or self._draft
@@ -189,16 +191,18 @@ class _State:
 
     def _inspect(self, portfolio: Portfolio, centers: np.ndarray, tau: int) -> None:
         """Rows outside the pool can collect more. If the claim's margin does not cover that, widen it."""
-        run, claim, pricing = self.run, portfolio.claim, None
+        run, claim, retreat = self.run, portfolio.claim, None
         if claim and claim.radius > self.lower_bound:
-            pricing = Pricing.of(run.problem, claim, _LEEWAY)
+            retreat = Retreat.of(Pricing.of(run.problem, claim, _LEEWAY), self.lower_bound)
         census = self._census if self._counts is None else None
-        inspection = self.holdings.inspection(portfolio.pool, centers, tau, pricing, census)
+        inspection = self.holdings.inspection(portfolio.pool, centers, tau, retreat, census)
         findings = run.passes.run("inspect", inspection, inspection.merge)
-        if pricing and findings.prices and pricing.holds(findings.prices):
-            self._claim, self._margin = claim, self._margin * 0.7
+        proven = retreat.proven(findings.prices) if retreat else None
+        self._claim = proven or self._claim
+        if claim and proven is not claim:
+            self._margin = min(1.7 * self._margin + 0.005, 0.5) if retreat else self._margin / 2
         elif claim:
-            self._margin = min(1.7 * self._margin + 0.005, 0.5) if pricing else self._margin / 2
+            self._margin *= 0.7
         if census:
             self._counts = findings.counts
         self.holdings.absorb(findings)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,6 +20,8 @@ from daskcenter.solvers.claim import Claim, outweighs
 if TYPE_CHECKING:
     from daskcenter.engine.passes import Passes
 
+_RETREATS = 0.998, 0.995, 0.99, 0.98, 0.96, 0.92, 0.84
+
 
 @dataclass(frozen=True)
 class Prices:
@@ -31,11 +33,15 @@ class Prices:
 
 @dataclass(frozen=True)
 class Pricing:
-    """Finds the rows that collect the most of a claim's weight. They have to beat those `known`."""
+    """Finds the rows that collect the most of a claim's weight. They have to beat those `known`.
+
+    Beside the rows that decide the claim, up to `promising` others are kept for the next solve.
+    """
 
     problem: Problem
     claim: Claim
     known: Prices
+    promising: int
 
     @staticmethod
     def of(problem: Problem, claim: Claim, leeway: float = 0.0) -> Pricing:
@@ -47,29 +53,33 @@ class Pricing:
         if most := problem.constraint.most_value(claim.rivals, values):
             values *= 1 + leeway * max((claim.needed(problem) - problem.allowance) / most - 1, 0)
         picked = problem.constraint.pick(claim.rivals, values)
-        return Pricing(problem, claim, Prices(claim.rivals[picked], values[picked]))
+        promising = min(max(2**17 // claim.rivals.points.shape[1], 64), 4096)
+        return Pricing(problem, claim, Prices(claim.rivals[picked], values[picked]), promising)
 
     def price(self, rows: Rows, index: Index) -> Prices:
+        return self.shortlist(self.beating(rows, index))
+
+    def beating(self, rows: Rows, index: Index) -> Prices:
+        """Return all the rows that could raise the most value of those known."""
         floors = self._floors(rows)
         if not rows.eligible.all():
             floors[~rows.eligible] = np.inf
         values = _values(self.problem, self.claim, index, floors)
         better = np.flatnonzero(values > floors)
-        return self._best(rows[better], values[better], self._promising // 16)
+        return Prices(rows[better], values[better])
+
+    def shortlist(self, found: Prices) -> Prices:
+        return self._best(found.rows, found.values, self.promising // 16)
 
     def merge(self, parts: Sequence[Prices]) -> Prices:
         rows, values = Rows.concat([part.rows for part in parts]), np.concatenate([p.values for p in parts])
         first = np.unique(rows.ids, return_index=True)[1]
-        return self._best(rows[first], values[first], self._promising)
+        return self._best(rows[first], values[first], self.promising)
 
     def holds(self, prices: Prices) -> bool:
         best = self.merge([self.known, prices])
         most = self.problem.constraint.most_value(best.rows, best.values)
         return outweighs(self.claim.needed(self.problem), most, self.problem.allowance)
-
-    @property
-    def _promising(self) -> int:
-        return min(max(2**17 // self.known.rows.points.shape[1], 64), 4096)
 
     def _floors(self, rows: Rows) -> np.ndarray:
         return self.problem.constraint.floors(self.known.rows, self.known.values, rows.tags)
@@ -82,6 +92,39 @@ class Pricing:
             top = top[self.problem.metric.index(rows.points[top]).farthest_first(count).anchors]
         kept = np.union1d(kept, top)
         return Prices(rows[kept], values[kept])
+
+
+@dataclass(frozen=True)
+class Retreat:
+    """Checks a claim's weights at ever smaller radii, so that one which narrowly fails still proves much.
+
+    Values only fall with the radius. So those known stay upper bounds, and each step has to price only the
+    few rows that beat them at the step before.
+    """
+
+    steps: list[Pricing]
+
+    @staticmethod
+    def of(pricing: Pricing, floor: float) -> Retreat:
+        """Retreat no farther than to `floor`, which is proven already."""
+        claims = (replace(pricing.claim, radius=share * pricing.claim.radius) for share in _RETREATS)
+        lower = [replace(pricing, claim=claim, promising=0) for claim in claims if claim.radius > floor]
+        return Retreat([pricing, *lower])
+
+    def price(self, rows: Rows, index: Index) -> list[Prices]:
+        prices = []
+        for step in self.steps:
+            found = step.beating(rows, index)
+            prices.append(step.shortlist(found))
+            rows, index = found.rows, index.metric.index(found.rows.points)
+        return prices
+
+    def merge(self, parts: Sequence[list[Prices]]) -> list[Prices]:
+        return [step.merge(prices) for step, prices in zip(self.steps, zip(*parts))]
+
+    def proven(self, prices: list[Prices]) -> Claim | None:
+        """Return the claim at the largest radius that holds."""
+        return next((step.claim for step, found in zip(self.steps, prices) if step.holds(found)), None)
 
 
 def _values(problem: Problem, claim: Claim, index: Index, floors: np.ndarray | None) -> np.ndarray:

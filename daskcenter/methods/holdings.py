@@ -7,7 +7,7 @@ import numpy as np
 from daskcenter.coreset.sample import Sample, join
 from daskcenter.coreset.summary import Summary
 from daskcenter.methods.census import Census
-from daskcenter.methods.checking import Pricing
+from daskcenter.methods.checking import Retreat
 from daskcenter.methods.inspection import Findings, Inspection
 from daskcenter.methods.radius import MOST_DISTANCES, Window
 from daskcenter.problem import Problem
@@ -36,7 +36,7 @@ class Holdings:
         return Pool(self._problem, rows, masses)
 
     def inspection(
-        self, pool: Pool, centers: np.ndarray, tau: int, pricing: Pricing | None, census: Census | None
+        self, pool: Pool, centers: np.ndarray, tau: int, retreat: Retreat | None, census: Census | None
     ) -> Inspection:
         """Plan a pass for these centers from what the pool predicts, to bring back about 128 τ rows.
 
@@ -56,7 +56,7 @@ class Holdings:
         points = self._problem.with_fixed(pool.rows[centers])
         window = Window(self._problem, points, floor, ceiling if outliers > MOST_DISTANCES / 2 else np.inf)
         salt = self._seed + tau + len(self._extras)
-        return Inspection(window, depths, rates, 0.15 * radius, size, self._seed, salt, pricing, census)
+        return Inspection(window, depths, rates, 0.15 * radius, size, self._seed, salt, retreat, census)
 
     def absorb(self, findings: Findings) -> None:
         """Take in a pass's rows. Older ones make room."""
@@ -65,5 +65,5 @@ class Holdings:
         older = join([*self._fringes, findings.fringe.thinned(0, self._seed)])
         self._fringes = [findings.fringe, older.thinned(room - len(self._broad) // 2, self._seed)]
         self._sample = join([self._broad, *self._fringes])
-        priced = [findings.prices.rows] if findings.prices else []
+        priced = [prices.rows for prices in findings.prices[:1]]
         self._extras = Rows.concat([*priced, findings.neighbours, self._extras])[: self._capacity // 6]

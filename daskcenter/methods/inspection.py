@@ -9,7 +9,7 @@ import numpy as np
 
 from daskcenter.coreset.sample import Sample, draw, join
 from daskcenter.methods.census import Census
-from daskcenter.methods.checking import Prices, Pricing
+from daskcenter.methods.checking import Prices, Retreat
 from daskcenter.methods.radius import Tail, Window
 from daskcenter.rows import Rows
 from daskcenter.selecting import first_of_each
@@ -24,7 +24,7 @@ class Findings:
     tail: Tail
     fringe: Sample
     neighbours: Rows
-    prices: Prices | None
+    prices: list[Prices]
     counts: np.ndarray | None
 
 
@@ -39,7 +39,7 @@ class Inspection:
     size: int
     seed: int
     salt: int
-    pricing: Pricing | None
+    retreat: Retreat | None
     census: Census | None
 
     def __call__(self, rows: Rows) -> Findings:
@@ -58,20 +58,17 @@ class Inspection:
             self.window.tail(distances, rows.weights),
             Sample(rows[far[drawn]], rates[drawn]).thinned(self.size, self.seed),
             self._few(rows[near[first_of_each(strata, draw(rows.ids[near], self.salt))]]),
-            self.pricing.price(rows, index) if self.pricing else None,
+            self.retreat.price(rows, index) if self.retreat else [],
             self.census.count(rows, index, strict=True) if self.census else None,
         )
 
     def merge(self, parts: Sequence[Findings]) -> Findings:
-        prices, counts = (
-            [p.prices for p in parts if p.prices],
-            [p.counts for p in parts if p.counts is not None],
-        )
+        counts = [part.counts for part in parts if part.counts is not None]
         return Findings(
             self.window.merge([part.tail for part in parts]),
             join([part.fringe for part in parts]).thinned(self.size, self.seed),
             self._few(Rows.concat([part.neighbours for part in parts])),
-            self.pricing.merge(prices) if self.pricing else None,
+            self.retreat.merge([part.prices for part in parts]) if self.retreat else [],
             np.sum(counts, axis=0) if counts else None,
         )
 

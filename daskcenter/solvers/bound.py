@@ -52,7 +52,7 @@ class Bound:
     More `care` keeps lighter rows in play, and takes more steps.
     """
 
-    def __init__(self, pool: Pool, standing: Standing, entries: int, seed: int) -> None:
+    def __init__(self, pool: Pool, standing: Standing, entries: int, seed: int, margin: float) -> None:
         self._pool, self._counts, self._reach, self._entries = pool, standing.counts, standing.reach, entries
         self._rng = np.random.default_rng(seed)
         self._able = np.flatnonzero(self._counts > 0)
@@ -71,7 +71,7 @@ class Bound:
         self._epoch, self._size = 0, 0
         self.claim: Claim | None = None
         self.support = self._columns
-        self.care, self.margin, self.work = 1.0, 0.0, 0
+        self.care, self.margin, self.work = 1.0, margin, 0
 
     @property
     def witnesses(self) -> np.ndarray:
@@ -83,9 +83,10 @@ class Bound:
         able, allowance, weight = self._able, self._pool.allowance, 0.03 if len(self._rows) else 0.5
         order = able[leaders(distances[able], int(min(len(able), 2 * allowance + 1, self._entries // 256)))]
         far = order[: int(np.searchsorted(np.cumsum(self._counts[order]), 2 * allowance)) + 1]
-        rim = np.r_[far[:1], able[distances[able] > 0.7 * radius]]
+        count = 400 + 6 * len(centers)
+        rim = np.r_[able[leaders(distances[able], count)], able[distances[able] > 0.7 * radius]]
         anywhere = self._rng.choice(able, min(len(far) // 2, 4096))
-        self._add_rows(np.r_[far, anywhere, self._pool.spread(rim, 400 + 6 * len(centers))], weight)
+        self._add_rows(np.r_[far, anywhere, self._pool.spread(rim, count)], weight)
         self._add_columns(centers, 0.5)
         self._add_columns(self._rng.permutation(others)[: 1500 + 10 * len(centers)], _NEW_OPENING)
 
@@ -135,20 +136,13 @@ class Bound:
         self._grow_columns(ratios)
         return Verdict(proven, self._possible, slope)
 
-    def last_resort(self) -> None:
-        """Claim half the gap between far-apart rows: no center can serve two of them."""
-        pool, able = self._pool, self._able
-        centers = pool.constraint.most_value(pool.rows[pool.candidates], np.ones(len(pool.candidates)))
-        count = int(pool.allowance + centers * (1 + self.margin)) + 2
-        count += len(pool.problem.fixed) + int(self._free.sum())  # each of these may serve one too
-        if count > min(len(able), self._entries // 256) or self._reach.any():
-            return
-        net = pool.index_of(able).farthest_first(count)
-        if len(net.anchors) == count:
-            radius = float(net.gaps[-1] / 2)
-            self._add_rows(able[net.anchors], 1.0)
-            radii = self._aim(radius)
-            self._price(radius, np.isin(self._rows, able[net.anchors]) * 1.0, radii, self._point.openings)
+    def retry(self, radius: float) -> Verdict:
+        """Check the weights in hand at another radius, without improving them."""
+        radii, counts = (radius + self._reach) * (1 - TIE), self._counts[self._rows]
+        weights = self._blend[self._rows] if self._blend.any() else np.ones(len(counts))
+        weights = self._thinned(weights * (self._settled >= radii)[self._rows], counts)
+        proven, slope, _ = self._price(radius, weights, radii, self._point.openings)
+        return Verdict(proven, math.inf, slope)
 
     def _aim(self, radius: float) -> np.ndarray:
         """Return how close a center must be to collect each row, and drop those that cost nothing to."""
@@ -159,9 +153,10 @@ class Bound:
     def _blended(self, weights: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """Once gains are slow, mix in the last weights: new ones exploit the few columns that are in play."""
         weights = (1 - self._trust) * weights / weights.max() + self._trust * self._blend[self._rows]
-        masses = np.round(weights / weights.max(), 5) * counts
+        weights = np.round(weights / weights.max(), 5)
+        masses = weights * counts
         light = masses < 0.03 * (1 - self._trust) / self.care * np.average(masses, weights=masses)
-        return np.where(light, 0, np.round(weights / weights.max(), 5))
+        return np.where(light, 0, weights)
 
     def _thinned(self, weights: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """Of many witnesses, round the light ones up or down at random: each costs as much to check."""

@@ -14,12 +14,12 @@ _LEAST_DROP = 0.0005
 class Ladder:
     """Aim at the goal. Step down while the LP falls short, and up again after each proof.
 
-    Proofs have the `wanted` margin while that costs no radius, and else the `needed` one. `failures` counts
+    Proofs have the bound's own margin while that costs no radius, and else the `needed` one. `failures` counts
     the radii given up, and `stalls` those so close above the best proof that only more care can help.
     """
 
-    def __init__(self, bound: Bound, first: float, needed: float, wanted: float) -> None:
-        self.bound, self._needed, bound.margin = bound, needed, wanted
+    def __init__(self, bound: Bound, first: float, needed: float) -> None:
+        self.bound, self._needed = bound, needed
         self.failures = self.stalls = 0
         self._least_drop = _LEAST_DROP
         self._trial, self._best, self._idle = first, -math.inf, 0
@@ -45,12 +45,12 @@ class Ladder:
             self._move(self._trial)
             return
         reachable = self._best if self._idle >= _IDLE_EPOCHS else max(self._best, verdict.possible - 0.05)
-        slope = verdict.slope if self.proven else min(verdict.slope, 4.0)  # be sure of a first proof soon
-        lower = radius * max(reachable / 1.004, 0.1) ** (1 / slope)
-        lower = min(lower, radius / (1 + self._least_drop))  # ties in the distances make the LP a staircase
+        lower = _below(radius, reachable, verdict.slope, self._least_drop)
         self.failures, self._least_drop = self.failures + 1, min(3 * self._least_drop, 1.0)
         if self.proven and verdict.possible > 1:
             self.bound.care = min(1.5 * self.bound.care, _MOST_CARE)
+        if not self.proven:
+            self.salvage(goal)
         if lower < self.proven * 1.001:
             self._least_drop = _LEAST_DROP
             self.stalls += 1
@@ -59,5 +59,18 @@ class Ladder:
             self.stalls += 1
         self._move(max(lower, 1e-12 * goal))
 
+    def salvage(self, goal: float) -> None:
+        """Weights that fall short at one radius still prove a smaller one. Step down to it."""
+        radius, drop, self.bound.margin = min(self._trial, goal), 4 * _LEAST_DROP, self._needed
+        while radius > max(self.proven, 1e-3 * goal):
+            verdict = self.bound.retry(radius)
+            if self.proven < radius:
+                radius, drop = _below(radius, verdict.proven, verdict.slope, drop), min(2 * drop, 1.0)
+
     def _move(self, trial: float) -> None:
         self._trial, self._best, self._idle = trial, -math.inf, 0
+
+
+def _below(radius: float, factor: float, slope: float, drop: float) -> float:
+    """Estimate where the factor reaches 1. Ties in the distances make it a staircase, so drop in any case."""
+    return radius * min(max(factor / 1.004, 0.1) ** (1 / slope), 1 / (1 + drop))

@@ -27,13 +27,14 @@ _SMALL = 4096
 
 @dataclass(frozen=True)
 class Means:
-    """What a solve may use. `exact` is for pools whose optimum is the one in question."""
+    """What a solve may use. CP-SAT is `exact`, and of no use on a pool that is `sampled` from more rows."""
 
     clock: Clock
     seed: int
     entries: int
     threads: int = 1
     exact: bool = True
+    sampled: bool = False
 
 
 class Portfolio:
@@ -59,42 +60,37 @@ class Portfolio:
         while not self.search.settled and self.search.radius > 0 and not self._means.clock.expired():
             self.search.epoch()
 
-    def revive(self, earlier: Claim) -> None:
-        """Take over a certificate of single rows, if it holds on this pool."""
-        bound = Bound(
-            self.pool, Standing.singles(self.pool.rows.weights), self._means.entries, self._means.seed
-        )
-        bound.resume(earlier)
-        self._ladder = Ladder(bound, math.inf, 0.0, 0.0)
-
     def prepare(
         self, standing: Standing, earlier: Claim | None = None, margins: tuple[float, float] = (0.0, 0.0)
     ) -> None:
-        """Start the bound near the best centers, and from an earlier claim if there is one."""
-        bound, search = Bound(self.pool, standing, self._means.entries, self._means.seed), self.search
+        """Start the bound near the best centers, and from an earlier claim if there is one.
+
+        `margins` are the one that claims need, and the one that they should have if it costs no radius.
+        """
+        (needed, wanted), search = margins, self.search
+        bound = Bound(self.pool, standing, self._means.entries, self._means.seed, wanted)
         if earlier:
             bound.resume(earlier)
         bound.seed(search.centers, search.tried, search.distances, search.radius)
-        self._ladder = Ladder(bound, 1.03 * earlier.radius if earlier else math.inf, *margins)
+        self._ladder = Ladder(bound, 1.03 * earlier.radius if earlier else math.inf, needed)
 
     def close(self, ratio: float, patience: float, most: float = math.inf) -> None:
         """Work until radius <= ratio * bound, until `patience` brings no gain worth having, or for `most`."""
         search, means, ladder = self.search, self._means, self._ladder
         assert ladder, "call prepare first"
         mark, idle, failures = self.gap(ratio), 0, 0
-        if not means.exact:  # swaps and weights soon find all that they can in a small pool
+        if means.sampled:  # swaps and weights soon find all that they can in a small pool
             patience = min(patience, _SLICE + 200 * self._slice)
         with ThreadPoolExecutor(1) as thread:
             while self.gap(ratio) > 0 and not means.clock.expired():
-                # However slow its steps, the bound gets to finish an attempt, and to prove something.
-                if idle >= patience and ladder.failures > failures and (ladder.proven or ladder.stalls):
-                    break
-                if (most := most - max(self._slice, self._last)) < 0 and self.lower_bound:
+                if idle >= patience and ladder.failures > failures:  # the bound gets to finish an attempt
                     break
                 work = max(self._slice, self._last)
+                if (most := most - work) < 0:
+                    break
                 goal, hint, hard = search.radius / ratio, search.centers, search.hardest()
                 # On a large sample the search is slower than estimated, and the bound would wait for it.
-                searched = thread.submit(self._search, work if means.exact else work / 2)
+                searched = thread.submit(self._search, work / 2 if means.sampled else work)
                 if means.threads == 1:
                     searched.result()
                 found = self._prove(ladder, goal if ratio == 1 else goal * (1 + 1e-9), hint, hard)
@@ -107,8 +103,8 @@ class Portfolio:
                     mark, idle, failures = self.gap(ratio), 0, ladder.failures
                 if self._exact and self._exact.spent and patience == math.inf:
                     patience = idle + 100 * _SLICE
-        if not self.lower_bound and search.radius > 0 and not means.clock.interrupted:
-            ladder.bound.last_resort()
+        if self.gap(ratio) > 0 and not means.clock.interrupted:
+            ladder.salvage(search.radius / ratio)
 
     def gap(self, ratio: float) -> float:
         radius, bound = self.search.radius, self.lower_bound
