@@ -82,6 +82,8 @@ class Metric(ABC):
     """The most rows that a solver should keep: `localize` may square their number."""
     trusted = True
     """Whether the triangle inequality is known to hold, rather than promised by the user."""
+    spatial = False
+    """Whether the distance to any mean of points can be measured too."""
 
     def embed(self, points: np.ndarray, ids: np.ndarray) -> np.ndarray:
         """Check the rows numbered `ids`, and return the points that the other methods take."""

@@ -25,6 +25,7 @@ class Norm(Metric):
     name: str
     norm: int = SQUARES
     scale: float = 1.0
+    spatial = True
 
     def for_scale(self, largest: float) -> Metric:
         if largest == 0 or 1 / _SAFE < largest < _SAFE or not math.isfinite(largest):

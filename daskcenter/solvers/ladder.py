@@ -14,8 +14,8 @@ _LEAST_DROP = 0.0005
 class Ladder:
     """Aim at the goal. Step down while the LP falls short, and up again after each proof.
 
-    Proofs have the bound's own margin while that costs no radius, and else the `needed` one. `failures` counts
-    the radii given up, and `stalls` those so close above the best proof that only more care can help.
+    Proofs have the bound's own margin while that costs no radius, and else the `needed` one. `failures`
+    counts the radii given up, and `stalls` those so close above the best proof that only more care can help.
     """
 
     def __init__(self, bound: Bound, first: float, needed: float) -> None:
@@ -73,4 +73,4 @@ class Ladder:
 
 def _below(radius: float, factor: float, slope: float, drop: float) -> float:
     """Estimate where the factor reaches 1. Ties in the distances make it a staircase, so drop in any case."""
-    return radius * min(max(factor / 1.004, 0.1) ** (1 / slope), 1 / (1 + drop))
+    return radius * float(min(max(factor / 1.004, 0.1) ** (1 / slope), 1 / (1 + drop)))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +10,7 @@ from scipy import sparse
 from daskcenter.clock import Clock
 from daskcenter.constraints.base import Limit
 from daskcenter.selecting import first_of_each, leaders
+from daskcenter.solvers.glop import matrix_of, maximise
 from daskcenter.solvers.pool import Pool
 
 _SLACK = 1e-9
@@ -71,30 +71,20 @@ class Relaxation:
 
     def solve(self, clock: Clock) -> Point | None:
         """Return an optimum, or None if OR-Tools found none in time."""
-        from ortools.linear_solver.python import model_builder_helper as lp
-
         n, m = len(self.clients), len(self.columns)
         if not n:
             return Point(0.0, np.zeros(m), np.empty(0), np.empty(0), np.empty(0))
         limits = self.limits + (self.pool.constraint.limits(self.pool.rows[self.columns]) if m else [])
         pairs = self.pool.index_of(self.columns).within(self.pool.points[self.clients], self.radius)
         balls = sparse.csr_matrix((np.ones(len(pairs.members)), pairs.members, pairs.starts), (n, m))
-        blocks = [[sparse.identity(n), -balls], [_matrix(self.cuts, n), None], [None, _matrix(limits, m)]]
+        blocks = [[sparse.identity(n), -balls], [matrix_of(self.cuts, n), None], [None, matrix_of(limits, m)]]
         self.effort += balls.nnz + n * m // 16 + 1000
         bounds = np.r_[np.zeros(n), [limit.bound for limit in self.cuts + limits]]
-        model: Any = lp.ModelBuilderHelper()  # its stubs reject NumPy's own array types
-        solver = lp.ModelSolverHelper("glop")
         gains = np.r_[self.masses[self.clients], np.zeros(m)]
-        model.fill_model_from_sparse_data(
-            np.zeros(n + m), np.ones(n + m), gains, bounds - np.inf, bounds, sparse.bmat(blocks, "csr")
-        )
-        model.set_maximize(True)
-        if clock.limit is not None:
-            solver.set_time_limit_in_seconds(max(clock.remaining(), 0.01))
-        solver.solve(model)
-        if solver.status() != lp.SolveStatus.OPTIMAL:
+        seconds = None if clock.limit is None else max(clock.remaining(), 0.01)
+        if not (found := maximise(gains, sparse.bmat(blocks, "csr"), bounds, seconds=seconds)):
             return None
-        values, prices = np.clip(solver.variable_values(), 0, 1), np.maximum(solver.dual_values(), 0)
+        values, prices = found
         loss = float(gains[:n] @ (1 - values[:n]))
         return Point(loss, values[n:], values[:n], prices[:n], prices[n : n + len(self.cuts)])
 
@@ -106,7 +96,7 @@ class Relaxation:
 
     def refutes(self, point: Point, values: np.ndarray) -> bool:
         """Say whether every feasible set loses more than z. This is weak duality: any prices are sound."""
-        charged = point.client_prices + _matrix(self.cuts, len(self.clients)).T @ point.cut_prices
+        charged = point.client_prices + matrix_of(self.cuts, len(self.clients)).T @ point.cut_prices
         owed = np.minimum(self.masses[self.clients], charged).sum()
         paid = self.pool.constraint.most_value(self._candidates, values)
         paid += point.cut_prices @ [cut.bound for cut in self.cuts]
@@ -123,10 +113,3 @@ class Relaxation:
         leading = first_of_each(regions.astype(np.int64) * (kinds.max() + 1) + kinds, -values)
         self.add_columns(candidates[leading[leaders(values[leading], 256)]])
         return True
-
-
-def _matrix(limits: list[Limit], width: int) -> sparse.csr_matrix:
-    starts = np.cumsum([0, *(len(limit.members) for limit in limits)])
-    amounts = np.concatenate([np.empty(0), *(limit.amounts for limit in limits)])
-    members = np.concatenate([np.empty(0, np.int64), *(limit.members for limit in limits)])
-    return sparse.csr_matrix((amounts, members, starts), (len(limits), width))

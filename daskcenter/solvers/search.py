@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from daskcenter.metrics.base import TIE
 from daskcenter.selecting import first_of_each, leaders
 from daskcenter.solvers.clients import Clients
+from daskcenter.solvers.glide import Glide
 from daskcenter.solvers.pool import Pool
 from daskcenter.solvers.swaps import Swaps
 
 _RINGS = 12
+_SMALL_STEP = 0.006
 _LEAST_WORK = 30_000_000
 
 
@@ -23,7 +27,8 @@ class Search:
         self.work = 0
         self.hints = self.tried = start
         self._kinds = pool.constraint.kinds(pool.rows.tags[pool.candidates])
-        costs = pool.constraint.rules(pool.rows[pool.candidates]).costs
+        rules = pool.constraint.rules(pool.rows[pool.candidates])
+        costs = rules.costs
         self._costs = np.maximum(costs, 1e-3 * costs.mean()) if costs.any() else costs + 1
         self._coarse = self._coarse_candidates(max(size // 4, 1))
         self.offer(start)
@@ -32,11 +37,13 @@ class Search:
         self._step = 0.01 if len(start) else 0.2
         self._current, self._latest = self.centers, self.distances
         self._recent = self.centers
+        self._glide: Glide | None = None
+        self._glided, self._wait = 0, 2.0 if rules.complete and Glide.suits(pool) else math.inf
 
     @property
     def settled(self) -> bool:
-        """Whether larger steps have failed."""
-        return self._step < 0.006
+        """Whether larger steps have failed, and no glide is due."""
+        return self._step < _SMALL_STEP and not self._glide and not self._glide_due()
 
     def resize(self, size: int) -> None:
         """Start again on instances of about this many clients and candidates."""
@@ -58,6 +65,26 @@ class Search:
         return distances
 
     def epoch(self) -> None:
+        """Swap, and when swaps gain little, glide now and then: the more rarely, the less that gains."""
+        if not self._glide and self._step < _SMALL_STEP and self._glide_due():
+            self._glide = Glide(self._pool, self.centers, self.radius, self._rng)
+        if not self._glide:
+            self._swap()
+        elif work := next(self._glide.moves, 0):
+            self.work += work
+        else:
+            before, distances = self.radius, self.offer(self._glide.centers)
+            self._glide, self._glided = None, self.work
+            if self.radius < before:
+                self._latest, self._wait = distances, float(self.radius > before * (1 - 2 * _SMALL_STEP))
+            else:
+                self._wait = 3 * self._wait + 1
+
+    def _glide_due(self) -> bool:
+        waited = (self.work - self._glided) / Glide.cost(self._pool, len(self.centers))
+        return waited >= self._wait and len(self.centers) > 0 and 0 < self.radius < math.inf
+
+    def _swap(self) -> None:
         """Try to beat the best radius by the current step."""
         pool, clients, before = self._pool, self._clients, self.radius
         radius = before * (1 - max(self._step, TIE))
@@ -141,7 +168,7 @@ class Search:
             strata, rings = _strata(distances[drawn] / radius, owners[drawn], self._kinds[drawn])
             crowding = np.bincount(strata)[strata] * (1 + rings)
             near = fresh[drawn[leaders(-rng.random(len(drawn)) * crowding, size)]]
-            if self.settled:
+            if self._step < _SMALL_STEP:
                 near = np.r_[near[: size // 3], self._valuable(distances, owners, radius)]
             fresh = np.r_[near, rng.permutation(self._coarse)[: size // 4], self.hints, self._recent]
         probe = (
