@@ -20,7 +20,7 @@ from daskcenter.solvers.claim import Claim, outweighs
 if TYPE_CHECKING:
     from daskcenter.engine.passes import Passes
 
-_RETREATS = 0.998, 0.995, 0.99, 0.98, 0.96, 0.92, 0.84
+_RETREATS = 0.998, 0.995, 0.99, 0.98, 0.97, 0.955, 0.94, 0.91, 0.84
 
 
 @dataclass(frozen=True)

@@ -139,10 +139,26 @@ class Bound:
     def retry(self, radius: float) -> Verdict:
         """Check the weights in hand at another radius, without improving them."""
         radii, counts = (radius + self._reach) * (1 - TIE), self._counts[self._rows]
-        weights = self._blend[self._rows] if self._blend.any() else np.ones(len(counts))
-        weights = self._thinned(weights * (self._settled >= radii)[self._rows], counts)
+        unsettled = (self._settled >= radii)[self._rows] * 1.0
+        weights = self._blend[self._rows] * unsettled
+        weights = self._thinned(weights if weights @ counts > self._pool.allowance else unsettled, counts)
         proven, slope, _ = self._price(radius, weights, radii, self._point.openings)
         return Verdict(proven, math.inf, slope)
+
+    def last_resort(self) -> None:
+        """Claim half the gap between far-apart rows: no center can serve two of them."""
+        pool, able = self._pool, self._able
+        centers = pool.constraint.most_value(pool.rows[pool.candidates], np.ones(len(pool.candidates)))
+        count = int(pool.allowance + centers * (1 + self.margin)) + 2
+        count += len(pool.problem.fixed) + int(self._free.sum())  # each of these may serve one too
+        if count > min(len(able), self._entries // 256) or self._reach.any():
+            return
+        net = pool.index_of(able).farthest_first(count)
+        if len(net.anchors) == count:
+            radius = float(net.gaps[-1] / 2)
+            self._add_rows(able[net.anchors], 1.0)
+            radii = self._aim(radius)
+            self._price(radius, np.isin(self._rows, able[net.anchors]) * 1.0, radii, self._point.openings)
 
     def _aim(self, radius: float) -> np.ndarray:
         """Return how close a center must be to collect each row, and drop those that cost nothing to."""
@@ -209,13 +225,13 @@ class Bound:
             holds = outweighs(masses.sum(), most, pool.allowance)
             if not holds or len(seen) == len(pool.candidates):
                 break
-        ratios[pool.candidates] = values[pool.candidates] / np.maximum(floors, 1e-9 * masses.sum())
+        tiny = 1e-3 * masses.sum() or 1.0
+        ratios[pool.candidates] = values[pool.candidates] / np.maximum(floors, 1e-6 * tiny)
         if holds and radius > (self.claim.radius if self.claim else 0):
             best = pool.rows[
                 np.union1d(self._columns, rivals[constraint.pick(pool.rows[rivals], values[rivals])])
             ]
             self.claim = Claim(radius, pool.rows[witnesses], weights, counts, self._reach[witnesses], best)
-        tiny = 1e-3 * masses.sum() or 1.0
         slope = math.log((known @ openings + tiny) / (shrunk @ openings + tiny)) / -math.log(0.97)
         return (masses.sum() - pool.allowance) / max(most, tiny), min(max(2 * slope, 3.0), 30.0), ratios
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from daskcenter.clock import Clock
 from daskcenter.solvers.bound import Bound
 
 _IDLE_EPOCHS = 3
@@ -18,8 +19,8 @@ class Ladder:
     counts the radii given up, and `stalls` those so close above the best proof that only more care can help.
     """
 
-    def __init__(self, bound: Bound, first: float, needed: float) -> None:
-        self.bound, self._needed = bound, needed
+    def __init__(self, bound: Bound, first: float, needed: float, clock: Clock) -> None:
+        self.bound, self._needed, self._clock = bound, needed, clock
         self.failures = self.stalls = 0
         self._least_drop = _LEAST_DROP
         self._trial, self._best, self._idle = first, -math.inf, 0
@@ -60,12 +61,13 @@ class Ladder:
         self._move(max(lower, 1e-12 * goal))
 
     def salvage(self, goal: float) -> None:
-        """Weights that fall short at one radius still prove a smaller one. Step down to it."""
+        """Weights that fall short at one radius still prove a smaller one. Step down, in leaps if late."""
         radius, drop, self.bound.margin = min(self._trial, goal), 4 * _LEAST_DROP, self._needed
-        while radius > max(self.proven, 1e-3 * goal):
-            verdict = self.bound.retry(radius)
+        while radius > max(self.proven, 1e-3 * goal) and not self._clock.interrupted:
+            verdict, late = self.bound.retry(radius), self._clock.expired()
             if self.proven < radius:
-                radius, drop = _below(radius, verdict.proven, verdict.slope, drop), min(2 * drop, 1.0)
+                radius = _below(radius, verdict.proven / (1.15 if late else 1), verdict.slope, drop)
+                drop = min((4 if late else 2) * drop, 1.0)
 
     def _move(self, trial: float) -> None:
         self._trial, self._best, self._idle = trial, -math.inf, 0

@@ -72,7 +72,9 @@ class Portfolio:
         if earlier:
             bound.resume(earlier)
         bound.seed(search.centers, search.tried, search.distances, search.radius)
-        self._ladder = Ladder(bound, 1.03 * earlier.radius if earlier else math.inf, needed)
+        self._ladder = Ladder(
+            bound, 1.03 * earlier.radius if earlier else math.inf, needed, self._means.clock
+        )
 
     def close(self, ratio: float, patience: float, most: float = math.inf) -> None:
         """Work until radius <= ratio * bound, until `patience` brings no gain worth having, or for `most`."""
@@ -104,11 +106,13 @@ class Portfolio:
                 if self._exact and self._exact.spent and patience == math.inf:
                     patience = idle + 100 * _SLICE
         if self.gap(ratio) > 0 and not means.clock.interrupted:
+            if self.lower_bound < search.radius / 2:
+                ladder.bound.last_resort()
             ladder.salvage(search.radius / ratio)
 
     def gap(self, ratio: float) -> float:
         radius, bound = self.search.radius, self.lower_bound
-        return 0.0 if radius <= ratio * bound else math.log(radius / max(ratio * bound, radius * 1e-9))
+        return 0.0 if radius <= ratio * bound else -math.log(max(ratio * bound / radius, 1e-9))
 
     def _search(self, work: float) -> None:
         until = self.search.work + work

@@ -130,6 +130,22 @@ def test_rows_near_fixed_centers_are_no_witnesses(seed):
     assert outcome.lower_bound > 0
 
 
+def test_an_expired_clock_still_proves_the_gap_between_far_apart_rows():
+    points = np.repeat([[x, y] for x in range(6) for y in range(6)], 20, axis=0)
+    case = make_case(points, Quotas.at_most(30), np.zeros(len(points), np.int64), None)
+    outcome = certified(case.run(epsilon=0.0, solver="auto", clock=Clock(0.0)))
+    assert 0.5 <= outcome.lower_bound <= 1
+
+
+def test_an_expired_clock_proves_a_bound_from_a_warm_start_with_too_few_witnesses():
+    points, tags = np.random.default_rng(0).random((2000, 2)), np.zeros(2000, np.int64)
+    few, many = (make_case(points, Quotas.at_most(3), tags, None, z) for z in (2, 500))
+    earlier = certified(few.run(solver="auto"))
+    warm = WarmStart(earlier.centers, earlier.certificate, few.rows[earlier.certificate.rows])
+    outcome = certified(many.run(epsilon=0.0, solver="auto", clock=Clock(0.0), warm_start=warm))
+    assert outcome.lower_bound > outcome.radius / 5
+
+
 def test_a_budget_buys_no_center_that_the_radius_does_not_need():
     case = budget_case([[0], [1], [2], [50]], [1, 1, 1, 99], 10)
     outcome = certified(case.run(epsilon=0.0, solver="auto"))
