@@ -174,9 +174,13 @@ class Index:
                 gaps.append(left[best])
                 left = np.minimum(left, self.metric.pairwise(points[best : best + 1], points)[0])
                 left[best] = 0
-            self._improve(self.points[anchors[done:]], done, distances, owners)
+            self._extend(self.points[anchors], done, distances, owners)
             distances[anchors], owners[anchors] = 0, np.arange(len(anchors))
         return Net(np.array(anchors, np.int64), np.array(gaps), owners, distances)
+
+    def _extend(self, anchors: np.ndarray, done: int, distances: np.ndarray, owners: np.ndarray) -> None:
+        """Bring `distances` and `owners` from the first `done` anchors up to all of them."""
+        self._improve(anchors[done:], done, distances, owners)
 
     def _slices(self, targets: np.ndarray) -> Iterator[slice]:
         step = max(1, _TILE_ENTRIES // max(1, len(targets)))

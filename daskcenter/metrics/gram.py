@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from daskcenter.metrics.norms import Norm
 
 Array = np.ndarray
+_Part = TypeVar("_Part", slice, Array)
 _UNDERFLOW = 1e-30
+_GATHERED = 1024
 
 
 class GramIndex(Index):
@@ -46,25 +48,39 @@ class GramIndex(Index):
         centered[huge], squares[huge] = 0, np.inf
         return centered, squares
 
-    def _products(self, targets: Array) -> Iterator[tuple[slice, tuple]]:
+    def _products(self, targets: Array, parts: Iterable[_Part]) -> Iterator[tuple[_Part, tuple]]:
         if not len(targets) or not len(self):
             return
         (own, own_squares), (other, squares) = self._own, self._centered(targets)
         error, scale = (own.shape[1] + 8) * float(np.finfo(np.float32).eps), self._frame[1] ** 2
         exact = frozen(targets.astype(np.float64))
-        for rows in self._slices(targets):
+        for rows in parts:
             products = own[rows] @ other.T
             yield rows, (products, own_squares[rows], squares, error, scale, frozen(self.points[rows]), exact)
 
     def _improve(self, targets: Array, first: int, distances: Array, owners: Array) -> None:
-        for rows, products in self._products(targets):
-            keys, before = self.metric.to_keys(distances[rows]), owners[rows].copy()
-            _claim(*products, first, keys, owners[rows])
-            distances[rows] = np.where(owners[rows] == before, distances[rows], self.metric.from_keys(keys))
+        self._hand_over(self._products(targets, self._slices(targets)), first, distances, owners)
+
+    def _extend(self, anchors: Array, done: int, distances: Array, owners: Array) -> None:
+        """Skip the points that are less than half as far from their anchor as it is from every new one."""
+        if done and len(self) > 8 * _GATHERED:
+            gaps = self.metric.index(anchors[:done]).nearest(anchors[done:])[0]
+            rows = np.flatnonzero(~(2.001 * distances < gaps[owners]))
+            if len(rows) < len(self) / 2:
+                parts = np.array_split(rows, len(rows) // _GATHERED + 1)
+                return self._hand_over(self._products(anchors[done:], parts), done, distances, owners)
+        super()._extend(anchors, done, distances, owners)
+
+    def _hand_over(self, tiles: Iterable[tuple], first: int, distances: Array, owners: Array) -> None:
+        for rows, products in tiles:
+            keys, after = self.metric.to_keys(distances[rows]), owners[rows].copy()
+            _claim(*products, first, keys, after)
+            distances[rows] = np.where(owners[rows] == after, distances[rows], self.metric.from_keys(keys))
+            owners[rows] = after
 
     def _inside(self, targets: Array, radii: Array | float) -> Iterator[tuple[slice, Array]]:
         limits = self.metric.to_keys(np.broadcast_to(radii, len(targets)))
-        for rows, products in self._products(targets):
+        for rows, products in self._products(targets, self._slices(targets)):
             yield rows, _below(*products, limits)
 
 

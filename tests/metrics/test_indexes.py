@@ -60,6 +60,19 @@ def test_searches_match_the_distance_matrix(name, d, dtype, n):
     np.testing.assert_allclose(net.gaps[1:], farthest[:-1], rtol=1e-9)
 
 
+@pytest.mark.parametrize("name", ["euclidean", "angular"])
+def test_a_wide_traversal_that_skips_far_clusters_is_exact(name):
+    rng, metric, n = np.random.default_rng(0), get_metric(name), 12_000
+    middles, spreads = rng.normal(size=(25, 16)), rng.uniform(0.02, 0.4, (25, 1))
+    cluster = rng.integers(0, 25, n)
+    points = metric.embed(middles[cluster] + spreads[cluster] * rng.normal(size=(n, 16)), np.arange(n))
+    net = metric.index(points).farthest_first(120)
+    table = metric.pairwise(points[net.anchors], points)
+    assert net.owners.tolist() == table.argmin(axis=0).tolist()
+    assert net.distances == pytest.approx(table.min(axis=0), abs=1e-12)
+    assert net.gaps[1:] == pytest.approx(np.minimum.accumulate(table).max(axis=1)[:-1])
+
+
 @pytest.mark.parametrize("d", [2, 30])
 @pytest.mark.parametrize(("scale", "offset"), [(1e200, 0), (1e-200, 0), (0.01, 1e7)])
 def test_extreme_scales_keep_their_digits(d, scale, offset):
