@@ -12,7 +12,7 @@ import numpy as np
 from measuring import header, row
 from threadpoolctl import threadpool_limits
 
-from daskcenter.data.synthetic import Recipe
+from daskcenter.data.store.synthetic import Recipe
 from daskcenter.metrics.registry import get_metric
 
 EUCLIDEAN = get_metric("euclidean")

@@ -21,7 +21,7 @@ from scipy.spatial.distance import cdist
 from spopt.locate import PCenter
 
 import daskcenter
-from daskcenter.data.synthetic import Recipe
+from daskcenter.data.store.synthetic import Recipe
 
 Method = Callable[[np.ndarray, int], np.ndarray]
 MOST_FOR_PCENTER = 500  # its model has a variable for each pair of rows

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.csv
 from measuring import Measured, header, row, solve
 
-from daskcenter.data.synthetic import Recipe
+from daskcenter.data.store.synthetic import Recipe
 
 QUOTA = ",".join(f"g{group}=4" for group in range(5))
 FLAGS = ["--group", "group", "--quota", QUOTA, "-z", 1000, "--method", "stream", "--coreset-size", 4096]

@@ -7,9 +7,18 @@ import time
 
 from daskcenter.errors import DaskcenterError
 
+# When `poll` begins to raise, for each run that a signal has reached and whose method is still at work.
+_deadlines: list[float] = []
+
 
 class Interrupted(DaskcenterError):
-    """A pass was cut short by Ctrl-C or SIGTERM."""
+    """A pass or a search was cut short by Ctrl-C or SIGTERM."""
+
+
+def poll() -> None:
+    """Give up a long computation soon after a signal. Loops over tiles call this, and need no clock."""
+    if any(time.monotonic() > deadline for deadline in tuple(_deadlines)):
+        raise Interrupted("interrupted before any answer was measured.")
 
 
 class Clock:

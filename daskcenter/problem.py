@@ -13,7 +13,10 @@ from daskcenter.rows import Rows
 
 @dataclass(frozen=True)
 class Problem:
-    """Choose centers that obey `constraint`, so that all but mass `z` lies close to them or to `fixed`."""
+    """Choose centers that obey `constraint`, so that all but mass `z` lies close to them or to `fixed`.
+
+    Fixed centers that are no rows of the input have negative ids.
+    """
 
     metric: Metric
     constraint: Constraint

@@ -10,9 +10,9 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from daskcenter.certificate import Certificate
-from daskcenter.data.staging import write_atomically
+from daskcenter.certificate.record import Certificate
 from daskcenter.errors import InputError
+from daskcenter.files.staging import write_atomically
 from daskcenter.methods.run import Round
 from daskcenter.report import summary
 from daskcenter.validation import check_types

@@ -20,8 +20,10 @@ class Rows:
         What `Metric.embed` returned.
     weights : float64 (m,)
         Multiplicities, at least 0. May be a read-only broadcast of 1.
-    tags : (m,)
-        What the constraint reads: an integer group code, or a float64 cost.
+    groups : integer (m,)
+        The group's code in the constraint, or 0.
+    costs : float64 (m,)
+        The cost as a center, or 0. May be a read-only broadcast.
     eligible : bool (m,)
         Whether the row alone could be chosen: it is marked as a candidate, is no fixed center, and
         `Constraint.allowed` holds.
@@ -30,8 +32,16 @@ class Rows:
     ids: np.ndarray
     points: np.ndarray
     weights: np.ndarray
-    tags: np.ndarray
+    groups: np.ndarray
+    costs: np.ndarray
     eligible: np.ndarray
+
+    @staticmethod
+    def plain(ids: np.ndarray, points: np.ndarray) -> Rows:
+        """Return eligible rows of weight 1, with no group and no cost."""
+        count = len(ids)
+        ones, zeros = np.broadcast_to(1.0, count), np.broadcast_to(0.0, count)
+        return Rows(ids, points, ones, np.zeros(count, np.int64), zeros, np.ones(count, bool))
 
     def __len__(self) -> int:
         return len(self.ids)

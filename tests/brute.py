@@ -18,7 +18,7 @@ from daskcenter.metrics.registry import get_metric
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 from daskcenter.solvers.pool import Pool
-from tests.matroids import MATROIDS, independent_sets, random_matroid
+from tests.matroids import MATROIDS, independent_sets, random_matroid, tagged
 
 CONSTRAINTS = ("k", "quotas", "ranges", "nested", "budget", *MATROIDS)
 TOLERANCE = 1 + 1e-9
@@ -80,9 +80,11 @@ class Case:
 
 def make_case(points, constraint, tags, fits, z=0, weights=None, fixed=(), marked=True, metric="euclidean"):
     ids, metric = np.arange(len(points)), get_metric(metric)
-    eligible = constraint.allowed(tags) & marked & ~np.isin(ids, fixed)
+    eligible = constraint.allowed(tagged(tags)) & marked & ~np.isin(ids, fixed)
     weights = np.ones(len(ids)) if weights is None else weights
-    rows = Rows(ids, metric.embed(np.array(points, float), ids), weights, tags, eligible)
+    rows = replace(
+        tagged(tags), points=metric.embed(np.array(points, float), ids), weights=weights, eligible=eligible
+    )
     return Case(Problem(metric, constraint, z, rows[np.array(fixed, np.int64)]), rows, fits)
 
 

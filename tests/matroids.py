@@ -1,7 +1,7 @@
 """Independence tests that share no code with the package, and random matroids made from them."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -64,9 +64,10 @@ def random_matroid(kind, n, rng):
 
 
 def tagged(tags):
-    """Return rows that have nothing but these tags."""
+    """Return rows that have nothing but these group codes, or costs if they are floats."""
     n = len(tags)
-    return Rows(np.arange(n), np.zeros((n, 1)), np.ones(n), tags, np.ones(n, bool))
+    column = "costs" if tags.dtype.kind == "f" else "groups"
+    return replace(Rows.plain(np.arange(n), np.zeros((n, 1))), weights=np.ones(n), **{column: tags})
 
 
 def independent_sets(test, n):

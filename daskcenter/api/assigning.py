@@ -11,10 +11,10 @@ from daskcenter.api.instance import open_instance
 from daskcenter.api.options import NOT_STORED, Options
 from daskcenter.api.results import dropped_note
 from daskcenter.clock import Clock
-from daskcenter.data.staging import staged_folder
 from daskcenter.engine.labelling import Labelling, Labels
 from daskcenter.engine.preparing import Scaling
 from daskcenter.errors import InputError
+from daskcenter.files.staging import staged_folder
 from daskcenter.metrics.registry import get_metric
 from daskcenter.report.output import Output
 from daskcenter.report.progress import watcher_for
@@ -53,8 +53,7 @@ class Assigner:
 
     def __call__(self, points: np.ndarray) -> Labels:
         labelling, embedded = self._embedded(points)
-        unused = np.broadcast_to(0, len(points))
-        return labelling(Rows(np.arange(len(points)), embedded, unused, unused, unused))
+        return labelling(Rows.plain(np.arange(len(points)), embedded))
 
     def distances(self, points: np.ndarray) -> np.ndarray:
         """Return each row's distance to each center."""

@@ -103,12 +103,13 @@ def _define(
         cleaning,
         metric,
         limits.constraint,
-        limits.tagging,
+        limits.grouping,
         scaling,
         columns.weight,
         columns.candidates,
         options.fixed,
         magnitude_known=largest is not None,
+        cost=columns.cost,
     )
     passes.prepare = preparing
     fixed = _take(dataset, preparing, sorted(options.fixed))

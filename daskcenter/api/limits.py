@@ -1,4 +1,4 @@
-"""From the options, which speak of names, to a constraint, which speaks of tags."""
+"""From the options, which speak of names, to a constraint, which speaks of codes."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from daskcenter.api.quota_tree import QuotaTree, check_total, ranges_by_group
 from daskcenter.constraints.base import Constraint
 from daskcenter.constraints.budget import Budget
 from daskcenter.constraints.quotas import Quotas
-from daskcenter.engine.preparing import Tagging
+from daskcenter.engine.preparing import Grouping
 from daskcenter.engine.survey import Census
 from daskcenter.result import Usage
 from daskcenter.rows import Rows
@@ -21,18 +21,18 @@ from daskcenter.rows import Rows
 
 @dataclass
 class Limits:
-    """A constraint, how rows get their tags for it, and what to tell the user about it."""
+    """A constraint, how rows get their groups for it, and what to tell the user about it."""
 
     constraint: Constraint
-    tagging: Tagging = field(default_factory=Tagging)
+    grouping: Grouping = field(default_factory=Grouping)
     tree: QuotaTree | None = None
     notes: list[str] = field(default_factory=list)
 
     def usage(self, options: Options, centers: Rows) -> list[Usage]:
         if options.budget is not None:
-            return [Usage("budget", float(centers.tags.sum()), 0, options.budget)]
+            return [Usage("budget", float(centers.costs.sum()), 0, options.budget)]
         if self.tree is not None:
-            return self.tree.usage(centers.tags)
+            return self.tree.usage(centers.groups)
         return [Usage("centers", len(centers), 0, options.k)]
 
 
@@ -41,7 +41,7 @@ def build_limits(
 ) -> Limits:
     """Return the limits that the options ask for. `labels` gives each group column's names by code."""
     if options.budget is not None:
-        return Limits(Budget(options.budget), Tagging(columns.cost))
+        return Limits(Budget(options.budget))
     if options.matroid is not None:
         from daskcenter.constraints.oracle import Oracle
 
@@ -52,7 +52,7 @@ def build_limits(
         return _slots(options, columns.groups[0], labels[columns.groups[0]], census)
     tree = QuotaTree(options, {column: labels[column] for column in columns.groups}, census)
     innermost = columns.groups[-1]
-    return Limits(tree.quotas(), Tagging(innermost, tree.tags(labels[innermost])), tree, tree.notes)
+    return Limits(tree.quotas(), Grouping(innermost, tree.codes(labels[innermost])), tree, tree.notes)
 
 
 def _slots(options: Options, column: str, cells: Sequence[str], census: Census | None) -> Limits:
@@ -71,8 +71,8 @@ def _slots(options: Options, column: str, cells: Sequence[str], census: Census |
     check_total(min(most, sum(uppers.values())), bool(options.fixed))
     kinds = {name: kind for kind, name in enumerate(name for name, upper in uppers.items() if upper)}
 
-    # Cells that differ only in order or in groups with no slot share a tag. The last is the empty cell.
+    # Cells that differ only in order or in groups with no slot share a code. The last is the empty cell.
     members = [tuple(sorted(kinds[name] for name in cell if name in kinds)) for cell in [*sets, set()]]
-    tags = {member: tag for tag, member in enumerate(dict.fromkeys(members))}
-    constraint = Transversal(tuple(tags), tuple(uppers[name] for name in kinds), options.k)
-    return Limits(constraint, Tagging(column, np.array([tags[member] for member in members])), notes=notes)
+    codes = {member: code for code, member in enumerate(dict.fromkeys(members))}
+    constraint = Transversal(tuple(codes), tuple(uppers[name] for name in kinds), options.k)
+    return Limits(constraint, Grouping(column, np.array([codes[member] for member in members])), notes=notes)

@@ -119,12 +119,12 @@ class QuotaTree:
         upper = [self._total if node.upper is None else min(node.upper, self._total) for node in self.nodes]
         return Quotas(parent, lower, np.array(upper))
 
-    def tags(self, names: Sequence[str]) -> np.ndarray:
+    def codes(self, names: Sequence[str]) -> np.ndarray:
         """Return the node of each group of the innermost column."""
         return np.array([self._innermost.get(name, LEFT_OUT) for name in names], np.int64)
 
-    def usage(self, tags: np.ndarray) -> list[Usage]:
-        used = np.bincount(tags, minlength=len(self.nodes)).tolist()
+    def usage(self, codes: np.ndarray) -> list[Usage]:
+        used = np.bincount(codes, minlength=len(self.nodes)).tolist()
         for position in range(len(self.nodes) - 1, ROOT, -1):
             used[self.nodes[position].parent] += used[position]
         groups = [Usage(n.name, count, n.lower, n.upper) for n, count in zip(self.nodes, used)][

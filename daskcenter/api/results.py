@@ -11,7 +11,7 @@ import numpy as np
 from daskcenter.api.instance import Instance
 from daskcenter.api.limits import Limits
 from daskcenter.api.options import Options
-from daskcenter.certificate import Certificate
+from daskcenter.certificate.record import Certificate
 from daskcenter.errors import DaskcenterError, InputError
 from daskcenter.methods.run import Outcome, Round, Run
 from daskcenter.report.summary import plural
@@ -27,10 +27,15 @@ def build_result(run: Run, outcome: Outcome, options: Options, limits: Limits, *
         raise DaskcenterError("the method chose centers that break the constraint. Please report this bug.")
     if shortfall := constraint.shortfall(centers):
         raise InputError(f"{shortfall}: it has too few rows that may be centers. Lower its limit in --quota.")
-    notes = [*described.pop("notes"), *limits.notes, *([COSINE] if options.metric == "cosine" else [])]
+    notes = [
+        *described.pop("notes"),
+        *limits.notes,
+        *outcome.notes,
+        *([COSINE] if options.metric == "cosine" else []),
+    ]
     if options.coreset_size is not None and options.method == "certified":
         notes.append("--coreset-size had no effect: it is for --method mapreduce and stream.")
-    radius, lower_bound, proof = float(outcome.radius), float(outcome.lower_bound), outcome.certificate
+    radius, lower_bound, proof = float(outcome.radius), float(outcome.status.lower_bound), outcome.certificate
     return Result(
         radius=radius,
         radius_exact=bool(outcome.radius_exact),
@@ -38,9 +43,9 @@ def build_result(run: Run, outcome: Outcome, options: Options, limits: Limits, *
         lower_bound=lower_bound,
         bound_source=outcome.bound_source,
         ratio=ratio_of(radius, lower_bound),
-        status=outcome.status,
-        reason=outcome.reason,
-        guarantee=outcome.guarantee and float(outcome.guarantee),
+        status=outcome.status.name,
+        reason=outcome.status.reason,
+        guarantee=outcome.status.guarantee and float(outcome.status.guarantee),
         z=int(run.problem.z) if options.weight is None else float(run.problem.z),
         n_points=int(outcome.n_points),
         passes=run.passes.count,

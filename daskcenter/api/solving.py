@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import asdict
@@ -18,12 +17,13 @@ from daskcenter.api.placement import memory_for, plan_for
 from daskcenter.api.results import build_result, describe_centers, dropped_note
 from daskcenter.api.sources import is_one_shot, is_sequential, look_ahead, open_source
 from daskcenter.clock import Clock
-from daskcenter.data.staging import staged_folder
 from daskcenter.engine.labelling import Labelling
 from daskcenter.engine.passes import FoldPasses, Passes
 from daskcenter.engine.plan import Plan, refuse_tiny_limit
 from daskcenter.engine.signals import stop_gently
 from daskcenter.errors import DaskcenterError
+from daskcenter.files.staging import staged_folder
+from daskcenter.methods.registry import get_method
 from daskcenter.methods.run import Run, WarmStart
 from daskcenter.problem import Problem
 from daskcenter.report.progress import Watcher, watcher_for
@@ -160,7 +160,7 @@ def _find(
     n_rows = instance.dataset.n_rows
     call = _call(options, instance.problem, passes, instance.plan, clock, n_rows, watcher, warm_start)
     stack.enter_context(stop_gently(clock))
-    outcome = _method(options)(call)
+    outcome = get_method(options.method)(call)
     if instance.passes.cache is not None and not clock.interrupted:
         instance.passes.cache.prune()
     described = describe_centers(instance, outcome)
@@ -183,7 +183,7 @@ def _solve_stream(source: Any, options: Options, clock: Clock, watcher: Watcher,
 
     passes = FoldPasses(read, clock, watcher.on_block)
     call = _call(options, instance.problem, passes, instance.plan, clock, 0, watcher, None)
-    outcome = _method(options)(call)
+    outcome = get_method(options.method)(call)
     centers = outcome.centers[np.argsort(outcome.centers.ids)]
     return build_result(
         call,
@@ -195,11 +195,6 @@ def _solve_stream(source: Any, options: Options, clock: Clock, watcher: Watcher,
         coordinates=instance.problem.metric.restore(centers.points).tolist(),
         notes=[*stream.notes, *dropped_note(stream.n_rows - outcome.n_points)],
     )
-
-
-def _method(options: Options) -> Any:
-    """Each method is the function of its name in the module of its name."""
-    return getattr(importlib.import_module(f"daskcenter.methods.{options.method}"), options.method)
 
 
 def _call(

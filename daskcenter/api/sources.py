@@ -12,9 +12,9 @@ from daskcenter.api.columns import Columns
 from daskcenter.api.options import Options
 from daskcenter.api.parsing import OTHERS, PROPORTIONAL
 from daskcenter.data.dataset import Dataset
-from daskcenter.data.location import Location
 from daskcenter.data.opening import open_dataset
 from daskcenter.data.sources import paths_of
+from daskcenter.files.location import Location
 from daskcenter.metrics.base import Metric
 from daskcenter.metrics.precomputed import Precomputed
 from daskcenter.metrics.registry import get_metric
@@ -38,7 +38,7 @@ def open_source(source: Any, options: Options, columns: Columns) -> Source:
     if options.metric != "precomputed":
         dataset = open_dataset(source, columns.roles, options.reading, columns.arrays)
         return Source(dataset, get_metric(options.metric), dataset.columns)
-    from daskcenter.data.matrix import check_triangles, open_matrix
+    from daskcenter.data.arrays.matrix import check_triangles, open_matrix
 
     matrix = open_matrix(source, options.reading)
     if options.method != "certified":  # whose radius is measured, and whose witnesses are single rows

@@ -16,7 +16,7 @@ from daskcenter.api.quota_tree import ranges_by_group
 from daskcenter.data.dataset import Batch
 from daskcenter.engine.passes import NO_ROWS
 from daskcenter.engine.plan import Shape
-from daskcenter.engine.preparing import Cleaning, Preparing, Tagging
+from daskcenter.engine.preparing import Cleaning, Grouping, Preparing
 from daskcenter.errors import DaskcenterError, InputError
 from daskcenter.metrics.registry import get_metric
 from daskcenter.problem import Problem
@@ -38,17 +38,18 @@ class StreamedInstance:
         self.columns = tuple(stream.columns)
         self.plan = plan_for(options, Shape(ENDLESS, len(self.columns)))
 
-        # The groups that can have centers are the named ones. All others share a tag, whenever they come.
+        # The groups that can have centers are the named ones. All others share a code, whenever they come.
         named = {column: list(rule) for column, rule in zip(columns.groups, options.quota)}
         self.limits = build_limits(options, columns, named, None)
         self._preparing = Preparing(
             Cleaning(self.columns, options.missing == "drop", columns.optional),
             get_metric(options.metric),
             self.limits.constraint,
-            self.limits.tagging if self.limits.tree is None else Tagging(),  # groups are coded as they come
+            self.limits.grouping if self.limits.tree is None else Grouping(),  # groups are coded as they come
             weight=columns.weight,
             candidates=columns.candidates,
             magnitude_known=False,
+            cost=columns.cost,
         )
         no_rows = self._prepare(first)[:0]
         self.problem = Problem(self._preparing.metric, self.limits.constraint, float(options.z), no_rows)
@@ -66,15 +67,15 @@ class StreamedInstance:
             yield from (rows[start : start + step] for start in range(0, len(rows), step))
         if mass or self._weighted:
             check_outliers(self.problem.z, mass, self._weighted)
-        if self._options.quota and (column := self.limits.tagging.column) is not None:
+        if self._options.quota and (column := self.limits.grouping.column) is not None:
             _, self.limits.notes = ranges_by_group(
                 self._options.quota[0], column, self._stream.labels[column], [], None
             )
 
     def _prepare(self, batch: Batch) -> Rows:
-        column, tree, table = self.limits.tagging.column, self.limits.tree, self._preparing.tagging.table
+        column, tree, table = self.limits.grouping.column, self.limits.tree, self._preparing.grouping.table
         if column is not None and tree is not None:
             names = self._stream.labels[column]
             if table is None or len(table) < len(names):
-                self._preparing = replace(self._preparing, tagging=Tagging(column, tree.tags(names)))
+                self._preparing = replace(self._preparing, grouping=Grouping(column, tree.codes(names)))
         return self._preparing(batch)

@@ -12,8 +12,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from daskcenter.data import staging
 from daskcenter.errors import InputError
+from daskcenter.files import staging
 from daskcenter.result import Result
 
 FORMAT, VERSION, RECORD = "daskcenter-run", 1, "run.json"

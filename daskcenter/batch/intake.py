@@ -13,13 +13,13 @@ from daskcenter.api.columns import Columns
 from daskcenter.api.options import READING
 from daskcenter.batch.job import Job
 from daskcenter.batch.log import Log
-from daskcenter.data.ingest import ChangedInput, Ingested, ingest
-from daskcenter.data.listing import list_files
-from daskcenter.data.location import Location, redact
-from daskcenter.data.staging import write_atomically
-from daskcenter.data.store import read_manifest
+from daskcenter.data.store.ingest import ChangedInput, Ingested, ingest
+from daskcenter.data.store.manifest import read_manifest
 from daskcenter.engine.archive import digest
 from daskcenter.errors import InputError
+from daskcenter.files.listing import list_files
+from daskcenter.files.location import Location, redact
+from daskcenter.files.staging import write_atomically
 from daskcenter.report.summary import plural
 
 STORE, STAMP = "store.zarr", ".store-settings"

@@ -12,8 +12,8 @@ from typing import Any
 from daskcenter.api import parsing
 from daskcenter.api.options import NAMES, Options
 from daskcenter.api.tradeoff import plan_runs
-from daskcenter.data.staging import output_path
 from daskcenter.errors import InputError, suggestion
+from daskcenter.files.staging import output_path
 
 VERSION = 1
 

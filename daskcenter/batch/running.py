@@ -19,9 +19,9 @@ from daskcenter.batch.job import Job
 from daskcenter.batch.log import Log
 from daskcenter.batch.movement import Movement, comparable
 from daskcenter.clock import Clock, Interrupted
-from daskcenter.data import staging
 from daskcenter.engine.archive import digest
 from daskcenter.errors import DaskcenterError, InputError
+from daskcenter.files import staging
 from daskcenter.metrics.base import TIE
 from daskcenter.report import summary, tradeoff
 from daskcenter.result import Result

@@ -38,7 +38,7 @@ def _count(text: str | int) -> int:
 @click.option("--overwrite", is_flag=True, help="Replace the store, once the new one is complete.")
 def command(store: str, chunk_rows: int | None, overwrite: bool, **settings: Any) -> None:
     """Write a synthetic store of any size, with float32 points and the columns `group` and `cost`."""
-    from daskcenter.data.synthetic import Recipe, generate
+    from daskcenter.data.store.synthetic import Recipe, generate
 
     recipe = Recipe(**settings)
     with row_counter() as progress:

@@ -27,7 +27,7 @@ def command(source: str | list[str], eta: str, out: str, overwrite: bool, **valu
     """
     from daskcenter.api.parsing import number
     from daskcenter.api.tradeoff import measure_runs, plan_runs
-    from daskcenter.data.staging import staged_folder
+    from daskcenter.files.staging import staged_folder
     from daskcenter.report.tradeoff import HEADING, Measurement, write_plot, write_table
 
     runs = plan_runs(source, values, [number("--eta", text) for text in eta.split(",")])

@@ -59,16 +59,16 @@ class Constraint(ABC):
     is_matroid: bool
 
     @abstractmethod
-    def allowed(self, tags: np.ndarray) -> np.ndarray:
-        """Say, for each tag, whether such a row might be a center at all."""
+    def allowed(self, rows: Rows) -> np.ndarray:
+        """Say, for each row, whether it might be a center at all."""
 
     @abstractmethod
     def feasible(self, rows: Rows) -> bool:
         """Say whether these rows keep within every upper limit, and leave room for the lower limits."""
 
-    def free(self, tags: np.ndarray) -> np.ndarray:
-        """Say, for each tag, whether such a row can join any feasible set."""
-        return np.zeros(len(tags), bool)
+    def free(self, rows: Rows) -> np.ndarray:
+        """Say, for each row, whether it can join any feasible set."""
+        return np.zeros(len(rows), bool)
 
     def shortfall(self, rows: Rows) -> str | None:
         """Name a lower limit that these rows do not meet."""
@@ -95,8 +95,8 @@ class Constraint(ABC):
         """Bound the total value of any feasible subset from above."""
 
     @abstractmethod
-    def floors(self, picked: Rows, values: np.ndarray, tags: np.ndarray) -> np.ndarray:
-        """Return, for each tag, a value up to which one more such row cannot raise `most_value`."""
+    def floors(self, picked: Rows, values: np.ndarray, rows: Rows) -> np.ndarray:
+        """Return, for each row, a value up to which it cannot raise `most_value`."""
 
     @abstractmethod
     def candidates(self, rows: Rows, cells: np.ndarray, distances: np.ndarray) -> np.ndarray:
@@ -107,8 +107,8 @@ class Constraint(ABC):
         """
 
     @abstractmethod
-    def kinds(self, tags: np.ndarray) -> np.ndarray:
-        """Sort tags into classes, numbered from 0, that a varied sample of candidates should all include."""
+    def kinds(self, rows: Rows) -> np.ndarray:
+        """Sort rows into classes, numbered from 0, that a varied sample of candidates should all include."""
 
     @abstractmethod
     def limits(self, rows: Rows) -> list[Limit]:

@@ -14,7 +14,7 @@ from daskcenter.selecting import first_of_each, leaders
 
 @dataclass(frozen=True)
 class Budget(Constraint):
-    """The centers' costs sum to at most `budget`. A row's tag is its cost."""
+    """The centers' costs sum to at most `budget`."""
 
     budget: float
     is_matroid = False
@@ -24,21 +24,21 @@ class Budget(Constraint):
         """The budget with room for rounding, so that costs of 0.1 and 0.2 fit into 0.3."""
         return self.budget * (1 + 1e-13)
 
-    def allowed(self, tags: np.ndarray) -> np.ndarray:
-        return tags <= self.budget
+    def allowed(self, rows: Rows) -> np.ndarray:
+        return rows.costs <= self.budget
 
-    def free(self, tags: np.ndarray) -> np.ndarray:
-        return tags == 0
+    def free(self, rows: Rows) -> np.ndarray:
+        return rows.costs == 0
 
     def feasible(self, rows: Rows) -> bool:
-        return math.fsum(rows.tags) <= self.room
+        return math.fsum(rows.costs) <= self.room
 
     def greedy(self, rows: Rows, order: np.ndarray) -> np.ndarray:
         kept, left = [order[:0]], self.room
-        while len(order := order[rows.tags[order] <= left]):
-            count = int(np.searchsorted(np.cumsum(rows.tags[order]), left, side="right"))
+        while len(order := order[rows.costs[order] <= left]):
+            count = int(np.searchsorted(np.cumsum(rows.costs[order]), left, side="right"))
             kept.append(order[:count])
-            left -= math.fsum(rows.tags[order[:count]])
+            left -= math.fsum(rows.costs[order[:count]])
             order = order[count:]
         return np.concatenate(kept)
 
@@ -46,43 +46,43 @@ class Budget(Constraint):
         """Take rows by falling value per cost, up to the first that does not fit whole."""
         useful = np.flatnonzero(values > 0)
         with np.errstate(divide="ignore", over="ignore"):
-            yields = values[useful] / rows.tags[useful]
+            yields = values[useful] / rows.costs[useful]
         count = 256
         while True:
             order = useful[leaders(yields, count)]
-            fitting = int(np.searchsorted(np.cumsum(rows.tags[order]), self.room, side="right"))
+            fitting = int(np.searchsorted(np.cumsum(rows.costs[order]), self.room, side="right"))
             if fitting < count:
                 return order[: fitting + 1]
             count *= 8
 
     def most_value(self, rows: Rows, values: np.ndarray) -> float:
         picked = self.pick(rows, values)
-        over = float(rows.tags[picked].sum()) - self.room
-        unpaid = over / rows.tags[picked[-1]] * values[picked[-1]] if over > 0 else 0.0
+        over = float(rows.costs[picked].sum()) - self.room
+        unpaid = over / rows.costs[picked[-1]] * values[picked[-1]] if over > 0 else 0.0
         return float(values[picked].sum() - unpaid)
 
-    def floors(self, picked: Rows, values: np.ndarray, tags: np.ndarray) -> np.ndarray:
-        paid = picked.tags > 0
-        spent = picked.tags.sum() > self.room
-        return tags * (float((values[paid] / picked.tags[paid]).min()) if spent else 0.0)
+    def floors(self, picked: Rows, values: np.ndarray, rows: Rows) -> np.ndarray:
+        paid = picked.costs > 0
+        spent = picked.costs.sum() > self.room
+        return rows.costs * (float((values[paid] / picked.costs[paid]).min()) if spent else 0.0)
 
     def candidates(self, rows: Rows, cells: np.ndarray, distances: np.ndarray) -> np.ndarray:
-        return first_of_each(cells, rows.tags, distances)
+        return first_of_each(cells, rows.costs, distances)
 
-    def kinds(self, tags: np.ndarray) -> np.ndarray:
+    def kinds(self, rows: Rows) -> np.ndarray:
         """Costs fall into one class for each halving of the budget."""
-        halvings = math.frexp(self.budget)[1] - np.frexp(tags)[1]
-        return np.where(tags > 0, np.clip(halvings, 0, 22), 23)
+        halvings = math.frexp(self.budget)[1] - np.frexp(rows.costs)[1]
+        return np.where(rows.costs > 0, np.clip(halvings, 0, 22), 23)
 
     def limits(self, rows: Rows) -> list[Limit]:
-        paid = np.flatnonzero(rows.tags > 0)
-        return [Limit(paid, rows.tags[paid] / self.room, 1.0)] if len(paid) else []
+        paid = np.flatnonzero(rows.costs > 0)
+        return [Limit(paid, rows.costs[paid] / self.room, 1.0)] if len(paid) else []
 
     def cuts(self, rows: Rows, openings: np.ndarray) -> list[Limit]:
         """A solver's tolerance can let a set slip over the budget. Forbid that set."""
-        chosen = np.flatnonzero((openings > 1 - 1e-6) & (rows.tags > 0))
+        chosen = np.flatnonzero((openings > 1 - 1e-6) & (rows.costs > 0))
         return [] if self.feasible(rows[chosen]) else [Limit.count(chosen, len(chosen) - 1)]
 
     def rules(self, rows: Rows) -> Rules:
-        most = len(self.greedy(rows, np.argsort(rows.tags)))
-        return Rules.flat(np.array(rows.tags, np.float64), most, self.room)
+        most = len(self.greedy(rows, np.argsort(rows.costs)))
+        return Rules.flat(np.array(rows.costs, np.float64), most, self.room)

@@ -38,16 +38,16 @@ class Matroid(Constraint):
     def most_value(self, rows: Rows, values: np.ndarray) -> float:
         return float(values[self.pick(rows, values)].sum())
 
-    def floors(self, picked: Rows, values: np.ndarray, tags: np.ndarray) -> np.ndarray:
-        return np.full(len(tags), values.min() if len(values) and len(picked) == self.k else 0.0)
+    def floors(self, picked: Rows, values: np.ndarray, rows: Rows) -> np.ndarray:
+        return np.full(len(rows), values.min() if len(values) and len(picked) == self.k else 0.0)
 
     def candidates(self, rows: Rows, cells: np.ndarray, distances: np.ndarray) -> np.ndarray:
         order = np.lexsort((distances, cells))
         members = np.split(order, np.flatnonzero(np.diff(cells[order])) + 1)
         return np.concatenate([self.greedy(rows, cell) for cell in members])
 
-    def kinds(self, tags: np.ndarray) -> np.ndarray:
-        return tags
+    def kinds(self, rows: Rows) -> np.ndarray:
+        return rows.groups
 
     def limits(self, rows: Rows) -> list[Limit]:
         every = np.arange(len(rows))

@@ -15,15 +15,15 @@ from daskcenter.rows import Rows
 class Oracle(Matroid):
     """The sets of at most `k` row numbers that `is_independent` accepts.
 
-    Tags say nothing here, so a row that is dependent by itself counts as eligible. `feasible` and `greedy`
+    Groups say nothing here, so a row that is dependent by itself counts as eligible. `feasible` and `greedy`
     reject it.
     """
 
     is_independent: Callable[[list[int]], bool]
     k: int | None = None
 
-    def allowed(self, tags: np.ndarray) -> np.ndarray:
-        return np.full(len(tags), self.k != 0)
+    def allowed(self, rows: Rows) -> np.ndarray:
+        return np.full(len(rows), self.k != 0)
 
     def feasible(self, rows: Rows) -> bool:
         if self.k is not None and len(rows) > self.k:

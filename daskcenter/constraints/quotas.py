@@ -18,7 +18,7 @@ Array = np.ndarray
 
 @dataclass(frozen=True, eq=False)
 class Quotas(Matroid):
-    """Node 0 is the root, parents come before their children, and a row's tag is its node.
+    """Node 0 is the root, parents come before their children, and a row's group is its node.
 
     A node's *load* is its own centers plus, for each child, the larger of that child's load and lower
     limit. A set is independent if no load is above its upper limit. It can then be filled up to the
@@ -41,45 +41,45 @@ class Quotas(Matroid):
         parent, lower, upper = (np.array(part, np.int64) for part in (self.parent, self.lower, self.upper))
         return parent, lower, upper
 
-    def _loads(self, tags: Array, lower: Array | None = None) -> Array:
-        own = np.bincount(tags.astype(np.int64), minlength=len(self.parent))
+    def _loads(self, nodes: Array, lower: Array | None = None) -> Array:
+        own = np.bincount(nodes.astype(np.int64), minlength=len(self.parent))
         return _sum_up(self._tree[0], self._tree[1] if lower is None else lower, own)
 
-    def _sweep(self, tags: Array, values: Array) -> tuple[Array, Array]:
-        return _sweep(*self._tree, self._loads(tags[:0]), tags.astype(np.int64), values)
+    def _sweep(self, nodes: Array, values: Array) -> tuple[Array, Array]:
+        return _sweep(*self._tree, self._loads(nodes[:0]), nodes.astype(np.int64), values)
 
     @cached_property
     def _open(self) -> Array:
         return self._sweep(np.empty(0, np.int64), np.empty(0))[1] < np.inf
 
-    def allowed(self, tags: Array) -> Array:
-        return np.ones(len(tags), bool) if self._open.all() else self._open[tags]
+    def allowed(self, rows: Rows) -> Array:
+        return np.ones(len(rows), bool) if self._open.all() else self._open[rows.groups]
 
     def feasible(self, rows: Rows) -> bool:
-        return bool((self._loads(rows.tags) <= self.upper).all())
+        return bool((self._loads(rows.groups) <= self.upper).all())
 
     def shortfall(self, rows: Rows) -> str | None:
-        counts = self._loads(rows.tags, np.zeros(len(self.parent), np.int64))
+        counts = self._loads(rows.groups, np.zeros(len(self.parent), np.int64))
         for node in np.flatnonzero(counts < self.lower)[-1:]:
             return f"a group needs at least {self.lower[node]} centers and has only {counts[node]}"
         return None
 
     def greedy(self, rows: Rows, order: Array) -> Array:
-        return order[self._sweep(rows.tags[order], np.zeros(len(order)))[0]]
+        return order[self._sweep(rows.groups[order], np.zeros(len(order)))[0]]
 
     def spare(self, rows: Rows) -> Rows:
         """The first rows nearly always fill every quota, which saves a sweep over the rest."""
         head = super().spare(rows[:4096])
-        filled = self._sweep(head.tags, np.ones(len(head)))[1] > 0
-        return head if filled[rows.tags].all() else super().spare(rows)
+        filled = self._sweep(head.groups, np.ones(len(head)))[1] > 0
+        return head if filled[rows.groups].all() else super().spare(rows)
 
-    def floors(self, picked: Rows, values: Array, tags: Array) -> Array:
+    def floors(self, picked: Rows, values: Array, rows: Rows) -> Array:
         order = np.argsort(-values)
-        return self._sweep(picked.tags[order], values[order])[1][tags]
+        return self._sweep(picked.groups[order], values[order])[1][rows.groups]
 
     def candidates(self, rows: Rows, cells: Array, distances: Array) -> Array:
         """Rows of one node are interchangeable, so one for each node will do."""
-        return first_of_each(cells.astype(np.int64) * len(self.parent) + rows.tags, distances)
+        return first_of_each(cells.astype(np.int64) * len(self.parent) + rows.groups, distances)
 
     @cached_property
     def _lineage(self) -> list[Array]:
@@ -91,7 +91,7 @@ class Quotas(Matroid):
 
     def limits(self, rows: Rows) -> list[Limit]:
         """Limit each node by its quota, and by what the lower limits of the others leave to it."""
-        nodes = np.concatenate([level[rows.tags] for level in self._lineage])
+        nodes = np.concatenate([level[rows.groups] for level in self._lineage])
         order = np.argsort(nodes, kind="stable")[np.count_nonzero(nodes < 0) :]
         present, starts = np.unique(nodes[order], return_index=True)
         members = np.split(order % max(1, len(rows)), starts[1:])
@@ -103,7 +103,7 @@ class Quotas(Matroid):
         parent, lower, upper = self._tree
         if not lower.any():
             return []
-        loads = _sum_up(parent, lower, np.bincount(rows.tags, openings, len(parent)))
+        loads = _sum_up(parent, lower, np.bincount(rows.groups, openings, len(parent)))
         found = []
         for top in np.flatnonzero(loads > upper + 1e-6):
             counted, reserved = np.arange(len(parent)) == top, 0
@@ -111,11 +111,13 @@ class Quotas(Matroid):
                 if counted[parent[node]]:
                     counted[node] = loads[node] > lower[node] or not lower[node]
                     reserved += 0 if counted[node] else lower[node]
-            found.append(Limit.count(np.flatnonzero(counted[rows.tags]), upper[top] - reserved))
+            found.append(Limit.count(np.flatnonzero(counted[rows.groups]), upper[top] - reserved))
         return found
 
     def rules(self, rows: Rows) -> Rules:
-        return Rules(*self._tree, self._loads(rows.tags[:0]), rows.tags.astype(np.int64), np.zeros(len(rows)))
+        return Rules(
+            *self._tree, self._loads(rows.groups[:0]), rows.groups.astype(np.int64), np.zeros(len(rows))
+        )
 
 
 @kernel

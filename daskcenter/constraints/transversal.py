@@ -21,7 +21,7 @@ _NOWHERE = -1  # the group that a row leaves when it is first placed
 
 @dataclass(frozen=True, eq=False)
 class Transversal(Matroid):
-    """A row with tag t may fill a slot of any group in `members[t]`, and group g has `slots[g]` slots."""
+    """A row with code t may fill a slot of any group in `members[t]`, and group g has `slots[g]` slots."""
 
     members: Sequence[Sequence[int]]
     slots: Sequence[int]
@@ -33,48 +33,48 @@ class Transversal(Matroid):
 
     @cached_property
     def _capacity(self) -> np.ndarray:
-        """For each tag, the most rows of it that can be centers."""
+        """For each code, the most rows of it that can be centers."""
         return np.array([min(self.k or 0, sum(self.slots[g] for g in groups)) for groups in self.members])
 
-    def allowed(self, tags: np.ndarray) -> np.ndarray:
-        return self._capacity[tags] > 0
+    def allowed(self, rows: Rows) -> np.ndarray:
+        return self._capacity[rows.groups] > 0
 
     def feasible(self, rows: Rows) -> bool:
         matching = _Matching(self)
-        return len(rows) <= (self.k or 0) and not any(matching.place(tag) for tag in rows.tags.tolist())
+        return len(rows) <= (self.k or 0) and not any(matching.place(code) for code in rows.groups.tolist())
 
     def greedy(self, rows: Rows, order: np.ndarray) -> np.ndarray:
         matching = _Matching(self)
         kept: list[int] = []
-        refused = np.zeros(len(self.members), bool)  # a tag that found no slot never finds one later
+        refused = np.zeros(len(self.members), bool)  # a code that found no slot never finds one later
         for start in range(0, len(order), _WINDOW):
             window = order[start : start + _WINDOW]
-            window = window[~refused[rows.tags[window]]]
-            for position, tag in zip(window.tolist(), rows.tags[window].tolist()):
+            window = window[~refused[rows.groups[window]]]
+            for position, code in zip(window.tolist(), rows.groups[window].tolist()):
                 if len(kept) == self.k:
                     return np.array(kept, np.int64)
-                refused[tag] = refused[tag] or bool(matching.place(tag))
-                if not refused[tag]:
+                refused[code] = refused[code] or bool(matching.place(code))
+                if not refused[code]:
                     kept.append(position)
         return np.array(kept, np.int64)
 
     def candidates(self, rows: Rows, cells: np.ndarray, distances: np.ndarray) -> np.ndarray:
-        """One row for each tag will do. Where that is more than k, a maximal independent set does."""
-        firsts = first_of_each(cells.astype(np.int64) * len(self.members) + rows.tags, distances)
+        """One row for each code will do. Where that is more than k, a maximal independent set does."""
+        firsts = first_of_each(cells.astype(np.int64) * len(self.members) + rows.groups, distances)
         crowded = np.bincount(cells[firsts])[cells[firsts]] > (self.k or 0)
         many = firsts[crowded]
         return np.r_[firsts[~crowded], many[super().candidates(rows[many], cells[many], distances[many])]]
 
     def limits(self, rows: Rows) -> list[Limit]:
-        present = [tuple(self.members[tag]) for tag in np.unique(rows.tags)]
+        present = [tuple(self.members[code]) for code in np.unique(rows.groups)]
         narrow = sorted(present, key=len)[:64]
         return super().limits(rows) + [self._hall(rows, set(groups)) for groups in narrow]
 
     def cuts(self, rows: Rows, openings: np.ndarray) -> list[Limit]:
         """Separate exactly: where the openings cannot flow into the slots, they overfill a set of groups."""
         found = super().limits(rows) if openings.sum() > (self.k or 0) + 1e-6 else []
-        matching, amounts = _Matching(self), np.bincount(rows.tags, openings)
-        full = (matching.place(tag, amounts[tag]) for tag in np.flatnonzero(amounts > _DUST).tolist())
+        matching, amounts = _Matching(self), np.bincount(rows.groups, openings)
+        full = (matching.place(code, amounts[code]) for code in np.flatnonzero(amounts > _DUST).tolist())
         for groups in dict.fromkeys(frozenset(groups) for groups in full if groups):
             limit = self._hall(rows, set(groups))
             if openings[limit.members].sum() > limit.bound + 1e-6:
@@ -83,23 +83,23 @@ class Transversal(Matroid):
 
     def _hall(self, rows: Rows, groups: set[int]) -> Limit:
         """Hall's condition: the rows that have no other groups share the slots of these."""
-        confined = [tag for tag in np.unique(rows.tags) if groups.issuperset(self.members[tag])]
+        confined = [code for code in np.unique(rows.groups) if groups.issuperset(self.members[code])]
         room = sum(self.slots[group] for group in groups if group != _NOWHERE)
-        return Limit.count(np.flatnonzero(np.isin(rows.tags, confined)), room)
+        return Limit.count(np.flatnonzero(np.isin(rows.groups, confined)), room)
 
 
 class _Matching:
-    """A flow from tags into the groups' slots, grown along augmenting paths."""
+    """A flow from codes into the groups' slots, grown along augmenting paths."""
 
     def __init__(self, matroid: Transversal) -> None:
         self.members = matroid.members
         self.room = [float(count) for count in matroid.slots]
         self.held: dict[int, dict[int, float]] = defaultdict(lambda: defaultdict(float))
 
-    def place(self, tag: int, amount: float = 1.0) -> set[int]:
-        """Find slots for this much of a tag. Return the full groups that stop it: none if it fits."""
+    def place(self, code: int, amount: float = 1.0) -> set[int]:
+        """Find slots for this much of a code. Return the full groups that stop it: none if it fits."""
         while amount > _DUST:
-            came_by = dict.fromkeys(self.members[tag], (tag, _NOWHERE))
+            came_by = dict.fromkeys(self.members[code], (code, _NOWHERE))
             end = self._search(came_by)
             if end is None:
                 return set(came_by) or {_NOWHERE}
@@ -116,7 +116,7 @@ class _Matching:
         return set()
 
     def _search(self, came_by: dict[int, tuple[int, int]]) -> int | None:
-        """Return the nearest group with room. Note, for each group, which tag moves in and from where."""
+        """Return the nearest group with room. Note, for each group, which code moves in and from where."""
         queue = list(came_by)
         for group in queue:
             if self.room[group] > _DUST:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from daskcenter.data.arrays import Array, MemoryArray, float_type, in_threads, spans
+from daskcenter.data.arrays.base import Array, MemoryArray, float_type, in_threads, spans
 from daskcenter.data.dataset import Batch, Dataset, Roles
 from daskcenter.data.fields import Column, Field, observe_codes
 from daskcenter.data.names import Names

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Any
 
-from daskcenter.data.arrays import Array, in_threads
+from daskcenter.data.arrays.base import Array, in_threads
 from daskcenter.data.columnar import ColumnarDataset
 from daskcenter.data.dataset import Reading, Roles
 from daskcenter.data.fields import Column
-from daskcenter.data.location import Location
 from daskcenter.data.opening import open_dataset
-from daskcenter.data.store import VERSION, read_manifest
+from daskcenter.data.store.manifest import VERSION, read_manifest
+from daskcenter.files.location import Location
 
 
 def _column(column: Column) -> dict[str, Any]:

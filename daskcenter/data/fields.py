@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from daskcenter.data.arrays import Array
+from daskcenter.data.arrays.base import Array
 
 Kind = Literal["number", "label", "text", "unexamined"]
 """How a column is kept: as numbers, as codes of group names, as text, or as text that may be numbers."""

@@ -10,7 +10,7 @@ import dask
 import numpy as np
 
 from daskcenter.data import sources
-from daskcenter.data.arrays import check_shape, digest, float_type, spans
+from daskcenter.data.arrays.base import check_shape, digest, float_type, spans
 from daskcenter.data.dataset import Batch, Dataset, Reading, Roles
 from daskcenter.data.labels import Coder
 from daskcenter.data.opening import open_dataset

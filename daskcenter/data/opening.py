@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from daskcenter.data import names, sources
-from daskcenter.data.arrays import Array, MemoryArray, as_matrix, check_shape
+from daskcenter.data.arrays.base import Array, MemoryArray, as_matrix, check_shape
 from daskcenter.data.columnar import ColumnarDataset
 from daskcenter.data.dataset import Dataset, Reading, Roles
 from daskcenter.data.fields import Column, Field, observe_numbers
-from daskcenter.data.listing import STDIN, list_files
-from daskcenter.data.location import Location
 from daskcenter.errors import InputError
+from daskcenter.files.listing import STDIN, list_files
+from daskcenter.files.location import Location
 
 if TYPE_CHECKING:
-    from daskcenter.data.sheet import Sheet
+    from daskcenter.data.tables.sheet import Sheet
 
 
 def open_dataset(
@@ -40,7 +40,7 @@ def open_dataset(
     elif paths := sources.paths_of(source):
         dataset = _open_files(list_files(paths, reading, notes), roles, reading, arrays or {}, notes)
     elif sources.is_zarr(source):
-        from daskcenter.data.foreign import location_of
+        from daskcenter.data.arrays.foreign import location_of
 
         dataset = _open_zarr(source, location_of(source), roles, reading, arrays or {}, notes)
     elif isinstance(source, Iterator):
@@ -59,7 +59,7 @@ def _open_files(
         if first.is_zarr():
             return _open_zarr(None, first, roles, reading, arrays, notes)
         if first.shown.lower().endswith(".npy"):
-            from daskcenter.data.npy import NpyArray
+            from daskcenter.data.arrays.npy import NpyArray
 
             array = NpyArray(first)
             if array.dtype.names is None:
@@ -76,7 +76,7 @@ def _open_tables(
         raise InputError(
             f"With a table file or a stream, give {next(iter(arrays))} as a column name, not as an array."
         )
-    from daskcenter.data.tables import open_table
+    from daskcenter.data.tables.opening import open_table
 
     sheets = chain.from_iterable(sheets_of(item, reading, notes) for item in inputs)
     return open_table(sheets, where, roles, reading, notes)
@@ -90,7 +90,7 @@ def _open_zarr(
     arrays: Mapping[str, Any],
     notes: list[str],
 ) -> Dataset:
-    from daskcenter.data.store import read_manifest, uncommitted_rows
+    from daskcenter.data.store.manifest import read_manifest, uncommitted_rows
 
     if location and (manifest := read_manifest(location)):
         notes += uncommitted_rows(location, manifest)
@@ -98,11 +98,11 @@ def _open_zarr(
         known = names.Names([*fields, *arrays], location.shown)
         for name in (*roles.labels, *roles.numbers):
             if known.get(name) is None and (location / name).is_zarr():  # Added by another program.
-                from daskcenter.data.foreign import added_field
+                from daskcenter.data.arrays.foreign import added_field
 
                 fields[name] = added_field(location / name, name, manifest.n_rows, notes)
         return _columnar(fields, list(manifest.schema.points), roles, arrays, location.shown)
-    from daskcenter.data import foreign
+    from daskcenter.data.arrays import foreign
 
     node = foreign.open_node(location) if location else node
     fields, points = foreign.foreign_fields(node, location, roles, reading, notes)
@@ -117,9 +117,9 @@ def _open_memory(
         fields = _numbered(MemoryArray(matrix))
         observe_numbers([field.column for field in fields.values()], matrix)
         return _columnar(fields, list(fields), roles, arrays, "The array")
-    from daskcenter.data.frames import column_of, frame_sheet
-    from daskcenter.data.sheet import Origin
-    from daskcenter.data.tables import open_table
+    from daskcenter.data.tables.frames import column_of, frame_sheet
+    from daskcenter.data.tables.opening import open_table
+    from daskcenter.data.tables.sheet import Origin
 
     sheet = frame_sheet(source, Origin("The table"))
     for name, values in arrays.items():
@@ -158,7 +158,7 @@ def _columnar(
             fields[name] = Field(Column(name), MemoryArray(given))
             observe_numbers([fields[name].column], given)
         else:
-            from daskcenter.data.frames import column_of
+            from daskcenter.data.tables.frames import column_of
 
             fields[name] = Field(Column(name, "unexamined"), MemoryArray(column_of(given)))
     return ColumnarDataset(fields, points, n_rows, roles, where)
@@ -166,16 +166,16 @@ def _columnar(
 
 def sheets_of(source: Any, reading: Reading, notes: list[str]) -> Iterator[Sheet]:
     """Yield all columns of one file, store, collection, table or array, or of an iterator of the last two."""
-    from daskcenter.data.sheet import Origin
+    from daskcenter.data.tables.sheet import Origin
 
     source = sources.unwrapped(source)
     is_file = isinstance(source, Location)
     if is_file and (source is STDIN or not source.is_zarr()):
-        from daskcenter.data.files import read_file
+        from daskcenter.data.tables.files import read_file
 
         yield from read_file(source, reading, notes)
         return
-    from daskcenter.data.frames import frame_sheet, frame_sheets
+    from daskcenter.data.tables.frames import frame_sheet, frame_sheets
 
     if is_file or sources.is_zarr(source):
         with open_dataset(source.url if is_file else source, Roles(), reading) as dataset:

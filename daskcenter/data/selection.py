@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from daskcenter.data.arrays import Array, digest
+from daskcenter.data.arrays.base import Array, digest
 from daskcenter.data.dataset import Batch
 from daskcenter.errors import InputError
 
@@ -44,7 +44,7 @@ class Pick:
         values = self.values(loaded)
         if self.groups is None and isinstance(values, np.ndarray) and values.dtype.kind in "biuf":
             return values
-        from daskcenter.data.numbers import BadValue, NumberParser
+        from daskcenter.data.tables.numbers import BadValue, NumberParser
 
         if self.groups is not None:
             values = np.array([*self.groups, ""], object)[values]

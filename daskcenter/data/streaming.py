@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from daskcenter.data import sources
-from daskcenter.data.converting import convert
 from daskcenter.data.dataset import Batch, Reading, Roles
 from daskcenter.data.fields import Block
 from daskcenter.data.labels import Coder
-from daskcenter.data.listing import list_files
 from daskcenter.data.names import Names
 from daskcenter.data.opening import sheets_of
 from daskcenter.data.selection import Pick
+from daskcenter.data.tables.converting import convert
 from daskcenter.errors import InputError
+from daskcenter.files.listing import list_files
 
 
 class Stream:

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 from dask.base import tokenize
 
-from daskcenter.data.staging import write_atomically
 from daskcenter.errors import InputError
+from daskcenter.files.staging import write_atomically
 
 VERSION = 1
 
@@ -90,6 +90,11 @@ def _rebuild(outline: Any, arrays: Any) -> Any:
 
 def _instance(module: str, name: str, parts: dict[str, Any]) -> Any:
     """Fill in one of the package's own dataclasses. No code that the file names is called."""
+    if name == "Rows" and "tags" in parts:  # one column held the costs, or else the groups
+        tags = parts.pop("tags")
+        is_cost = tags.dtype.kind == "f"
+        parts["groups"] = np.zeros(len(tags), np.int64) if is_cost else tags
+        parts["costs"] = tags if is_cost else np.zeros(len(tags))
     try:
         is_ours = str(module).startswith("daskcenter.") and "__" not in module
         cls = getattr(importlib.import_module(module), name) if is_ours else None

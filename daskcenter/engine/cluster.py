@@ -17,9 +17,9 @@ from distributed import Client, KilledWorker, LocalCluster, WorkerPlugin
 from distributed.utils import silence_logging_cmgr
 
 from daskcenter import __version__
-from daskcenter.data.location import redact
 from daskcenter.engine.graph import Graph
 from daskcenter.errors import DaskcenterError
+from daskcenter.files.location import redact
 
 CONNECT_SECONDS = 5
 NO_WORKER_SECONDS = 60

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -62,17 +62,15 @@ def _refuse(batch: Batch, column: str, values: np.ndarray, wrong: np.ndarray, ad
 
 
 @dataclass(frozen=True)
-class Tagging:
-    """Reads a row's tag: `table[code]` of a label column, or a cost column as it is, or else 0."""
+class Grouping:
+    """Reads a row's group as the constraint numbers it: `table[code]` of a label column, or else 0."""
 
     column: str | None = None
     table: np.ndarray | None = None
 
     def __call__(self, batch: Batch) -> np.ndarray:
-        if self.column is None:
+        if self.column is None or self.table is None:
             return np.zeros(len(batch), np.int64)
-        if self.table is None:
-            return batch.numbers[self.column]
         return self.table.take(batch.labels[self.column])
 
 
@@ -91,7 +89,7 @@ class Scaling:
 
 @dataclass(frozen=True)
 class Preparing:
-    """Cleans, scales, embeds and tags a batch. The batch's arrays are copied only where they change.
+    """Cleans, scales and embeds a batch. The batch's arrays are copied only where they change.
 
     `magnitude_known` says that the metric has been fitted to the largest coordinate of all rows.
     """
@@ -99,12 +97,13 @@ class Preparing:
     cleaning: Cleaning
     metric: Metric
     constraint: Constraint
-    tagging: Tagging = field(default_factory=Tagging)
+    grouping: Grouping = field(default_factory=Grouping)
     scaling: Scaling | None = None
     weight: str | None = None
     candidates: str | None = None
     fixed: tuple[int, ...] = ()
     magnitude_known: bool = True
+    cost: str | None = None
 
     def __call__(self, batch: Batch) -> Rows:
         batch = self.cleaning(batch)
@@ -112,13 +111,15 @@ class Preparing:
         if not self.magnitude_known and points.dtype == np.float64 and points.size:
             self._check_magnitude(points, batch.ids)
         weights = np.broadcast_to(1.0, len(batch)) if self.weight is None else batch.numbers[self.weight]
-        tags = self.tagging(batch)
-        eligible = self.constraint.allowed(tags)
+        costs = np.broadcast_to(0.0, len(batch)) if self.cost is None else batch.numbers[self.cost]
+        points, unknown = self.metric.embed(points, batch.ids), np.broadcast_to(True, len(batch))
+        rows = Rows(batch.ids, points, weights, self.grouping(batch), costs, unknown)
+        eligible = self.constraint.allowed(rows)
         if self.candidates is not None:
             eligible = eligible & (batch.numbers[self.candidates] > 0)
         if self.fixed:
             eligible = eligible & ~np.isin(batch.ids, self.fixed)
-        return Rows(batch.ids, self.metric.embed(points, batch.ids), weights, tags, eligible)
+        return replace(rows, eligible=eligible)
 
     def _check_magnitude(self, points: np.ndarray, ids: np.ndarray) -> None:
         largest = float(max(points.max(), -points.min()))

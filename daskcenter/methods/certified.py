@@ -11,15 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from daskcenter.certificate.status import status_of
 from daskcenter.clock import Interrupted
 from daskcenter.coreset.summary import Summariser, Summary
-from daskcenter.errors import DaskcenterError, InputError
+from daskcenter.errors import InputError
 from daskcenter.methods.census import Census, plan_census
 from daskcenter.methods.checking import Pricing, Retreat
 from daskcenter.methods.holdings import Holdings
 from daskcenter.methods.run import Outcome, Round, Run
 from daskcenter.methods.schedules import next_tau
-from daskcenter.metrics.base import TIE
 from daskcenter.solvers.bound import Standing
 from daskcenter.solvers.choice import solve_pool
 from daskcenter.solvers.claim import Claim
@@ -218,19 +218,15 @@ class _State:
 
     def outcome(self, rounds: list[Round], reason: str | None) -> Outcome:
         claim, bound = self._claim, self.lower_bound
-        if max(self._proven, claim.radius if claim else 0) > self.radius * (1 + 1e-9):
-            raise DaskcenterError(
-                "the bound is above a measured radius. Did the input change during the run?"
-            )
-        optimal = bound >= self.radius * (1 - 10 * TIE)
+        status = status_of(
+            self.radius, max(self._proven, claim.radius if claim else 0), self.run.epsilon, reason or ""
+        )
         return Outcome(
             centers=self.centers,
             radius=self.radius,
-            lower_bound=self.radius if optimal else bound,
             bound_source=self._source if bound > (claim.radius if claim else 0) else "certificate",
-            status="optimal" if optimal else "stopped" if reason else "certified",
+            status=status,
             n_points=self.summary.count,
             rounds=rounds,
             certificate=claim.certificate() if claim else None,
-            reason=None if optimal else reason,
         )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from daskcenter.certificate import Certificate
+from daskcenter.certificate.record import Certificate
 from daskcenter.methods.census import Census
 from daskcenter.methods.radius import Tail, Window
 from daskcenter.metrics.base import Index
@@ -82,7 +82,7 @@ class Pricing:
         return outweighs(self.claim.needed(self.problem), most, self.problem.allowance)
 
     def _floors(self, rows: Rows) -> np.ndarray:
-        return self.problem.constraint.floors(self.known.rows, self.known.values, rows.tags)
+        return self.problem.constraint.floors(self.known.rows, self.known.values, rows)
 
     def _best(self, rows: Rows, values: np.ndarray, count: int) -> Prices:
         """Keep the rows that the proof depends on, and a spread of the next best."""

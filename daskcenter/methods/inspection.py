@@ -52,7 +52,7 @@ class Inspection:
         near = np.flatnonzero(distances < self.nearby)
         near = near[rows.eligible[near]]
         rings = (distances[near] * (_RINGS / max(self.nearby, 1e-300))).astype(np.int64)
-        kinds = problem.constraint.kinds(rows.tags[near]) % 32
+        kinds = problem.constraint.kinds(rows)[near] % 32
         strata = (owners[near].astype(np.int64) * (_RINGS + 1) + rings) * 32 + kinds
         return Findings(
             self.window.tail(distances, rows.weights),

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from daskcenter.certificate import Certificate
+from daskcenter.certificate.record import Certificate
+from daskcenter.certificate.status import Status
 from daskcenter.clock import Clock
 from daskcenter.methods.schedules import Schedule
 from daskcenter.problem import Problem
@@ -39,7 +40,10 @@ class WarmStart:
 
 @dataclass(frozen=True)
 class Run:
-    """One call of a method. `n_rows` counts the input's rows, before any are dropped."""
+    """One call of a method. `n_rows` counts the input's rows, before any are dropped.
+
+    `start` is the row from which a traversal is to begin, if the user named one.
+    """
 
     problem: Problem
     passes: Passes
@@ -54,20 +58,23 @@ class Run:
     coreset_size: int | None
     on_round: Callable[[Round], None]
     warm_start: WarmStart | None = None
+    start: Rows | None = None
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A method's answer. `centers` leaves out the fixed centers, and `n_points` counts the rows used."""
+    """A method's answer. `centers` leaves out the fixed centers, and `n_points` counts the rows used.
+
+    A traversal lists its centers as picked, and gives in `gaps` each one's distance when it was picked.
+    """
 
     centers: Rows
     radius: float
-    lower_bound: float
+    status: Status
     bound_source: str
-    status: str
     n_points: int
     rounds: list[Round] = field(default_factory=list)
     certificate: Certificate | None = None
     radius_exact: bool = True
-    reason: str | None = None
-    guarantee: float | None = None
+    gaps: list[float] | None = None
+    notes: list[str] = field(default_factory=list)

@@ -32,7 +32,7 @@ def build_extract(source: Any, size: int, site: str, values: dict[str, Any]) -> 
         watcher_for(options.progress) as watcher,
         open_instance(source, options, Clock(), watcher.on_block) as instance,
     ):
-        dataset, problem, nodes = instance.dataset, instance.problem, instance.limits.tagging.table
+        dataset, problem, nodes = instance.dataset, instance.problem, instance.limits.grouping.table
         tau = size if instance.passes.n_blocks == 1 else _FINER * size
         summarise = _Summarise(problem, tau, 0 if nodes is None else int(nodes.max()) + 1)
         cells, masses = instance.passes.run("summarise", summarise, summarise.merge)
@@ -40,8 +40,8 @@ def build_extract(source: Any, size: int, site: str, values: dict[str, Any]) -> 
 
         held = cells.rows()
         batch = dataset.take(held.ids)
-        tags = held.tags if group is None else batch.labels[group].astype(np.int64)
-        held = replace(held, points=batch.points.astype(np.float64), tags=tags)
+        groups = held.groups if group is None else batch.labels[group].astype(np.int64)
+        held = replace(held, points=batch.points.astype(np.float64), groups=groups)
         anchors, candidates = (
             held[np.searchsorted(held.ids, r.ids)] for r in (cells.anchors, cells.candidates)
         )
@@ -78,7 +78,7 @@ class _Summarise:
     nodes: int
 
     def __call__(self, rows: Rows) -> tuple[Cells, np.ndarray]:
-        masses = np.bincount(rows.tags, rows.weights, self.nodes) if self.nodes else np.empty(0)
+        masses = np.bincount(rows.groups, rows.weights, self.nodes) if self.nodes else np.empty(0)
         return build_cells(self.problem, rows, self.tau), masses
 
     def merge(self, parts: Sequence[tuple[Cells, np.ndarray]]) -> tuple[Cells, np.ndarray]:

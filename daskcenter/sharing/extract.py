@@ -51,7 +51,7 @@ class Site:
 class Extract:
     """Cells of the sites' rows, which are numbered as if the sites' inputs were one, in this order.
 
-    A row's tag is its cost, or its group's position in `groups`, which gives each group's total weight.
+    A row's group is its position in `groups`, which gives each group's total weight.
     """
 
     layout: Layout
@@ -67,9 +67,9 @@ class Extract:
             replace(rows, points=metric.embed(rows.points, rows.ids))
             for rows in (cells.anchors, cells.candidates)
         )
-        # Only `candidates` is asked of this constraint: the cheapest row of a cell, or one for each tag.
-        by_tag = Quotas(np.r_[-1, np.zeros(nodes - 1, int)], np.zeros(nodes, int), np.ones(nodes, int))
-        problem = Problem(metric, by_tag if self.layout.cost is None else Budget(np.inf), 0, anchors[:0])
+        # Only `candidates` is asked of this constraint: the cheapest row of a cell, or one for each group.
+        by_group = Quotas(np.r_[-1, np.zeros(nodes - 1, int)], np.zeros(nodes, int), np.ones(nodes, int))
+        problem = Problem(metric, by_group if self.layout.cost is None else Budget(np.inf), 0, anchors[:0])
         return problem, replace(cells, anchors=anchors, candidates=candidates)
 
     def coarsened(self, size: int) -> Extract:
@@ -100,7 +100,7 @@ def joined(parts: Sequence[Extract]) -> Extract:
         positions = {name: position for position, name in enumerate(groups)}
         codes = np.array([positions[name] for name in part.groups])
         anchors, candidates = (
-            replace(rows, ids=rows.ids + offset, tags=codes[rows.tags] if part.groups else rows.tags)
+            replace(rows, ids=rows.ids + offset, groups=codes[rows.groups] if part.groups else rows.groups)
             for rows in (part.cells.anchors, part.cells.candidates)
         )
         renumbered.append(replace(part.cells, anchors=anchors, candidates=candidates))
@@ -110,7 +110,8 @@ def joined(parts: Sequence[Extract]) -> Extract:
 
 def write(path: Path, extract: Extract) -> None:
     """The file names none of the package's classes, so that they can be moved."""
-    cells = {name: _fields(v) if isinstance(v, Rows) else v for name, v in _fields(extract.cells).items()}
+    cells = _fields(extract.cells)
+    cells |= {name: _stored(cells[name], extract.layout) for name in ("anchors", "candidates")}
     described = {"layout": _fields(extract.layout), "sites": [_fields(site) for site in extract.sites]}
     archive.save(path, {"format": FORMAT, "version": VERSION, **described, "groups": extract.groups, **cells})
 
@@ -123,7 +124,7 @@ def read(path: Path) -> Extract:
         if stored["format"] != FORMAT:
             raise ValueError("it does not name that format")
         if stored["version"] <= VERSION:
-            anchors, candidates = Rows(**stored["anchors"]), Rows(**stored["candidates"])
+            anchors, candidates = _rows(stored, "anchors"), _rows(stored, "candidates")
             cells = Cells(anchors, stored["masses"], stored["radii"], candidates, stored["homes"])
             sites = [Site(**site) for site in stored["sites"]]
             return _checked(Extract(Layout(**stored["layout"]), sites, stored["groups"], cells))
@@ -132,6 +133,21 @@ def read(path: Path) -> Extract:
             f"{path} is damaged, or is no daskcenter coreset ({error.__cause__ or error}). Save it again."
         ) from None
     raise InputError(f"{path} has coreset format {stored['version']}, which needs a newer daskcenter.")
+
+
+def _stored(rows: Rows, layout: Layout) -> dict[str, Any]:
+    """A coreset has groups or costs, never both, and its file calls that column "tags"."""
+    columns = _fields(rows)
+    groups, costs = columns.pop("groups"), columns.pop("costs")
+    return {**columns, "tags": groups if layout.cost is None else costs}
+
+
+def _rows(stored: dict[str, Any], name: str) -> Rows:
+    columns = dict(stored[name])
+    tags = columns.pop("tags")
+    if stored["layout"]["cost"] is None:
+        return Rows(**columns, groups=tags, costs=np.zeros(tags.shape))
+    return Rows(**columns, groups=np.zeros(tags.shape, np.int64), costs=tags)
 
 
 def _fields(record: Any) -> dict[str, Any]:
@@ -144,11 +160,11 @@ def _checked(extract: Extract) -> Extract:
     cells, layout = extract.cells, extract.layout
     rows, n_rows = Rows.concat([cells.anchors, cells.candidates]), sum(site.rows for site in extract.sites)
     codes = [(rows.ids, n_rows), (cells.homes, len(cells))]
-    codes += [(rows.tags, max(len(extract.groups), 1))] if layout.cost is None else []
-    amounts = np.concatenate([cells.masses, cells.radii, rows.weights, rows.tags])
+    codes += [(rows.groups, max(len(extract.groups), 1))]
+    amounts = np.concatenate([cells.masses, cells.radii, rows.weights, rows.costs])
     if not (
         rows.points.shape == (len(rows), len(layout.columns))
-        and rows.ids.shape == rows.weights.shape == rows.tags.shape == rows.eligible.shape
+        and rows.ids.shape == rows.weights.shape == rows.groups.shape == rows.eligible.shape
         and cells.masses.shape == cells.radii.shape == (len(cells),) != (0,)
         and cells.homes.shape == (len(cells.candidates),)
         and all(v.dtype.kind == "i" and ((v >= 0) & (v < count)).all() for v, count in codes)

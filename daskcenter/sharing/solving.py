@@ -13,14 +13,15 @@ from daskcenter.api.options import Options
 from daskcenter.api.parsing import Range, outlier_mass
 from daskcenter.api.quota_tree import ranges_by_group
 from daskcenter.api.solving import solve
-from daskcenter.certificate import Certificate
-from daskcenter.coreset.apart import far_apart
+from daskcenter.certificate.apart import far_apart
+from daskcenter.certificate.record import Certificate
 from daskcenter.coreset.cells import Cells
 from daskcenter.errors import InputError
 from daskcenter.methods.run import Round
 from daskcenter.problem import Problem
 from daskcenter.report.summary import plural
 from daskcenter.result import Result, ratio_of
+from daskcenter.rows import Rows
 from daskcenter.sharing.extract import Extract
 from daskcenter.solvers.pool import radius_beyond
 
@@ -60,7 +61,7 @@ def solve_extract(extract: Extract, values: dict[str, Any]) -> Result:
         passes=0,
         rounds=[Round(len(cells), len(cells), radius, bound, small.seconds)],
         columns=extract.layout.columns,
-        attributes=_attributes(extract, centers.ids, centers.tags),
+        attributes=_attributes(extract, centers),
         options=options.record(),
         notes=[*notes, f"Solved on {plural(len(cells), 'cell')} from {plural(len(extract.sites), 'site')}."],
     )
@@ -84,9 +85,9 @@ def _solve_held(extract: Extract, options: Options, z: float) -> tuple[Result, l
     limits: dict[str, Any] = {"k": options.k}
     notes: list[str] = []
     if options.budget is not None:
-        limits = {"cost": rows.tags, "budget": options.budget}
+        limits = {"cost": rows.costs, "budget": options.budget}
     elif options.quota:
-        groups = np.array(list(extract.groups), object)[rows.tags]
+        groups = np.array(list(extract.groups), object)[rows.groups]
         quota, notes = _quota(extract, options, set(groups))
         limits |= {"group": groups, "quota": quota}
     small = solve(
@@ -107,7 +108,7 @@ def _quota(extract: Extract, options: Options, held: set[str]) -> tuple[dict[str
     """Shares follow the weights of all rows. A group of which no row is held has no row to offer."""
     names, masses = list(extract.groups), list(extract.groups.values())
     ranges, notes = ranges_by_group(options.quota[0], str(extract.layout.group), names, masses, options.k)
-    offered = np.bincount(extract.cells.candidates.tags, minlength=len(names))
+    offered = np.bincount(extract.cells.candidates.groups, minlength=len(names))
     for name, count in zip(names, offered):
         if count < (lower := ranges.get(name, (0, 0))[0]):
             raise InputError(
@@ -136,27 +137,27 @@ def _certificate(problem: Problem, cells: Cells, options: Options, small: Result
     """Return the far-apart bound among the rows held, which does not weaken as cells grow."""
     rows, most = cells.rows(), small.usage[0].upper or 0
     if options.budget is not None:
-        cheapest = float(cells.candidates.tags.min())  # the cheapest row of all is among them
+        cheapest = float(cells.candidates.costs.min())  # the cheapest row of all is among them
         most = options.budget / cheapest if cheapest else math.inf
     return far_apart(problem, rows, math.ceil(most)).certificate(problem) if most < len(rows) else None
 
 
-def _attributes(extract: Extract, ids: np.ndarray, tags: np.ndarray) -> dict[str, list[Any]]:
+def _attributes(extract: Extract, centers: Rows) -> dict[str, list[Any]]:
     """Say where each center lives, and its group or cost."""
     starts = np.cumsum([0, *(site.rows for site in extract.sites)])
     homes, layout, names = (
-        np.searchsorted(starts, ids, side="right") - 1,
+        np.searchsorted(starts, centers.ids, side="right") - 1,
         extract.layout,
         list(extract.groups),
     )
     found: dict[str, list[Any]] = {}
     if layout.group is not None:
-        found[layout.group] = [names[tag] for tag in tags]
+        found[layout.group] = [names[code] for code in centers.groups]
     if layout.cost is not None:
-        found[layout.cost] = tags.tolist()
+        found[layout.cost] = centers.costs.tolist()
     places = {
         "site": [extract.sites[home].name or str(home) for home in homes],
-        "site_row": (ids - starts[homes]).tolist(),
+        "site_row": (centers.ids - starts[homes]).tolist(),
     }
     taken = {*found, *layout.columns}
     return {f"_{name}" if name in taken else name: values for name, values in places.items()} | found

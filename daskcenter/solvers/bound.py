@@ -60,7 +60,7 @@ class Bound:
             self._able[self._reach[self._able] == reach] for reach in np.unique(self._reach[self._able])
         ]
         self._groups = [(g, pool.index if len(g) == len(pool) else pool.index_of(g)) for g in groups]
-        self._free = pool.constraint.free(pool.rows.tags) & pool.rows.eligible
+        self._free = pool.constraint.free(pool.rows) & pool.rows.eligible
         self._settled = pool.distances(np.flatnonzero(self._free))
         self._rows, self._columns = np.empty(0, np.int64), np.empty(0, np.int64)
         self._point = Point(np.empty(0), np.empty(0), np.empty(0))
@@ -213,7 +213,7 @@ class Bound:
         in_play, index = pool.rows[self._columns], pool.index_of(self._columns)
         known, shrunk = (index.collected(points, radii * share, masses) for share in (1, 0.97))
         picked = constraint.pick(in_play, known)
-        floors = constraint.floors(in_play[picked], known[picked], pool.rows.tags[pool.candidates])
+        floors = constraint.floors(in_play[picked], known[picked], pool.rows)[pool.candidates]
         for effort in (_GLIMPSE, math.inf):  # a glimpse can show that the weights fail, never that they hold
             seen, index = pool.glimpse(len(witnesses), effort, self._rng)
             values, ratios = np.zeros((2, len(pool)))

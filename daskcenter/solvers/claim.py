@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskcenter.certificate import Certificate
+from daskcenter.certificate.record import Certificate
 from daskcenter.metrics.base import TIE
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows

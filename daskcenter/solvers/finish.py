@@ -35,7 +35,7 @@ def _trim(pool: Pool, centers: np.ndarray) -> np.ndarray:
     balls, masses = pool.index_of(needy).within(pool.points[centers], reach), pool.masses[needy]
     counts = np.bincount(balls.members, minlength=len(needy))
     room, kept = pool.allowance - masses[counts == 0].sum(), np.ones(len(centers), bool)
-    for center in np.argsort(-pool.rows.tags[centers], kind="stable"):
+    for center in np.argsort(-pool.rows.costs[centers], kind="stable"):
         members = balls.members[balls.starts[center] : balls.starts[center + 1]]
         lost = masses[members[counts[members] == 1]].sum()
         if lost <= room:

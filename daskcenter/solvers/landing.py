@@ -33,7 +33,7 @@ def _options(pool: Pool, places: np.ndarray, taken: np.ndarray, radius: float) -
     distances, owners = pool.candidate_index.nearest(places)
     near = np.flatnonzero((distances < radius) & ~np.isin(pool.candidates, taken))
     rows, owners, moves = pool.candidates[near], owners[near].astype(np.int64), distances[near] / radius
-    tags = pool.rows.tags[rows]
+    tags = (pool.rows.groups if pool.constraint.is_matroid else pool.rows.costs)[rows]
     if pool.constraint.is_matroid:
         best = first_of_each(owners * (tags.max(initial=0) + 1) + tags, moves)
     else:

@@ -109,7 +109,7 @@ class Relaxation:
             return False
         priced = self.clients[np.flatnonzero(point.client_prices)]
         regions = self.pool.candidate_index.nearest(self.pool.points[self.pool.spread(priced, 64)])[1]
-        kinds = constraint.kinds(self._candidates.tags)
+        kinds = constraint.kinds(self._candidates)
         leading = first_of_each(regions.astype(np.int64) * (kinds.max() + 1) + kinds, -values)
         self.add_columns(candidates[leading[leaders(values[leading], 256)]])
         return True

@@ -26,7 +26,7 @@ class Search:
         self.centers, self.distances, self.radius = start, pool.fixed, np.inf
         self.work = 0
         self.hints = self.tried = start
-        self._kinds = pool.constraint.kinds(pool.rows.tags[pool.candidates])
+        self._kinds = pool.constraint.kinds(pool.rows)[pool.candidates]
         rules = pool.constraint.rules(pool.rows[pool.candidates])
         costs = rules.costs
         self._costs = np.maximum(costs, 1e-3 * costs.mean()) if costs.any() else costs + 1

@@ -15,7 +15,7 @@ COMMANDS = """
 import contextlib, io, json, sys, tempfile
 from pathlib import Path
 from daskcenter.cli.main import run
-from daskcenter.data import tables
+from daskcenter.data.tables import opening as tables
 
 tempfile.tempdir = disk = sys.argv[1]
 for *command, tables.MEMORY_BYTES in json.loads(sys.argv[2]):

@@ -15,7 +15,7 @@ PAUSING = """
 import os, sys
 from pathlib import Path
 from daskcenter.cli.main import main
-from daskcenter.data import writer
+from daskcenter.data.store import writer
 
 def write(path, content, write=writer.write_atomically):
     if Path(path).name == "zarr.json" and b'"group"' in content[:50]:

@@ -25,7 +25,7 @@ def test_feasible_and_allowed_agree_with_the_definition(kind):
         for size in range(6):
             for subset in itertools.combinations(range(N), size):
                 assert matroid.feasible(rows[list(subset)]) == (subset in sets)
-        assert all(matroid.allowed(rows.tags)[row] for row in range(N) if (row,) in sets)
+        assert all(matroid.allowed(rows)[row] for row in range(N) if (row,) in sets)
 
 
 @pytest.mark.parametrize("kind", MATROIDS)
@@ -48,7 +48,7 @@ def test_limits_and_cuts_hold_for_every_independent_set_and_exclude_the_others(k
 def test_transversal_cuts_separate_fractional_points_exactly():
     verdicts = set()
     for rng, matroid, rows, sets in cases("transversal", 40):
-        openings = rng.random(N) * rng.random() * matroid.allowed(rows.tags)
+        openings = rng.random(N) * rng.random() * matroid.allowed(rows)
         corners = np.array([np.isin(np.arange(N), s) for s in sets], float)
         mix = linprog(np.ones(len(sets)), A_eq=corners.T, b_eq=openings)
         verdicts.add(is_inside := mix.fun <= 1)

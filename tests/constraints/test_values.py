@@ -18,7 +18,7 @@ def test_most_value_bounds_every_feasible_set_and_survives_pruning(kind):
         assert most == best or kind in ("budget", "ranges")
 
         known = constraint.pick(rows[::2], own[::2]) * 2
-        better = np.flatnonzero(own > constraint.floors(rows[known], own[known], rows.tags))
+        better = np.flatnonzero(own > constraint.floors(rows[known], own[known], rows))
         kept = np.union1d(known, better[constraint.pick(rows[better], own[better])])
         assert constraint.most_value(rows[kept], own[kept]) == pytest.approx(most)
 

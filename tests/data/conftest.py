@@ -58,5 +58,5 @@ def save(tmp_path):
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Make the text reader work in small blocks, so that a short file has many."""
-    monkeypatch.setattr("daskcenter.data.decoding.BLOCK_BYTES", 512)
-    monkeypatch.setattr("daskcenter.data.delimited._HEAD_BYTES", 512)
+    monkeypatch.setattr("daskcenter.data.tables.decoding.BLOCK_BYTES", 512)
+    monkeypatch.setattr("daskcenter.data.tables.delimited._HEAD_BYTES", 512)

@@ -257,8 +257,8 @@ def test_whatever_csv_writes_is_read_back(
     path = tmp_path_factory.getbasetemp() / "property.csv"
     path.write_bytes("".join(lines).encode(encoding))
     with (
-        mock.patch("daskcenter.data.decoding.BLOCK_BYTES", block_bytes),
-        mock.patch("daskcenter.data.delimited._HEAD_BYTES", 1),
+        mock.patch("daskcenter.data.tables.decoding.BLOCK_BYTES", block_bytes),
+        mock.patch("daskcenter.data.tables.delimited._HEAD_BYTES", 1),
     ):
         try:
             content = load(path, ("x", "y"), ("g",))

@@ -10,10 +10,10 @@ import pytest
 import zarr
 
 from daskcenter.data.dataset import Reading, Roles
-from daskcenter.data.ingest import ingest
-from daskcenter.data.location import Location, redact
 from daskcenter.data.opening import open_dataset
+from daskcenter.data.store.ingest import ingest
 from daskcenter.errors import InputError
+from daskcenter.files.location import Location, redact
 
 SECRET = "dummy-secret"
 POINTS = np.arange(1.0, 21).reshape(-1, 2)

@@ -7,7 +7,7 @@ import pytest
 import zarr
 from scipy.spatial.distance import cdist
 
-from daskcenter.data.matrix import check_triangles, open_matrix
+from daskcenter.data.arrays.matrix import check_triangles, open_matrix
 from daskcenter.errors import InputError
 
 _points = np.random.default_rng(0).normal(size=(40, 2))
@@ -16,8 +16,8 @@ DISTANCES = cdist(_points, _points)
 
 @pytest.fixture(autouse=True)
 def out_of_core(monkeypatch):
-    monkeypatch.setattr("daskcenter.data.matrix._MEMORY_BYTES", 0)
-    monkeypatch.setattr("daskcenter.data.matrix._TILE", 16)
+    monkeypatch.setattr("daskcenter.data.arrays.matrix._MEMORY_BYTES", 0)
+    monkeypatch.setattr("daskcenter.data.arrays.matrix._TILE", 16)
 
 
 def test_arrays_files_and_stores_read_alike(tmp_path):

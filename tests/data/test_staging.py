@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from daskcenter.data.staging import locked, staged_folder, write_atomically
 from daskcenter.errors import DaskcenterError, InputError
+from daskcenter.files.staging import locked, staged_folder, write_atomically
 
 
 def write(path, text, **settings):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from daskcenter.data.synthetic import Recipe, generate
+from daskcenter.data.store.synthetic import Recipe, generate
 from daskcenter.errors import InputError
 
 RECIPE = Recipe(rows=5000, clusters=12, groups=4, outliers=30)

@@ -135,7 +135,7 @@ def test_a_table_in_memory_or_in_a_temporary_store(frame, tmp_path, monkeypatch,
     (scratch := tmp_path / "scratch").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
     if spill:
-        monkeypatch.setattr("daskcenter.data.tables.MEMORY_BYTES", 1)
+        monkeypatch.setattr("daskcenter.data.tables.opening.MEMORY_BYTES", 1)
     with open_dataset(tmp_path / "t.csv", Roles(("y", "x"), ("g",))) as data:
         assert len(list(scratch.iterdir())) == spill
         assert data.take_table(np.array([9, 2, 9])).to_pylist() == frame.iloc[[9, 2, 9]].to_dict("records")

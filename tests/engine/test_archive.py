@@ -11,9 +11,7 @@ from daskcenter.errors import InputError
 from daskcenter.methods.run import Round
 from daskcenter.rows import Rows
 
-ROWS = Rows(
-    np.arange(2), np.eye(2, dtype=np.float32), np.broadcast_to(1.0, 2), np.zeros(2, int), np.ones(2, bool)
-)
+ROWS = Rows.plain(np.arange(2), np.eye(2, dtype=np.float32))
 NEST = (ROWS, [None, True, 3, 0.1, float("inf"), np.float32(2), "a"], {1: Round(1, 2, 3.0, 4.0, 5.0)}, ())
 
 
@@ -64,7 +62,7 @@ def test_other_objects_are_not_stored(tmp_path):
 def test_the_digest_sees_content_but_not_layout_or_cached_properties():
     points, quotas = np.arange(6.0).reshape(2, 3), Quotas.at_most(3)
     before = archive.digest(partial(archive.save, points, quotas))
-    quotas.allowed(np.zeros(1, int))
+    quotas.allowed(ROWS)
     assert archive.digest(partial(archive.save, np.asfortranarray(points), quotas)) == before
     others = [
         partial(archive.load, points, quotas),

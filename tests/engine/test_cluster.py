@@ -74,7 +74,7 @@ def test_workers_that_cannot_see_the_store(client):
 def test_workers_that_cannot_see_a_tables_temporary_store(client, towns, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("tempfile.tempdir", "/proc/self/cwd")
-    monkeypatch.setattr("daskcenter.data.tables.MEMORY_BYTES", 0)
+    monkeypatch.setattr("daskcenter.data.tables.opening.MEMORY_BYTES", 0)
     with pytest.raises(DaskcenterError, match=r"cannot see the input.*`daskcenter ingest`"):
         solve(towns, k=2, scheduler=client)
     assert os.listdir(tmp_path) == ["towns.csv"]

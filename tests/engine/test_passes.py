@@ -13,7 +13,7 @@ from daskcenter.rows import Rows
 
 def blocks(*sizes):
     ids = np.arange(sum(sizes))
-    rows = Rows(ids, ids[:, None] * 1.0, np.ones(len(ids)), ids * 0, ids >= 0)
+    rows = Rows.plain(ids, ids[:, None] * 1.0)
     return [rows[stop - size : stop] for size, stop in zip(sizes, np.cumsum(sizes))]
 
 

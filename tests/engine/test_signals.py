@@ -36,7 +36,7 @@ IN_OR_TOOLS = ANNOUNCING.format(module="ortools.sat.python.cp_model", owner="CpS
 SIGNALLED_IN_A_PASS = """
 import os, signal
 from daskcenter.cli.main import main
-from daskcenter.methods import mapreduce
+from daskcenter.methods.paper import mapreduce
 
 def build_cells(problem, rows, tau, build_cells=mapreduce.build_cells):
     if tau == 4 and rows.ids[0] == 20:

@@ -21,10 +21,10 @@ def assert_sound(case, outcome, epsilon):
     ids = outcome.centers.ids.tolist()
     assert case.is_feasible(ids) and case.fills(ids)
     assert outcome.radius == pytest.approx(case.radius(ids), rel=1e-12)
-    assert outcome.lower_bound <= case.optimum * TOLERANCE
+    assert outcome.status.lower_bound <= case.optimum * TOLERANCE
     assert outcome.certificate is None or case.proves(outcome.certificate)
-    assert outcome.status == "stopped" or outcome.radius <= (1 + epsilon) * outcome.lower_bound
-    assert (outcome.status == "stopped") == (outcome.reason is not None)
+    assert outcome.status.name == "stopped" or outcome.radius <= (1 + epsilon) * outcome.status.lower_bound
+    assert (outcome.status.name == "stopped") == (outcome.status.reason is not None)
 
 
 @pytest.mark.parametrize("kind", CONSTRAINTS)
@@ -33,7 +33,7 @@ def test_epsilon_zero_finds_and_proves_the_optimum(kind):
         case = random_case(kind, seed)
         outcome = certified(case.run(1 + seed % 5, epsilon=0.0, solver="auto", seed=seed))
         assert_sound(case, outcome, 0.0)
-        assert outcome.status == "optimal"
+        assert outcome.status.name == "optimal"
 
 
 @pytest.mark.parametrize("kind", ["quotas", "ranges", "budget", "transversal"])
@@ -75,7 +75,7 @@ def test_rows_beyond_the_sample_are_certified_by_passes():
     case = clouds(12_000, 30)
     run, outcome = solve_sampled(case, 0.1)
     audit(case, outcome)
-    assert outcome.status == "certified"
+    assert outcome.status.name == "certified"
     assert run.passes.count == 1 + len(outcome.rounds)
     assert max(step.coreset_size for step in outcome.rounds) < 12_000
 
@@ -103,7 +103,7 @@ def test_a_large_z_is_outweighed_by_witnesses_with_reach(monkeypatch):
     case = clouds(12_000, 2400)
     run, outcome = solve_sampled(case, 0.3)
     audit(case, outcome)
-    assert outcome.status == "certified"
+    assert outcome.status.name == "certified"
     assert max(outcome.certificate.reach) > 0 and max(outcome.certificate.counts) > 1
     witnesses = case.rows[outcome.certificate.rows]
     assert recheck(run.passes, case.problem, outcome.centers, outcome.certificate, witnesses)[1]
@@ -116,8 +116,8 @@ def test_an_expired_clock_still_yields_measured_centers_and_a_true_bound(kind):
         case = random_case(kind, seed)
         outcome = certified(case.run(2, epsilon=0.0, solver="auto", clock=Clock(0.0)))
         assert_sound(case, outcome, 0.0)
-        assert outcome.status == "optimal" or outcome.reason == "time limit reached"
-        proven += outcome.lower_bound > 0
+        assert outcome.status.name == "optimal" or outcome.status.reason == "time limit reached"
+        proven += outcome.status.lower_bound > 0
     assert proven
 
 
@@ -127,14 +127,14 @@ def test_rows_near_fixed_centers_are_no_witnesses(seed):
     case = make_case(points, Quotas.at_most(2), tags, lambda ids: len(ids) <= 2, fixed=range(12))
     outcome = certified(case.run(epsilon=0.0, solver="auto", clock=Clock(0.0)))
     assert_sound(case, outcome, 0.0)
-    assert outcome.lower_bound > 0
+    assert outcome.status.lower_bound > 0
 
 
 def test_an_expired_clock_still_proves_the_gap_between_far_apart_rows():
     points = np.repeat([[x, y] for x in range(6) for y in range(6)], 20, axis=0)
     case = make_case(points, Quotas.at_most(30), np.zeros(len(points), np.int64), None)
     outcome = certified(case.run(epsilon=0.0, solver="auto", clock=Clock(0.0)))
-    assert 0.5 <= outcome.lower_bound <= 1
+    assert 0.5 <= outcome.status.lower_bound <= 1
 
 
 def test_an_expired_clock_proves_a_bound_from_a_warm_start_with_too_few_witnesses():
@@ -143,7 +143,7 @@ def test_an_expired_clock_proves_a_bound_from_a_warm_start_with_too_few_witnesse
     earlier = certified(few.run(solver="auto"))
     warm = WarmStart(earlier.centers, earlier.certificate, few.rows[earlier.certificate.rows])
     outcome = certified(many.run(epsilon=0.0, solver="auto", clock=Clock(0.0), warm_start=warm))
-    assert outcome.lower_bound > outcome.radius / 5
+    assert outcome.status.lower_bound > outcome.radius / 5
 
 
 def test_a_budget_buys_no_center_that_the_radius_does_not_need():

@@ -3,9 +3,9 @@
 import pytest
 
 from daskcenter.methods.certified import certified
-from daskcenter.methods.mapreduce import mapreduce
+from daskcenter.methods.paper.mapreduce import mapreduce
+from daskcenter.methods.paper.stream import stream
 from daskcenter.methods.schedules import Doubling, Power
-from daskcenter.methods.stream import stream
 from tests.brute import CONSTRAINTS, TOLERANCE, random_case
 
 METHODS, SOLVERS = (certified, mapreduce, stream), ("lp", "cp-sat", "auto")
@@ -16,13 +16,13 @@ def assert_honest(case, outcome):
     assert case.is_feasible(centers) and case.fills(centers)
     assert case.radius(centers) <= outcome.radius * TOLERANCE
     assert not outcome.radius_exact or outcome.radius == pytest.approx(case.radius(centers))
-    assert outcome.lower_bound <= case.optimum * TOLERANCE
+    assert outcome.status.lower_bound <= case.optimum * TOLERANCE
     assert all(state.lower_bound <= case.optimum * TOLERANCE for state in outcome.rounds)
     assert not outcome.certificate or not outcome.certificate.radius or case.proves(outcome.certificate)
     assert outcome.n_points == len(case.rows)
-    assert (outcome.status == "stopped") == (outcome.reason is not None)
-    if outcome.status == "guaranteed":
-        assert outcome.radius <= outcome.guarantee * case.optimum * TOLERANCE
+    assert (outcome.status.name == "stopped") == (outcome.status.reason is not None)
+    if outcome.status.name == "guaranteed":
+        assert outcome.radius <= outcome.status.guarantee * case.optimum * TOLERANCE
 
 
 @pytest.mark.parametrize("kind", CONSTRAINTS)
@@ -37,9 +37,12 @@ def test_the_promised_factor_holds(method, solver, kind):
         assert_honest(case, outcome)
         if method is not certified:
             alpha = {"lp": 3, "cp-sat": 1, "auto": 1 + epsilon}[solver]
-            assert outcome.status == "guaranteed" and outcome.guarantee <= (alpha + epsilon) * TOLERANCE
-        elif solver != "lp" or outcome.status != "stopped":
-            assert outcome.status in ("optimal", "certified")
+            assert (
+                outcome.status.name == "guaranteed"
+                and outcome.status.guarantee <= (alpha + epsilon) * TOLERANCE
+            )
+        elif solver != "lp" or outcome.status.name != "stopped":
+            assert outcome.status.name in ("optimal", "certified")
             assert outcome.radius <= (1 + epsilon) * case.optimum * TOLERANCE
 
 
@@ -51,7 +54,7 @@ def test_every_metric_is_guaranteed(method, metric):
     for seed, kind in enumerate(["quotas", "budget"]):
         case = random_case(kind, seed, metric=metric)
         assert_honest(case, outcome := method(case.run(2, method is stream)))
-        assert outcome.status == "guaranteed"
+        assert outcome.status.name == "guaranteed"
 
 
 @pytest.mark.parametrize("kind", CONSTRAINTS)
@@ -62,6 +65,6 @@ def test_a_capped_coreset_claims_only_what_it_proves(method, kind):
         case = random_case(kind, seed)
         assert_honest(case, outcome := method(case.run(3, method is stream, coreset_size=size)))
         assert all(state.coreset_size <= size for state in outcome.rounds)
-        assert outcome.status == "guaranteed" or "--coreset-size" in outcome.reason
-        statuses.add(outcome.status)
+        assert outcome.status.name == "guaranteed" or "--coreset-size" in outcome.status.reason
+        statuses.add(outcome.status.name)
     assert statuses == {"stopped", "guaranteed"}

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from daskcenter.certificate.apart import far_apart
 from daskcenter.clock import Clock
 from daskcenter.constraints.quotas import Quotas
-from daskcenter.coreset.apart import far_apart
 from daskcenter.coreset.cells import build_cells
 from daskcenter.coreset.scaling import Scaling, ladder
-from daskcenter.methods.coresets import net_share
-from daskcenter.methods.knapsack import may_stop
-from daskcenter.methods.mapreduce import mapreduce, matroid_coreset, tau_clustering
-from daskcenter.methods.stream import stream_coreset
+from daskcenter.methods.paper.coresets import net_share
+from daskcenter.methods.paper.knapsack import may_stop
+from daskcenter.methods.paper.mapreduce import mapreduce, matroid_coreset, tau_clustering
+from daskcenter.methods.paper.stream import stream_coreset
 from daskcenter.solvers.pool import Pool
 from daskcenter.solvers.round_or_cut import round_or_cut
 from tests.brute import CONSTRAINTS, TOLERANCE, budget_case, make_case, random_case
@@ -70,7 +70,7 @@ def test_the_matroid_net_is_as_fine_as_the_paper_asks_and_no_larger_than_it_says
 def test_the_knapsack_stops_at_a_tau_that_does_not_grow_with_n(n):
     """On a line with k + z = 2, the paper's limit is 2(k + z)·c/ε, where c = β(4α + 2)(α + ε)."""
     outcome = mapreduce(budget_case(np.random.default_rng(n).random((n, 1)), np.ones(n), 2).run(epsilon=0.9))
-    assert outcome.status == "guaranteed" and outcome.rounds[-1].tau <= 2 * 2 * (2 * 14 * 3.9) / 0.9
+    assert outcome.status.name == "guaranteed" and outcome.rounds[-1].tau <= 2 * 2 * (2 * 14 * 3.9) / 0.9
 
 
 @pytest.mark.parametrize("cluster", [tau_clustering, stream_coreset])

@@ -12,9 +12,9 @@ from daskcenter.clock import Clock
 from daskcenter.engine.passes import FoldPasses
 from daskcenter.engine.plan import Plan
 from daskcenter.errors import InputError
-from daskcenter.methods.mapreduce import mapreduce
+from daskcenter.methods.paper.mapreduce import mapreduce
+from daskcenter.methods.paper.stream import stream
 from daskcenter.methods.schedules import Power
-from daskcenter.methods.stream import stream
 from tests.brute import budget_case, random_case
 from tests.matroids import Forests
 
@@ -50,7 +50,7 @@ def clumps(n=200):
 @pytest.mark.parametrize("kind", ["k", "ranges", "nested", "transversal", "graphic"])
 def test_the_matroid_stream_reads_once(kind):
     outcome, reads = counted(stream, random_case(kind, 0))
-    assert reads == 1 and outcome.status == "guaranteed"
+    assert reads == 1 and outcome.status.name == "guaranteed"
 
 
 def test_matroid_mapreduce_reads_once_to_build_and_once_to_measure():
@@ -74,12 +74,12 @@ def test_the_knapsack_reads_once_for_each_tau_of_its_schedule_and_once_to_measur
     ]:
         outcome, reads = counted(method, clumps(), **settings)
         assert [state.tau for state in outcome.rounds] == taus
-        assert reads == len(taus) + 1 and outcome.status == "guaranteed"
+        assert reads == len(taus) + 1 and outcome.status.name == "guaranteed"
 
 
 def test_a_coreset_size_makes_the_knapsack_stream_read_once():
     outcome, reads = counted(stream, clumps(), coreset_size=20)
-    assert reads == 1 and outcome.status == "guaranteed" and not outcome.radius_exact
+    assert reads == 1 and outcome.status.name == "guaranteed" and not outcome.radius_exact
 
 
 def test_mapreduce_refuses_at_the_first_block_whose_net_does_not_fit():
@@ -92,8 +92,10 @@ def test_mapreduce_refuses_at_the_first_block_whose_net_does_not_fit():
 @pytest.mark.parametrize("method", [mapreduce, stream])
 def test_a_knapsack_that_outgrows_the_plan_stops_with_its_best_answer(method):
     outcome = method((case := clumps()).run(folded=True, plan=Plan(max_tau=6)))
-    assert outcome.status == "stopped" and "--method certified" in outcome.reason
-    assert outcome.radius == pytest.approx(case.radius(outcome.centers.ids)) and outcome.guarantee is None
+    assert outcome.status.name == "stopped" and "--method certified" in outcome.status.reason
+    assert (
+        outcome.radius == pytest.approx(case.radius(outcome.centers.ids)) and outcome.status.guarantee is None
+    )
 
 
 @pytest.mark.parametrize("method", [mapreduce, stream])
@@ -102,7 +104,11 @@ def test_a_time_limit_or_an_interrupt_leaves_feasible_centers_and_no_guarantee(m
     late = method(case.run(folded=True, clock=Clock(0)))
     cut = method(case.run(folded=True, clock=clock, on_round=lambda _: setattr(clock, "interrupted", True)))
     for outcome, reason in [(late, "time limit reached"), (cut, "interrupted")]:
-        assert (outcome.status, outcome.reason, outcome.guarantee) == ("stopped", reason, None)
+        assert (outcome.status.name, outcome.status.reason, outcome.status.guarantee) == (
+            "stopped",
+            reason,
+            None,
+        )
         assert case.is_feasible(outcome.centers.ids)
         assert case.radius(outcome.centers.ids) <= outcome.radius + 1e-9
 

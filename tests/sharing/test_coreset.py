@@ -14,10 +14,13 @@ def posed(case):
     rows, constraint = case.rows, case.problem.constraint
     columns = {"weight": rows.weights, "candidates": rows.eligible}
     if isinstance(constraint, Budget):
-        return {**columns, "cost": rows.tags}, {"budget": constraint.budget}
+        return {**columns, "cost": rows.costs}, {"budget": constraint.budget}
     assert isinstance(constraint, Quotas)
-    quota = {f"g{tag}": (constraint.lower[tag], constraint.upper[tag]) for tag in set(rows.tags)}
-    return {**columns, "group": np.char.add("g", rows.tags.astype(str))}, {"k": constraint.k, "quota": quota}
+    quota = {f"g{tag}": (constraint.lower[tag], constraint.upper[tag]) for tag in set(rows.groups)}
+    return {**columns, "group": np.char.add("g", rows.groups.astype(str))}, {
+        "k": constraint.k,
+        "quota": quota,
+    }
 
 
 @pytest.mark.parametrize("kind", ["k", "quotas", "ranges", "budget"])

@@ -1,0 +1,1 @@
+"""Readers of arrays, whose rows can be read by range."""

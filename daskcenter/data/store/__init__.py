@@ -1,0 +1,1 @@
+"""The daskcenter store, and what writes it."""

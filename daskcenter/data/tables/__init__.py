@@ -1,0 +1,1 @@
+"""Readers of tables: named columns, some rows at a time."""

@@ -1,0 +1,180 @@
+"""Sheets from any number of files as typed blocks of one schema."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from daskcenter.data import arrow
+from daskcenter.data.dataset import Reading, Roles
+from daskcenter.data.fields import Block, Schema
+from daskcenter.data.labels import Coder
+from daskcenter.data.names import Names, is_row_index, numbered
+from daskcenter.data.tables.numbers import BadValue, NumberParser
+from daskcenter.data.tables.schema import first_code, infer_schema, look_at
+from daskcenter.data.tables.sheet import Origin, Sheet
+from daskcenter.errors import InputError, suggestion
+
+_TOTAL = re.compile(r"\s*(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt)\b.{0,20}", re.IGNORECASE)
+
+
+class Converter:
+    """Types the sheets in order, and adds their values to the schema's statistics."""
+
+    def __init__(self, schema: Schema, reading: Reading, notes: list[str], first_row: int = 0) -> None:
+        self.schema, self.reading, self.notes, self.row = schema, reading, notes, first_row
+        self._coders = {
+            name: Coder(name, column.groups)
+            for name, column in schema.columns.items()
+            if column.kind == "label"
+        }
+        self._sums = np.zeros(len(schema.points))
+        self._origin: Origin | None = None
+        self._sources: dict[str, str | None] = {}
+        self._parsers: dict[str, NumberParser] = {}
+
+    def blocks(self, sheets: Iterable[Sheet]) -> Iterator[Block]:
+        return (self._convert(sheet) for sheet in sheets if len(sheet))
+
+    def _convert(self, sheet: Sheet) -> Block:
+        schema = self.schema
+        if sheet.origin is not self._origin:
+            self._begin(sheet)
+        points = np.empty((len(schema.points), len(sheet)), schema.dtype)
+        for position, name in enumerate(schema.points):
+            points[position] = self._numbers(sheet, name, schema.dtype)
+        if self._ends_in_total(sheet, points):
+            self.notes.append(
+                f"{sheet.origin.name}: skipped a row of totals after row {self.row + len(sheet) - 2}."
+            )
+            sheet = replace(sheet, columns={name: column[:-1] for name, column in sheet.columns.items()})
+            points = points[:, :-1]
+        block = Block(
+            np.ascontiguousarray(points.T), {name: self._other(sheet, name) for name in schema.others}
+        )
+        schema.observe(block)
+        self.row += len(sheet)
+        return block
+
+    def _ends_in_total(self, sheet: Sheet, points: np.ndarray) -> bool:
+        """Say whether the last row is called a total, and is in some column the sum of the rows above."""
+        texts = [column for column in sheet.columns.values() if arrow.is_text(column)]
+        if not texts:
+            return False
+        with np.errstate(all="ignore"):
+            self._sums += np.nansum(points[:, :-1], axis=1, dtype=np.float64)
+            last = points[:, -1]
+            adds_up = (np.isclose(last, self._sums, rtol=1e-4, atol=0) & (last != 0)).any()
+            self._sums += np.nan_to_num(last)
+        return bool(adds_up) and any(_TOTAL.fullmatch(column[-1].as_py() or "") for column in texts)
+
+    def _begin(self, sheet: Sheet) -> None:
+        """Match the columns of a new file to the schema's, by name."""
+        origin = self._origin = sheet.origin
+        self._sums = np.zeros(len(self.schema.points))
+        names = Names(sheet.columns, origin.name)
+        self._sources = {name: names.get(name) for name in self.schema.columns}
+        for name, source in self._sources.items():
+            optional = self.schema.columns[name].kind == "unexamined" or name.startswith("Unnamed: ")
+            if source is None and (name in self.schema.points or not (optional or is_row_index(name))):
+                raise InputError(
+                    f"{origin.name} lacks the column {name!r} that the rows before it have. "
+                    f"{suggestion(name, names.all)}"
+                )
+        used = set(self._sources.values())
+        if extra := [name for name in names.all if name not in used and not name.startswith("Unnamed: ")]:
+            if names.all == numbered(len(names.all)):
+                raise InputError(f"{origin.name} has {len(names.all)} columns, more than the rows before it.")
+            self.notes.append(f"{origin.name}: left out {extra[0]!r}, a column that the rows before it lack.")
+        points, reading = set(self.schema.points), self.reading
+        self._parsers = {
+            name: NumberParser(
+                reading.decimal,
+                origin.likely_decimal,
+                origin.dot_is_usual,
+                reading.missing_values,
+                name not in points,
+            )
+            for name in self.schema.columns
+        }
+
+    def _values(self, sheet: Sheet, name: str) -> pa.Array:
+        source = self._sources[name]
+        return pa.nulls(len(sheet), pa.string()) if source is None else sheet.columns[source]
+
+    def _other(self, sheet: Sheet, name: str) -> Any:
+        kind, dtype = self.schema.columns[name].kind, self.schema.dtype_of(name)
+        values = self._values(sheet, name)
+        if kind == "number":
+            return self._numbers(sheet, name, dtype)
+        if kind == "label":
+            codes = self._coders[name].encode(values)
+            if codes.max(initial=0) > np.iinfo(dtype).max:
+                raise InputError(
+                    f"This store has no room for more groups in {name!r}. Ingest into a new one."
+                )
+            return codes.astype(dtype, copy=False)
+        if name in self.schema.guessed:
+            look = look_at(values, self.reading.missing_values)
+            if look.numeric >= 0.5:
+                raise InputError(
+                    f"{sheet.origin.name}: column {name!r} is empty at first and holds numbers after row "
+                    f"{self.row}. Name the point columns with --columns."
+                )
+            if not look.is_empty:
+                self.schema.guessed.remove(name)
+        return arrow.as_text(values)
+
+    def _numbers(self, sheet: Sheet, name: str, dtype: np.dtype) -> np.ndarray:
+        values, guessed = self._values(sheet, name), name in self.schema.guessed
+        where = f"{sheet.origin.name}, column {name!r}"
+        try:
+            numbers = self._parsers[name].parse(values)
+        except BadValue as error:
+            line = f" (line {sheet.lines[error.position]})" if sheet.lines else ""
+            row, fix = self.row + error.position, ""
+            if "not a number" in str(error):
+                fix += f" If the column is no number, pass --text {name!r}." * guessed
+                fix += " If the header is further down, pass --skip-lines." * (
+                    row < 5 and sheet.origin.is_text
+                )
+            raise InputError(f"{where}, row {row}{line}: {error}.{fix}") from None
+        if note := self._parsers[name].notes:
+            self.notes.append(f"{where}: {note.pop()}")
+        whole = self.schema.columns[name].whole and not (np.trunc(numbers) < numbers).any()
+        if guessed and whole and (code := first_code(values)):
+            raise InputError(
+                f"{where}: {code} after row {self.row} looks like an ID, which would change as a number. "
+                f"Pass --text {name!r}, or name the column in --columns."
+            )
+        with np.errstate(over="ignore"):
+            narrowed = numbers.astype(dtype, copy=False)
+        if dtype.itemsize < numbers.itemsize and not np.array_equal(narrowed, numbers, equal_nan=True):
+            raise InputError(
+                f"{where} has more digits than the {dtype} of the rows before it. "
+                "Save all parts with one type, or list this one first in a new store."
+            )
+        return narrowed
+
+
+def convert(
+    sheets: Iterable[Sheet],
+    where: str,
+    roles: Roles,
+    reading: Reading,
+    notes: list[str],
+    for_reuse: bool = False,
+) -> tuple[Converter, Iterator[Sheet]]:
+    """Choose a schema from the first rows. Return its converter, and all the sheets."""
+    rest = (sheet for sheet in sheets if len(sheet))
+    first = next(rest, None)
+    if first is None:
+        raise InputError(f"{where} has no rows.")
+    schema = infer_schema(first, roles, reading, for_reuse, notes)
+    return Converter(schema, reading, notes), chain([first], rest)

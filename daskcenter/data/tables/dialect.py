@@ -1,0 +1,83 @@
+"""Splitting text into records, and finding the delimiter that does it best."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+from daskcenter.data.limits import MAX_LINE_BYTES
+from daskcenter.data.tables.header import Line
+from daskcenter.data.tables.spelling import marks_of
+from daskcenter.errors import InputError
+
+_SAMPLE_LINES = 200
+_SAMPLE_CELLS = 3000
+_NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+
+
+def given_delimiter(text: str) -> str:
+    delimiter = _NAMED.get(text.lower(), text)
+    if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n':
+        raise InputError(f"--delimiter must be one character, 'tab' or 'space', not {text!r}.")
+    return delimiter
+
+
+def records(text: str, delimiter: str, first_line: int, where: str) -> Iterator[Line]:
+    """Yield the records that are not blank. A space as delimiter stands for any run of spaces and tabs."""
+    source: Iterator[str] = io.StringIO(text, newline="")
+    if delimiter == " ":
+        source = (line.replace("\t", " ").strip(" \r\n") + "\n" for line in source)
+    if len(text) > csv.field_size_limit():  # The default is too small for a column of WKT shapes.
+        csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+    line = first_line
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            if any(cells):
+                yield Line(cells, line, first_line + reader.line_num - 1)
+            line = first_line + reader.line_num
+    except csv.Error as error:
+        raise InputError(f"{where}, line {line}: {error}. Is a quote left open?") from None
+
+
+def sample(text: str, delimiter: str, first_line: int, where: str) -> list[Line]:
+    """Return the first records: enough to get past a title, but few if they are long."""
+    lines: list[Line] = []
+    cells = 0
+    for line in islice(records(text, delimiter, first_line, where), _SAMPLE_LINES):
+        lines.append(line)
+        cells += len(line.cells)
+        if cells > _SAMPLE_CELLS and sum(len(seen.cells) == len(line.cells) for seen in lines) > max(
+            len(lines) * 0.6, 5
+        ):
+            break
+    return lines
+
+
+def _score(text: str, delimiter: str) -> float:
+    """Rate a delimiter by how even it leaves the rows, and by how many cells it leaves as numbers."""
+    try:
+        lines = sample(text, delimiter, 1, "")
+    except InputError:
+        return 0
+    rows = [line.cells for line in lines if not line.is_comment] or [line.cells for line in lines]
+    if not rows:
+        return 0
+    width, even = Counter(map(len, reversed(rows))).most_common(1)[0]
+    cells = [cell for row in rows[-20:] if len(row) == width for cell in row[:100]]
+    numeric = sum(bool(marks_of(cell)) for cell in cells) / max(len(cells), 1)
+    if width == 1 or (delimiter == " " and (not numeric or re.search(r"[,;|] ", " ".join(rows[-1])))):
+        return 0
+    return (even / len(rows) + numeric) / (1 if numeric else 4) - 0.2 * (delimiter == " ")
+
+
+def find_delimiter(text: str) -> str:
+    """Return the best delimiter; a comma if the text has one column."""
+    scores = {delimiter: _score(text, delimiter) for delimiter in "\t;|, " if delimiter in text}
+    best = max(scores, key=scores.__getitem__, default=",")
+    return best if scores.get(best, 0) > 0 else ","

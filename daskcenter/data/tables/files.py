@@ -1,0 +1,110 @@
+"""Reading one table file, whose compression and format are told by its content."""
+
+from __future__ import annotations
+
+import io
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import IO, Any
+from urllib.parse import unquote
+
+import pyarrow as pa
+
+from daskcenter.data import arrow
+from daskcenter.data.dataset import Reading
+from daskcenter.data.tables.sheet import Origin, Sheet
+from daskcenter.errors import InputError
+from daskcenter.files.listing import STDIN
+from daskcenter.files.location import Location
+
+
+def _peek(file: Any, stack: ExitStack) -> tuple[IO[bytes], bytes]:
+    if not hasattr(file, "peek"):
+        if file.seekable():
+            start = file.read(8)
+            file.seek(0)
+            return file, start
+        file = stack.enter_context(io.BufferedReader(file))
+    return file, file.peek(8)[:8]
+
+
+def _unpacked(file: IO[bytes], where: str, stack: ExitStack) -> tuple[IO[bytes], bytes]:
+    """Undo any compression, which is told by content. Return the file and its first bytes."""
+    file, start = _peek(file, stack)
+    inner: Any
+    if start.startswith(b"\x1f\x8b"):
+        import gzip
+
+        inner = gzip.open(file)  # noqa: SIM115
+    elif re.match(rb"BZh[1-9]1AY", start):
+        import bz2
+
+        inner = bz2.open(file)  # noqa: SIM115
+    elif start.startswith(b"\xfd7zXZ"):
+        import lzma
+
+        inner = lzma.open(file)  # noqa: SIM115
+    elif start.startswith(b"\x28\xb5\x2f\xfd"):
+        inner = pa.CompressedInputStream(file, "zstd")
+    elif start.startswith(b"PK\x03\x04") and file.seekable():
+        import zipfile
+
+        archive = stack.enter_context(zipfile.ZipFile(file))
+        members = [name for name in archive.namelist() if not re.search(r"(^|/)[._]|/$", name)]
+        if "xl/workbook.xml" in members:
+            return file, start
+        if len(members) != 1:
+            raise InputError(f"{where} is an archive of {len(members)} files. Unpack it, or save one as CSV.")
+        inner = archive.open(members[0])
+    else:
+        return file, start
+    return _peek(stack.enter_context(inner), stack)
+
+
+def _read_any(
+    file: IO[bytes], start: bytes, where: str, reading: Reading, notes: list[str]
+) -> Iterator[Sheet]:
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{where} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+    if not start.startswith((b"PAR1\x15", b"ARROW1", b"PK\x03\x04", b"\x93NUMPY")):
+        from daskcenter.data.tables.delimited import read_delimited
+
+        return read_delimited(file, where, reading, notes)
+    if not file.seekable():
+        raise InputError(f"Only CSV can be read from a pipe, and {where} is not CSV. Give the file's path.")
+    if start.startswith(b"PK"):
+        from daskcenter.data.tables.workbook import read_workbook
+
+        return read_workbook(file, where, reading, notes)
+    from daskcenter.data.tables import frames
+
+    if start.startswith(b"\x93"):
+        return _read_npy(file, where)
+    return (frames.read_parquet if start.startswith(b"PAR1") else frames.read_feather)(file, where)
+
+
+def _read_npy(file: IO[bytes], where: str) -> Iterator[Sheet]:
+    from daskcenter.data.arrays.npy import NpyHeader
+    from daskcenter.data.tables.frames import CELLS_PER_SHEET, frame_sheet
+
+    header, origin = NpyHeader.parse(file, where), Origin(where)
+    rows = max(CELLS_PER_SHEET * 8 // max(header.row_bytes, 1), 1)
+    for start in range(0, header.shape[0], rows):
+        yield frame_sheet(header.read(file, start, min(start + rows, header.shape[0])), origin)
+
+
+def read_file(location: Location, reading: Reading, notes: list[str]) -> Iterator[Sheet]:
+    """Yield the rows of one file. Folders named `column=value` on its path add that column."""
+    partitions = dict(re.findall(r"(?:^|(?<=/))([^/=]+)=([^/]*)/", location.shown))
+    with location.reading(), ExitStack() as stack:
+        raw = sys.stdin.buffer if location is STDIN else stack.enter_context(location.open())
+        file, start = _unpacked(raw, location.shown, stack)
+        for sheet in _read_any(file, start, location.shown, reading, notes):
+            for name, value in partitions.items():
+                text = "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
+                if name not in sheet.columns:
+                    sheet.columns[name] = pa.repeat(arrow.strings([text])[0], len(sheet))
+                    sheet.keys.add(name)
+            yield sheet

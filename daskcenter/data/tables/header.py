@@ -1,0 +1,137 @@
+"""Where a table starts among the first rows of a file or sheet, and what its columns are called."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+
+from daskcenter.data import names
+from daskcenter.data.limits import check_columns
+from daskcenter.data.tables.spelling import MISSING, marks_of
+from daskcenter.errors import InputError
+
+
+@dataclass(frozen=True)
+class Line:
+    """A record that is not blank: its trimmed cells, and its first and last line in the file, from 1."""
+
+    cells: list[str]
+    first: int
+    last: int
+
+    @property
+    def extent(self) -> int:
+        """The number of cells, less the empty ones at the end."""
+        return max(position + 1 for position, cell in enumerate(self.cells) if cell)
+
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith("#") and self.cells[0] not in MISSING
+
+    @property
+    def has_number(self) -> bool:
+        return any(map(marks_of, self.cells))
+
+
+@dataclass(frozen=True)
+class Header:
+    """The column names, and the number of lines in the file that come before the first row."""
+
+    names: list[str]
+    lines: int
+
+
+def _fills(line: Line, width: int) -> bool:
+    filled = sum(map(bool, line.cells))
+    indexed = not line.cells[0] and filled == width - 1
+    return indexed or (len(line.cells) >= width - (width > 3) and filled > width / 2)
+
+
+def _is_like(line: Line, row: Line) -> bool:
+    """Say whether `line` has numbers in just the places where `row` has them."""
+    return [bool(marks_of(cell)) for cell in line.cells] == [bool(marks_of(cell)) for cell in row.cells]
+
+
+def _is_title(line: Line, following: Line, width: int) -> bool:
+    if not _fills(line, width):
+        return True
+    if line.is_comment and (following.is_comment or len(_names_of(line, width)) != width):
+        return not _fills(following, len(line.cells)) or not following.has_number or width == 1
+    set_apart = line.is_comment or following.first > line.last + 1 or len(line.cells) != len(following.cells)
+    is_header = _fills(following, width) and not following.has_number
+    return set_apart and is_header and not any(cell in MISSING for cell in following.cells[1:width])
+
+
+def _names_of(line: Line, width: int) -> list[str]:
+    cells = line.cells
+    if cells[0] == "#" and len(cells) == width + 1:
+        return cells[1:]
+    return [cells[0].removeprefix("# "), *cells[1:]]
+
+
+def _is_header(line: Line, below: list[Line], missing: tuple[str, ...], where: str) -> bool:
+    absent = MISSING + missing
+    numeric = []
+    for position, cell in enumerate(line.cells):
+        column = [row.cells[position] for row in below[:20] if position < len(row.cells)]
+        votes = [bool(marks_of(value)) for value in column if value not in absent]
+        if marks_of(cell) or (cell not in absent and 2 * sum(votes) >= max(len(votes), 1)):
+            numeric.append(cell)
+    digits = [cell for cell in numeric if marks_of(cell)]
+    if not digits:
+        return bool(numeric) or not any(row.has_number for row in below) or not set(line.cells) & set(absent)
+    counted = digits == [str(position) for position in range(len(digits))]
+    years = _are_years(digits) and not (below and _are_years([c for c in below[0].cells if marks_of(c)]))
+    if len(digits) < len(numeric):
+        if years or (counted and len(digits) > 1):
+            return True
+    elif counted and line.cells == ["", *digits]:
+        return True
+    elif len(digits) < 2 or not below or not (years or (counted and len(digits) == len(line.cells))):
+        return False
+    raise InputError(
+        f"{where}, line {line.first}: {', '.join(line.cells[:4])[:60]!r} could be column names or a row. "
+        "Pass --header or --no-header."
+    )
+
+
+def _are_years(cells: list[str]) -> bool:
+    return all(re.fullmatch(r"(19|20)\d\d", cell) for cell in cells) and all(
+        a < b for a, b in pairwise(cells)
+    )
+
+
+def find_header(
+    lines: list[Line],
+    header: bool | None,
+    exact: bool,
+    missing: tuple[str, ...],
+    where: str,
+    notes: list[str],
+) -> Header:
+    """Find the header among the first `lines`. With `exact`, the table starts at the first of them."""
+    width = Counter(line.extent for line in reversed(lines[len(lines) // 2 :])).most_common(1)[0][0]
+    check_columns(width, where)
+    start = 0
+    if not exact:
+        titles = (_is_title(line, following, width) for line, following in pairwise(lines))
+        start = next((position for position, title in enumerate(titles) if not title), len(lines) - 1)
+    line = lines[start]
+    if header or (header is None and _is_header(line, lines[start + 1 :], missing, where)):
+        if start:
+            notes.append(f"{where}: the header is on line {line.first}; the lines above it were skipped.")
+        return Header(names.unique(_names_of(line, width)), line.last)
+    # Without a header, nothing marks where the rows begin: only comments may be skipped.
+    rows = (row for row in lines if exact or not row.is_comment or _is_like(row, lines[-1]))
+    line = next(rows, line)
+    if header is None and not (line.has_number or (_fills(line, width) and line is lines[start])):
+        raise InputError(
+            f"{where}, line {line.first}: {line.cells[0][:40]!r} does not fit the {width} columns below it. "
+            f"If it is a title, pass --skip-lines {line.last}; if it is the header, add the names it lacks "
+            "or pass --delimiter."
+        )
+    if header is None:
+        notes.append(f"{where} has no header, so its columns are x0, x1, ... If it has one, pass --header.")
+    return Header(names.numbered(max(width, len(line.cells))), line.first - 1)

@@ -1,0 +1,134 @@
+"""Columns of any type as numbers. What could be read in two ways is refused, never guessed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from daskcenter.data import arrow
+from daskcenter.data.tables.spelling import CURRENCIES, MISSING, NO, NUMBER, SPACERS, YES
+
+
+class BadValue(Exception):
+    """A value is no number. The caller knows its row and column, and words the error."""
+
+    def __init__(self, text: pa.Array, wrong: np.ndarray, problem: str) -> None:
+        self.position = int(np.argmax(wrong))
+        value = text[self.position].as_py()
+        super().__init__(f"{value[:40] + '...' if len(value) > 40 else value!r} {problem}")
+
+
+@dataclass
+class NumberParser:
+    """Reads one column of one file, batch by batch.
+
+    Attributes
+    ----------
+    decimal
+        The decimal mark, once it was given or a value proved it. It then holds for the whole column.
+    likely
+        The mark that the rest of the file proves. It settles values such as 1,234.
+    dot_is_usual
+        Whether 1.234 is a fraction when nothing else speaks for or against it.
+    flags
+        Whether yes and no count as 1 and 0.
+    """
+
+    decimal: str | None = None
+    likely: str | None = None
+    dot_is_usual: bool = True
+    missing: tuple[str, ...] = ()
+    flags: bool = False
+    currency: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def parse(self, values: Any) -> np.ndarray:
+        """Return floats, with NaN for the missing values."""
+        array = arrow.as_arrow(values)
+        if pa.types.is_floating(array.type) or pa.types.is_integer(array.type):
+            kind = array.type if pa.types.is_float32(array.type) else pa.float64()
+            numbers = arrow.to_numpy(array.cast(kind, safe=False), np.nan)
+        elif pa.types.is_boolean(array.type):
+            numbers = arrow.to_numpy(array.cast(pa.float64()), np.nan)
+        else:
+            numbers = self._parse_text(array)
+        if sentinels := [
+            float(word) for word in self.missing if word.lstrip("-").replace(".", "", 1).isdecimal()
+        ]:
+            return np.where(np.isin(numbers, np.array(sentinels, numbers.dtype)), np.nan, numbers)
+        return numbers
+
+    def _parse_plain(self, text: pa.Array) -> np.ndarray | None:
+        """Read numbers as programs write them; return None if any is spelled otherwise."""
+        if (self.decimal or self.likely or ("." if self.dot_is_usual else None)) != ".":
+            return None
+        try:
+            numbers = arrow.to_numpy(text.cast(pa.float64()), np.nan)
+        except pa.ArrowInvalid:
+            return None
+        if self.decimal is None and (np.trunc(numbers) < numbers).any():
+            self.decimal = "."
+        return numbers
+
+    def _parse_text(self, array: pa.Array) -> np.ndarray:
+        if arrow.is_text(array) and (numbers := self._parse_plain(array)) is not None:
+            return numbers
+        text = arrow.as_text(array)
+        text = arrow.blank(text, arrow.among(text, MISSING + self.missing))
+        if (numbers := self._parse_plain(text)) is not None:
+            return numbers
+        if self.flags:
+            lower = pc.utf8_lower(text)
+            for words, digit in ((YES, "1"), (NO, "0")):
+                text = pc.if_else(
+                    arrow.from_numpy(arrow.among(lower, words)), arrow.strings([digit])[0], text
+                )
+        return self._parse_spelled(text)
+
+    def _parse_spelled(self, text: pa.Array) -> np.ndarray:
+        present = arrow.to_numpy(text.is_valid())
+        fits = {mark: arrow.matches(text, pattern) for mark, pattern in NUMBER.items()}
+        if (wrong := present & ~fits["."] & ~fits[","]).any():
+            raise BadValue(text, wrong, "is not a number. Correct it, or name it with --missing-value")
+        self.decimal = self.decimal or self._choose_mark(text, fits)
+        mark = self.decimal or "."
+        if (wrong := present & ~fits[mark]).any():
+            problem = f"does not fit the column's decimal mark {mark!r}. Correct it, or set --decimal"
+            raise BadValue(text, wrong, problem)
+        self._check_currency(text)
+        text = pc.replace_substring_regex(text, f"[{SPACERS}{CURRENCIES}{',' if mark == '.' else '.'}]", "")
+        text = pc.replace_substring(pc.replace_substring(text, ",", "."), "\u2212", "-")
+        return arrow.to_numpy(text.cast(pa.float64()), np.nan)
+
+    def _choose_mark(self, text: pa.Array, fits: dict[str, np.ndarray]) -> str | None:
+        only_dot, only_comma = (fits["."] & ~fits[","]).sum(), (fits[","] & ~fits["."]).sum()
+        if only_dot or only_comma:
+            return "." if only_dot >= only_comma else ","
+        dots, commas = (arrow.to_numpy(pc.match_substring(text, mark)) for mark in ".,")
+        if not (dots | commas).any():
+            return None
+        if (grouped := commas if self.likely == "." else dots).any() and self.likely:
+            example = text[int(np.argmax(grouped))].as_py()
+            self.notes.append(
+                f"{example} is read as thousands, since other columns have the decimal mark {self.likely!r}. "
+                "If that is wrong, pass --decimal."
+            )
+        if self.likely or (self.dot_is_usual and not commas.any()):
+            return self.likely or "."
+        problem = "could be a fraction or thousands. Pass --decimal '.' or --decimal ','"
+        raise BadValue(text, commas if commas.any() else dots, problem)
+
+    def _check_currency(self, text: pa.Array) -> None:
+        if not arrow.matches(text, f".*[{CURRENCIES}].*").any():
+            return
+        for symbol in CURRENCIES:
+            if (found := arrow.to_numpy(pc.match_substring(text, symbol))).any():
+                self.currency = self.currency or symbol
+                if symbol != self.currency:
+                    raise BadValue(
+                        text, found, f"is not in {self.currency} like other rows. Use one currency"
+                    )

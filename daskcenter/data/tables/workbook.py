@@ -1,0 +1,78 @@
+"""One worksheet of an .xlsx file."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, islice
+from typing import IO, Any
+
+from daskcenter.data.dataset import Reading
+from daskcenter.data.tables.header import Line, find_header
+from daskcenter.data.tables.sheet import Origin, Sheet, sheet_of
+from daskcenter.errors import InputError, suggestion
+
+_CELLS_PER_SHEET = 2**19
+
+
+def read_workbook(file: IO[bytes], where: str, reading: Reading, notes: list[str]) -> Iterator[Sheet]:
+    import openpyxl
+
+    with warnings.catch_warnings(action="ignore"):  # About styles and extensions, which are not read.
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+    lines = _lines(_choose(book, reading, where, notes), reading)
+    first = list(islice(lines, 200))
+    if not first:
+        return
+    first = [_padded(line, max(line.extent for line in first)) for line in first]
+    exact = reading.skip_lines is not None
+    header = find_header(first, reading.header, exact, reading.missing_values, where, notes)
+    width = len(header.names)
+    rows = (_padded(line, width) for line in chain(first, lines) if line.first > header.lines)
+    origin = Origin(where, is_text=True)
+    while len(sheet := sheet_of(islice(rows, _CELLS_PER_SHEET // width), header.names, origin)):
+        yield sheet
+
+
+def _padded(line: Line, width: int) -> Line:
+    return replace(line, cells=line.cells[: line.extent] + [""] * (width - line.extent))
+
+
+def _choose(book: Any, reading: Reading, where: str, notes: list[str]) -> Any:
+    sheets = {sheet.title: sheet for sheet in book.worksheets}
+    if reading.sheet is not None:
+        for title, sheet in sheets.items():
+            if title.casefold() == reading.sheet.casefold():
+                return sheet
+        raise InputError(f"{where} has no sheet {reading.sheet!r}. {suggestion(reading.sheet, sheets)}")
+    visible = [sheet for sheet in sheets.values() if sheet.sheet_state == "visible"]
+    filled = [sheet for sheet in visible if any(islice(_lines(sheet, reading), 1))]
+    tables = [
+        sheet for sheet in filled if sum(line.has_number for line in islice(_lines(sheet, reading), 200)) > 1
+    ]
+    if len(tables) > 1:
+        titles = ", ".join(repr(sheet.title) for sheet in tables[:8])
+        raise InputError(f"{where} has several sheets with numbers ({titles}). Choose one with --sheet.")
+    chosen = (tables or filled or book.worksheets)[0]
+    if len(filled) > 1:
+        notes.append(f"{where}: read the sheet {chosen.title!r}. Choose another with --sheet.")
+    return chosen
+
+
+def _lines(sheet: Any, reading: Reading) -> Iterator[Line]:
+    sheet.reset_dimensions()  # Some writers record too small a size, which would cut rows off.
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        cells = [_text(cell, reading.decimal or ".") for cell in row]
+        if number > (reading.skip_lines or 0) and any(cells):
+            yield Line(cells, number, number)
+
+
+def _text(cell: Any, decimal: str) -> str:
+    value = cell.value
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0").replace(".", decimal)
+    if type(value) is int and re.fullmatch("00+", cell.number_format or ""):  # Shown with leading zeros.
+        return str(value).zfill(len(cell.number_format))
+    return "" if value is None else str(value).strip()

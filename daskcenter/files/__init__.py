@@ -1,0 +1,1 @@
+"""Locations, listings and atomic output."""

@@ -1,0 +1,1 @@
+"""The paper's MapReduce and streaming algorithms."""

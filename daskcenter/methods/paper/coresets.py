@@ -1,0 +1,169 @@
+"""The second phase of the paper's algorithms: solve on a coreset, and say what that proves of all rows."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from daskcenter.certificate.apart import Apart, far_apart
+from daskcenter.certificate.status import contradicts, guarantee_of
+from daskcenter.clock import Interrupted
+from daskcenter.coreset.cells import Cells
+from daskcenter.errors import InputError
+from daskcenter.methods.radius import measure_radius
+from daskcenter.methods.run import Outcome, Round, Run
+from daskcenter.problem import Problem
+from daskcenter.rows import Rows
+from daskcenter.solvers.choice import solve_pool
+from daskcenter.solvers.pool import Pool, Solution, radius_beyond
+from daskcenter.solvers.round_or_cut import FACTOR
+
+_ROUNDING = 1 + 1e-8
+
+
+@dataclass(frozen=True)
+class Coreset:
+    """The cells of `count` rows, their `Constraint.spare` rows, and the bound that set the cells' radius."""
+
+    cells: Cells
+    spare: Rows
+    count: int
+    apart: Apart | None = None
+
+
+def planned_alpha(run: Run) -> float:
+    """Return the factor that the solver is asked to prove on a coreset."""
+    return {"lp": FACTOR, "cp-sat": 1.0}.get(run.solver, min(1 + run.epsilon, FACTOR))
+
+
+def net_share(run: Run) -> float:
+    """Return the matroid net's radius ε′/(2β) · r_{k+z} over the far-apart bound, r_{k+z} / β."""
+    return run.epsilon / (2 * planned_alpha(run) + 1) / 2
+
+
+def most_cells(run: Run) -> int:
+    return run.coreset_size or int(min(run.plan.max_tau, run.problem.metric.most_rows))
+
+
+def known_rank(problem: Problem) -> int | None:
+    """Return a size that no independent set exceeds, if the matroid states one."""
+    rules = problem.constraint.rules(problem.fixed[:0])
+    return int(rules.upper[0]) if rules.complete else getattr(problem.constraint, "k", None)
+
+
+@dataclass
+class Answer:
+    """The best centers and bounds over the coresets solved so far. `alpha` is the last solve's factor."""
+
+    run: Run
+    centers: Rows | None = None
+    radius: float = math.inf
+    is_exact: bool = False
+    lemma_bound: float = 0.0
+    apart: Apart | None = None
+    alpha: float = math.inf
+    count: int = 0
+    rounds: list[Round] = field(default_factory=list)
+    _since: float = 0.0
+
+    @property
+    def lower_bound(self) -> float:
+        return max(self.lemma_bound, self.apart.radius if self.apart else 0.0)
+
+    def solve(self, coreset: Coreset, tau: int) -> float:
+        """Solve the problem with multiplicities on the coreset, as one round. Return the radius there."""
+        run, problem, cells = self.run, self.run.problem, coreset.cells
+        if not len(cells.candidates) and not len(problem.fixed):
+            raise InputError("no row can be a center. Loosen the quotas, the budget or --candidates.")
+        pool = Pool.of_cells(problem, cells)
+        solution = solve_pool(
+            pool, run.solver, planned_alpha(run), run.clock, run.seed, run.plan.solver_entries
+        )
+        centers = _filled(pool, solution, coreset.spare)
+
+        # P2: a row is within its cell's radius of its anchor.
+        distances = problem.metric.index(cells.anchors.points).nearest(problem.with_fixed(centers))[0]
+        radius = radius_beyond(distances + cells.radii, cells.masses, problem.allowance)
+        if radius < self.radius:
+            self.centers, self.radius, self.is_exact = centers, radius, not cells.radius
+        # P1: moving the optimum onto the coreset moves a client by one cell radius, and a center by two.
+        self.lemma_bound = max(self.lemma_bound, solution.lower_bound - 3 * cells.radius)
+        bounds = [self.apart, coreset.apart, _apart(problem, coreset)]
+        self.apart = max((bound for bound in bounds if bound), key=lambda bound: bound.radius, default=None)
+        self.alpha, self.count = _alpha(run, solution), coreset.count
+
+        now = run.clock.elapsed()
+        self.rounds.append(Round(tau, len(cells), self.radius, self.lower_bound, now - self._since))
+        self._since = now
+        run.on_round(self.rounds[-1])
+        return solution.radius
+
+    def measure(self) -> None:
+        """Spend a pass on replacing the upper bound by the true radius."""
+        assert self.centers is not None
+        with contextlib.suppress(Interrupted):
+            self.radius = measure_radius(self.run.passes, self.run.problem, self.centers)
+            self.is_exact = True
+
+    def outcome(self, is_capped: bool) -> Outcome:
+        """Claim α + ε only if the radius and the bound show it. The paper's rules make sure that they do."""
+        run, bound, factor = self.run, self.lower_bound, self.alpha + self.run.epsilon
+        assert self.centers is not None
+        if contradicts(self.radius, bound) and not run.problem.metric.trusted:
+            raise InputError("the distances break the triangle inequality. Pass a true metric.")
+        is_solved = self.alpha <= FACTOR
+        promised = factor if is_solved and not run.clock.interrupted else None
+        return Outcome(
+            self.centers,
+            self.radius,
+            guarantee_of(self.radius, bound, promised, self._reason(is_solved, is_capped)),
+            "coreset lemma" if bound == self.lemma_bound else "far-apart rows",
+            self.count,
+            self.rounds,
+            self.apart.certificate(run.problem) if self.apart else None,
+            self.is_exact,
+        )
+
+    def _reason(self, is_solved: bool, is_capped: bool) -> str:
+        if self.run.clock.expired():
+            return self.run.clock.reason()
+        if not is_solved:
+            return "the solver did not prove a factor of 3 on the coreset"
+        if is_capped:
+            cap = most_cells(self.run)
+            return f"the guarantee needs over {cap:,} cells; raise --coreset-size, or use --method certified"
+        return "the coreset was too coarse for the guarantee; for a matroid, pass its rank as k"
+
+
+def _alpha(run: Run, solution: Solution) -> float:
+    """Return 3 for round-or-cut and 1 for exact search if they finished, else the factor proven."""
+    stated = FACTOR if run.solver == "lp" else 1.0
+    if solution.radius <= stated * solution.lower_bound * _ROUNDING:
+        return stated
+    return solution.radius / solution.lower_bound if solution.lower_bound else math.inf
+
+
+def _filled(pool: Pool, solution: Solution, spare: Rows) -> Rows:
+    """Use up the quotas, on candidates that are served worst, and meet their lower limits."""
+    distances = pool.distances(solution.centers)[pool.candidates]
+    order = np.argsort(np.where(distances <= solution.radius, -distances, 0), kind="stable")
+    offers = pool.rows[pool.spread(pool.candidates[order], 4 * len(spare) + 1)]
+    centers = pool.constraint.fill(pool.rows[solution.centers], Rows.concat([offers, spare]))
+    if shortfall := pool.constraint.shortfall(centers):
+        raise InputError(f"{shortfall}. Lower its quota, or allow more of its rows as centers.")
+    return centers
+
+
+def _apart(problem: Problem, coreset: Coreset) -> Apart | None:
+    """Return the far-apart bound among the anchors, which `verify` can check."""
+    cells = coreset.cells
+    if problem.constraint.is_matroid:
+        return far_apart(problem, cells.anchors, len(coreset.spare))
+    rules = problem.constraint.rules(cells.candidates)  # the cheapest row of all is among them
+    cheapest = rules.costs.min(initial=np.inf)
+    if rules.budget >= cheapest * len(cells):
+        return None
+    return far_apart(problem, cells.anchors, math.ceil(rules.budget / cheapest))
