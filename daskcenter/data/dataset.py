@@ -29,16 +29,25 @@ class Roles:
     Attributes
     ----------
     columns
-        The point columns. None means the numeric columns with no other role; `()` means none.
+        The point columns. None leaves them to `choose_points`; `()` means none.
     labels
         Columns read as text: groups.
     numbers
         Costs, weights and candidate marks. Booleans and yes/no read as 1 and 0.
+    metric
+        The name of the metric that was asked for, or None if a geometry may decide it.
+    latitude
+        The column that holds latitudes, where the names do not tell.
+    exact
+        Whether `columns` are taken as they are, in their order, as when a result has recorded them.
     """
 
     columns: tuple[str, ...] | None = None
     labels: tuple[str, ...] = ()
     numbers: tuple[str, ...] = ()
+    metric: str | None = None
+    latitude: str | None = None
+    exact: bool = False
 
 
 @dataclass(frozen=True)
@@ -140,6 +149,8 @@ class Dataset(ABC):
     ----------
     n_rows, columns, dtype
         The number of rows, and the names and common type of the point columns.
+    metric, unit
+        The metric that the points' geometry implies, and a projected geometry's unit of length; or None.
     chunk_rows
         Rows that are stored together; 1 where any range is as cheap to read as another.
     labels
@@ -157,6 +168,8 @@ class Dataset(ABC):
     n_rows: int
     columns: tuple[str, ...]
     dtype: np.dtype
+    metric: str | None = None
+    unit: str | None = None
     chunk_rows: int = 1
     labels: dict[str, list[str]]
     label_counts: dict[str, np.ndarray] | None = None

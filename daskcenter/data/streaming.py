@@ -27,11 +27,16 @@ class Stream:
     ----------
     columns, dtype
         The point columns and their type, known from the first rows.
+    metric, unit
+        As for a `Dataset`.
     labels
         For each label column, the names by code. These lists grow, and always cover the latest batch.
     n_rows
         The rows read so far.
     """
+
+    metric: str | None = None
+    unit: str | None = None
 
     def __init__(self, source: Any, roles: Roles, reading: Reading) -> None:
         self.notes: list[str] = []
