@@ -43,6 +43,9 @@ class Result:
     ----------
     centers
         Row numbers in the input, from 0, rising. Fixed centers are among them.
+    order, gaps
+        For the greedy method: the new centers as they were picked, and each one's distance to the centers
+        before it. With no fixed center, the first gap is infinite. None for other methods.
     radius, radius_exact, unit
         The distance within which all rows but a mass of `z` have a center. If it is not exact, it is
         an upper bound. The unit is "km", "rad", or "" for that of the (scaled) columns.
@@ -67,6 +70,8 @@ class Result:
     """
 
     centers: list[int]
+    order: list[int] | None = None
+    gaps: list[float] | None = None
     radius: float
     radius_exact: bool = True
     unit: str = ""
@@ -96,10 +101,15 @@ class Result:
         witness_lists: list[list[Any]] = (
             [] if proof is None else [proof.rows, proof.weights, proof.counts, proof.reach]
         )
+        order = self.order or []
         scales = {name: len(values) for name, values in (self.scaling or {}).items()}
         rules = {
             "a center is listed twice": len(set(self.centers)) == k,
             "it has no center, or a negative row number": k > 0 and min(self.centers) >= 0,
+            "the order lists a row twice, or one that is no center": (
+                len(set(order) & set(self.centers)) == len(order)
+            ),
+            "the gaps do not match the order": len(self.gaps or []) == len(order),
             "a radius or bound is negative or infinite": all(
                 0 <= value < math.inf for value in (self.radius, self.lower_bound, self.z)
             ),
@@ -116,8 +126,9 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Return the result as JSON values."""
         values = asdict(self)
-        for state in values["rounds"]:  # JSON has no infinity, the radius of a round that measured none
-            state["radius"] = state["radius"] if math.isfinite(state["radius"]) else None
+        for state in values["rounds"]:
+            state["radius"] = _null_if_infinite(state["radius"])
+        values["gaps"] = self.gaps and [_null_if_infinite(gap) for gap in self.gaps]
         return {"format": FORMAT, "version": VERSION, **values}
 
     def to_json(self) -> str:
@@ -154,9 +165,11 @@ class Result:
         values = {part.name: stored[part.name] for part in fields(cls) if part.name in stored}
         values["usage"] = [Usage(**item) for item in values.get("usage", [])]
         values["rounds"] = [
-            Round(**{**item, "radius": math.inf if item["radius"] is None else item["radius"]})
+            Round(**{**item, "radius": _infinite_if_null(item["radius"])})
             for item in values.get("rounds", [])
         ]
+        if values.get("gaps"):
+            values["gaps"] = [_infinite_if_null(gap) for gap in values["gaps"]]
         if proof := values.get("certificate"):
             size = len(proof["rows"])
             defaults = {"counts": [1.0] * size, "reach": [0.0] * size}
@@ -178,6 +191,15 @@ class Result:
 
     def _repr_html_(self) -> str:
         return summary.as_html(self)
+
+
+def _null_if_infinite(distance: float) -> float | None:
+    """JSON has no infinity: the first gap of a traversal, or the radius of a round that measured none."""
+    return distance if math.isfinite(distance) else None
+
+
+def _infinite_if_null(distance: float | None) -> float:
+    return math.inf if distance is None else distance
 
 
 def ratio_of(radius: float, lower_bound: float) -> float | None:

@@ -1,4 +1,5 @@
 import json
+import math
 from dataclasses import replace
 
 import pytest
@@ -23,6 +24,14 @@ def test_the_first_format_still_loads_and_verifies(stored, towns):
     assert stored.to_frame()[["x", "y"]].to_numpy().tolist() == stored.coordinates
 
 
+def test_an_infinite_gap_is_null_in_json(stored, tmp_path):
+    assert stored.order is stored.gaps is None
+    picked = replace(stored, order=stored.centers[1::-1], gaps=[math.inf, 2.5])
+    picked.save(tmp_path / "result.json")
+    assert json.loads(picked.to_json())["gaps"] == [None, 2.5]
+    assert Result.load(tmp_path) == picked
+
+
 def test_a_certificate_may_leave_out_counts_and_reach(stored, tmp_path):
     values = stored.to_dict()
     del values["certificate"]["counts"], values["certificate"]["reach"]
@@ -41,6 +50,8 @@ def test_a_certificate_may_leave_out_counts_and_reach(stored, tmp_path):
         ({"lower_bound": -1}, "negative"),
         ({"centers": [1, 1]}, "listed twice"),
         ({"centers": [1.5]}, "centers cannot be"),
+        ({"order": [999], "gaps": [None]}, "no center"),
+        ({"gaps": [1.0]}, "gaps do not match"),
         ({"status": "great"}, "status"),
         ({"rounds": [{}]}, "not a daskcenter result"),
         ({"certificate": {"radius": 1, "rows": [1], "weights": []}}, "differ in length"),

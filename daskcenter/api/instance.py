@@ -52,6 +52,10 @@ class Instance:
         """Return these rows, in this order. Any that the input lacks, or that are dropped, are left out."""
         return _take(self.dataset, self.preparing, ids)
 
+    def named_rows(self, flag: str, ids: Sequence[int]) -> Rows:
+        """Return the rows that an option lists, all of which must be in use."""
+        return _named_rows(self.dataset, self.preparing, flag, ids)
+
 
 @contextmanager
 def open_instance(source: Any, options: Options, clock: Clock, on_block: OnBlock) -> Iterator[Instance]:
@@ -112,10 +116,7 @@ def _define(
         cost=columns.cost,
     )
     passes.prepare = preparing
-    fixed = _take(dataset, preparing, sorted(options.fixed))
-    for row in sorted(set(options.fixed) - set(fixed.ids.tolist())):
-        fault = "has a missing value" if row < dataset.n_rows else f"is past the last, {dataset.n_rows - 1}"
-        raise InputError(f"row {row} in --fixed {fault}. Rows count from 0, without the header.")
+    fixed = _named_rows(dataset, preparing, "--fixed", sorted(options.fixed))
     problem = Problem(metric, limits.constraint, z, fixed)
     return Instance(source, problem, limits, preparing, passes, plan, survey.census.n_rows)
 
@@ -141,6 +142,14 @@ def _take(dataset: Dataset, preparing: Preparing, ids: Sequence[int] | np.ndarra
     present = np.array([row for row in ids if 0 <= row < dataset.n_rows], np.int64)
     # A few rows can all be tiny where the input as a whole is not.
     return replace(preparing, magnitude_known=True)(dataset.take(present))
+
+
+def _named_rows(dataset: Dataset, preparing: Preparing, flag: str, ids: Sequence[int]) -> Rows:
+    rows = _take(dataset, preparing, ids)
+    for row in sorted(set(ids) - set(rows.ids.tolist())):
+        fault = "has a missing value" if row < dataset.n_rows else f"is past the last, {dataset.n_rows - 1}"
+        raise InputError(f"row {row} in {flag} {fault}. Rows count from 0, without the header.")
+    return rows
 
 
 def _glance(part: Any, matrix: Any) -> str:

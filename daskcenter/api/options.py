@@ -15,6 +15,7 @@ from daskcenter.api import parsing
 from daskcenter.api.parsing import PROPORTIONAL, Rule, choice, number, whole
 from daskcenter.data.dataset import Reading
 from daskcenter.errors import InputError, suggestion
+from daskcenter.methods.registry import METHODS
 from daskcenter.methods.schedules import Doubling, Power, Schedule
 from daskcenter.result import Result
 
@@ -101,7 +102,8 @@ class Options:
     candidates: Any = _option(PROBLEM, _column)
     weight: Any = _option(PROBLEM, _column)
 
-    method: str = _option(METHOD, partial(choice, known=("certified", "mapreduce", "stream")), "certified")
+    method: str = _option(METHOD, partial(choice, known=METHODS), "certified")
+    start: int | None = _option(METHOD, whole)
     solver: str = _option(METHOD, partial(choice, known=("auto", "lp", "cp-sat")), "auto")
     epsilon: float = _option(METHOD, number, 0.1)
     time_limit: float | None = _option(METHOD, partial(number, above=True))
@@ -208,6 +210,14 @@ class Options:
             (
                 has_code and (self.checkpoint is not None or self.cache is not None),
                 "a checkpoint or cache cannot tell when a Python metric or matroid changes. Leave it out.",
+            ),
+            (
+                self.start is not None and self.method != "greedy",
+                f"--start is for --method greedy, not {self.method}. Add that, or use --fixed to keep a row.",
+            ),
+            (
+                self.start is not None and bool(self.fixed),
+                "a traversal starts from the --fixed and --existing centers. Leave out --start.",
             ),
             (
                 self.method == "stream" and self.checkpoint is not None,

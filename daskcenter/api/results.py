@@ -33,10 +33,12 @@ def build_result(run: Run, outcome: Outcome, options: Options, limits: Limits, *
         *outcome.notes,
         *([COSINE] if options.metric == "cosine" else []),
     ]
-    if options.coreset_size is not None and options.method == "certified":
+    if options.coreset_size is not None and options.method in ("certified", "greedy"):
         notes.append("--coreset-size had no effect: it is for --method mapreduce and stream.")
     radius, lower_bound, proof = float(outcome.radius), float(outcome.status.lower_bound), outcome.certificate
     return Result(
+        order=None if outcome.gaps is None else centers.ids.tolist(),
+        gaps=None if outcome.gaps is None else np.asarray(outcome.gaps, float).tolist(),
         radius=radius,
         radius_exact=bool(outcome.radius_exact),
         unit=run.problem.metric.unit,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ from daskcenter.engine.labelling import Labelling
 from daskcenter.engine.passes import FoldPasses, Passes
 from daskcenter.engine.plan import Plan, refuse_tiny_limit
 from daskcenter.engine.signals import stop_gently
-from daskcenter.errors import DaskcenterError
+from daskcenter.errors import DaskcenterError, InputError
 from daskcenter.files.staging import staged_folder
 from daskcenter.methods.registry import get_method
 from daskcenter.methods.run import Run, WarmStart
@@ -76,7 +76,9 @@ def solve(source: Any, /, **options: Any) -> Result:
         Stop once the radius is proven to be at most 1 + epsilon times the optimum.
     time_limit : float
         Seconds after which to return the best answer so far. Ctrl-C and SIGTERM do the same.
-    method : {"certified", "mapreduce", "stream"}
+    method : {"certified", "greedy", "mapreduce", "stream"}
+    start : int
+        The row that "greedy" picks first. By default, the first that may be a center.
     solver : {"auto", "lp", "cp-sat"}
     schedule, delta, coreset_size, seed
         How tau grows ("doubling", "power:ETA", or a function of tau and n), the streaming
@@ -159,6 +161,8 @@ def _find(
     warm_start = _warm_start(instance, options.warm_start) if options.warm_start else None
     n_rows = instance.dataset.n_rows
     call = _call(options, instance.problem, passes, instance.plan, clock, n_rows, watcher, warm_start)
+    if options.start is not None:
+        call = replace(call, start=_start(instance, options.start))
     stack.enter_context(stop_gently(clock))
     outcome = get_method(options.method)(call)
     if instance.passes.cache is not None and not clock.interrupted:
@@ -212,6 +216,16 @@ def _call(
     return Run(
         problem, passes, plan, clock, n_rows, on_round=watcher.on_round, warm_start=warm_start, **settings
     )
+
+
+def _start(instance: Instance, row: int) -> Rows:
+    start = instance.named_rows("--start", [row])
+    if not start.eligible.all():
+        raise InputError(
+            f"row {row} in --start may not be a center: it is no candidate, its group has no quota, "
+            "or it costs more than the budget. Name another row."
+        )
+    return start
 
 
 def _warm_start(instance: Instance, earlier: Result) -> WarmStart:

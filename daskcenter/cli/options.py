@@ -67,7 +67,8 @@ problem_options = _together(
 method_options = _together(
     _flag("--epsilon", "E", "Stop once the radius is proven within 1 + E of the optimum. [default: 0.1]"),
     _flag("--time-limit", "SECONDS", "Return the best answer so far after this long."),
-    _flag("--method", "NAME", "certified (default), mapreduce or stream."),
+    _flag("--method", "NAME", "certified (default), greedy (farthest-first), mapreduce or stream."),
+    _flag("--start", "ROW", "The row that greedy picks first. [default: the first that may be a center]"),
     _flag("--solver", "NAME", "The solver on a coreset: auto (default), lp or cp-sat."),
     _flag("--schedule", "RULE", "How the coreset grows by round: doubling (default) or power:ETA."),
     _flag(
