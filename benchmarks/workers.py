@@ -21,7 +21,7 @@ from scale import store
 
 import daskcenter
 from daskcenter.engine.cluster import Cluster
-from daskcenter.engine.graph import FAN_IN, Blocks, Graph, Job
+from daskcenter.engine.graph import FAN_IN, Blocks, Graph, Steps
 
 OPTIONS = {"group": "group", "quota": 4, "z": 1000, "epsilon": 0.2}
 BLOCK_ROWS = 2**20
@@ -75,7 +75,7 @@ def measure(path: Path, warm_up: Path, workers: int) -> Costs:
 
 def _scheduling_cost(client: Client, blocks: int = 1000) -> float:
     """Run a pass that does no work. This process holds the scheduler and the client, and is charged both."""
-    graph = Blocks([io.BytesIO(b"x") for _ in range(blocks)]).reduce(Job(bytes, len, sum))
+    graph = Blocks([io.BytesIO(b"x") for _ in range(blocks)]).reduce(Steps(bytes, len, sum))
     began = time.process_time()
     Cluster(client).compute(graph, lambda done: None)
     return (time.process_time() - began) / len(graph.tasks)

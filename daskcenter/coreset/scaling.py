@@ -31,7 +31,7 @@ class _Estimate:
     cells: Cells
 
 
-class Scaling:
+class ScalingAlgorithm:
     """Keeps m estimates, with thresholds a factor a^(1/m) apart, of at most `tau` cells each.
 
     An estimate that needs more cells has its threshold multiplied by a. It has then shown τ + 1 rows that

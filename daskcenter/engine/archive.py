@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import importlib
 import io
 import json
 import zipfile
@@ -16,10 +15,11 @@ from typing import Any
 import numpy as np
 from dask.base import tokenize
 
+from daskcenter.engine import records
 from daskcenter.errors import InputError
 from daskcenter.files.staging import write_atomically
 
-VERSION = 1
+VERSION = 2
 
 
 class Damaged(Exception):
@@ -66,10 +66,10 @@ def _outline(value: Any, arrays: dict[str, Any]) -> Any:
         return items if isinstance(value, list) else {"tuple": items}
     if isinstance(value, dict):
         return {"dict": [_outline(list(pair), arrays) for pair in value.items()]}
-    if is_dataclass(value) and type(value).__module__.startswith("daskcenter."):
+    if record := records.name_of(type(value)):
         parts = {part.name: _outline(getattr(value, part.name), arrays) for part in fields(value)}
-        return {"class": [type(value).__module__, type(value).__name__, parts]}
-    raise TypeError(f"a {type(value).__name__} cannot be archived")
+        return {"record": [record, parts]}
+    raise TypeError(f"a {type(value).__name__} cannot be archived. A dataclass needs a name in records.py.")
 
 
 def _rebuild(outline: Any, arrays: Any) -> Any:
@@ -82,34 +82,15 @@ def _rebuild(outline: Any, arrays: Any) -> Any:
         return arrays[content]
     if kind == "scalar":
         return arrays[content][()]
-    if kind == "class":
-        module, name, parts = content
-        return _instance(module, name, {key: _rebuild(part, arrays) for key, part in parts.items()})
+    if kind in ("record", "class"):
+        *name, parts = content
+        rebuild: Any = records.rebuild if kind == "record" else records.rebuild_format_1
+        return rebuild(*name, {key: _rebuild(part, arrays) for key, part in dict(parts).items()})
     return {"tuple": tuple, "dict": dict}[kind](_rebuild(content, arrays))
 
 
-def _instance(module: str, name: str, parts: dict[str, Any]) -> Any:
-    """Fill in one of the package's own dataclasses. No code that the file names is called."""
-    if name == "Rows" and "tags" in parts:  # one column held the costs, or else the groups
-        tags = parts.pop("tags")
-        is_cost = tags.dtype.kind == "f"
-        parts["groups"] = np.zeros(len(tags), np.int64) if is_cost else tags
-        parts["costs"] = tags if is_cost else np.zeros(len(tags))
-    try:
-        is_ours = str(module).startswith("daskcenter.") and "__" not in module
-        cls = getattr(importlib.import_module(module), name) if is_ours else None
-    except (ImportError, AttributeError):
-        cls = None
-    if not (isinstance(cls, type) and is_dataclass(cls) and {f.name for f in fields(cls)} == set(parts)):
-        raise ValueError(f"{module}.{name} is not a record of this version of daskcenter")
-    instance: Any = object.__new__(cls)
-    for key, part in parts.items():
-        object.__setattr__(instance, key, part)
-    return instance
-
-
 def digest(value: Any) -> str:
-    """Hash a value by content, the same in every process. Functions count by name."""
+    """Hash a value by content, the same in every process. Code counts by name, whatever its module."""
     state = hashlib.sha256()
     _feed(state, value)
     return state.hexdigest()[:32]
@@ -126,7 +107,7 @@ def _feed(state: Any, value: Any) -> None:
         for item in value:
             _feed(state, item)
     else:
-        _feed(state, [type(value).__qualname__, _content(value)])
+        _feed(state, [records.name_of(type(value)) or type(value).__qualname__, _content(value)])
 
 
 def _content(value: Any) -> Any:
@@ -138,7 +119,8 @@ def _content(value: Any) -> Any:
         return [value.__self__, value.__func__]
     if isinstance(value, FunctionType | BuiltinFunctionType | type):
         captured = [cell.cell_contents for cell in getattr(value, "__closure__", None) or ()]
-        return [value.__module__, value.__qualname__, [item for item in captured if item is not value]]
+        package = str(value.__module__).partition(".")[0]
+        return [package, value.__qualname__, [item for item in captured if item is not value]]
     if hasattr(value, "py_func"):  # a compiled kernel
         return value.py_func
     if is_dataclass(value):

@@ -41,7 +41,7 @@ class BlockCache:
 
     def slots(self, inputs: Any, parts: Sequence[Part]) -> list[Slot | None]:
         """Return a slot for each part whose content is known by a hash."""
-        key = archive.digest((__version__, inputs))
+        key = archive.digest((__version__, archive.VERSION, inputs))
         tokens = [part.token for part in parts]
         paths = [
             self.folder / f"block-{archive.digest((key, token))}.npz" if token else None for token in tokens

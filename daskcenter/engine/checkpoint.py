@@ -21,7 +21,7 @@ class Checkpoint:
 
     def __init__(self, folder: Path, identity: Any) -> None:
         self.folder = archive.make_folder(folder, "--checkpoint")
-        self.identity = archive.digest(identity)
+        self.identity = archive.digest((archive.VERSION, identity))
         self.replayed = 0
 
     def replay(self, position: int, inputs: Any, compute: Callable[[], T]) -> T:

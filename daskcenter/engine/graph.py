@@ -23,7 +23,7 @@ FAN_IN = 16
 
 
 @dataclass(frozen=True)
-class Job:
+class Steps:
     """What all tasks of a pass share. It is one node, so it travels to each worker once."""
 
     prepare: Callable[[Any], Any]
@@ -50,9 +50,9 @@ class Blocks:
     def __len__(self) -> int:
         return len(self.parts)
 
-    def reduce(self, job: Job, slots: Sequence[Slot | None] | None = None) -> Graph:
+    def reduce(self, steps: Steps, slots: Sequence[Slot | None] | None = None) -> Graph:
         """Return the tree that merges all blocks. Its shape depends only on their number."""
-        tasks, shared, leaves = self._map(job, range(len(self)), slots)
+        tasks, shared, leaves = self._map(steps, range(len(self)), slots)
         level, depth = leaves, 0
         while len(level) != 1:
             groups = [level[start : start + FAN_IN] for start in range(0, len(level), FAN_IN)] or [[]]
@@ -62,20 +62,20 @@ class Blocks:
             depth += 1
         return Graph(tasks, level[0], leaves)
 
-    def collect(self, job: Job, start: int, stop: int) -> Graph:
+    def collect(self, steps: Steps, start: int, stop: int) -> Graph:
         """Return the graph that lists the results of some blocks, unmerged."""
-        tasks, shared, leaves = self._map(job, range(start, min(stop, len(self))), None)
+        tasks, shared, leaves = self._map(steps, range(start, min(stop, len(self))), None)
         root = f"collect-{shared.key}"
         tasks[root] = Task(root, _join, *map(TaskRef, leaves))
         return Graph(tasks, root, leaves)
 
     def _map(
-        self, job: Job, indices: range, slots: Sequence[Slot | None] | None
+        self, steps: Steps, indices: range, slots: Sequence[Slot | None] | None
     ) -> tuple[dict[Any, Any], TaskRef, list[Any]]:
         # Fresh keys: a scheduler must never answer from an earlier pass over a store since rewritten.
         name = uuid.uuid4().hex
         tasks = self._upstream(indices) if self.lazy else {}
-        tasks[name] = DataNode(name, job)
+        tasks[name] = DataNode(name, steps)
         shared, leaves = TaskRef(name), [(f"block-{name}", index) for index in indices]
         for key, index in zip(leaves, indices):
             part = self.parts[index]
@@ -103,14 +103,14 @@ class Blocks:
         return dict(HighLevelGraph.merge(*(part.__dask_graph__() for part in self.parts)))
 
 
-def _apply(job: Job, batch: Any) -> list[Any]:
-    rows = job.prepare(batch)
-    return [job.per_block(rows)] if len(rows) else []
+def _apply(steps: Steps, batch: Any) -> list[Any]:
+    rows = steps.prepare(batch)
+    return [steps.per_block(rows)] if len(rows) else []
 
 
-def _read_and_apply(job: Job, part: Any, slot: Slot | None) -> list[Any]:
+def _read_and_apply(steps: Steps, part: Any, slot: Slot | None) -> list[Any]:
     def compute() -> list[Any]:
-        return _apply(job, part.read())
+        return _apply(steps, part.read())
 
     return compute() if slot is None else slot.load_or(compute)
 
@@ -119,6 +119,6 @@ def _join(*lists: list[Any]) -> list[Any]:
     return [result for results in lists for result in results]
 
 
-def _merge(job: Job, *lists: list[Any]) -> list[Any]:
+def _merge(steps: Steps, *lists: list[Any]) -> list[Any]:
     results = _join(*lists)
-    return [job.merge(results)] if len(results) > 1 and job.merge else results
+    return [steps.merge(results)] if len(results) > 1 and steps.merge else results

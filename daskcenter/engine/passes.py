@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from daskcenter.clock import Clock, Interrupted
 from daskcenter.engine.executors import Executor, Threads
-from daskcenter.engine.graph import Blocks, Job
+from daskcenter.engine.graph import Blocks, Steps
 from daskcenter.errors import InputError
 from daskcenter.rows import Rows
 
@@ -72,7 +72,7 @@ class TreePasses:
         merge: Callable[[Sequence[T]], T],
         reusable: str | None = None,
     ) -> T:
-        compute = partial(self._reduce, label, Job(self.prepare, per_block, merge), reusable)
+        compute = partial(self._reduce, label, Steps(self.prepare, per_block, merge), reusable)
         if self.checkpoint is None:
             result = compute()
         else:
@@ -82,10 +82,10 @@ class TreePasses:
 
     def each(self, label: str, per_block: Callable[[Rows], T]) -> Iterator[T]:
         """Yield each block's result in order, with only a few of them in memory at a time."""
-        job, window = Job(self.prepare, per_block, None), 2 * self.executor.slots
+        steps, window = Steps(self.prepare, per_block, None), 2 * self.executor.slots
         for start in range(0, self.n_blocks, window):
             self._tick(label, start, 0)
-            graph = self.blocks.collect(job, start, start + window)
+            graph = self.blocks.collect(steps, start, start + window)
             yield from self.executor.compute(graph, partial(self._tick, label, start))
 
     def read(self) -> Iterator[Rows]:
@@ -93,12 +93,12 @@ class TreePasses:
         for part in self.blocks.parts:
             yield self.prepare(part.compute() if self.blocks.lazy else part.read())
 
-    def _reduce(self, label: str, job: Job, reusable: str | None) -> Any:
+    def _reduce(self, label: str, steps: Steps, reusable: str | None) -> Any:
         slots = None
         if reusable is not None and self.cache is not None and not self.blocks.lazy:
             slots = self.cache.slots((reusable, self.prepare), self.blocks.parts)
         self._tick(label, 0, 0)
-        results = self.executor.compute(self.blocks.reduce(job, slots), partial(self._tick, label, 0))
+        results = self.executor.compute(self.blocks.reduce(steps, slots), partial(self._tick, label, 0))
         if not results:
             raise InputError(NO_ROWS)
         return results[0]
@@ -147,7 +147,7 @@ def _stop_if_interrupted(clock: Clock) -> None:
 
 
 @dataclass(frozen=True)
-class _Held:
+class _PreparedBlock:
     rows: Rows
 
     def read(self) -> Rows:
@@ -161,5 +161,5 @@ def _unchanged(rows: Rows) -> Rows:
 def in_memory(blocks: Sequence[Rows], clock: Clock | None = None, threads: int = 1) -> TreePasses:
     """Return passes over blocks that are prepared already."""
     return TreePasses(
-        Blocks([_Held(rows) for rows in blocks]), _unchanged, Threads(threads), clock or Clock()
+        Blocks([_PreparedBlock(rows) for rows in blocks]), _unchanged, Threads(threads), clock or Clock()
     )

@@ -10,7 +10,7 @@ from daskcenter.certificate.apart import far_apart
 from daskcenter.clock import Clock
 from daskcenter.constraints.quotas import Quotas
 from daskcenter.coreset.cells import build_cells
-from daskcenter.coreset.scaling import Scaling, ladder
+from daskcenter.coreset.scaling import ScalingAlgorithm, ladder
 from daskcenter.methods.paper.coresets import net_share
 from daskcenter.methods.paper.knapsack import may_stop
 from daskcenter.methods.paper.mapreduce import mapreduce, matroid_coreset, tau_clustering
@@ -102,7 +102,7 @@ def test_algorithm_1_as_printed_would_stop_too_early():
 def test_the_scaling_algorithm_is_within_two_plus_delta_of_the_best_tau_centers(delta):
     for seed in range(10):
         case, tau = random_case("k", seed), 1 + seed % 4
-        scaling = Scaling(case.problem, tau, delta)
+        scaling = ScalingAlgorithm(case.problem, tau, delta)
         for start in range(0, 14, step := 1 + seed % 5):
             scaling.add(case.rows[start : start + step])
             assert scaling.held() <= tau * ladder(delta)[1]
@@ -114,7 +114,7 @@ def test_the_scaling_algorithm_is_within_two_plus_delta_of_the_best_tau_centers(
 
 def test_the_scaling_algorithm_follows_rows_that_keep_moving_away():
     case = budget_case(1.5 ** np.arange(60)[:, None], np.ones(60), 1)
-    scaling = Scaling(case.problem, 1, 0.5)
+    scaling = ScalingAlgorithm(case.problem, 1, 0.5)
     for row in range(60):
         scaling.add(case.rows[[row]])
         assert scaling.best().radius <= 2.5 * case.distances[: row + 1, : row + 1].max(axis=0).min()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from daskcenter.certificate.apart import Apart, far_apart
-from daskcenter.coreset.scaling import Scaling
+from daskcenter.coreset.scaling import ScalingAlgorithm
 from daskcenter.methods.paper.coresets import Answer, Coreset, known_rank, most_cells, net_share
 from daskcenter.methods.paper.knapsack import rknap_center
 from daskcenter.methods.run import Outcome, Run
@@ -38,7 +38,7 @@ class _Reader:
 
     def __init__(self, run: Run, tau: int, share: float) -> None:
         self.problem, self.share = run.problem, share
-        self.scaling = Scaling(run.problem, tau, run.delta)
+        self.scaling = ScalingAlgorithm(run.problem, tau, run.delta)
         self.spare, self.count = run.problem.fixed[:0], 0
         self.apart: Apart | None = None
         self._waiting: list[Rows] = []
