@@ -13,6 +13,7 @@ from daskcenter.api.columns import Columns
 from daskcenter.api.options import READING
 from daskcenter.batch.job import Job
 from daskcenter.batch.log import Log
+from daskcenter.data.dataset import Roles
 from daskcenter.data.store.ingest import ChangedInput, Ingested, ingest
 from daskcenter.data.store.manifest import read_manifest
 from daskcenter.engine.archive import digest
@@ -62,14 +63,17 @@ def _is_cleared(path: str, job: Job) -> bool:
 
 
 def _ingest(job: Job, files: list[Location], log: Log) -> Ingested:
-    store, stamp, roles = job.out / STORE, job.out / STAMP, Columns(job.options).roles
+    store, stamp, asked = job.out / STORE, job.out / STAMP, Columns(job.options).roles
+    roles = Roles(asked.columns, asked.labels, asked.numbers)  # One store serves every metric.
     write = partial(
         ingest, [file.url for file in files], store, reading=job.options.reading, chunk_rows=job.chunk_rows
     )
     # A store keeps every column, so roles matter only where they decide which columns are the points.
     reading = [getattr(job.options.reading, name) for name in READING]
     patterns = [redact(pattern) for pattern in job.patterns]
-    settings = digest([patterns, reading, job.chunk_rows, None if roles.columns else roles]).encode()
+    # Stamps on disk hold the hash of exactly this form, whatever fields Roles may gain.
+    named = None if roles.columns else ["Roles", [roles.columns, roles.labels, roles.numbers]]
+    settings = digest([patterns, reading, job.chunk_rows, named]).encode()
     if not store.exists():
         write_atomically(stamp, settings)
         return write(roles, append=True)
