@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 import glob
+import hashlib
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import IO, Any
+from typing import IO, Any, TypeVar, cast
 from urllib.parse import unquote
 
 from daskcenter.errors import DaskcenterError, InputError
+from daskcenter.files.remote import RemoteFile
+from daskcenter.files.retrying import passing_cause, retried
+
+T = TypeVar("T")
 
 _USER = re.compile(r"(?<=://)(?:[^/\s]*|[^/\s:]*:(?!\d+/)[^\s@]*)@")
 _QUERY = re.compile(r"(://[^\s?]*)\?[^\s'\"]*=[^\s'\"]*")
+# What FTP, zip archives and Hugging Face have in place of the usual times and tags.
+_OTHER_VERSION_KEYS = ("modify", "CRC", "blob_id")
 
 
 def redact(text: object) -> str:
@@ -30,6 +37,17 @@ def _texts(value: object) -> Iterator[str]:
             yield from _texts(item)
     elif isinstance(value, str):
         yield value
+
+
+def _is_absence(error: Exception) -> bool:
+    return isinstance(error, FileNotFoundError | NotADirectoryError) and not passing_cause(error)
+
+
+def _stamp(details: Mapping[str, Any]) -> str:
+    """Return text that changes with a file, from what its backend lists."""
+    usual = [details.get(key) for key in ("mtime", "created", "ETag", "etag", "LastModified", "updated")]
+    others = [] if any(usual) else [details[key] for key in _OTHER_VERSION_KEYS if key in details]
+    return repr([details.get("size"), *usual, *others])
 
 
 def _read_local(path: str, size_hint: int) -> bytes | None:
@@ -71,10 +89,23 @@ class Location:
     def is_local(self) -> bool:
         return "://" not in self.url
 
+    @property
+    def is_web(self) -> bool:
+        return self.url.startswith(("http://", "https://"))
+
+    @property
+    def suffix(self) -> str:
+        """The end of the name from its last dot, in lower case, without any query."""
+        return os.path.splitext(self.shown)[1].lower()
+
+    @property
+    def backend_options(self) -> dict[str, Any]:
+        return {"use_listings_cache": False, **self.options}
+
     def filesystem(self) -> tuple[Any, str]:
         import fsspec
 
-        return fsspec.core.url_to_fs(self.url, **{"use_listings_cache": False, **self.options})
+        return fsspec.core.url_to_fs(self.url, **self.backend_options)
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -84,9 +115,19 @@ class Location:
         except (DaskcenterError, MemoryError):
             raise
         except Exception as error:  # Every backend and decoder has exception types of its own.
+            if not self.is_local and (cause := passing_cause(error)):
+                raise DaskcenterError(
+                    f"Cannot read {self}: {self._reason(cause)}. The fault outlasted several tries. "
+                    "Check the address, or run again later."
+                ) from None
             raise InputError(f"Cannot read {self}: {self._reason(error)}.") from None
 
-    def _reason(self, error: Exception) -> str:
+    def fetch(self, function: Callable[[], T]) -> T:
+        """Call a function that reads from here, as in `reading`, and again after a passing fault."""
+        with self.reading():
+            return function() if self.is_local else retried(function)
+
+    def _reason(self, error: BaseException) -> str:
         if isinstance(error, FileNotFoundError):
             return "no such file or folder"
         reason = redact(getattr(error, "strerror", None) or str(error) or type(error).__name__)
@@ -100,8 +141,7 @@ class Location:
     def open(self) -> IO[bytes]:
         if self.is_local:
             return open(self.url, "rb")
-        filesystem, path = self.filesystem()
-        return filesystem.open(path, "rb")
+        return cast(IO[bytes], RemoteFile(*self.filesystem()))
 
     def read_bytes(self) -> bytes:
         with self.open() as file:
@@ -109,47 +149,71 @@ class Location:
 
     def read_each(self, names: list[str], size_hint: int) -> list[bytes | None]:
         """Read files in this folder, with as few system calls or round trips as can be. None if absent."""
-        with self.reading():
-            if self.is_local:
-                return [_read_local(f"{self.url}/{name}", size_hint) for name in names]
-            filesystem, path = self.filesystem()
-            nowhere = [None] * len(names)
-            contents = filesystem.cat_ranges([f"{path}/{name}" for name in names], nowhere, nowhere)
-            for content in contents:
-                if isinstance(content, Exception) and not isinstance(content, FileNotFoundError):
-                    raise content
-            return [None if isinstance(content, Exception) else content for content in contents]
-
-    def _ask(self, question: str) -> bool:
         if self.is_local:
-            return getattr(os.path, question)(self.url)
-        with self.reading():
+            return self.fetch(lambda: [_read_local(f"{self.url}/{name}", size_hint) for name in names])
+        found: dict[str, bytes | None] = {}
+
+        def fetch_the_rest() -> None:
             filesystem, path = self.filesystem()
-            return getattr(filesystem, question)(path)
+            rest = [name for name in names if name not in found]
+            nowhere = [None] * len(rest)
+            contents = filesystem.cat_ranges([f"{path}/{name}" for name in rest], nowhere, nowhere)
+            for name, content in zip(rest, contents):
+                if not isinstance(content, Exception) or _is_absence(content):
+                    found[name] = None if isinstance(content, Exception) else content
+            for name, content in zip(rest, contents):
+                if name not in found:
+                    raise content
+
+        self.fetch(fetch_the_rest)
+        return [found[name] for name in names]
+
+    def _details(self) -> dict[str, Any] | None:
+        """Return what the backend knows of this place. fsspec's own `exists` takes any fault for a no."""
+        filesystem, path = self.filesystem()
+        try:
+            return filesystem.info(path)
+        except OSError as error:
+            if _is_absence(error):
+                return None
+            raise
 
     def exists(self) -> bool:
-        return self._ask("exists")
+        return os.path.exists(self.url) if self.is_local else self.fetch(self._details) is not None
 
     def is_folder(self) -> bool:
+        if self.is_local:
+            return os.path.isdir(self.url)
         # A web server has no folders, though fsspec calls every page one.
-        return not self.url.startswith("http") and self._ask("isdir")
+        return not self.is_web and (self.fetch(self._details) or {}).get("type") == "directory"
 
     def is_zarr(self) -> bool:
-        if self.url.startswith("http") and not self.url.endswith(".zarr"):
+        if self.is_web and not self.url.endswith(".zarr"):
             return False
         return any((self / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
 
     def files(self) -> dict[str, str]:
         """Map each file below this folder (or "" for this file) to a stamp that changes with it."""
-        with self.reading():
-            filesystem, path = self.filesystem()
-            path = os.path.realpath(path) if self.is_local else path
-            found = filesystem.find(path, detail=True)
-        keys = ("size", "mtime", "created", "ETag", "etag", "LastModified", "updated")
-        return {
-            name[len(path) :].lstrip("/"): repr([details.get(key) for key in keys])
-            for name, details in found.items()
-        }
+        if self.is_web and not self.is_zarr():
+            return {"": self._web_stamp()}
+        return self.fetch(self._stamps)
+
+    def _web_stamp(self) -> str:
+        """`find` gives no details of a single page. Last-Modified counts whole seconds, and is no proof."""
+        details = self.fetch(self._details) or {}
+        if tag := next(filter(None, map(details.get, ("ETag", "Content-MD5", "Digest"))), None):
+            return repr([details.get("size"), tag])
+        state = hashlib.sha256()
+        with self.reading(), self.open() as file:
+            while block := file.read(2**22):
+                state.update(block)
+        return state.hexdigest()
+
+    def _stamps(self) -> dict[str, str]:
+        filesystem, path = self.filesystem()
+        path = os.path.realpath(path) if self.is_local else path
+        found = filesystem.find(path, detail=True)
+        return {name[len(path) :].lstrip("/"): _stamp(details) for name, details in found.items()}
 
     def matches(self) -> list[Location]:
         """Return what this location matches as a glob pattern."""
@@ -158,7 +222,7 @@ class Location:
             return [Location.of(path) for path in glob.glob(pattern, recursive=True)]
         with self.reading():
             filesystem, pattern = self.filesystem()
-            paths = filesystem.glob(pattern)
+            paths = retried(lambda: filesystem.glob(pattern))
         fixed = re.split(r"[*?\[]", pattern)[0]
         prefix = re.split(r"[*?\[]", self.url)[0]
         urls = [prefix + path[len(fixed) :] for path in paths]
