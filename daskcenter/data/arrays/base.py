@@ -57,6 +57,16 @@ def check_shape(shape: tuple[Any, ...], dtype: np.dtype, where: str) -> None:
     check_columns(math.prod(shape[1:]), where)
 
 
+def absent_chunks(present: int, expected: int, where: object, fill: object) -> list[str]:
+    """Return a note if some chunks were never written. That can be legitimate, so it is no error."""
+    if present >= expected:
+        return []
+    return [
+        f"Warning: {expected - present:,} of the {expected:,} chunks of {where} are absent. "
+        f"Their values read as {fill}, which is wrong if the data is incomplete."
+    ]
+
+
 def as_matrix(source: Any, where: str) -> np.ndarray:
     """Return anything array-like as (rows, columns) of numbers, without a copy where that can be."""
     if hasattr(source, "toarray"):
@@ -87,6 +97,10 @@ class Array(ABC):
     @abstractmethod
     def fingerprint(self) -> str:
         """Return a hash that changes with the content."""
+
+    def prepare(self) -> list[str]:
+        """Get ready for passes over all rows: refuse a layout that cannot serve them, and return notes."""
+        return []
 
     def narrowed(self, start: int, stop: int) -> Array:
         """Return an array that reads the same in this range, and is small when pickled."""

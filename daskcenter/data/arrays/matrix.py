@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from daskcenter.data import sources
 from daskcenter.data.arrays.base import Array, MemoryArray, as_matrix
-from daskcenter.data.dataset import Reading
+from daskcenter.data.arrays.opening import is_array_file, open_array
 from daskcenter.errors import InputError
 from daskcenter.files.location import Location
 
@@ -19,13 +19,30 @@ _MEMORY_BYTES = 64 * 2**20
 _TILE = 1024
 _LEAST_STOPS = 16
 _DETOURS = 10**9
+# 1 - cosine in float32 is off by some 1e-7, which this share of a typical distance allows down to 0.02.
+_NOISE_SHARE = 1e-5
+_SAMPLED_ROWS = 9  # For a typical distance. Arbitrary.
 
 
-class Matrix:
-    """Distances between rows. One that is in a large file pickles as its address."""
+class MatrixReading(Protocol):
+    """The reading options that apply to a matrix."""
+
+    @property
+    def points_array(self) -> str | None: ...
+
+    @property
+    def storage_options(self) -> Mapping[str, Any] | None: ...
+
+
+class DistanceMatrix:
+    """Distances between rows. One that is in a large file pickles as its address.
+
+    With `is_noisy`, the diagonal and the negative entries hold rounding errors, and are read as 0.
+    """
 
     def __init__(self, array: Array, notes: list[str]) -> None:
         self.array, self.shape, self.notes = array, array.shape, notes
+        self.is_noisy = False
 
     @cached_property
     def fingerprint(self) -> str:
@@ -36,35 +53,36 @@ class Matrix:
         rows, columns = np.asarray(row_ids, np.int64), np.asarray(column_ids, np.int64)
         if len(rows) == 0 or len(columns) == 0:
             return np.zeros((len(rows), len(columns)))
-        return np.ascontiguousarray(self.array.cells(rows, columns), np.float64)
+        values = np.ascontiguousarray(self.array.cells(rows, columns), np.float64)
+        return np.where((values < 0) | (rows[:, None] == columns), 0.0, values) if self.is_noisy else values
 
 
-def _open(source: Any, reading: Reading, notes: list[str]) -> tuple[Array, str]:
+def _open(source: Any, reading: MatrixReading | None, notes: list[str]) -> tuple[Array, str]:
     if sources.is_dask(source):
         raise InputError("Save a Dask distance matrix with .to_zarr(path), and pass the path.")
     paths = sources.paths_of(source)
     if paths is None and not sources.is_zarr(source):
         return MemoryArray(as_matrix(source, "The distance matrix")), "The distance matrix"
-    location = Location.of(paths[0], reading.storage_options) if paths else None
-    if location and paths and (len(paths) > 1 or not location.is_zarr()):
-        from daskcenter.data.arrays.npy import NpyArray
-
-        if len(paths) > 1 or not location.shown.lower().endswith(".npy"):
-            raise InputError(f"A precomputed matrix must be one .npy file or zarr array; {location} is not.")
-        return NpyArray(location), location.shown
-    from daskcenter.data.arrays import foreign
-
-    location = location or foreign.location_of(source)
-    node, where = foreign.open_node(location) if location else source, location or Location("", "The matrix")
-    name, arrays = foreign.choose_points(node, reading, where)
-    if name is None or arrays[name].ndim != 2:
-        raise InputError(f"{where} holds no square matrix.")
-    array = foreign.ZarrArray(arrays[name], location / name if location and name else location)
-    notes += array.check()
-    return array, where.shown
+    if paths:
+        source = Location.of(paths[0], reading.storage_options if reading else None)
+        if len(paths) > 1 or not (is_array_file(source) or source.is_zarr()):
+            raise InputError(
+                f"A precomputed matrix must be one .npy file or zarr array, or be in a .npz or HDF5 file; "
+                f"{source} is not."
+            )
+    return open_array(source, reading.points_array if reading else None, notes)
 
 
-def _tolerance(matrix: Matrix) -> float:
+def _noise(array: Array) -> float:
+    """Return the size up to which an entry that should be 0 is taken for a rounding error."""
+    rows = np.unique(np.linspace(0, array.shape[0] - 1, _SAMPLED_ROWS).astype(np.int64))
+    sample = np.abs(array.take(rows).astype(np.float64))
+    sample[np.arange(len(rows)), rows] = 0
+    sample = sample[np.isfinite(sample) & (sample > 0)]
+    return _NOISE_SHARE * float(np.median(sample)) if len(sample) and array.dtype.kind == "f" else 0.0
+
+
+def _tolerance(matrix: DistanceMatrix) -> float:
     """The share by which rounding may have changed an entry."""
     return 1e-6 if matrix.array.dtype.kind == "f" and matrix.array.dtype.itemsize < 8 else 1e-9
 
@@ -75,7 +93,10 @@ def _tiles(n: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     return combinations_with_replacement(spans, 2)
 
 
-def _check_tile(matrix: Matrix, rows: np.ndarray, columns: np.ndarray, where: str) -> None:
+def _check_tile(
+    matrix: DistanceMatrix, rows: np.ndarray, columns: np.ndarray, noise: float, where: str
+) -> bool:
+    """Refuse entries that are no distances. Return whether some are 0 only but for rounding."""
     tile, mirror = matrix.read(rows, columns), matrix.read(columns, rows).T
 
     def refuse(wrong: np.ndarray, problem: str) -> None:
@@ -86,17 +107,18 @@ def _check_tile(matrix: Matrix, rows: np.ndarray, columns: np.ndarray, where: st
             raise InputError(f"{where}: [{a}, {b}] is {tile[i, j]:.10g}{mirrored}. {problem}")
 
     refuse(~(np.isfinite(tile) & np.isfinite(mirror)), "Every distance must be finite.")
-    refuse((tile < 0) | (mirror < 0), "A distance cannot be negative.")
+    refuse((tile < -noise) | (mirror < -noise), "A distance cannot be negative.")
+    diagonal = rows[:, None] == columns
+    refuse(diagonal & (tile > noise), "The diagonal must be 0: give distances, not similarities.")
+    there, back = np.maximum(tile, 0), np.maximum(mirror, 0)
     refuse(
-        (rows[:, None] == columns) & (tile != 0), "The diagonal must be 0: give distances, not similarities."
-    )
-    refuse(
-        abs(tile - mirror) > _tolerance(matrix) * tile,
+        abs(there - back) > _tolerance(matrix) * there,
         "The matrix must be symmetric: use (D + D.T) / 2 or the maximum.",
     )
+    return bool(min(tile.min(), mirror.min()) < 0 or tile[diagonal].any())
 
 
-def check_triangles(matrix: Matrix) -> None:
+def check_triangles(matrix: DistanceMatrix) -> None:
     """Refuse a matrix in which a detour is shorter than the direct way.
 
     A proof takes n^3 steps, so in a large matrix every pair is checked through only some third rows.
@@ -118,10 +140,10 @@ def check_triangles(matrix: Matrix) -> None:
                 )
 
 
-def open_matrix(source: Any, reading: Reading | None = None) -> Matrix:
-    """Open a square array, .npy file or zarr array that is finite, non-negative and symmetric."""
+def open_matrix(source: Any, reading: MatrixReading | None = None) -> DistanceMatrix:
+    """Open a square array, array file or zarr array that is finite, non-negative and symmetric."""
     notes: list[str] = []
-    array, where = _open(source, reading or Reading(), notes)
+    array, where = _open(source, reading, notes)
     n = array.shape[0]
     if array.shape != (n, n) or n == 0 or array.dtype.kind not in "biuf":
         raise InputError(
@@ -129,7 +151,10 @@ def open_matrix(source: Any, reading: Reading | None = None) -> Matrix:
         )
     if n * n * array.dtype.itemsize <= _MEMORY_BYTES:
         array = MemoryArray(array.read(0, n))
-    matrix = Matrix(array, notes)
-    for rows, columns in _tiles(n):
-        _check_tile(matrix, rows, columns, where)
+    matrix = DistanceMatrix(array, notes)
+    noise = _noise(array)
+    noisy_tiles = sum(_check_tile(matrix, rows, columns, noise, where) for rows, columns in _tiles(n))
+    if noisy_tiles:
+        matrix.is_noisy = True
+        notes.append(f"{where} has rounding errors on its diagonal or just below 0. They are read as 0.")
     return matrix

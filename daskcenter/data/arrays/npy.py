@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import math
 import os
 from dataclasses import dataclass
@@ -13,6 +14,9 @@ from daskcenter.data.arrays.base import Array, digest
 from daskcenter.errors import InputError
 from daskcenter.files.location import Location
 
+# Room for some ten thousand named fields. The header is parsed as a Python literal, so it needs a limit.
+_MAX_HEADER_BYTES = 2**19
+
 
 @dataclass(frozen=True)
 class NpyHeader:
@@ -22,10 +26,25 @@ class NpyHeader:
     offset: int
 
     @staticmethod
-    def parse(file: IO[bytes], where: str) -> NpyHeader:
+    def of(file: IO[bytes]) -> NpyHeader:
+        """Read the header of any array, in format 1.0, 2.0 or 3.0."""
         npy = np.lib.format
-        read = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-        header = NpyHeader(*read(file), file.tell())
+        version = npy.read_magic(file)
+        if version not in ((1, 0), (2, 0), (3, 0)):
+            raise ValueError(f"it has .npy format {version[0]}.{version[1]}, and 3.0 is the newest known")
+        length = int.from_bytes(file.read(2 if version == (1, 0) else 4), "little")
+        if length > _MAX_HEADER_BYTES:
+            raise ValueError(f"its header claims {length:,} bytes")
+        # NumPy has no public reader for 3.0, which is 2.0 in UTF-8. Escapes give the same literal in ASCII.
+        text = file.read(length).decode("utf-8" if version == (3, 0) else "latin-1")
+        literal = text.encode("ascii", "backslashreplace")
+        as_2_0 = io.BytesIO(len(literal).to_bytes(4, "little") + literal)
+        return NpyHeader(*npy.read_array_header_2_0(as_2_0, max_header_size=len(literal)), file.tell())
+
+    @staticmethod
+    def parse(file: IO[bytes], where: str) -> NpyHeader:
+        """Read the header of an array whose rows can be read."""
+        header = NpyHeader.of(file)
         if header.dtype.hasobject:
             raise InputError(f"{where} holds pickled objects, which are never loaded. Save it as numbers.")
         if len(header.shape) not in (1, 2):
@@ -42,9 +61,14 @@ class NpyHeader:
         for position, run in enumerate(values.T if by_column else [values]):
             step = self.dtype.itemsize if by_column else self.row_bytes
             file.seek(self.offset + (position * self.shape[0] + start) * step)
-            if file.readinto(run.reshape(-1).view(np.uint8)) != run.nbytes:
-                raise OSError("the file is cut short")
+            fill(run, file)
         return values
+
+
+def fill(values: np.ndarray, file: Any) -> None:
+    """Read the next bytes of a file into a contiguous array."""
+    if file.readinto(values.reshape(-1).view(np.uint8)) != values.nbytes:
+        raise OSError("the file is cut short")
 
 
 class NpyArray(Array):
