@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 import math
+import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
-from daskcenter.compiled import kernel
+from daskcenter.clock import poll
+from daskcenter.errors import InputError
+from daskcenter.metrics.frontier import Frontier, LazyFrontier, Spread
+from daskcenter.metrics.pairs import NearestLists, Neighbours, Pairs, add_masses
+from daskcenter.metrics.tuning import TUNING, Tuning
+
+Array = np.ndarray
+Hits = tuple[Array, Array, Array]
+"""Pairs, as their targets (uint16), points (uint32) and keys. The next hits may overwrite them."""
+T = TypeVar("T")
 
 TIE = 1e-12
 """Distances that differ by less than this share count as equal, whichever kernel rounded them."""
-
-_TILE_ENTRIES = 1 << 20
-_SHORTLIST = 512
 
 
 @dataclass(frozen=True)
@@ -32,47 +40,6 @@ class Net:
     distances: np.ndarray
 
 
-@dataclass(frozen=True)
-class Pairs:
-    """For target t, `members[starts[t]:starts[t + 1]]` are the points in its ball. Both are unsigned."""
-
-    starts: np.ndarray
-    members: np.ndarray
-
-    @staticmethod
-    def of(targets: np.ndarray, members: np.ndarray, n_targets: int) -> Pairs:
-        """Group a list of (target, member) pairs by target."""
-        starts = np.zeros(n_targets + 1, np.uint64)
-        starts[1:] = np.cumsum(np.bincount(targets, minlength=n_targets))
-        return Pairs(starts, members[np.argsort(targets, kind="stable")].astype(np.uint32))
-
-    def sizes(self) -> np.ndarray:
-        return np.diff(self.starts).astype(np.int64)
-
-    def transposed(self, n_points: int) -> Pairs:
-        """List, for each point, the targets whose ball holds it."""
-        return Pairs(*_transpose(self.starts, self.members, n_points))
-
-    def targets(self) -> np.ndarray:
-        """Return the target of each member."""
-        return np.repeat(np.arange(len(self.starts) - 1), self.sizes())
-
-
-@kernel
-def _transpose(starts: np.ndarray, members: np.ndarray, n_points: int) -> tuple[np.ndarray, np.ndarray]:
-    places, targets = np.zeros(n_points + 2, np.uint64), np.empty(len(members), np.uint32)
-    counts, ends, one = places[2:], places[1:], np.uint64(1)
-    for member in members:
-        counts[member] += one
-    for point in range(1, n_points):
-        counts[point] += counts[point - 1]
-    for target in range(len(starts) - 1):
-        for entry in range(starts[target], starts[target + 1]):
-            targets[ends[members[entry]]] = target
-            ends[members[entry]] += one
-    return places[:-1], targets
-
-
 class Metric(ABC):
     """A distance between embedded points. Every distance that goes in or out is in the user's unit."""
 
@@ -84,6 +51,8 @@ class Metric(ABC):
     """Whether the triangle inequality is known to hold, rather than promised by the user."""
     spatial = False
     """Whether the distance to any mean of points can be measured too."""
+    scalable = True
+    """Whether the columns may be rescaled."""
 
     def embed(self, points: np.ndarray, ids: np.ndarray) -> np.ndarray:
         """Check the rows numbered `ids`, and return the points that the other methods take."""
@@ -97,9 +66,21 @@ class Metric(ABC):
         """Return this metric, made safe from overflow and underflow for coordinates up to `largest`."""
         return self
 
+    def for_packed_bits(self) -> Metric:
+        """Return this metric for rows whose columns are the bytes of `numpy.packbits`."""
+        raise InputError(f"--packed-bits does not go with the {self.name} metric. Add --metric tanimoto.")
+
     def localize(self, points: np.ndarray) -> tuple[Metric, np.ndarray]:
         """Return a metric and points with the same distances, for measuring them many times over."""
         return self, points
+
+    def to_keys(self, distances: np.ndarray) -> np.ndarray:
+        """Return a new array of *keys*: what the kernels compare. They rise with the distance, from 0."""
+        return np.maximum(distances, 0.0, dtype=np.float64)
+
+    def from_keys(self, keys: np.ndarray) -> np.ndarray:
+        """Turn keys into distances, in place."""
+        return keys
 
     @abstractmethod
     def pairwise(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -109,91 +90,143 @@ class Metric(ABC):
         """Return the distance from each of `a` to the point of `b` at the same position."""
         return np.array([self.pairwise(x[None], y[None])[0, 0] for x, y in zip(a, b)], np.float64)
 
-    def index(self, points: np.ndarray) -> Index:
-        return Index(self, points)
+    def index(self, points: np.ndarray, tuning: Tuning = TUNING) -> Index:
+        return Index(self, points, tuning)
 
 
 class Index:
-    """Searches among fixed points. Subclasses give the same answers faster."""
+    """Searches among fixed points, from any number of threads.
 
-    def __init__(self, metric: Metric, points: np.ndarray) -> None:
-        self.metric = metric
-        self.points = points
+    All are built on `improve`, `keys_from` and `hits`, which a subclass computes faster.
+    """
+
+    def __init__(self, metric: Metric, points: Array, tuning: Tuning = TUNING) -> None:
+        self.metric, self.points, self.tuning = metric, points, tuning
+        self._parts: dict[str, Any] = {}
+        self._lock = threading.RLock()
 
     def __len__(self) -> int:
         return len(self.points)
 
-    def nearest(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def nearest(self, targets: Array) -> tuple[Array, Array]:
         """Return each point's distance to its nearest target, and that target: inf and -1 with none."""
-        distances, owners = np.full(len(self), np.inf), np.full(len(self), -1, np.int32)
-        self._improve(targets, 0, distances, owners)
-        return distances, owners
+        keys, owners = self.nearest_keys(targets)
+        return self.metric.from_keys(keys) if len(targets) else keys, owners
 
-    def within(self, targets: np.ndarray, radii: np.ndarray | float) -> Pairs:
+    def nearest_keys(self, targets: Array, spread: Spread = map) -> tuple[Array, Array]:
+        """The same in keys. `spread` may share the work out among threads."""
+        keys, owners = np.full(len(self), np.inf), np.full(len(self), -1, np.int32)
+        # Targets are prepared a few tiles at a time, so that their copies stay small.
+        for batch in slices(len(targets) if len(self) else 0, 8 * self.tuning.tile_points):
+            prepared = self.prepared(targets[batch])
+
+            def measure(rows: slice, prepared: tuple = prepared, first: int = batch.start) -> None:
+                for tile in slices(len(prepared[0]), self.tuning.tile_points):
+                    some = tuple(part[tile] for part in prepared)
+                    self.improve(np.arange(rows.start, rows.stop), some, first + tile.start, keys, owners)
+
+            list(spread(measure, slices(len(self), self.tuning.tile_targets)))
+        return keys, owners
+
+    def within(self, targets: Array, radii: Array | float) -> Pairs:
         """List the points that are closer to each target than its radius."""
-        found = [np.empty((2, 0), np.int64)]
-        for rows, inside in self._inside(targets, radii):
-            found.append(np.array(np.nonzero(inside)) + np.array([[rows.start], [0]]))
-        members, owners = np.concatenate(found, axis=1)
-        return Pairs.of(owners, members, len(targets))
+        limits, parts = self._limits(targets, radii), []
+        for some in slices(len(targets), self.tuning.tile_targets):
+            found = [(np.empty(0, np.uint16), np.empty(0, np.uint32))]
+            found += [(t.copy(), members.copy()) for t, members, _ in self.hits(targets[some], limits[some])]
+            owners, members = map(np.concatenate, zip(*found))
+            parts.append(Pairs.of(owners, members, some.stop - some.start))
+        return Pairs.joined(parts)
 
     def collected(
-        self,
-        targets: np.ndarray,
-        radii: np.ndarray | float,
-        masses: np.ndarray,
-        floors: np.ndarray | None = None,
-    ) -> np.ndarray:
+        self, targets: Array, radii: Array | float, masses: Array, floors: Array | None = None
+    ) -> Array:
         """Sum, for each point, the masses of the targets that are closer to it than their radius.
 
         A sum that is at most the point's floor may be given as 0.
         """
-        values = np.zeros(len(self))
-        for rows, inside in self._inside(targets, radii):
-            values[rows] = inside @ masses
+        limits, masses, values = self._limits(targets, radii), np.array(masses, float), np.zeros(len(self))
+        for some in slices(len(targets), self.tuning.tile_targets):
+            for owners, members, _ in self.hits(targets[some], limits[some]):
+                add_masses(owners, members, masses[some], values)
         return values
 
-    def farthest_first(self, tau: int, radius: float = 0.0) -> Net:
-        """Choose up to `tau` anchors from point 0 on, and stop once all points are within `radius`.
+    def neighbours(self, targets: Array, radius: float, most: int) -> Neighbours:
+        """List each target's nearest points, up to `most` of those that are closer than `radius`."""
+        limits, parts = self._limits(targets, radius), []
+        for some in slices(len(targets), self.tuning.tile_targets):
+            lists = NearestLists(limits[some], min(most, len(self)))
+            for hits in self.hits(targets[some], lists.limits, listing=True):
+                lists.add(*hits)
+            parts.append(lists.finish(radius, self.metric.from_keys))
+        return Neighbours.concat(parts)
 
-        Anchors are drawn from a shortlist of the farthest points for as long as no other point can be
-        farther, so that all points are measured against many anchors at once.
+    def farthest_first(self, tau: int, radius: float = 0.0, spread: Spread = map) -> Net:
+        """Choose up to `tau` anchors from point 0 on, and stop once all points are within `radius`."""
+        anchors, gaps = [np.empty(0, np.int64)], [np.empty(0)]
+        if min(tau, len(self)) <= 0:
+            return Net(anchors[0], gaps[0], *self.nearest(self.points[:0])[::-1])
+        limit = min(self.metric.to_keys(np.array([radius]))[0], np.finfo(float).max)
+        frontier = self.frontier(np.full(len(self), np.inf), spread)
+        while frontier.count < tau:
+            picks, keys = frontier.advance(tau - frontier.count, limit, None if frontier.count else 0)
+            if not len(picks):
+                break
+            anchors.append(picks)
+            gaps.append(keys)
+        keys, owners = frontier.settle()
+        distances = np.r_[np.inf, self.metric.from_keys(np.concatenate(gaps)[1:])]
+        return Net(np.concatenate(anchors), distances, owners, self.metric.from_keys(keys))
+
+    def frontier(self, keys: Array, spread: Spread = map) -> Frontier:
+        """Begin a traversal from these keys, which it may overwrite."""
+        return LazyFrontier(self, keys, spread)
+
+    def prepared(self, targets: Array) -> tuple[Array, ...]:
+        """Return the targets as `improve` takes them: arrays with one row a target."""
+        return (targets,)
+
+    def improve(
+        self, rows: Array, targets: tuple[Array, ...], first: int, keys: Array, owners: Array
+    ) -> None:
+        """Hand each of these points to its nearest target, numbered from `first`, if that beats its key."""
+        tile = self.metric.to_keys(self.metric.pairwise(self.points[rows], targets[0]))
+        least = tile.min(axis=1)
+        owners[rows] = np.where(least < keys[rows], first + tile.argmin(axis=1), owners[rows])
+        keys[rows] = np.minimum(least, keys[rows])
+
+    def keys_from(self, row: int, rows: Array) -> Array:
+        """Return the keys that `improve` finds between one of the points, as a target, and some others."""
+        return self.metric.to_keys(self.metric.pairwise(self.points[rows], self.points[row : row + 1])[:, 0])
+
+    def hits(self, targets: Array, limits: Array, listing: bool = False) -> Iterator[Hits]:
+        """Yield the pairs whose key is below the target's limit, which the caller may lower meanwhile.
+
+        If `listing`, keys may be as low as `Neighbours` allows. Otherwise the pairs are exact, and their
+        keys mean nothing. There are at most `tile_targets` targets.
         """
-        distances, owners = np.full(len(self), np.inf), np.full(len(self), -1, np.int32)
-        anchors: list[int] = []
-        gaps: list[float] = []
-        while len(anchors) < tau and distances.max(initial=0) > radius:
-            done = len(anchors)
-            listed, others = np.arange(len(self)), 0.0
-            if len(self) > _SHORTLIST:
-                ranked = np.argpartition(-distances, _SHORTLIST) if done else listed
-                listed, others = ranked[:_SHORTLIST], distances[ranked[_SHORTLIST]]
-            points, left = self.points[listed], distances[listed]
-            while len(anchors) < tau and left[best := int(left.argmax())] >= others and left[best] > radius:
-                anchors.append(int(listed[best]))
-                gaps.append(left[best])
-                left = np.minimum(left, self.metric.pairwise(points[best : best + 1], points)[0])
-                left[best] = 0
-            self._extend(self.points[anchors], done, distances, owners)
-            distances[anchors], owners[anchors] = 0, np.arange(len(anchors))
-        return Net(np.array(anchors, np.int64), np.array(gaps), owners, distances)
+        for rows in slices(len(self), self.tuning.tile_points):
+            keys = self.metric.to_keys(self.metric.pairwise(self.points[rows], targets))
+            members, owners = np.nonzero(keys < limits)
+            yield owners.astype(np.uint16), (rows.start + members).astype(np.uint32), keys[members, owners]
 
-    def _extend(self, anchors: np.ndarray, done: int, distances: np.ndarray, owners: np.ndarray) -> None:
-        """Bring `distances` and `owners` from the first `done` anchors up to all of them."""
-        self._improve(anchors[done:], done, distances, owners)
+    def _limits(self, targets: Array, radii: Array | float) -> Array:
+        return self.metric.to_keys(np.broadcast_to(np.asarray(radii, np.float64), len(targets)))
 
-    def _slices(self, targets: np.ndarray) -> Iterator[slice]:
-        step = max(1, _TILE_ENTRIES // max(1, len(targets)))
-        return (slice(start, start + step) for start in range(0, len(self) if len(targets) else 0, step))
+    def _once(self, name: str, build: Callable[[], T]) -> T:
+        """Build a part of the index on first use, in one thread."""
+        with self._lock:
+            if name not in self._parts:
+                self._parts[name] = build()
+            return self._parts[name]
 
-    def _improve(self, targets: np.ndarray, first: int, distances: np.ndarray, owners: np.ndarray) -> None:
-        """Hand each point to its nearest target, numbered from `first`, if that beats its distance."""
-        for rows in self._slices(targets):
-            tile = self.metric.pairwise(self.points[rows], targets)
-            least = tile.min(axis=1)
-            owners[rows] = np.where(least < distances[rows], first + tile.argmin(axis=1), owners[rows])
-            distances[rows] = np.minimum(least, distances[rows])
 
-    def _inside(self, targets: np.ndarray, radii: np.ndarray | float) -> Iterator[tuple[slice, np.ndarray]]:
-        for rows in self._slices(targets):
-            yield rows, self.metric.pairwise(self.points[rows], targets) < radii
+def slices(count: int, step: int) -> Iterator[slice]:
+    """Cut a range into tiles, and look for a signal before each."""
+    for start in range(0, count, step):
+        poll()
+        yield slice(start, min(start + step, count))
+
+
+def empty_hits(size: int) -> Hits:
+    return np.empty(size, np.uint16), np.empty(size, np.uint32), np.empty(size)

@@ -3,7 +3,8 @@
 A *key* orders distances without a root: the squared Euclidean distance, or the Manhattan or Chebyshev
 distance itself. Rounding is monotone, so a box's keys bound its rows' keys exactly. Targets come
 column-major. Indices are unsigned where that lets a loop vectorise. Callers allocate the long arrays,
-because NumPy asks for huge pages and numba does not.
+because NumPy asks for huge pages and numba does not. A search returns once it has compared `work`
+coordinates, and says where to go on.
 """
 
 from __future__ import annotations
@@ -16,6 +17,10 @@ from daskcenter.metrics.kdsort import BRANCH, TILE
 Array = np.ndarray
 SQUARES, SUM, LARGEST = 0, 1, 2
 _NEAR, _FAR = np.False_, np.True_
+# A bisector rules a box out only by this share of the key, which is far above any rounding.
+_CLEARLY = 1e-9
+# Finding a tile's largest key costs about as much as measuring it, so it is done once in this many centers.
+_RECOUNT = 4
 
 
 @kernel
@@ -106,7 +111,7 @@ def _shadowed(box: Array, targets: Array, t: int, rival: int, norm: int) -> bool
         corner = box[np.int64(targets[j, t] > targets[j, rival]), j]
         own += (corner - targets[j, t]) ** 2
         other += (corner - targets[j, rival]) ** 2
-    return own > other * (1 + 1e-9)
+    return own > other * (1 + _CLEARLY)
 
 
 @kernel
@@ -133,20 +138,35 @@ def _claim(keys: Array, start: int, stop: int, owner: int, best: Array, owners: 
 
 
 @kernel
-def nearest(tiles: tuple[Array, ...], targets: Array, norm: int, best: Array, owners: Array) -> None:
-    """Write each row's least key and its target, in sorted order."""
+def nearest(
+    tiles: tuple[Array, ...],
+    targets: Array,
+    number: int,
+    norm: int,
+    best: Array,
+    owners: Array,
+    first: int,
+    work: int,
+) -> int:
+    """Lower each row's key, in sorted order, from the `first` tile on. Targets count from `number`."""
     columns, _, starts, boxes, branches = tiles
     n = targets.shape[1]
     near, far, local, keys = np.empty(n), np.empty(n), np.empty_like(targets), np.empty(TILE)
     outer, inner = np.empty(n, np.uint32), np.empty(n, np.uint32)
-    for b in range(len(branches)):
+    for b in range(first // BRANCH, len(branches)):
         count = _contenders(branches[b], targets, n, norm, near, far, outer)
         _gather(targets, outer, count, local)
-        for tile in range(b * BRANCH, min((b + 1) * BRANCH, len(boxes))):
+        work -= targets.size
+        for tile in range(max(first, b * BRANCH), min((b + 1) * BRANCH, len(boxes))):
             start, stop = starts[tile], starts[tile + 1]
-            for c in range(_contenders(boxes[tile], local, count, norm, near, far, inner)):
+            kept = _contenders(boxes[tile], local, count, norm, near, far, inner)
+            for c in range(kept):
                 row_keys(columns, start, stop, local, np.int64(inner[c]), norm, keys)
-                _claim(keys, start, stop, np.int32(outer[inner[c]]), best, owners)
+                _claim(keys, start, stop, np.int32(number + outer[inner[c]]), best, owners)
+            work -= (count + kept * np.int64(stop - start)) * len(columns)
+            if work < 0:
+                return tile + 1
+    return len(boxes)
 
 
 @kernel
@@ -164,12 +184,14 @@ def nearest_unsorted(points: Array, targets: Array, norm: int, best: Array, owne
 
 
 @kernel
-def within(tiles: tuple[Array, ...], targets: Array, limits: Array, norm: int) -> tuple[Array, Array]:
-    """List, by target, the rows whose key is below the target's limit."""
+def within(
+    tiles: tuple[Array, ...], targets: Array, limits: Array, norm: int, first: int, work: int
+) -> tuple[Array, Array]:
+    """List, by target from the `first` on, the rows whose key is below the target's limit."""
     columns, order, starts, boxes, branches = tiles
-    ends, members = np.zeros(len(limits) + 1, np.uint64), np.empty(1 << 16, np.uint32)
+    ends, members = np.zeros(len(limits) - first + 1, np.uint64), np.empty(0, np.uint32)
     keys, count = np.empty(TILE), np.uint64(0)
-    for t in range(len(limits)):
+    for t in range(first, len(limits)):
         if np.int64(count) + len(order) >= len(members):
             grown = np.empty(2 * (len(members) + len(order)), np.uint32)
             for i in range(count):
@@ -186,8 +208,48 @@ def within(tiles: tuple[Array, ...], targets: Array, limits: Array, norm: int) -
                     for i in range(stop - start):
                         members[count] = order[start + i]
                         count += np.uint64(keys[i] < limit)
-        ends[t + 1] = count
+                    work -= np.int64(stop - start) * len(columns)
+        ends[t - first + 1] = count
+        work -= len(branches) * len(columns)
+        if work < 0:
+            return ends[: t - first + 2], members[:count]
     return ends, members[:count]
+
+
+@kernel
+def hits(
+    tiles: tuple[Array, ...], targets: Array, limits: Array, norm: int, steps: Array, found: tuple[Array, ...]
+) -> int:
+    """Write some more of each target's rows below its limit, and return their number.
+
+    A target goes through the branches outward from its nearest, so that a falling limit soon rules the rest
+    out. `steps` count the tiles that it has passed, and are -1 at its end.
+    """
+    (columns, order, starts, boxes, branches), (owners, members, found_keys) = tiles, found
+    keys, near, count = np.empty(TILE), np.empty(len(branches)), 0
+    for t in range(len(limits)):
+        if steps[t] < 0:
+            continue
+        for b in range(len(branches)):
+            near[b] = _box_key(branches, b, targets, t, norm, _NEAR)
+        home, step, room = near.argmin(), steps[t], len(members) // len(limits)
+        while step < len(branches) * BRANCH and room >= TILE:
+            turn = step // BRANCH
+            b = (home + (turn // 2 if turn % 2 == 0 else -1 - turn // 2)) % len(branches)
+            tile = b * BRANCH + step % BRANCH
+            if near[b] >= limits[t] or tile >= len(boxes):
+                step = (turn + 1) * BRANCH
+                continue
+            step += 1
+            if _box_key(boxes, tile, targets, t, norm, _NEAR) < limits[t]:
+                start, stop = starts[tile], starts[tile + 1]
+                row_keys(columns, start, stop, targets, t, norm, keys)
+                for i in range(stop - start):
+                    owners[count], members[count], found_keys[count] = t, order[start + i], keys[i]
+                    count += keys[i] < limits[t]
+                room -= np.int64(stop - start)
+        steps[t] = step if step < len(branches) * BRANCH else -1
+    return count
 
 
 @kernel
@@ -215,8 +277,10 @@ def collected(
     floors: Array,
     norm: int,
     values: Array,
-) -> None:
-    """Write the mass of the balls around each row. Tiles that cannot beat their floors are left alone."""
+    first: int,
+    work: int,
+) -> int:
+    """Add the mass of the balls around each row. Tiles that cannot beat their floors are left alone."""
     columns, order, starts, boxes, branches = tiles
     n = len(limits)
     near, far, local = np.empty(n), np.empty(n), np.empty_like(targets)
@@ -224,11 +288,15 @@ def collected(
     every, outer, inner = np.empty(n, np.uint32), np.empty(n, np.uint32), np.empty(n, np.uint32)
     for t in range(n):
         every[t] = t
-    for b in range(len(branches)):
+    for b in range(first // BRANCH, len(branches)):
         _box_keys(branches[b], targets, n, norm, near, far)
         count, around, across = _straddlers(near, far, limits, masses, every, n, outer)
         _gather(targets, outer, count, local)
-        for tile in range(b * BRANCH, min((b + 1) * BRANCH, len(boxes))):
+        work -= targets.size
+        for tile in range(max(first, b * BRANCH), min((b + 1) * BRANCH, len(boxes))):
+            if work < 0 and tile > first:
+                return tile
+            work -= count * len(columns)
             start, stop = starts[tile], starts[tile + 1]
             floor = np.inf if len(floors) else 0.0
             for p in range(start, stop if len(floors) else start):
@@ -246,7 +314,9 @@ def collected(
                 for i in range(stop - start):
                     sums[i] += mass if keys[i] < limit else 0.0
             for i in range(stop - start):
-                values[order[start + i]] = sums[i]
+                values[order[start + i]] += sums[i]
+            work -= cutting * np.int64(stop - start) * len(columns)
+    return len(boxes)
 
 
 @kernel
@@ -279,8 +349,8 @@ def _catch_up(
     best: Array,
     owners: Array,
     most: int,
-) -> int:
-    """Measure a tile against the anchors numbered `news`. Return the bits of its largest key."""
+) -> tuple[int, int]:
+    """Measure a tile against the picks numbered `news`. Return the bits of its largest key, and the work."""
     (near, far, keys, local), count = scratch, len(news)
     _gather(chosen, news, count, local)
     _box_keys(box, local, count, norm, near, far)
@@ -292,59 +362,123 @@ def _catch_up(
             row_keys(columns, start, stop, local, t, norm, keys)
             _claim(keys, start, stop, np.int32(news[t]), best, owners)
             applied += 1
-            if applied % 4 == 1:
+            if applied % _RECOUNT == 1 and step < count - 1:
                 most = min(most, _largest(bits, start, stop))
-    return most if applied % 4 == 1 or not applied else _largest(bits, start, stop)
+    return _largest(bits, start, stop), (count + (1 + applied) * np.int64(stop - start)) * len(columns)
 
 
 @kernel
-def farthest_first(
-    tiles: tuple[Array, ...], limit: float, norm: int, anchors: Array, gaps: Array, best: Array, owners: Array
-) -> int:
-    """Fill `anchors` from `anchors[0]` on, and return their number. All positions are in sorted order.
+def _leader(bounds: Array, rows: Array, start: int, stop: int) -> int:
+    """Return the position of the highest bound, and among equals of the lowest row."""
+    most, leader = _largest(bounds, np.uint64(start), np.uint64(stop)), 1 << 62
+    for p in range(np.uint64(start), np.uint64(stop)):
+        leader = min(leader, rows[p] << 31 | np.int64(p) if bounds[p] == most else 1 << 62)
+    return leader & (1 << 31) - 1
 
-    A new anchor is only queued at the branches that it may improve. Each tile has an upper bound on
-    its keys. The highest bound is lowered by the tile's box if possible, and else by reading its rows.
+
+@kernel
+def _rank_branch(bounds: tuple[Array, ...], b: int) -> None:
+    tile_most, tile_row, branch_most, branch_row, branch_tile = bounds
+    tile = _leader(tile_most, tile_row, b * BRANCH, min((b + 1) * BRANCH, len(tile_most)))
+    branch_most[b], branch_row[b], branch_tile[b] = tile_most[tile], tile_row[tile], tile
+
+
+@kernel
+def rank(tiles: tuple[Array, ...], bounds: tuple[Array, ...], best: Array, changed: Array) -> None:
+    """Take the bounds of the `changed` tiles from their rows' keys."""
+    (_, order, starts, _, _), bits = tiles, best.view(np.int64)
+    for i, tile in enumerate(changed):
+        bounds[0][tile] = most = _largest(bits, starts[tile], starts[tile + 1])
+        bounds[1][tile] = order[_find(bits, np.int64(starts[tile]), most)]
+        if i + 1 == len(changed) or changed[i + 1] // BRANCH != tile // BRANCH:
+            _rank_branch(bounds, tile // BRANCH)
+
+
+@kernel
+def traverse(
+    tiles: tuple[Array, ...],
+    state: tuple[Array, ...],
+    bounds: tuple[Array, ...],
+    scratch: tuple[Array, ...],
+    norm: int,
+    count: int,
+    last: int,
+    limit: float,
+    forced: int,
+    work: int,
+) -> tuple[int, int]:
+    """Pick until there are `last` picks. Return their number, and the next one or -1 if that is not known.
+
+    A pick is only queued at the branches that it may improve. Each tile has an upper bound on its keys, and
+    the lowest row that may reach it. The leading bound is lowered by the tile's box if possible, and else by
+    reading its rows. Points are positions in sorted order, which within a tile is the order of the rows.
     """
-    columns, _, starts, boxes, branches = tiles
-    chosen, size = np.empty((len(columns), len(anchors))), len(anchors)
-    scratch = np.empty(size), np.empty(size), np.empty(TILE), np.empty_like(chosen)
-    queues, lengths = np.empty((len(branches), 256), np.uint32), np.zeros(len(branches), np.int64)
-    bits, seen, boxed = best.view(np.int64), np.zeros(len(boxes), np.int64), np.zeros(len(boxes), np.int64)
-    tile_most, branch_most = np.full(len(boxes), bits[0]), np.full(len(branches), bits[0])
-    tile_keys, branch_keys = tile_most.view(np.float64), branch_most.view(np.float64)
-    anchor, count, zero = anchors[0], 0, np.uint64(0)
-    while count < size and best[anchor] > limit:
-        anchors[count], gaps[count] = anchor, best[anchor]
+    columns, order, starts, boxes, branches = tiles
+    best, owners, chosen, picks, gaps, queues, lengths, seen, boxed = state
+    tile_most, tile_row, branch_most, branch_row, branch_tile = bounds
+    bits, tile_keys, branch_keys = (
+        best.view(np.int64),
+        tile_most.view(np.float64),
+        branch_most.view(np.float64),
+    )
+    while work >= 0:
+        pick, forced = forced, -1
+        while pick < 0:
+            b = _leader(branch_most, branch_row, np.int64(0), len(branches))
+            tile, most = branch_tile[b], branch_most[b]
+            start, stop, news = starts[tile], starts[tile + 1], queues[b, seen[tile] : lengths[b]]
+            if not len(news):
+                pick = _find(bits, np.int64(start), most)
+                break
+            if work < 0:
+                return count, -1
+            if boxed[tile] < lengths[b]:
+                for t in queues[b, boxed[tile] : lengths[b]]:
+                    key = _box_key(boxes, tile, chosen, t, norm, _FAR)
+                    if key < tile_keys[tile]:
+                        tile_keys[tile], tile_row[tile] = key, order[start]
+                work -= (lengths[b] - boxed[tile] + BRANCH) * len(columns) + len(branches)
+            else:
+                tile_most[tile], spent = _catch_up(
+                    columns, start, stop, boxes[tile], chosen, news, norm, scratch, best, owners, most
+                )
+                tile_row[tile] = order[_find(bits, np.int64(start), tile_most[tile])]
+                seen[tile], work = lengths[b], work - spent
+            boxed[tile] = lengths[b]
+            _rank_branch(bounds, b)
+        if count == last or best[pick] <= limit:
+            return count, pick
+        picks[count], gaps[count] = pick, best[pick]
         for j in range(len(columns)):
-            chosen[j, count] = columns[j, anchor]
-        if lengths.max() == queues.shape[1]:
-            queues = np.hstack((queues, queues))
+            chosen[j, count] = columns[j, pick]
         for b in range(len(branches)):
             queues[b, lengths[b]] = count
             lengths[b] += _box_key(branches, b, chosen, count, norm, _NEAR) < branch_keys[b]
-        count += 1
-        while True:
-            most = _largest(branch_most, zero, np.uint64(len(branches)))
-            b = _find(branch_most, np.int64(0), most)
-            tile = _find(tile_most, b * BRANCH, most)
-            start, stop, news = starts[tile], starts[tile + 1], queues[b, seen[tile] : lengths[b]]
-            if not len(news):
-                break
-            if boxed[tile] < lengths[b]:
-                for t in queues[b, boxed[tile] : lengths[b]]:
-                    tile_keys[tile] = min(tile_keys[tile], _box_key(boxes, tile, chosen, t, norm, _FAR))
-            else:
-                tile_most[tile] = _catch_up(
-                    columns, start, stop, boxes[tile], chosen, news, norm, scratch, best, owners, most
-                )
-                seen[tile] = lengths[b]
-            boxed[tile], last = lengths[b], min((b + 1) * BRANCH, len(boxes))
-            branch_most[b] = _largest(tile_most, np.uint64(b * BRANCH), np.uint64(last))
-        anchor = _find(bits, np.int64(start), most)
-    for tile in range(len(boxes)):
-        start, stop, most = starts[tile], starts[tile + 1], tile_most[tile]
-        news = queues[tile // BRANCH, seen[tile] : lengths[tile // BRANCH]]
+        count, work = count + 1, work - len(branches) * len(columns)
+    return count, -1
+
+
+@kernel
+def settle(
+    tiles: tuple[Array, ...],
+    state: tuple[Array, ...],
+    bounds: tuple[Array, ...],
+    scratch: tuple[Array, ...],
+    norm: int,
+    first: int,
+    work: int,
+) -> int:
+    """Measure the tiles from the `first` on against the picks that are queued for them."""
+    columns, _, starts, boxes, _ = tiles
+    best, owners, chosen, _, _, queues, lengths, seen, boxed = state
+    for tile in range(first, len(boxes)):
+        start, stop, most, b = starts[tile], starts[tile + 1], bounds[0][tile], tile // BRANCH
+        news = queues[b, seen[tile] : lengths[b]]
         if len(news):
-            _catch_up(columns, start, stop, boxes[tile], chosen, news, norm, scratch, best, owners, most)
-    return count
+            work -= _catch_up(
+                columns, start, stop, boxes[tile], chosen, news, norm, scratch, best, owners, most
+            )[1]
+            seen[tile] = boxed[tile] = lengths[b]
+        if work < 0:
+            return tile + 1
+    return len(boxes)

@@ -2,78 +2,176 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
+from daskcenter.clock import poll
 from daskcenter.compiled import frozen
 from daskcenter.metrics import box_kernels
-from daskcenter.metrics.base import Index, Net, Pairs
-from daskcenter.metrics.kdsort import Tiles, tile
+from daskcenter.metrics.base import Hits, Index, Metric, empty_hits, slices
+from daskcenter.metrics.frontier import Frontier, Spread
+from daskcenter.metrics.kdsort import TILE, Tiles, tile
+from daskcenter.metrics.pairs import Pairs
+from daskcenter.metrics.tuning import Tuning
 
-if TYPE_CHECKING:
-    from daskcenter.metrics.norms import Norm
+Array = np.ndarray
 
-_FEW = 48
-_LARGE = 1 << 17
+# The tiles that each target reads between two updates of its limit. Arbitrary.
+_TILES_A_TURN = 6
 
 
-def _columns(points: np.ndarray) -> np.ndarray:
+def _columns(points: Array) -> Array:
     return np.array(points.T, np.float64, order="C")
+
+
+def _sweep(tiles: Tiles, search: Callable[[int, int], int], work: int) -> None:
+    """Call a kernel until it has been through all tiles."""
+    done = 0
+    while done < len(tiles.boxes):
+        poll()
+        done = search(done, work)
 
 
 class BoxIndex(Index):
     """Points in tiles with bounding boxes. They are sorted on first use."""
 
-    metric: Norm
+    def __init__(self, metric: Metric, points: Array, tuning: Tuning, norm: int) -> None:
+        super().__init__(metric, points, tuning)
+        self._norm = norm
 
-    @cached_property
+    @property
     def _tiles(self) -> Tiles:
-        return tile(self.points, 160 if len(self) > _LARGE else 64)
+        leaf_rows = self.tuning.large_leaf if len(self) > self.tuning.large else self.tuning.small_leaf
+        return self._once("tiles", lambda: tile(self.points, leaf_rows))
 
-    def nearest(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _batches(self, targets: Array) -> list[slice]:
+        """Cut the targets so that one tile against all of a batch is one call's work."""
+        return list(slices(len(targets), max(1, self.tuning.call_work // (TILE * self.points.shape[1]))))
+
+    def nearest_keys(self, targets: Array, spread: Spread = map) -> tuple[Array, Array]:
         keys, owners = np.full(len(self), np.inf), np.full(len(self), -1, np.int32)
         if not len(targets):
             return keys, owners
-        if len(targets) <= _FEW and len(self) > _LARGE and "_tiles" not in vars(self):
-            box_kernels.nearest_unsorted(
-                frozen(self.points), _columns(targets), self.metric.norm, keys, owners
-            )
-        else:
-            box_kernels.nearest(self._tiles.arrays(), _columns(targets), self.metric.norm, keys, owners)
-            keys, owners = self._tiles.unsorted(keys), self._tiles.unsorted(owners)
-        return self.metric.from_keys(keys), owners
+        if len(targets) <= self.tuning.few_targets and len(self) > self.tuning.large and not self._parts:
+            for rows in slices(len(self), max(1, self.tuning.call_work // targets.size)):
+                points = frozen(self.points[rows])
+                box_kernels.nearest_unsorted(points, _columns(targets), self._norm, keys[rows], owners[rows])
+            return keys, owners
+        tiles = self._tiles
+        for some in self._batches(targets):
+            arrays = tiles.arrays(), _columns(targets[some]), some.start, self._norm, keys, owners
+            _sweep(tiles, partial(box_kernels.nearest, *arrays), self.tuning.call_work)
+        return tiles.unsorted(keys), tiles.unsorted(owners)
 
-    def within(self, targets: np.ndarray, radii: np.ndarray | float) -> Pairs:
-        limits = self.metric.to_keys(np.broadcast_to(radii, len(targets)))
-        return Pairs(*box_kernels.within(self._tiles.arrays(), _columns(targets), limits, self.metric.norm))
+    def within(self, targets: Array, radii: Array | float) -> Pairs:
+        arrays = self._tiles.arrays(), _columns(targets), self._limits(targets, radii), self._norm
+        done, parts = 0, []
+        while done < len(targets):
+            poll()
+            parts.append(Pairs(*box_kernels.within(*arrays, done, self.tuning.call_work)))
+            done += len(parts[-1].starts) - 1
+        return Pairs.joined(parts)
 
     def collected(
-        self,
-        targets: np.ndarray,
-        radii: np.ndarray | float,
-        masses: np.ndarray,
-        floors: np.ndarray | None = None,
-    ) -> np.ndarray:
-        limits = self.metric.to_keys(np.broadcast_to(radii, len(targets)))
-        floors = np.empty(0) if floors is None else floors
-        arrays = self._tiles.arrays(), _columns(targets), limits, np.array(masses, np.float64), floors
-        values = np.zeros(len(self))
-        box_kernels.collected(*arrays, self.metric.norm, values)
+        self, targets: Array, radii: Array | float, masses: Array, floors: Array | None = None
+    ) -> Array:
+        tiles, batches = self._tiles, self._batches(targets)
+        limits, masses, values = self._limits(targets, radii), np.array(masses, float), np.zeros(len(self))
+        floors = np.empty(0) if floors is None or len(batches) > 1 else floors
+        for some in batches:
+            arrays = tiles.arrays(), _columns(targets[some]), limits[some], masses[some], floors
+            _sweep(tiles, partial(box_kernels.collected, *arrays, self._norm, values), self.tuning.call_work)
         return values
 
-    def farthest_first(self, tau: int, radius: float = 0.0) -> Net:
-        if not (size := min(tau, len(self))):
-            return super().farthest_first(0)
-        anchors, gaps = np.full(size, self._tiles.positions[0], np.int64), np.empty(size)
-        limit = min(self.metric.to_keys(np.array([radius]))[0], np.finfo(float).max)
-        found = np.full(len(self), np.inf), np.zeros(len(self), np.int32)
-        count = box_kernels.farthest_first(
-            self._tiles.arrays(), limit, self.metric.norm, anchors, gaps, *found
+    def hits(self, targets: Array, limits: Array, listing: bool = False) -> Iterator[Hits]:
+        arrays = self._tiles.arrays(), _columns(targets), limits, self._norm
+        steps, found = np.zeros(len(targets), np.int64), empty_hits(len(targets) * _TILES_A_TURN * TILE)
+        while (steps >= 0).any():
+            poll()
+            count = box_kernels.hits(*arrays, steps, found)
+            yield found[0][:count], found[1][:count], found[2][:count]
+
+    def frontier(self, keys: Array, spread: Spread = map) -> Frontier:
+        return _BoxFrontier(self._tiles, self._norm, keys, self.tuning)
+
+
+class _BoxFrontier(Frontier):
+    """The arrays of `box_kernels.traverse`. It is quick enough on one thread."""
+
+    def __init__(self, tiles: Tiles, norm: int, keys: Array, tuning: Tuning) -> None:
+        self._tiles, self._norm, self._tuning = tiles, norm, tuning
+        n_tiles, n_branches = len(tiles.boxes), len(tiles.branches)
+        self._keys = keys if keys.min() == np.inf else keys[tiles.order]
+        self._owners = np.full(len(keys), -1, np.int32)
+        self._chosen, self._picks, self._gaps = (
+            np.empty((len(tiles.columns), 0)),
+            np.empty(0, int),
+            np.empty(0),
         )
-        keys, owners = map(self._tiles.unsorted, found)
-        gaps = np.r_[np.inf, self.metric.from_keys(gaps[1:count])]
-        return Net(
-            self._tiles.order[anchors[:count]].astype(np.int64), gaps, owners, self.metric.from_keys(keys)
+        self._queues, self._lengths = np.empty((n_branches, 0), np.uint32), np.zeros(n_branches, np.int64)
+        self._seen, self._boxed = np.zeros((2, n_tiles), np.int64)
+        self._bounds = (*np.empty((2, n_tiles), np.int64), *np.empty((3, n_branches), np.int64))
+        self._make_room(1)
+        box_kernels.rank(tiles.arrays(), self._bounds, self._keys, np.arange(n_tiles))
+
+    def farthest(self) -> tuple[int, float]:
+        while (position := self._traverse(0, 0.0, -1)) < 0:
+            pass
+        return int(self._tiles.order[position]), float(self._keys[position])
+
+    def advance(self, most: int, limit: float = 0.0, first: int | None = None) -> tuple[Array, Array]:
+        before, most = self.count, min(most, self._tuning.box_picks)
+        if first is not None and before:
+            self.settle()
+        self._make_room(most)
+        forced = -1 if first is None else int(self._tiles.positions[first])
+        while self._traverse(most, limit, forced) < 0 and self.count == before:
+            pass
+        picks = self._tiles.order[self._picks[before : self.count]]
+        return picks.astype(np.int64), self._gaps[before : self.count].copy()
+
+    def strike(self, points: Array) -> None:
+        positions = self._tiles.positions[points].astype(np.uint64)
+        self._keys[positions] = 0.0
+        changed = np.unique(np.searchsorted(self._tiles.starts, positions, side="right") - 1)
+        box_kernels.rank(self._tiles.arrays(), self._bounds, self._keys, changed)
+
+    def settle(self, floor: float = 0.0) -> tuple[Array, Array]:
+        tiles = self._tiles
+        _sweep(tiles, partial(box_kernels.settle, *self._arrays()), self._tuning.call_work)
+        box_kernels.rank(tiles.arrays(), self._bounds, self._keys, np.arange(len(tiles.boxes)))
+        return tiles.unsorted(self._keys), tiles.unsorted(self._owners)
+
+    def _traverse(self, most: int, limit: float, forced: int) -> int:
+        poll()
+        self.count, position = box_kernels.traverse(
+            *self._arrays(), self.count, self.count + most, float(limit), forced, self._tuning.call_work
         )
+        return position
+
+    def _arrays(self) -> tuple:
+        picked, queued = (self._chosen, self._picks, self._gaps), (self._queues, self._lengths)
+        state = self._keys, self._owners, *picked, *queued, self._seen, self._boxed
+        return self._tiles.arrays(), state, self._bounds, self._scratch, self._norm
+
+    def _make_room(self, more: int) -> None:
+        if (size := self.count + more) > len(self._picks):
+            self._chosen, self._picks, self._gaps = (
+                _widened(part, 2 * size) for part in (self._chosen, self._picks, self._gaps)
+            )
+            self._scratch = (
+                np.empty(2 * size),
+                np.empty(2 * size),
+                np.empty(TILE),
+                np.empty_like(self._chosen),
+            )
+        if (size := self._lengths.max() + more) > self._queues.shape[1]:
+            self._queues = _widened(self._queues, 2 * size)
+
+
+def _widened(array: Array, size: int) -> Array:
+    wider = np.empty((*array.shape[:-1], size), array.dtype)
+    wider[..., : array.shape[-1]] = array
+    return wider

@@ -2,163 +2,82 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from functools import cached_property
-from typing import TYPE_CHECKING, TypeVar
+import threading
+from collections.abc import Iterator
 
 import numpy as np
 
-from daskcenter.compiled import frozen, kernel
-from daskcenter.metrics.base import Index
-
-if TYPE_CHECKING:
-    from daskcenter.metrics.norms import Norm
+from daskcenter.compiled import frozen
+from daskcenter.metrics import gram_kernels
+from daskcenter.metrics.base import Hits, Index, Metric, empty_hits, slices
+from daskcenter.metrics.tuning import Tuning
 
 Array = np.ndarray
-_Part = TypeVar("_Part", slice, Array)
-_UNDERFLOW = 1e-30
-_GATHERED = 1024
+
+# The points from which the middle and the spread are estimated. A poor estimate costs only time.
+_FRAME_SAMPLE = 256
+# The roundings that an estimate suffers besides the d of its product: 4 from the points, the rest in sums.
+_ROUNDINGS = 16
 
 
 class GramIndex(Index):
     """Estimates |x - y|² as |x|² + |y|² - 2x·y, on points that are centered and scaled to about 1.
 
-    In float32 the estimate is off by less than (d + 8)·eps·(|x|² + |y|²). Whatever that leaves open is
-    settled in float64 on the points as given.
+    With u = 2⁻²⁴, the float32 estimate is off by less than (d + 16)·u·(|x|² + |y|²), in whatever order BLAS
+    adds. The squares are stored less that share, so that an estimate is a lower bound. Whatever it leaves
+    open is settled in float64 on the points as given.
     """
 
-    metric: Norm
+    def __init__(self, metric: Metric, points: Array, tuning: Tuning) -> None:
+        super().__init__(metric, points, tuning)
+        sample = points[:: max(1, len(points) // _FRAME_SAMPLE)].astype(np.float64)
+        self._middle = sample.mean(axis=0)
+        self._scale = 1 / max(float(np.abs(sample - self._middle).max()), 1e-100)
+        self._error = float(np.expm1((points.shape[1] + _ROUNDINGS) * 2.0**-24))
+        self._scratch = threading.local()
 
-    @cached_property
-    def _frame(self) -> tuple[Array, float]:
-        sample = self.points[:: max(1, len(self) // 256)].astype(np.float64)
-        middle = sample.mean(axis=0)
-        return middle, 1 / max(float(np.abs(sample - middle).max()), 1e-100)
+    def prepared(self, targets: Array) -> tuple[Array, ...]:
+        targets = frozen(targets)
+        centered = np.empty(targets.shape, np.float32)
+        return targets, centered, self._center(targets, np.arange(len(targets)), centered)
 
-    @cached_property
-    def _own(self) -> tuple[Array, Array]:
-        return self._centered(self.points)
+    def improve(
+        self, rows: Array, targets: tuple[Array, ...], first: int, keys: Array, owners: Array
+    ) -> None:
+        exact, centered, squares = targets
+        own = self._buffer("points", len(rows), self.points.shape[1])
+        own_squares = self._center(self.points, rows, own)
+        products = np.matmul(own, centered.T, out=self._buffer("products", len(rows), len(exact)))
+        estimates = products, own_squares, squares, self._scale**2
+        gram_kernels.claim(*estimates, self.points, rows, frozen(exact), first, keys, owners)
 
-    def _centered(self, points: Array) -> tuple[Array, Array]:
-        centered = np.empty(points.shape, np.float32)
-        _center(frozen(points), *self._frame, centered)
-        with np.errstate(over="ignore"):
-            squares = np.einsum("ij,ij->i", centered, centered).astype(np.float64)
-        huge = ~(squares < 1e30)  # an infinite square makes every call on this point a close one
-        centered[huge], squares[huge] = 0, np.inf
+    def keys_from(self, row: int, rows: Array) -> Array:
+        return gram_kernels.squares_from(self.points, row, rows)
+
+    def hits(self, targets: Array, limits: Array, listing: bool = False) -> Iterator[Hits]:
+        own, own_squares = self._once("centered", self._all_centered)
+        exact, centered, squares = self.prepared(targets)
+        step = self.tuning.tile_points * max(1, self.tuning.tile_targets // len(targets))
+        found = empty_hits(len(targets) * min(step, len(self)))
+        for rows in slices(len(self), step):
+            out = self._buffer("products", len(targets), rows.stop - rows.start)
+            estimates = np.matmul(centered, own[rows].T, out=out), squares, own_squares[rows], self._scale**2
+            count = gram_kernels.hits(
+                *estimates, self._error, exact, self.points, rows.start, limits, listing, found
+            )
+            yield found[0][:count], found[1][:count], found[2][:count]
+
+    def _all_centered(self) -> tuple[Array, Array]:
+        centered, squares = np.empty(self.points.shape, np.float32), np.empty(len(self), np.float32)
+        for rows in slices(len(self), self.tuning.tile_points):
+            squares[rows] = self._center(self.points, np.arange(rows.start, rows.stop), centered[rows])
         return centered, squares
 
-    def _products(self, targets: Array, parts: Iterable[_Part]) -> Iterator[tuple[_Part, tuple]]:
-        if not len(targets) or not len(self):
-            return
-        (own, own_squares), (other, squares) = self._own, self._centered(targets)
-        error, scale = (own.shape[1] + 8) * float(np.finfo(np.float32).eps), self._frame[1] ** 2
-        exact = frozen(targets.astype(np.float64))
-        for rows in parts:
-            products = own[rows] @ other.T
-            yield rows, (products, own_squares[rows], squares, error, scale, frozen(self.points[rows]), exact)
+    def _center(self, points: Array, rows: Array, out: Array) -> Array:
+        return gram_kernels.center(points, rows, self._middle, self._scale, self._error, out)
 
-    def _improve(self, targets: Array, first: int, distances: Array, owners: Array) -> None:
-        self._hand_over(self._products(targets, self._slices(targets)), first, distances, owners)
-
-    def _extend(self, anchors: Array, done: int, distances: Array, owners: Array) -> None:
-        """Skip the points that are less than half as far from their anchor as it is from every new one."""
-        if done and len(self) > 8 * _GATHERED:
-            gaps = self.metric.index(anchors[:done]).nearest(anchors[done:])[0]
-            rows = np.flatnonzero(~(2.001 * distances < gaps[owners]))
-            if len(rows) < len(self) / 2:
-                parts = np.array_split(rows, len(rows) // _GATHERED + 1)
-                return self._hand_over(self._products(anchors[done:], parts), done, distances, owners)
-        super()._extend(anchors, done, distances, owners)
-
-    def _hand_over(self, tiles: Iterable[tuple], first: int, distances: Array, owners: Array) -> None:
-        for rows, products in tiles:
-            keys, after = self.metric.to_keys(distances[rows]), owners[rows].copy()
-            _claim(*products, first, keys, after)
-            distances[rows] = np.where(owners[rows] == after, distances[rows], self.metric.from_keys(keys))
-            owners[rows] = after
-
-    def _inside(self, targets: Array, radii: Array | float) -> Iterator[tuple[slice, Array]]:
-        limits = self.metric.to_keys(np.broadcast_to(radii, len(targets)))
-        for rows, products in self._products(targets, self._slices(targets)):
-            yield rows, _below(*products, limits)
-
-
-@kernel
-def _center(points: Array, middle: Array, scale: float, out: Array) -> None:
-    for i in range(len(points)):
-        for j in range(len(middle)):
-            out[i, j] = (points[i, j] - middle[j]) * scale
-
-
-@kernel
-def _square(a: Array, i: int, b: Array, t: int) -> float:
-    """Return |a[i] - b[t]|² in float64. Four running sums keep the adder busy."""
-    s0 = s1 = s2 = s3 = 0.0
-    x, y = a[i], b[t]
-    for q in range(len(x) // 4):
-        j = 4 * q
-        s0 += (x[j] - y[j]) ** 2
-        s1 += (x[j + 1] - y[j + 1]) ** 2
-        s2 += (x[j + 2] - y[j + 2]) ** 2
-        s3 += (x[j + 3] - y[j + 3]) ** 2
-    for j in range(len(x) // 4 * 4, len(x)):
-        s0 += (x[j] - y[j]) ** 2
-    return (s0 + s1) + (s2 + s3)
-
-
-@kernel
-def squares_between(a: Array, b: Array) -> Array:
-    """Return the exact squared distances from each of `a` to each of the float64 points `b`."""
-    keys = np.empty((len(a), len(b)))
-    for i in range(len(a)):
-        for t in range(len(b)):
-            keys[i, t] = _square(a, i, b, t)
-    return keys
-
-
-@kernel
-def _claim(
-    products: Array,
-    own: Array,
-    other: Array,
-    error: float,
-    scale: float,
-    points: Array,
-    targets: Array,
-    first: int,
-    keys: Array,
-    owners: Array,
-) -> None:
-    for i in range(len(own)):
-        ceiling = keys[i] * scale
-        for t in range(len(other)):
-            most = (own[i] + other[t]) * (1 + error) - 2 * products[i, t]
-            ceiling = most if most < ceiling else ceiling
-        for t in range(len(other)):
-            least = (own[i] + other[t]) * (1 - error) - 2 * products[i, t]
-            if least <= ceiling + _UNDERFLOW or least == np.inf:
-                key = _square(points, i, targets, t)
-                if key < keys[i]:
-                    keys[i], owners[i] = key, first + t
-
-
-@kernel
-def _below(
-    products: Array,
-    own: Array,
-    other: Array,
-    error: float,
-    scale: float,
-    points: Array,
-    targets: Array,
-    limits: Array,
-) -> Array:
-    inside = np.empty(products.shape, np.bool_)
-    for i in range(len(own)):
-        for t in range(len(other)):
-            excess = own[i] + other[t] - 2 * products[i, t] - limits[t] * scale
-            inside[i, t] = excess < 0
-            if not abs(excess) > (own[i] + other[t]) * error + _UNDERFLOW:
-                inside[i, t] = _square(points, i, targets, t) < limits[t]
-    return inside
+    def _buffer(self, name: str, height: int, width: int) -> Array:
+        """Return this thread's float32 scratch array. A new one for each tile would be paged in anew."""
+        if len(getattr(self._scratch, name, ())) < height * width:
+            setattr(self._scratch, name, np.empty(height * width, np.float32))
+        return getattr(self._scratch, name)[: height * width].reshape(height, width)

@@ -9,13 +9,19 @@ import numpy as np
 
 from daskcenter.compiled import frozen
 from daskcenter.errors import InputError
-from daskcenter.metrics.base import Index, Metric
+from daskcenter.metrics.base import Index, Metric, slices
 from daskcenter.metrics.box_kernels import LARGEST, SQUARES, row_keys
 from daskcenter.metrics.boxes import BoxIndex
-from daskcenter.metrics.gram import GramIndex, squares_between
+from daskcenter.metrics.gram import GramIndex
+from daskcenter.metrics.gram_kernels import squares_between
+from daskcenter.metrics.tuning import TUNING, Tuning
 
+# Above this many columns, boxes rule out too little to beat BLAS. Measured on clustered data.
 _BOX_COLUMNS = 12
+# Coordinates between this and its inverse can be squared and summed in float64, with much to spare.
 _SAFE = 1e100
+# Beyond this, a sum of squares may overflow.
+_SQUARABLE = 1e150
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,7 @@ class Norm(Metric):
     def embed(self, points: np.ndarray, ids: np.ndarray) -> np.ndarray:
         if self.scale != 1:
             points = points.astype(np.float64) * self.scale
-        if points.dtype == np.float64 and points.size and max(points.max(), -points.min()) > _SAFE * 1e50:
+        if points.dtype == np.float64 and points.size and max(points.max(), -points.min()) > _SQUARABLE:
             row = ids[np.abs(points).max(axis=1).argmax()]
             raise InputError(f"row {row} has a coordinate too large to square. Rescale the columns.")
         return points
@@ -61,7 +67,10 @@ class Norm(Metric):
         if len(a) > len(b):
             return self.pairwise(b, a).T
         if self._is_wide(a):
-            return self.from_keys(squares_between(frozen(b), frozen(a.astype(np.float64))).T)
+            keys, targets = np.empty((len(b), len(a))), frozen(a.astype(np.float64))
+            for rows in slices(len(b), max(1, TUNING.call_work // max(1, a.size))):
+                squares_between(frozen(b[rows]), targets, keys[rows])
+            return self.from_keys(keys.T)
         targets, columns = (np.array(points.T, np.float64, order="C") for points in (a, b))
         keys = np.empty((len(a), len(b)))
         for t, out in enumerate(keys):
@@ -74,10 +83,12 @@ class Norm(Metric):
             return self.from_keys(np.einsum("ij,ij->i", gaps, gaps))
         return self.from_keys(gaps.max(axis=1) if self.norm == LARGEST else gaps.sum(axis=1))
 
-    def index(self, points: np.ndarray) -> Index:
+    def index(self, points: np.ndarray, tuning: Tuning = TUNING) -> Index:
         if not len(points):
-            return Index(self, points)
-        return GramIndex(self, points) if self._is_wide(points) else BoxIndex(self, points)
+            return Index(self, points, tuning)
+        if self._is_wide(points):
+            return GramIndex(self, frozen(points), tuning)
+        return BoxIndex(self, points, tuning, self.norm)
 
     def _is_wide(self, points: np.ndarray) -> bool:
         return self.norm == SQUARES and points.shape[1] > _BOX_COLUMNS

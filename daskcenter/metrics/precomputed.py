@@ -12,12 +12,12 @@ from daskcenter.errors import InputError
 from daskcenter.metrics.base import Metric
 
 
-class Matrix(Protocol):
+class DistanceTable(Protocol):
     def read(self, row_ids: np.ndarray, column_ids: np.ndarray) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
-class _Held:
+class _TableInMemory:
     values: np.ndarray
 
     def read(self, row_ids: np.ndarray, column_ids: np.ndarray) -> np.ndarray:
@@ -28,7 +28,7 @@ class _Supplied(Metric):
     trusted = False
 
     def localize(self, points: np.ndarray) -> tuple[Metric, np.ndarray]:
-        held = Precomputed(_Held(self.pairwise(points, points)))
+        held = Precomputed(_TableInMemory(self.pairwise(points, points)))
         return held, held.embed(points, np.arange(len(points)))
 
 
@@ -36,7 +36,7 @@ class _Supplied(Metric):
 class Precomputed(_Supplied):
     """Entries of a square matrix. A row's point is its number."""
 
-    matrix: Matrix
+    matrix: DistanceTable
     name = "precomputed"
     most_rows = 4096
 

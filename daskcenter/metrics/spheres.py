@@ -39,6 +39,7 @@ class Haversine(_Sphere):
     name: str = "haversine"
     sphere_radius: float = EARTH_RADIUS_KM
     unit = "km"
+    scalable = False
 
     def embed(self, points: np.ndarray, ids: np.ndarray) -> np.ndarray:
         if points.shape[1] != 2:

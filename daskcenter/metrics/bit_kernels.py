@@ -1,0 +1,252 @@
+"""Tanimoto distances between rows of 64-bit words. A *size* is a row's number of set bits.
+
+Few targets are compared word by word, in loops that LLVM gives the best popcount that the processor has.
+For many, one side is *sliced*: a tile holds, for each column, that bit of 256 rows. Adding up the columns
+that a *probe* has set counts its common bits with all 256 at once, and only those with enough are measured.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
+
+from daskcenter.compiled import kernel
+
+Array = np.ndarray
+
+_LANE_WORDS = 4  # one AVX2 register, or two of NEON
+LANES = 64 * _LANE_WORDS
+# Columns are added 2⁴ at a time, into counters of 8 bits. With those, the sums just fit the registers.
+_GROUP_BITS, _COUNTER_BITS = 4, 8
+_GROUP = 1 << _GROUP_BITS
+# Far more than the rounding of a threshold, and far less than one bit.
+_SLACK = 1e-6
+
+
+@intrinsic
+def _popcount(context: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.uint64), generate
+
+
+@intrinsic
+def _overflowing(context: Any, sliced: Any, tile: Any, columns: Any, start: Any, stop: Any, base: Any) -> Any:
+    """Add `columns[start:stop]` of a tile to counters that begin at `base`. Return the lanes that overflow.
+
+    Counters are held one bit to a vector, and added to by a tree of carry-save adders (Harley and Seal).
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        sliced, columns = (
+            context.make_array(signature.args[i])(context, builder, arguments[i]) for i in (0, 2)
+        )
+        tile, start, stop, base = (arguments[i] for i in (1, 3, 4, 5))
+        word = ir.IntType(64)
+        vector = ir.VectorType(word, _LANE_WORDS)
+        first = builder.mul(tile, builder.extract_value(sliced.shape, 1))
+        vectors = builder.gep(builder.bitcast(sliced.data, vector.as_pointer()), [first])
+        zeros, ones = (ir.Constant(vector, [word(value)] * _LANE_WORDS) for value in (0, -1))
+        is_set = (builder.trunc(builder.lshr(base, word(bit)), ir.IntType(1)) for bit in range(_COUNTER_BITS))
+        planes = [cgutils.alloca_once_value(builder, builder.select(bit, ones, zeros)) for bit in is_set]
+        overflow = cgutils.alloca_once_value(builder, zeros)
+
+        def carry_out(level: int, place: Any) -> Any:
+            """Add 2^level columns to the planes below `level`, and return what they carry into it."""
+            if not level:
+                column = builder.zext(builder.load(builder.gep(columns.data, [place])), word)
+                return builder.load(builder.gep(vectors, [column]), align=8)
+            a = carry_out(level - 1, place)
+            b = carry_out(level - 1, builder.add(place, word(1 << level - 1)))
+            plane, odd = builder.load(planes[level - 1]), builder.xor(a, b)
+            builder.store(builder.xor(plane, odd), planes[level - 1])
+            return builder.or_(builder.and_(a, b), builder.and_(plane, odd))
+
+        with cgutils.for_range_slice(builder, start, stop, word(_GROUP)) as (place, _):
+            carry = carry_out(_GROUP_BITS, place)
+            for pointer in planes[_GROUP_BITS:]:
+                plane = builder.load(pointer)
+                builder.store(builder.xor(plane, carry), pointer)
+                carry = builder.and_(plane, carry)
+            builder.store(builder.or_(builder.load(overflow), carry), overflow)
+        lanes = builder.load(overflow)
+        words = [builder.extract_element(lanes, ir.IntType(32)(w)) for w in range(_LANE_WORDS)]
+        return context.make_tuple(builder, signature.return_type, words)
+
+    number = types.int64
+    return types.UniTuple(types.uint64, _LANE_WORDS)(
+        sliced, number, columns, number, number, number
+    ), generate
+
+
+@kernel
+def _common(a: Array, i: int, b: Array, t: int) -> int:
+    both, w = 0, np.uint64(0)
+    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
+    while w + four <= np.uint64(a.shape[1]):
+        both += _popcount(a[i, w] & b[t, w]) + _popcount(a[i, w + one] & b[t, w + one])
+        both += _popcount(a[i, w + two] & b[t, w + two]) + _popcount(a[i, w + three] & b[t, w + three])
+        w += four
+    return both
+
+
+@kernel
+def _distance(both: int, sizes: int) -> float:
+    return (sizes - 2 * both) / max(sizes - both, 1)
+
+
+@kernel
+def sizes_of(words: Array) -> Array:
+    sizes = np.empty(len(words), np.int64)
+    for i in range(len(words)):
+        sizes[i] = _common(words, i, words, i)
+    return sizes
+
+
+@kernel
+def paired(a: Array, a_sizes: Array, a_rows: Array, b: Array, b_sizes: Array, b_rows: Array) -> Array:
+    distances = np.empty(len(a_rows))
+    for pair in range(len(a_rows)):
+        i, t = a_rows[pair], b_rows[pair]
+        distances[pair] = _distance(_common(a, i, b, t), a_sizes[i] + b_sizes[t])
+    return distances
+
+
+@kernel
+def _row(words: Array, i: int, size: int, columns: Array, sizes: Array, both: Array, out: Array) -> None:
+    """Write the distances from row i to targets whose words come column-major."""
+    both[:] = 0
+    for w in range(0, words.shape[1], 4):
+        a, b, c, d = words[i, w], words[i, w + 1], words[i, w + 2], words[i, w + 3]
+        u, v, x, y = np.uint64(w), np.uint64(w + 1), np.uint64(w + 2), np.uint64(w + 3)
+        for t in range(len(sizes)):
+            pair = _popcount(a & columns[u, t]) + _popcount(b & columns[v, t])
+            both[t] += pair + _popcount(c & columns[x, t]) + _popcount(d & columns[y, t])
+    for t in range(len(sizes)):
+        either = np.int32(size + sizes[t] - both[t])
+        out[t] = np.float64(np.int32(either - both[t])) / np.float64(max(either, np.int32(1)))
+
+
+@kernel
+def pairwise(words: Array, sizes: Array, columns: Array, target_sizes: Array, out: Array) -> None:
+    both = np.empty(len(target_sizes), np.int64)
+    for i in range(len(words)):
+        _row(words, i, sizes[i], columns, target_sizes, both, out[i])
+
+
+@kernel
+def claim(
+    words: Array,
+    sizes: Array,
+    rows: Array,
+    columns: Array,
+    target_sizes: Array,
+    first: int,
+    keys: Array,
+    owners: Array,
+) -> None:
+    """Lower the keys of `rows`. Distances are not negative, so their bits order as integers."""
+    both, distances = np.empty(len(target_sizes), np.int64), np.empty(len(target_sizes))
+    bits, key_bits = distances.view(np.int64), keys.view(np.int64)
+    for row in rows:
+        _row(words, row, sizes[row], columns, target_sizes, both, distances)
+        least = key_bits[row]
+        for t in range(len(bits)):
+            least = min(least, bits[t])
+        if least < key_bits[row]:
+            t = 0
+            while bits[t] != least:
+                t += 1
+            key_bits[row], owners[row] = least, first + t
+
+
+@kernel
+def empty_tiles(count: int, n_words: int) -> Array:
+    """numba aligns arrays for vectors, which NumPy does not. The last column stays empty, for padding."""
+    return np.zeros(((count + LANES - 1) // LANES, 64 * n_words + 1, _LANE_WORDS), np.uint64)
+
+
+@kernel
+def slice_rows(words: Array, start: int, stop: int, sliced: Array) -> None:
+    for i in range(start, stop):
+        tile, lane_word, lane = i // LANES, i % LANES // 64, np.uint64(1) << np.uint64(i % 64)
+        for w in range(words.shape[1]):
+            word = words[i, w]
+            while word:
+                sliced[tile, 64 * w + np.int64(trailing_zeros(word)), lane_word] |= lane
+                word &= word - np.uint64(1)
+
+
+@kernel
+def set_columns(words: Array, sizes: Array) -> tuple[Array, Array]:
+    """List each probe's set columns, padded to whole groups. Return where the lists start, and the lists."""
+    starts = np.zeros(len(words) + 1, np.int64)
+    for i in range(len(words)):
+        starts[i + 1] = starts[i] + (sizes[i] + _GROUP - 1) // _GROUP * _GROUP
+    columns = np.full(starts[-1], 64 * words.shape[1], np.uint32)
+    for i in range(len(words)):
+        place = starts[i]
+        for w in range(words.shape[1]):
+            word = words[i, w]
+            while word:
+                columns[place] = 64 * w + np.int64(trailing_zeros(word))
+                place, word = place + 1, word & (word - np.uint64(1))
+    return starts, columns
+
+
+@kernel
+def _needed(limit: float, size: int, smallest: int) -> int:
+    """Two rows of sizes a and b within d of each other share at least (a + b)(1 - d) / (2 - d) bits."""
+    return np.int64((size + smallest) * (1 - limit) / (2 - limit) + (1 - _SLACK)) if limit < 1 else 0
+
+
+@kernel
+def scan(
+    tiles: tuple[Array, ...],
+    probes: tuple[Array, ...],
+    start: int,
+    stop: int,
+    limits: Array,
+    nearest: Array,
+    out: tuple[Array, Array, Array],
+) -> tuple[int, int]:
+    """Compare the probes with tiles `start` to `stop`, whose rows come by rising size.
+
+    Write the pairs below the probes' limits while there is room, and return the next tile and their number.
+    Given `nearest`, lower the limits instead, and note there the first row that is at the limit.
+    """
+    (sliced, words, sizes, order), (probe_words, probe_sizes, starts, columns) = tiles, probes
+    (owners, members, keys), count, full = out, 0, ~np.uint64(0)
+    lanes_found = np.empty(LANES, np.int64)
+    for tile in range(start, stop):
+        if not len(nearest) and count + len(limits) * LANES > len(keys):
+            return tile, count
+        first, last = tile * LANES, min((tile + 1) * LANES, len(words)) - 1
+        for t in range(len(limits)):
+            size = probe_sizes[t]
+            needed = _needed(limits[t], size, sizes[first])
+            if needed > min(size, sizes[last]):
+                continue
+            base = max(0, (1 << _COUNTER_BITS) - needed)
+            lanes, found = _overflowing(sliced, tile, columns, starts[t], starts[t + 1], base), 0
+            for w in range(_LANE_WORDS):
+                word = lanes[w] if needed else full
+                while word:
+                    lanes_found[found] = 64 * w + np.int64(trailing_zeros(word))
+                    found, word = found + 1, word & (word - np.uint64(1))
+            for f in range(min(found, last + 1 - first)):
+                i = first + lanes_found[f]
+                key = _distance(_common(words, i, probe_words, t), sizes[i] + size)
+                if not len(nearest):
+                    owners[count], members[count], keys[count] = t, order[i], key
+                    count += key < limits[t]
+                elif key < limits[t] or (key == limits[t] and order[i] < nearest[t]):
+                    limits[t], nearest[t] = key, order[i]
+    return stop, count
