@@ -2,47 +2,42 @@
 
 from __future__ import annotations
 
+import io
 import json
 import math
 import os
+import zlib
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from contextlib import suppress
+from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from daskcenter.certificate.record import Certificate
 from daskcenter.errors import InputError
 from daskcenter.files.staging import write_atomically
 from daskcenter.methods.run import Round
 from daskcenter.report import summary
-from daskcenter.validation import check_types
+from daskcenter.result_fields import ResultFields, Usage, coordinates_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT, VERSION = "daskcenter-result", 1
 FILE_NAME = "result.json"
-STATUSES = ("optimal", "certified", "guaranteed", "stopped")
+COORDINATES_SUFFIX = ".coordinates.npy"
 
 
-@dataclass(frozen=True)
-class Usage:
-    """How much of one limit the centers take: a group's quota, the total, or the budget."""
-
-    name: str
-    used: float
-    lower: float
-    upper: float | None
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Result:
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result(ResultFields):
     """The chosen centers, their radius, and what is proven about it. `print` gives a summary.
 
     Attributes
     ----------
     centers
-        Row numbers in the input, from 0, rising. Fixed centers are among them.
+        Row numbers in the input, from 0, rising. Fixed centers are among them, and existing ones are not.
     order, gaps
         For the greedy method: the new centers as they were picked, and each one's distance to the centers
         before it. With no fixed center, the first gap is infinite. None for other methods.
@@ -57,10 +52,14 @@ class Result:
     status, reason, guarantee
         "optimal", "certified" (ratio at most 1 + epsilon), "guaranteed" (the radius is at most
         `guarantee` times the optimum), or "stopped" for `reason`.
-    z, n_points, passes, rounds, seconds
-        The outlier mass allowed, the rows used, the reads of the data, each round's state, the time.
+    z, n_points, n_existing
+        The outlier mass allowed, the rows used, and the number of existing centers.
+    passes, rounds, seconds
+        The reads of the data, each round's state, and the time.
     columns, coordinates, attributes
         The point columns, each center's values in them, and its values in the input's other columns.
+        Over a million coordinates of over 1,000 centers are an array, which `save` writes to a file of
+        its own. They are None in a result that was loaded without that file.
     scaling
         The "mean" and "spread" of each column, if they were scaled.
     usage
@@ -69,63 +68,9 @@ class Result:
         What decided the answer, and what the user should know of how it came about.
     """
 
-    centers: list[int]
-    order: list[int] | None = None
-    gaps: list[float] | None = None
-    radius: float
-    radius_exact: bool = True
-    unit: str = ""
-    lower_bound: float
-    bound_source: str
-    ratio: float | None
-    status: str
-    reason: str | None = None
-    guarantee: float | None = None
-    z: float
-    n_points: int
-    passes: int
-    seconds: float
-    rounds: list[Round] = field(default_factory=list)
-    columns: list[str]
-    coordinates: list[list[float]]
-    attributes: dict[str, list[Any]] = field(default_factory=dict)
-    scaling: dict[str, list[float]] | None = None
-    usage: list[Usage] = field(default_factory=list)
-    options: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    certificate: Certificate | None = None
-
-    def __post_init__(self) -> None:
-        check_types(self)
-        k, width, proof = len(self.centers), len(self.columns), self.certificate
-        witness_lists: list[list[Any]] = (
-            [] if proof is None else [proof.rows, proof.weights, proof.counts, proof.reach]
-        )
-        order = self.order or []
-        scales = {name: len(values) for name, values in (self.scaling or {}).items()}
-        rules = {
-            "a center is listed twice": len(set(self.centers)) == k,
-            "it has no center, or a negative row number": k > 0 and min(self.centers) >= 0,
-            "the order lists a row twice, or one that is no center": (
-                len(set(order) & set(self.centers)) == len(order)
-            ),
-            "the gaps do not match the order": len(self.gaps or []) == len(order),
-            "a radius or bound is negative or infinite": all(
-                0 <= value < math.inf for value in (self.radius, self.lower_bound, self.z)
-            ),
-            f"the status is none of {', '.join(STATUSES)}": self.status in STATUSES,
-            "the coordinates do not match the centers": [len(row) for row in self.coordinates] == [width] * k,
-            "the attributes do not match the centers": all(len(v) == k for v in self.attributes.values()),
-            "the scaling does not match the columns": scales in ({}, {"mean": width, "spread": width}),
-            "the certificate's lists differ in length": len({len(items) for items in witness_lists}) <= 1,
-        }
-        for problem, holds in rules.items():
-            if not holds:
-                raise ValueError(problem)
-
     def to_dict(self) -> dict[str, Any]:
         """Return the result as JSON values."""
-        values = asdict(self)
+        values = _plain(self)
         for state in values["rounds"]:
             state["radius"] = _null_if_infinite(state["radius"])
         values["gaps"] = self.gaps and [_null_if_infinite(gap) for gap in self.gaps]
@@ -139,7 +84,10 @@ class Result:
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result as JSON. The file appears whole or not at all."""
+        """Write the result as JSON, and an array of coordinates beside it. Each file is whole or absent."""
+        if isinstance(self.coordinates, np.ndarray):
+            np.save(content := io.BytesIO(), self.coordinates)
+            write_atomically(Path(path).with_suffix(COORDINATES_SUFFIX), content.getvalue())
         write_atomically(Path(path), self.to_json().encode())
 
     @classmethod
@@ -151,6 +99,8 @@ class Result:
             if not isinstance(values, dict) or values.get("format") != FORMAT:
                 raise ValueError("it does not name that format")
             if values["version"] <= VERSION:
+                if isinstance(named := values.get("coordinates"), dict):
+                    values["coordinates"] = _coordinates_beside(file, named)
                 return cls._from_dict(values)
         except OSError as error:
             raise InputError(f"cannot read the result {file}: {error.strerror}.") from None
@@ -180,8 +130,11 @@ class Result:
         """Return the centers with their columns, indexed by row number. Needs pandas."""
         import pandas as pd
 
-        coordinates = dict(zip(self.columns, zip(*self.coordinates)))
+        coordinates = {} if self.coordinates is None else dict(zip(self.columns, coordinates_of(self).T))
         return pd.DataFrame({**self.attributes, **coordinates}, index=pd.Index(self.centers, name="row"))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Result) and self.to_dict() == other.to_dict()
 
     def __str__(self) -> str:
         return summary.as_text(self)
@@ -191,6 +144,32 @@ class Result:
 
     def _repr_html_(self) -> str:
         return summary.as_html(self)
+
+
+def _plain(value: Any) -> Any:
+    """Copy a field as JSON values. Unlike `dataclasses.asdict`, this copies a list of numbers in one step."""
+    if is_dataclass(value):
+        value = {part.name: getattr(value, part.name) for part in fields(value)}
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list):
+        is_flat = set(map(type, value)) <= {int, float, str, bool, type(None)}
+        return list(value) if is_flat else [_plain(item) for item in value]
+    return _checksum(value) if isinstance(value, np.ndarray) else value
+
+
+def _checksum(coordinates: np.ndarray) -> dict[str, int]:
+    """What JSON has in place of an array, so that the file of an earlier result is not taken for it."""
+    return {"crc32": zlib.crc32(np.ascontiguousarray(coordinates).data)}
+
+
+def _coordinates_beside(file: Path, checksum: dict[str, int]) -> np.ndarray | None:
+    with suppress(OSError, ValueError, EOFError):
+        # Mapped first, which refuses a header that promises more than the file holds.
+        coordinates = np.array(np.load(file.with_suffix(COORDINATES_SUFFIX), mmap_mode="r"))
+        if _checksum(coordinates) == checksum:
+            return coordinates
+    return None
 
 
 def _null_if_infinite(distance: float) -> float | None:

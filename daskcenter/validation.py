@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import reprlib
 from dataclasses import is_dataclass
 from functools import cache
@@ -18,12 +19,19 @@ def check_types(record: Any) -> None:
             raise ValueError(f"{name} cannot be {reprlib.repr(value)}")
 
 
+def _all_match(items: list[Any], hint: Any) -> bool:
+    """A result can list millions of numbers, so Python's own are checked without a call for each."""
+    if hint in (int, float) and set(map(type, items)) <= {int, hint}:
+        return all(map(operator.eq, items, items))
+    return hint is Any or all(_matches(item, hint) for item in items)
+
+
 def _matches(value: Any, hint: Any) -> bool:
     origin, arguments = get_origin(hint), get_args(hint)
     if origin is UnionType:
         return any(_matches(value, argument) for argument in arguments)
     if origin is list:
-        return isinstance(value, list) and all(_matches(item, arguments[0]) for item in value)
+        return isinstance(value, list) and _all_match(value, arguments[0])
     if origin is dict:
         return isinstance(value, dict) and all(_matches(item, arguments[1]) for item in value.values())
     if hint in (int, float):

@@ -7,48 +7,52 @@ from typing import Any
 
 import numpy as np
 
+from daskcenter.api.columns import Columns
+from daskcenter.api.fixed import existing_ids
 from daskcenter.api.instance import open_instance
-from daskcenter.api.options import NOT_STORED, Options
+from daskcenter.api.matching import open_matching, read_existing, require_existing
+from daskcenter.api.options import DEFAULT_METRIC, NOT_STORED, Options
 from daskcenter.api.results import dropped_note
 from daskcenter.clock import Clock
+from daskcenter.data.dataset import Batch
 from daskcenter.engine.labelling import Labelling, Labels
 from daskcenter.engine.preparing import Scaling
 from daskcenter.errors import InputError
 from daskcenter.files.staging import staged_folder
+from daskcenter.metrics.base import Metric
 from daskcenter.metrics.registry import get_metric
 from daskcenter.report.output import Output
 from daskcenter.report.progress import watcher_for
 from daskcenter.result import Result
+from daskcenter.result_fields import coordinates_of
 from daskcenter.rows import Rows
 
 
 @dataclass(frozen=True)
 class Assigner:
-    """Labels rows by their coordinates in the input. `metric` is a name or a function."""
+    """Labels rows by their coordinates in the input. `centers` are the result's, then the existing ones."""
 
-    metric: Any
+    metric: Metric
     scaling: Scaling | None
     centers: np.ndarray
     coordinates: np.ndarray
     radius: float
 
     @staticmethod
-    def of(result: Result, metric: Any = None) -> Assigner:
-        metric = metric or result.options.get("metric", "euclidean")
-        if metric == NOT_STORED or not result.columns:
-            raise InputError(
-                "the result was solved with a distance matrix or a Python metric, so it cannot measure new "
-                "rows. Solve on point columns with a named --metric."
-            )
+    def of(result: Result, metric: Any = None, existing: Batch | None = None) -> Assigner:
+        """`metric` replaces the recorded one. Without `existing`, only the result's own centers count."""
+        metric = get_metric(metric or _recorded_metric(result), bool(result.options.get("packed_bits")))
         scaling = Scaling(**result.scaling) if result.scaling else None
-        return Assigner(
-            metric, scaling, np.array(result.centers), np.array(result.coordinates), result.radius
-        )
+        centers, coordinates = np.array(result.centers, np.int64), coordinates_of(result)
+        if existing:
+            centers = np.concatenate([centers, existing_ids(existing.ids)])
+            coordinates = np.concatenate([coordinates, existing.points])
+        return Assigner(metric, scaling, centers, coordinates, result.radius)
 
     def labelling(self, largest: float) -> Labelling:
         """Return the labelling of embedded rows whose coordinates, once scaled, reach `largest`."""
         points = self._scaled(self.coordinates)
-        metric = get_metric(self.metric).for_scale(max(largest, np.abs(points).max()))
+        metric = self.metric.for_scale(max(largest, points.max(initial=0), -points.min(initial=0)))
         return Labelling(metric, self.centers, metric.embed(points, self.centers), self.radius)
 
     def __call__(self, points: np.ndarray) -> Labels:
@@ -83,22 +87,46 @@ class Assigned:
         self.farthest = max(self.farthest, float(block.distances.max()))
 
 
-def assign(result: Result, source: Any, **values: Any) -> tuple[Assigned, list[str]]:
-    """Write the assignments and outliers of `source` to the folder `out`. Return the counts, and notes."""
-    assigner, assigned = Assigner.of(result), Assigned()
+def assign(
+    result: Result, source: Any, centers_from: Any = None, **values: Any
+) -> tuple[Assigned, list[str]]:
+    """Write the assignments and outliers of `source` to the folder `out`. Return the counts, and notes.
+
+    `centers_from` is the input that was solved, for a result that has lost its coordinates.
+    """
+    recorded = {"columns": result.columns, "metric": _recorded_metric(result)}
+    recorded["packed_bits"] = result.options.get("packed_bits")
     values["missing"] = values.get("missing") or result.options.get("missing")
     # Only the points matter here, so the least demanding constraint stands in for the result's.
-    options = Options.of({**values, "k": 1, "columns": result.columns, "metric": assigner.metric})
+    options = replace(Options.of({**values, **recorded, "k": 1}), exact_columns=True)
+    if centers_from is not None:
+        with open_matching(centers_from, Columns(options).roles, options.reading) as solved:
+            result = replace(result, coordinates=solved.take(np.array(result.centers, np.int64)).points)
+    notes: list[str] = []
+    existing = read_existing(options, tuple(result.columns), None, notes)
+    require_existing(result, existing if options.existing is not None else None)
+    assigner, assigned = Assigner.of(result, existing=existing), Assigned()
     assert options.out is not None
     with (
         staged_folder(options.out, options.overwrite, kind="assignment") as folder,
         watcher_for(options.progress) as watcher,
-        open_instance(source, options, Clock(), watcher.on_block) as instance,
+        open_instance(source, replace(options, existing=None), Clock(), watcher.on_block) as instance,
     ):
-        dataset, passes = instance.dataset, instance.passes
+        dataset, passes = instance.dataset, instance.tree
+        assert passes is not None
         labelling = assigner.labelling(1.0 if assigner.scaling else dataset.largest or 0.0)
         passes.prepare = replace(instance.preparing, metric=labelling.metric, scaling=assigner.scaling)
         Output(folder, options.out_format).write_rows(
             dataset, passes.each("labelling", labelling), assigned.add
         )
-    return assigned, [*dataset.notes, *dropped_note(dataset.n_rows - assigned.rows)]
+    return assigned, [*dataset.notes, *notes, *dropped_note(dataset.n_rows - assigned.rows)]
+
+
+def _recorded_metric(result: Result) -> Any:
+    metric = result.options.get("metric", DEFAULT_METRIC)
+    if metric == NOT_STORED or not result.columns:
+        raise InputError(
+            "the result was solved with a distance matrix or a Python metric, so it cannot measure new "
+            "rows. Solve on point columns with a named --metric."
+        )
+    return metric

@@ -24,13 +24,19 @@ class Columns:
             None if (value := getattr(options, role)) is None else self._name(role, value)
             for role in ("cost", "weight", "candidates")
         )
-        numbers = dict.fromkeys(
-            name for name in (self.cost, self.weight, self.candidates) if name is not None
+        marks = (self.candidates, options.fixed if isinstance(options.fixed, str) else None)
+        numbers = dict.fromkeys(name for name in (self.cost, self.weight, *marks) if name is not None)
+        self.roles = Roles(
+            options.columns,
+            self.groups,
+            tuple(numbers),
+            metric="custom" if callable(options.metric) else options.metric,
+            latitude=options.latitude,
+            exact=options.exact_columns,
         )
-        self.roles = Roles(options.columns, self.groups, tuple(numbers))
-        # An empty cell marks no candidate, or a row in no group, unless the column is needed for more.
-        marks = {self.candidates} - {None, self.cost, self.weight}
-        self.optional = (*map(str, marks), *(self.groups if options.group_separator is not None else ()))
+        # An empty cell marks nothing, or puts a row in no group, unless the column is needed for more.
+        optional = (name for name in marks if name is not None and name not in (self.cost, self.weight))
+        self.optional = (*optional, *(self.groups if options.group_separator is not None else ()))
 
     def _name(self, role: str, value: Any) -> str:
         if isinstance(value, str):

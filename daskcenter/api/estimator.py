@@ -13,6 +13,7 @@ import numpy as np
 from daskcenter.api.assigning import Assigner
 from daskcenter.api.parsing import whole
 from daskcenter.api.solving import solve
+from daskcenter.data.dataset import Batch
 from daskcenter.data.sources import is_dask
 from daskcenter.errors import InputError
 
@@ -25,6 +26,7 @@ except ImportError as error:
     ) from error
 
 _DEFAULT_K = 8
+_PASSED_ON = ("z", "metric", "quota", "budget", "epsilon", "time_limit", "method", "start", "packed_bits")
 _FLOATS = [np.float64, np.float32]
 
 
@@ -47,12 +49,21 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         Stop once the radius is proven to be at most 1 + epsilon times the optimum.
     time_limit : float, optional
         Seconds after which to keep the best answer so far.
+    method : str, default "certified"
+        Or another method of `daskcenter.solve`, such as "greedy".
+    start : int, optional
+        The row that "greedy" picks first.
+    packed_bits : bool, default False
+        For "tanimoto": each value is a byte of eight bits.
     random_state : int, RandomState or None, default 0
 
     Attributes
     ----------
     cluster_centers_, center_indices_
-        The centers' coordinates, and their rows in X. A label is a position in these.
+        The centers' coordinates, and their rows in X. A label is a position in these. Existing centers
+        come last in `cluster_centers_`, and have no row.
+    order_, gaps_
+        For "greedy", the rows of the new centers as picked, and each one's distance then. Else None.
     labels_
         Each row's nearest center, or -1 if that is farther than `radius_`.
     radius_ : float
@@ -70,6 +81,9 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         budget: float | None = None,
         epsilon: float = 0.1,
         time_limit: float | None = None,
+        method: str = "certified",
+        start: int | None = None,
+        packed_bits: bool = False,
         random_state: Any = 0,
     ) -> None:
         self.n_clusters = n_clusters
@@ -79,37 +93,59 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         self.budget = budget
         self.epsilon = epsilon
         self.time_limit = time_limit
+        self.method = method
+        self.start = start
+        self.packed_bits = packed_bits
         self.random_state = random_state
 
     def fit(
         self,
         X: Any,
         y: Any = None,
+        sample_weight: Any = None,
         *,
         group: Any = None,
         cost: Any = None,
         weight: Any = None,
         candidates: Any = None,
+        fixed: Any = None,
+        existing: Any = None,
     ) -> Self:
-        """Choose the centers. The keywords take one value for each row, as for `daskcenter.solve`."""
+        """Choose the centers. The keywords are those of `daskcenter.solve`; `sample_weight` is `weight`."""
+        if weight is not None and sample_weight is not None:
+            raise InputError("weight and sample_weight mean the same. Give only one of them.")
         if self.metric == "precomputed":
             raise InputError("RobustKCenter needs coordinates. For a distance matrix, use daskcenter.solve.")
         points, seed = self._points(X, reset=True), self.random_state
         k = _DEFAULT_K if self.quota is None and self.budget is None else None
+        if sample_weight is not None:
+            weight = sample_weight if is_dask(sample_weight) else _weights(sample_weight)
+        held = np.asarray(self._points(existing, reset=False)) if np.shape(existing)[:1] > (0,) else None
+        names = list(getattr(self, "feature_names_in_", []))
+        # Only their names tell a latitude from a longitude.
+        by_name = self.metric == "haversine" and len(names) == 2
         result = solve(
-            points,
+            X if by_name else points,
+            columns=names if by_name else None,
+            fixed=fixed,
+            existing=dict(zip(names, held.T)) if by_name and held is not None else held,
             k=k if self.n_clusters is None else whole("n_clusters", self.n_clusters, 1),
             seed=seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31 - 1),
             group=group,
             cost=cost,
             weight=weight,
             candidates=candidates,
-            **{n: getattr(self, n) for n in ("z", "metric", "quota", "budget", "epsilon", "time_limit")},
+            **{n: getattr(self, n) for n in _PASSED_ON},
         )
-        self.result_ = replace(result, columns=list(getattr(self, "feature_names_in_", result.columns)))
-        self.cluster_centers_, self.center_indices_ = np.array(result.coordinates), np.array(result.centers)
-        self.radius_, self._n_features_out = result.radius, len(result.centers)
-        self._assigner = Assigner.of(result, self.metric)
+        self.result_ = result if by_name else replace(result, columns=names or result.columns)
+        self._features = slice(None, None, -1 if by_name and result.columns != names else 1)
+        given = None if held is None else Batch(np.arange(len(held)), held[:, self._features])
+        self._assigner = Assigner.of(result, self.metric, given)
+        self.cluster_centers_ = np.array(self._assigner.coordinates[:, self._features])
+        self.center_indices_ = np.array(result.centers, np.int64)
+        self.order_ = None if result.order is None else np.array(result.order, np.int64)
+        self.gaps_ = None if result.gaps is None else np.array(result.gaps)
+        self.radius_, self._n_features_out = result.radius, len(self.cluster_centers_)
         self.labels_ = self._by_block(_labels, points, np.int64)
         return self
 
@@ -138,6 +174,7 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         return X.astype(np.float64).to_dask_array()
 
     def _by_block(self, function: Callable[..., np.ndarray], points: Any, dtype: Any, *width: int) -> Any:
+        points = points[:, self._features]
         if not is_dask(points):
             return function(self._assigner, points)
         return points.map_blocks(
@@ -148,10 +185,16 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         )
 
 
+def _weights(sample_weight: Any) -> np.ndarray:
+    return check_array(sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight")
+
+
 def _checked(function: Callable[..., np.ndarray], assigner: Assigner, block: np.ndarray) -> np.ndarray:
     return function(assigner, check_array(block, dtype=_FLOATS, ensure_min_samples=0, input_name="X"))
 
 
 def _labels(assigner: Assigner, points: np.ndarray) -> np.ndarray:
     labels = assigner(points)
-    return np.where(labels.outliers, -1, np.searchsorted(assigner.centers, labels.centers))
+    rising = np.argsort(assigner.centers)
+    positions = rising[np.searchsorted(assigner.centers, labels.centers, sorter=rising)]
+    return np.where(labels.outliers, -1, positions)

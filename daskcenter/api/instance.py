@@ -12,41 +12,58 @@ import numpy as np
 
 from daskcenter import __version__
 from daskcenter.api.columns import Columns
-from daskcenter.api.limits import Limits, build_limits
+from daskcenter.api.fixed import existing_rows, fixed_ids
+from daskcenter.api.limits.base import Groups, Limits
+from daskcenter.api.limits.registry import build_limits
 from daskcenter.api.options import Options
-from daskcenter.api.parsing import PROPORTIONAL, outlier_mass
+from daskcenter.api.parsing import PROPORTIONAL, check_outliers, outlier_mass
 from daskcenter.api.placement import joined_cluster, local_executor, plan_for
 from daskcenter.api.sources import Source, open_source
+from daskcenter.api.streaming import stream_blocks
 from daskcenter.clock import Clock
 from daskcenter.data.dataset import Dataset
 from daskcenter.engine.archive import digest
 from daskcenter.engine.cache import BlockCache
 from daskcenter.engine.checkpoint import Checkpoint
+from daskcenter.engine.executors import Executor
 from daskcenter.engine.graph import Blocks
-from daskcenter.engine.passes import OnBlock, TreePasses
+from daskcenter.engine.passes import FoldPasses, OnBlock, Passes, TreePasses
 from daskcenter.engine.plan import Plan, Shape
-from daskcenter.engine.preparing import Cleaning, Preparing
+from daskcenter.engine.preparing import Cleaning, Preparing, Scaling
+from daskcenter.engine.signals import stop_gently
 from daskcenter.engine.survey import Census, Survey, Surveyor, merge_surveys
 from daskcenter.errors import InputError
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 
+# The plan of a stream allows for any length.
+ENDLESS = 2**40
+
 
 @dataclass(frozen=True)
 class Instance:
-    """An open problem. `n_points` counts the rows in use, and `passes` has counted any survey already."""
+    """An open problem.
+
+    `passes` are those that the method runs, and have counted any survey already. `tree` can read the rows
+    again, and `n_points` counts those in use; a stream has None and 0 for them.
+    """
 
     source: Source
     problem: Problem
     limits: Limits
     preparing: Preparing
-    passes: TreePasses
     plan: Plan
-    n_points: int
+    passes: Passes
+    tree: TreePasses | None = None
+    n_points: int = 0
 
     @property
     def dataset(self) -> Dataset:
         return self.source.dataset
+
+    @property
+    def options(self) -> Options:
+        return self.source.options
 
     def rows(self, ids: Sequence[int] | np.ndarray) -> Rows:
         """Return these rows, in this order. Any that the input lacks, or that are dropped, are left out."""
@@ -64,61 +81,111 @@ def open_instance(source: Any, options: Options, clock: Clock, on_block: OnBlock
     with ExitStack() as stack:
         # First, so that a wrong address fails at once, and a Dask collection is examined where it lives.
         joined = stack.enter_context(joined_cluster(options))
-        opened = open_source(source, options, columns)
-        dataset = stack.enter_context(opened.dataset)
-        plan = plan_for(options, shape_of(dataset))
-        blocks = Blocks(dataset.parts(plan.block_rows))
-        executor = joined or stack.enter_context(local_executor(options, plan))
-        executor.check(None if blocks.lazy else partial(_glance, blocks.parts[0], opened.matrix))
-
-        cleaning = Cleaning(dataset.columns, options.missing == "drop", columns.optional)
-        passes = TreePasses(blocks, cleaning, executor, clock, on_block)
-        if options.checkpoint is not None:
-            identity = (__version__, opened.fingerprint, options.record(), plan.block_rows)
-            passes.checkpoint = Checkpoint(options.checkpoint, identity)
-        if options.cache is not None:
-            passes.cache = BlockCache(options.cache)
-        yield _define(opened, options, columns, cleaning, passes, plan)
+        opened = open_source(source, options, columns, may_stream=options.method == "stream")
+        if opened.is_streamed:
+            yield _on_stream(opened, columns, clock, on_block, stack)
+        else:
+            stack.enter_context(opened.dataset)
+            plan = plan_for(options, shape_of(opened))
+            executor = joined or stack.enter_context(local_executor(options, plan))
+            yield _on_dataset(opened, columns, plan, _tree(opened, columns, plan, executor, clock, on_block))
 
 
-def shape_of(dataset: Dataset) -> Shape:
-    return Shape(dataset.n_rows, len(dataset.columns), dataset.chunk_rows)
+def shape_of(source: Source) -> Shape:
+    width = len(source.rows.columns)
+    if source.is_streamed:
+        return Shape(ENDLESS, width)
+    return Shape(source.dataset.n_rows, width, source.dataset.chunk_rows)
 
 
-def check_outliers(z: float, mass: float, weighted: bool) -> None:
-    if z >= mass:
-        has = f"the weights add up to {mass:,.10g}" if weighted else f"there are {mass:,.0f} rows"
-        raise InputError(f"-z {z} leaves nothing to cover: {has}. It must be less than that.")
+def _tree(
+    source: Source, columns: Columns, plan: Plan, executor: Executor, clock: Clock, on_block: OnBlock
+) -> TreePasses:
+    """Return passes over the cleaned batches."""
+    options, blocks = source.options, Blocks(source.dataset.parts(plan.block_rows))
+    executor.check(None if blocks.lazy else partial(_glance, blocks.parts[0], source.matrix))
+    tree = TreePasses(blocks, _cleaning(source, columns), executor, clock, on_block)
+    if options.checkpoint is not None:
+        identity = (__version__, source.fingerprint, options.record(), plan.block_rows)
+        tree.checkpoint = Checkpoint(options.checkpoint, identity)
+    if options.cache is not None:
+        tree.cache = BlockCache(options.cache)
+    return tree
 
 
-def _define(
-    source: Source, options: Options, columns: Columns, cleaning: Cleaning, passes: TreePasses, plan: Plan
-) -> Instance:
-    dataset, weighted = source.dataset, columns.weight is not None
-    survey = _survey(dataset, options, columns, passes)
+def _on_dataset(source: Source, columns: Columns, plan: Plan, tree: TreePasses) -> Instance:
+    dataset, options, weighted = source.dataset, source.options, columns.weight is not None
+    survey = _survey(dataset, options, columns, tree)
     z = outlier_mass(options.z, survey.census.mass, weighted)
     check_outliers(z, survey.census.mass, weighted)
+    ids = fixed_ids(options, dataset.n_rows, tree)
+    if isinstance(options.fixed, str):
+        if not ids:
+            source.notes.append(f"Column {options.fixed!r} marks no row as fixed.")
+        if not ids and options.k == 0 and options.existing is None:
+            raise InputError(f"-k 0 admits no center, and column {options.fixed!r} marks no row. Raise -k.")
 
+    limits = build_limits(options, Groups({c: dataset.labels[c] for c in columns.groups}, survey.census))
     scaling = survey.moments.scaling() if survey.moments else None
-    largest = 1.0 if scaling else dataset.largest
-    metric = source.metric if largest is None else source.metric.for_scale(largest)
-    limits = build_limits(options, columns, dataset.labels, survey.census)
-    preparing = Preparing(
-        cleaning,
+    tree.prepare = preparing = replace(_preparing(source, columns, limits, scaling), fixed=ids)
+    problem = _problem(source, preparing, z, _named_rows(dataset, preparing, "--fixed", ids))
+    passes: Passes = tree
+    if options.method == "stream":
+        passes = FoldPasses(tree.read, tree.clock, tree.on_block, tree.n_blocks, tree.count)
+    return Instance(source, problem, limits, preparing, plan, passes, tree, survey.census.n_rows)
+
+
+def _on_stream(
+    source: Source, columns: Columns, clock: Clock, on_block: OnBlock, stack: ExitStack
+) -> Instance:
+    stream, options, plan = source.rows, source.options, plan_for(source.options, shape_of(source))
+    assert not isinstance(stream, Dataset)
+    # The groups that can have centers are the named ones. All others share a code, whenever they come.
+    named = {column: list(rule) for column, rule in zip(columns.groups, options.quota)}
+    limits = build_limits(options, Groups(named, None))
+    preparing = _preparing(source, columns, limits, None)
+
+    def read() -> Iterator[Rows]:
+        yield from stream_blocks(stream, options, limits, preparing, plan.block_rows)
+        # Not before: there is no answer to hand over yet, and a silent pipe would never see the flag.
+        stack.enter_context(stop_gently(clock))
+
+    problem = _problem(source, preparing, float(options.z))
+    return Instance(source, problem, limits, preparing, plan, FoldPasses(read, clock, on_block))
+
+
+def _cleaning(source: Source, columns: Columns) -> Cleaning:
+    return Cleaning(tuple(source.rows.columns), source.options.missing == "drop", columns.optional)
+
+
+def _preparing(source: Source, columns: Columns, limits: Limits, scaling: Scaling | None) -> Preparing:
+    existing = source.existing.points if scaling is None else scaling(source.existing.points)
+    largest = 1.0 if scaling else None if source.is_streamed else source.dataset.largest
+    metric, dtype = source.metric, np.dtype(source.rows.dtype)
+    if largest is not None:
+        metric = metric.for_scale(max(largest, float(np.abs(existing).max(initial=0))))
+    # Kernels take rows and centers of one type, and an existing center must not move by rounding.
+    with np.errstate(over="ignore"):
+        is_exact = dtype.itemsize >= existing.itemsize or np.array_equal(existing.astype(dtype), existing)
+    return Preparing(
+        _cleaning(source, columns),
         metric,
         limits.constraint,
         limits.grouping,
         scaling,
         columns.weight,
         columns.candidates,
-        options.fixed,
         magnitude_known=largest is not None,
         cost=columns.cost,
+        dtype=dtype.name if is_exact else "float64",
     )
-    passes.prepare = preparing
-    fixed = _named_rows(dataset, preparing, "--fixed", sorted(options.fixed))
-    problem = Problem(metric, limits.constraint, z, fixed)
-    return Instance(source, problem, limits, preparing, passes, plan, survey.census.n_rows)
+
+
+def _problem(source: Source, preparing: Preparing, z: float, fixed: Rows | None = None) -> Problem:
+    if len(source.existing) or fixed is None:
+        existing = existing_rows(source.existing, preparing)
+        fixed = Rows.concat([existing, fixed]) if fixed else existing
+    return Problem(preparing.metric, preparing.constraint, z, fixed)
 
 
 def _survey(dataset: Dataset, options: Options, columns: Columns, passes: TreePasses) -> Survey:

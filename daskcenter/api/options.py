@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from functools import partial
 from pathlib import Path
@@ -17,13 +18,14 @@ from daskcenter.data.dataset import Reading
 from daskcenter.errors import InputError, suggestion
 from daskcenter.methods.registry import METHODS
 from daskcenter.methods.schedules import Doubling, Power, Schedule
+from daskcenter.metrics.registry import METRICS, get_metric
 from daskcenter.result import Result
 
-METRICS = ("euclidean", "manhattan", "chebyshev", "haversine", "angular", "cosine", "precomputed")
+DEFAULT_METRIC = "euclidean"  # unless the input is a geometry, whose CRS then decides
 MAX_CENTERS = 100_000
 MAX_OUTLIERS = 10**12
 
-# What a result records in place of an array or a function.
+# What a result records in place of an array, a function or a path.
 NOT_STORED = {"stored": False}
 
 # An option decides the problem, or how it is solved, or only where and with what files it runs.
@@ -44,13 +46,41 @@ def _column(flag: str, value: Any) -> Any:
     if isinstance(value, str):
         return value
     values = np.asarray(value) if isinstance(value, list | tuple) else value
-    if getattr(values, "ndim", None) != 1:
+    if len(getattr(values, "shape", ())) != 1:
         raise InputError(f"{flag} must be a column name, or a 1-D array with a value for each row.")
     return values
 
 
 def _metric(flag: str, value: Any) -> Any:
-    return value if callable(value) else choice(flag, value, METRICS)
+    return value if callable(value) else choice(flag, value, (*METRICS, "precomputed"))
+
+
+def _mark(flag: str, value: Any) -> bool | None:
+    """A switch that a result records only if it is on."""
+    return parsing.switch(flag, value) or None
+
+
+def _fixed(flag: str, value: Any) -> Any:
+    """Row numbers, the name of a column that marks rows, or a boolean mask."""
+    if isinstance(value, str):
+        is_name = value.strip() and not any(re.fullmatch(r"[\d\s.+-]+", item) for item in value.split(","))
+        return value if is_name else parsing.row_numbers(flag, value)
+    if hasattr(value, "shape") or (isinstance(value, list | tuple) and all(map(np.isscalar, value))):
+        values = np.asarray(value)
+        if values.dtype == bool and values.ndim == 1:
+            return values
+        value = values.tolist() if hasattr(value, "shape") else value
+    return parsing.row_numbers(flag, value)
+
+
+def _existing(flag: str, value: Any) -> Any:
+    """A file, an array or a table. One with no rows, as before a first batch is labelled, is none at all."""
+    if isinstance(value, Iterator) or (isinstance(value, str) and value in ("", "-")):
+        raise InputError(
+            f"{flag} must be a file, an array or a table, not {value!r}. Save the centers first."
+        )
+    rows = len(value) if isinstance(value, list | tuple) else next(iter(getattr(value, "shape", ())), None)
+    return None if isinstance(rows, int) and rows == 0 else value
 
 
 def _function(flag: str, value: Any) -> Any:
@@ -89,7 +119,9 @@ class Options:
     k: int | None = _option(PROBLEM, partial(whole, most=MAX_CENTERS))
     z: float | str = _option(PROBLEM, parsing.outliers, 0)
     columns: tuple[str, ...] | None = _option(PROBLEM, parsing.names)
-    metric: Any = _option(PROBLEM, _metric, "euclidean")
+    metric: Any = _option(PROBLEM, _metric)
+    latitude: str | None = _option(PROBLEM, _text)
+    packed_bits: bool | None = _option(PROBLEM, _mark)
     scale: str = _option(PROBLEM, partial(choice, known=("none", "standard")), "none")
     missing: str = _option(PROBLEM, partial(choice, known=("error", "drop")), "error")
     quota: tuple[Rule, ...] = _option(PROBLEM, parsing.quota_rules, ())
@@ -98,7 +130,8 @@ class Options:
     cost: Any = _option(PROBLEM, _column)
     budget: float | None = _option(PROBLEM, number)
     matroid: Callable[[list[int]], bool] | None = _option(PROBLEM, _function)
-    fixed: tuple[int, ...] = _option(PROBLEM, parsing.row_numbers, ())
+    fixed: Any = _option(PROBLEM, _fixed, ())
+    existing: Any = _option(PROBLEM, _existing)
     candidates: Any = _option(PROBLEM, _column)
     weight: Any = _option(PROBLEM, _column)
 
@@ -117,6 +150,7 @@ class Options:
     threads: int | None = _option(SETTING, partial(whole, least=1, most=4096))
     workers: int | None = _option(SETTING, partial(whole, least=1, most=1024))
     scheduler: Any = _option(SETTING, _scheduler)
+    worker_timeout: float | None = _option(SETTING, partial(number, above=True))
     checkpoint: Path | None = _option(SETTING, _path)
     cache: Path | None = _option(SETTING, _path)
     warm_start: Result | None = _option(SETTING, _result)
@@ -126,6 +160,7 @@ class Options:
     progress: bool = _option(SETTING, parsing.switch, False)
 
     reading: Reading = field(default_factory=Reading)
+    exact_columns: bool = False  # whether `columns` are those that a result recorded, in its order
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Options:
@@ -149,6 +184,18 @@ class Options:
             if is_wrong:
                 raise InputError(message)
 
+    @property
+    def n_listed_fixed(self) -> int:
+        """The number of fixed rows, unless a column marks them."""
+        if isinstance(self.fixed, np.ndarray):
+            return int(self.fixed.sum())
+        return 0 if isinstance(self.fixed, str) else len(self.fixed)
+
+    @property
+    def has_given_centers(self) -> bool:
+        """Whether there are fixed or existing centers, or a column that may mark some."""
+        return self.existing is not None or isinstance(self.fixed, str) or self.n_listed_fixed > 0
+
     def _levels(self) -> list[Any]:
         """Tell a list of group columns, one for each quota, from a list of the rows' own groups."""
         group = self.group
@@ -161,6 +208,8 @@ class Options:
         has_budget, has_matroid = self.budget is not None, self.matroid is not None
         ranges = [limits for rule in self.quota if isinstance(rule, dict) for limits in rule.values()]
         has_code = has_matroid or callable(self.metric)
+        is_matrix = self.metric == "precomputed"
+        metric = None if is_matrix else get_metric(self.metric or DEFAULT_METRIC, bool(self.packed_bits))
         return [
             (bool(self.quota) and not self.group, "--quota needs --group, the column that holds the groups."),
             (bool(self.group) and not self.quota, "--group needs --quota, such as 2 or A=3,B=5."),
@@ -177,7 +226,7 @@ class Options:
             ),
             (has_matroid and bool(self.quota), "a matroid cannot be combined with --quota. Choose one."),
             (not 0.01 <= self.delta <= 1, f"--delta must lie between 0.01 and 1, not {self.delta:g}."),
-            (self.k == 0 and not self.fixed, "-k 0 admits no center. Ask for at least 1."),
+            (self.k == 0 and not self.has_given_centers, "-k 0 admits no center. Ask for at least 1."),
             (PROPORTIONAL in self.quota and self.k is None, "--quota proportional needs -k, the total."),
             (
                 self.group_separator is not None and len(self.group) != 1,
@@ -196,12 +245,16 @@ class Options:
                 f"-z can be at most {MAX_OUTLIERS:,} rows, and must be less than the input has.",
             ),
             (
-                self.scale != "none" and self.metric in ("haversine", "precomputed"),
+                self.scale != "none" and not (metric and metric.scalable),
                 f"--scale would distort --metric {self.metric}. Leave it out.",
             ),
             (
-                self.columns is not None and self.metric == "precomputed",
-                "--metric precomputed reads a whole matrix. Leave out --columns.",
+                is_matrix and bool(self.columns or self.latitude or self.packed_bits),
+                "--metric precomputed reads a matrix. Leave out --columns, --latitude or --packed-bits.",
+            ),
+            (
+                is_matrix and self.existing is not None,
+                "a distance matrix has no distances to --existing centers. Add them to it, and use --fixed.",
             ),
             (
                 self.workers is not None and self.scheduler is not None,
@@ -216,7 +269,7 @@ class Options:
                 f"--start is for --method greedy, not {self.method}. Add that, or use --fixed to keep a row.",
             ),
             (
-                self.start is not None and bool(self.fixed),
+                self.start is not None and self.has_given_centers,
                 "a traversal starts from the --fixed and --existing centers. Leave out --start.",
             ),
             (
@@ -234,15 +287,22 @@ class Options:
         names = [*names_of(PROBLEM), *names_of(METHOD)]
         values = {name: getattr(self, name) for name in names}
         values |= {name: getattr(self.reading, name) for name in READING}
+        values["metric"] = self.metric or DEFAULT_METRIC
+        values["existing"] = None if self.existing is None else NOT_STORED
+        if isinstance(self.fixed, np.ndarray):
+            values["fixed"] = np.flatnonzero(self.fixed).tolist()
         plain = {name: _plain(value) for name, value in values.items()}
         return {name: value for name, value in plain.items() if value not in (None, [])}
 
 
-NAMES = [option.name for option in (*fields(Options), *fields(Reading)) if option.name != "reading"]
+NAMES = [
+    *(option.name for option in fields(Options) if option.metadata),
+    *(part.name for part in fields(Reading)),
+]
 READING = [option.name for option in fields(Reading) if option.name != "storage_options"]
 # The options that say where to run and how to read, which every function that makes a pass takes.
 ACCESS = [
-    *("threads", "workers", "scheduler", "memory_limit", "block_rows", "progress"),
+    *("threads", "workers", "scheduler", "worker_timeout", "memory_limit", "block_rows", "progress"),
     *(option.name for option in fields(Reading)),
 ]
 

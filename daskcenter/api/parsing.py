@@ -91,6 +91,12 @@ def outlier_mass(z: float | str, total: float, weighted: bool) -> float:
     return float(mass) if weighted and not float(total).is_integer() else math.floor(mass)
 
 
+def check_outliers(z: float, mass: float, weighted: bool) -> None:
+    if z >= mass:
+        has = f"the weights add up to {mass:,.10g}" if weighted else f"there are {mass:,.0f} rows"
+        raise InputError(f"-z {z} leaves nothing to cover: {has}. It must be less than that.")
+
+
 def size(flag: str, value: Any) -> int:
     """Return bytes from a number, or from text such as "2GB" or "512MiB"."""
     if not isinstance(value, str):

@@ -14,7 +14,7 @@ from daskcenter.constraints.quotas import Quotas
 from daskcenter.engine.survey import Census
 from daskcenter.errors import InputError, suggestion
 from daskcenter.report.summary import listed
-from daskcenter.result import Usage
+from daskcenter.result_fields import Usage
 
 ROOT, LEFT_OUT = 0, 1
 
@@ -79,7 +79,7 @@ class QuotaTree:
             else:
                 parents = dict.fromkeys(names, ROOT)
             self._add_level(ranges, parents)
-        self._settle(has_fixed=bool(options.fixed))
+        self._settle(has_fixed=options.has_given_centers)
 
     def _add_level(self, ranges: Mapping[str, Range], parents: Mapping[str, int]) -> None:
         self._innermost = {}

@@ -3,57 +3,69 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from daskcenter.api.instance import Instance
-from daskcenter.api.limits import Limits
 from daskcenter.api.options import Options
 from daskcenter.certificate.record import Certificate
+from daskcenter.clock import Clock
 from daskcenter.errors import DaskcenterError, InputError
-from daskcenter.methods.run import Outcome, Round, Run
+from daskcenter.methods.run import Outcome, Round
 from daskcenter.report.summary import plural
 from daskcenter.result import Result, ratio_of
+from daskcenter.result_fields import most_columns
+from daskcenter.rows import Rows
+
+# A table has all columns of the input, so the centers' attributes are read this many values at a time.
+_TABLE_VALUES = 2**23
 
 COSINE = "Cosine distance is no metric, so the angle was used. It ranks rows alike: cosine = 1 - cos(angle)."
 
 
-def build_result(run: Run, outcome: Outcome, options: Options, limits: Limits, **described: Any) -> Result:
-    """Check the centers against the constraint, and record them. `described` is what the source adds."""
-    constraint, centers = run.problem.constraint, outcome.centers
+def build_result(instance: Instance, outcome: Outcome, clock: Clock) -> Result:
+    """Check the centers against the constraint, and record them."""
+    problem, options, source = instance.problem, instance.options, instance.source
+    constraint, centers = problem.constraint, outcome.centers
     if not (centers.eligible.all() and constraint.feasible(centers)):
         raise DaskcenterError("the method chose centers that break the constraint. Please report this bug.")
     if shortfall := constraint.shortfall(centers):
         raise InputError(f"{shortfall}: it has too few rows that may be centers. Lower its limit in --quota.")
+    described = _describe_streamed(instance, centers) if source.is_streamed else _describe(instance, centers)
     notes = [
-        *described.pop("notes"),
-        *limits.notes,
+        *source.rows.notes,
+        *dropped_note(source.rows.n_rows - (instance.n_points or outcome.n_points)),
+        *_reuse_notes(instance),
+        *source.notes,
+        *described.pop("notes", []),
+        *instance.limits.notes,
         *outcome.notes,
-        *([COSINE] if options.metric == "cosine" else []),
+        *_option_notes(options, outcome),
     ]
-    if options.coreset_size is not None and options.method in ("certified", "greedy"):
-        notes.append("--coreset-size had no effect: it is for --method mapreduce and stream.")
     radius, lower_bound, proof = float(outcome.radius), float(outcome.status.lower_bound), outcome.certificate
     return Result(
         order=None if outcome.gaps is None else centers.ids.tolist(),
         gaps=None if outcome.gaps is None else np.asarray(outcome.gaps, float).tolist(),
         radius=radius,
         radius_exact=bool(outcome.radius_exact),
-        unit=run.problem.metric.unit,
+        unit=source.unit,
         lower_bound=lower_bound,
         bound_source=outcome.bound_source,
         ratio=ratio_of(radius, lower_bound),
         status=outcome.status.name,
         reason=outcome.status.reason,
         guarantee=outcome.status.guarantee and float(outcome.status.guarantee),
-        z=int(run.problem.z) if options.weight is None else float(run.problem.z),
+        z=int(problem.z) if options.weight is None else float(problem.z),
         n_points=int(outcome.n_points),
-        passes=run.passes.count,
-        seconds=run.clock.elapsed(),
+        n_existing=len(source.existing),
+        columns=list(source.columns),
+        passes=instance.passes.count,
+        seconds=clock.elapsed(),
         rounds=[Round(**_builtin(state)) for state in outcome.rounds],
-        usage=limits.usage(options, centers),
+        usage=instance.limits.usage(centers),
         options=options.record(),
         notes=notes,
         certificate=proof and Certificate(**_builtin(proof)),
@@ -61,34 +73,65 @@ def build_result(run: Run, outcome: Outcome, options: Options, limits: Limits, *
     )
 
 
-def describe_centers(instance: Instance, outcome: Outcome) -> dict[str, Any]:
+def _describe(instance: Instance, chosen: Rows) -> dict[str, Any]:
     """Return the fields of a result that are read from the dataset."""
-    dataset, columns, scaling = instance.dataset, instance.source.columns, instance.preparing.scaling
-    ids = np.sort(np.concatenate([outcome.centers.ids, instance.problem.fixed.ids]))
-    table = dataset.take_table(ids)
-    others = [name for name in table.column_names if name not in dataset.columns]
+    dataset, fixed, scaling = instance.dataset, instance.problem.fixed.ids, instance.preparing.scaling
+    ids = np.sort(np.concatenate([chosen.ids, fixed[fixed >= 0]]))
+    names, points = dataset.take_table(ids[:0]).column_names, set(dataset.columns)
+    others = [name for name in names if name not in points]
+    attributes: dict[str, list[Any]] = {
+        name: [] for name in others[: int(min(most_columns(len(ids)), len(others)))]
+    }
+    step = max(1, _TABLE_VALUES // len(names))
+    for start in range(0, len(ids) if attributes else 0, step):
+        table = dataset.take_table(ids[start : start + step])
+        for name, values in attributes.items():
+            values += map(_json_value, table[name].to_pylist())
+    cut = f"With so many centers, the result lists only the first {len(attributes):,} of their other columns."
     return {
         "centers": ids.tolist(),
-        "columns": list(columns),
-        "coordinates": dataset.take(ids).points[:, : len(columns)].tolist(),
-        "attributes": {name: [_json_value(value) for value in table[name].to_pylist()] for name in others},
+        "coordinates": listed_if_few(dataset.take(ids).points[:, : len(instance.source.columns)]),
+        "attributes": attributes,
         "scaling": scaling and asdict(scaling),
-        "notes": [*dataset.notes, *_run_notes(instance)],
+        "notes": [cut] if len(attributes) < len(others) else [],
     }
+
+
+def _describe_streamed(instance: Instance, chosen: Rows) -> dict[str, Any]:
+    """The rows are gone, so the coordinates come from the embedded points."""
+    centers = chosen[np.argsort(chosen.ids)]
+    coordinates = instance.problem.metric.restore(centers.points)
+    return {"centers": centers.ids.tolist(), "coordinates": listed_if_few(coordinates)}
+
+
+def listed_if_few(coordinates: np.ndarray) -> list[list[float]] | np.ndarray:
+    if coordinates.shape[1] <= most_columns(len(coordinates)):
+        return coordinates.tolist()
+    return coordinates if coordinates.dtype.kind == "f" else coordinates.astype(np.float32)
 
 
 def dropped_note(count: int) -> list[str]:
     return [f"Left out {plural(count, 'row')} with missing values."] if count else []
 
 
-def _run_notes(instance: Instance) -> list[str]:
-    notes = dropped_note(instance.dataset.n_rows - instance.n_points)
-    checkpoint, cache = instance.passes.checkpoint, instance.passes.cache
+def _reuse_notes(instance: Instance) -> Iterator[str]:
+    checkpoint, cache = (instance.tree.checkpoint, instance.tree.cache) if instance.tree else (None, None)
     if checkpoint and checkpoint.replayed:
-        notes.append(f"Resumed: {plural(checkpoint.replayed, 'pass')} came from the checkpoint.")
+        yield f"Resumed: {plural(checkpoint.replayed, 'pass')} came from the checkpoint."
     if cache and cache.asked:
-        notes.append(f"{cache.reused:,} of {plural(cache.asked, 'block coreset')} came from the cache.")
-    return notes
+        yield f"{cache.reused:,} of {plural(cache.asked, 'block coreset')} came from the cache."
+
+
+def _option_notes(options: Options, outcome: Outcome) -> Iterator[str]:
+    if options.metric == "cosine":
+        yield COSINE
+    if options.coreset_size is not None and options.method in ("certified", "greedy"):
+        yield "--coreset-size had no effect: it is for --method mapreduce and stream."
+    if outcome.radius == 0 and len(outcome.centers) < (options.k or 0):
+        yield (
+            f"Only {len(outcome.centers):,} of the {options.k:,} centers were needed for a radius of 0: "
+            "the input has no more distinct rows to cover."
+        )
 
 
 def _builtin(record: Any) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -11,23 +11,21 @@ from typing import Any
 import numpy as np
 
 from daskcenter.api.columns import Columns
+from daskcenter.api.fixed import existing_ids
 from daskcenter.api.instance import Instance, open_instance, shape_of
 from daskcenter.api.options import Options
 from daskcenter.api.placement import memory_for, plan_for
-from daskcenter.api.results import build_result, describe_centers, dropped_note
-from daskcenter.api.sources import is_one_shot, is_sequential, look_ahead, open_source
-from daskcenter.clock import Clock
+from daskcenter.api.results import build_result
+from daskcenter.api.sources import open_source
+from daskcenter.clock import Clock, Interrupted
 from daskcenter.engine.labelling import Labelling
-from daskcenter.engine.passes import FoldPasses, Passes
-from daskcenter.engine.plan import Plan, refuse_tiny_limit
 from daskcenter.engine.signals import stop_gently
 from daskcenter.errors import DaskcenterError, InputError
 from daskcenter.files.staging import staged_folder
 from daskcenter.methods.registry import get_method
 from daskcenter.methods.run import Run, WarmStart
-from daskcenter.problem import Problem
 from daskcenter.report.progress import Watcher, watcher_for
-from daskcenter.result import Result
+from daskcenter.result import FILE_NAME, Result
 from daskcenter.rows import Rows
 
 
@@ -56,7 +54,12 @@ def solve(source: Any, /, **options: Any) -> Result:
         The point columns. By default, the numeric columns with no other role.
     metric : str or callable, default "euclidean"
         Or "manhattan", "chebyshev", "haversine" (degrees in, km out), "angular" (radians),
-        "precomputed" (`source` is a square matrix), or a true metric on two 1-D arrays.
+        "tanimoto" (bits), "precomputed" (`source` is a square matrix), or a true metric on two 1-D
+        arrays. For a geometry, its CRS decides the default.
+    latitude : str
+        For "haversine", the column of latitudes, where the names do not tell.
+    packed_bits : bool
+        For "tanimoto": each value is a byte of eight bits, as from `numpy.packbits`.
     scale : {"none", "standard"}
     missing : {"error", "drop"}
     group, quota
@@ -68,8 +71,10 @@ def solve(source: Any, /, **options: Any) -> Result:
         A column, and the most that the centers may cost together.
     matroid : callable
         Says whether a list of row numbers is independent.
-    fixed : list of int
-        Rows that are centers already, free of quota and budget.
+    fixed : list of int, boolean mask or str
+        Rows that are centers already, free of quota and budget, or a column that marks them.
+    existing : array, DataFrame or path
+        Centers that are no rows of `source`, in the same columns. They are free too, and are not listed.
     candidates, weight
         Columns that mark the rows that may be centers, and that give multiplicities.
     epsilon : float, default 0.1
@@ -84,8 +89,10 @@ def solve(source: Any, /, **options: Any) -> Result:
         How tau grows ("doubling", "power:ETA", or a function of tau and n), the streaming
         algorithm's slack, a cap on the coreset, and the seed of all random choices.
     threads, workers, scheduler
-        Threads of this process, a local cluster's size, or a Dask Client or address. By default,
-        the current Client if there is one, and else a thread for each core.
+        Threads of this process, a local cluster's size, or a Dask Client, cluster or address. By
+        default, the current Client if there is one, and else a thread for each core.
+    worker_timeout : float, default 60
+        Seconds to wait while the cluster has no worker.
     memory_limit, block_rows
         Bytes or text such as "2GB", and the rows that one task reads.
     checkpoint, cache, warm_start
@@ -118,16 +125,17 @@ def run(
     Pass a `clock` to learn of an interruption, and a `remark` to add a sentence on the result to its report.
     """
     clock, result = clock or Clock(options.time_limit), None
-    if options.memory_limit is not None and is_sequential(source, options):
-        refuse_tiny_limit(options.memory_limit)  # opening a table means reading all of it
     try:
         with ExitStack() as stack:
             # The folder is locked from the start, so that a second run on it fails before it does any work.
             folder = options.out and stack.enter_context(staged_folder(options.out, options.overwrite))
             watcher = stack.enter_context(watcher or watcher_for(options.progress))
-            result, instance = _find(source, options, clock, watcher, stack)
+            instance = stack.enter_context(open_instance(source, options, clock, watcher.on_block))
+            if not instance.source.is_streamed:  # which does so itself, after its last row
+                stack.enter_context(stop_gently(clock))
+            result = _find(instance, clock, watcher)
             if folder is not None:
-                result = _write(folder, options, result, instance, remark(result) if remark else "")
+                result = _write(folder, result, instance, remark(result) if remark else "")
     except (OSError, DaskcenterError) as error:
         if result is None or options.out is None:
             raise
@@ -137,85 +145,34 @@ def run(
 
 def describe_plan(source: Any, options: Options) -> dict[str, int]:
     """Return the sizes that a run would use, and its projected peak memory in bytes."""
-    with open_source(source, options, Columns(options)).dataset as dataset:
-        shape = shape_of(dataset)
-        plan = plan_for(options, shape)
+    opened = open_source(source, options, Columns(options))
+    with opened.dataset as dataset:
+        shape = shape_of(opened)
+        plan = plan_for(opened.options, shape)
         sizes = {"rows": shape.n_rows, "columns": shape.width, "blocks": len(dataset.parts(plan.block_rows))}
-    return {**sizes, **asdict(plan), "projected_memory": memory_for(options, plan, shape)}
+    return {**sizes, **asdict(plan), "projected_memory": memory_for(opened.options, plan, shape)}
 
 
-def _find(
-    source: Any, options: Options, clock: Clock, watcher: Watcher, stack: ExitStack
-) -> tuple[Result, Instance | None]:
-    """Return the result and, unless the source was streamed, its instance, which `stack` keeps open."""
-    notes = []
-    if options.method == "stream" and is_sequential(source, options):
-        wants_labels = options.out is not None and not is_one_shot(source)
-        if not (need := look_ahead(options, Columns(options)) or (wants_labels and "--out")):
-            return _solve_stream(source, options, clock, watcher, stack), None
-        notes.append(f"The input was copied before the stream began, as {need} needs all rows.")
-    instance = stack.enter_context(open_instance(source, options, clock, watcher.on_block))
-    passes: Passes = instance.passes
-    if options.method == "stream":
-        passes = FoldPasses(instance.passes.read, clock, watcher.on_block, passes.n_blocks, passes.count)
-    warm_start = _warm_start(instance, options.warm_start) if options.warm_start else None
-    n_rows = instance.dataset.n_rows
-    call = _call(options, instance.problem, passes, instance.plan, clock, n_rows, watcher, warm_start)
-    if options.start is not None:
-        call = replace(call, start=_start(instance, options.start))
-    stack.enter_context(stop_gently(clock))
-    outcome = get_method(options.method)(call)
-    if instance.passes.cache is not None and not clock.interrupted:
-        instance.passes.cache.prune()
-    described = describe_centers(instance, outcome)
-    described["notes"] += notes
-    return build_result(call, outcome, options, instance.limits, **described), instance
-
-
-def _solve_stream(source: Any, options: Options, clock: Clock, watcher: Watcher, stack: ExitStack) -> Result:
-    from daskcenter.api.streaming import StreamedInstance
-    from daskcenter.data.streaming import open_stream
-
-    columns = Columns(options)
-    stream = open_stream(source, columns.roles, options.reading)
-    instance = StreamedInstance(stream, options, columns)
-
-    def read() -> Iterator[Rows]:
-        yield from instance.read()
-        # Not before: there is no answer to hand over yet, and a silent pipe would never see the flag.
-        stack.enter_context(stop_gently(clock))
-
-    passes = FoldPasses(read, clock, watcher.on_block)
-    call = _call(options, instance.problem, passes, instance.plan, clock, 0, watcher, None)
-    outcome = get_method(options.method)(call)
-    centers = outcome.centers[np.argsort(outcome.centers.ids)]
-    return build_result(
-        call,
-        outcome,
-        options,
-        instance.limits,
-        centers=centers.ids.tolist(),
-        columns=list(instance.columns),
-        coordinates=instance.problem.metric.restore(centers.points).tolist(),
-        notes=[*stream.notes, *dropped_note(stream.n_rows - outcome.n_points)],
-    )
-
-
-def _call(
-    options: Options,
-    problem: Problem,
-    passes: Passes,
-    plan: Plan,
-    clock: Clock,
-    n_rows: int,
-    watcher: Watcher,
-    warm_start: WarmStart | None,
-) -> Run:
+def _find(instance: Instance, clock: Clock, watcher: Watcher) -> Result:
+    options, is_streamed = instance.options, instance.source.is_streamed
     names = ("epsilon", "seed", "schedule", "solver", "delta", "coreset_size")
-    settings = {name: getattr(options, name) for name in names}
-    return Run(
-        problem, passes, plan, clock, n_rows, on_round=watcher.on_round, warm_start=warm_start, **settings
+    call = Run(
+        instance.problem,
+        instance.passes,
+        instance.plan,
+        clock,
+        n_rows=0 if is_streamed else instance.dataset.n_rows,
+        on_round=watcher.on_round,
+        warm_start=_warm_start(instance, options.warm_start)
+        if options.warm_start and not is_streamed
+        else None,
+        start=None if options.start is None else _start(instance, options.start),
+        **{name: getattr(options, name) for name in names},
     )
+    outcome = get_method(options.method)(call)
+    if instance.tree and instance.tree.cache is not None and not clock.interrupted:
+        instance.tree.cache.prune()
+    return build_result(instance, outcome, clock)
 
 
 def _start(instance: Instance, row: int) -> Rows:
@@ -240,12 +197,28 @@ def _warm_start(instance: Instance, earlier: Result) -> WarmStart:
     return WarmStart(centers)
 
 
-def _write(folder: Path, options: Options, result: Result, instance: Instance | None, remark: str) -> Result:
+def _write(folder: Path, result: Result, instance: Instance, remark: str) -> Result:
+    """Write every file of `--out`, and return the result as it was saved."""
     from daskcenter.report.output import Output
 
-    output = Output(folder, options.out_format, remark)
-    if instance is None:
-        return output.write(result, None, None)
-    centers = instance.rows(result.centers)
-    labelling = Labelling(instance.problem.metric, centers.ids, centers.points, result.radius)
-    return output.write(result, instance.dataset, instance.passes.each("labelling", labelling))
+    output, sketch, obstacle = Output(folder, instance.options.out_format, remark), None, ""
+    output.write_centers(result, instance.dataset if instance.tree else None)
+    if instance.tree is None:
+        obstacle = "the input can be read only once"
+    else:
+        fixed, existing = instance.problem.fixed, instance.source.existing
+        centers = Rows.concat([instance.rows(result.centers), fixed[fixed.ids < 0]])
+        labelling = Labelling(instance.problem.metric, centers.ids, centers.points, result.radius)
+        try:
+            labels = instance.tree.each("labelling", labelling)
+            numbered = replace(existing, ids=existing_ids(existing.ids))
+            sketch = output.write_labels(result, instance.dataset, labels, numbered)
+        except Interrupted:  # hand over the answer at once
+            obstacle = "the run was interrupted"
+    if obstacle:
+        result = replace(
+            result, notes=[*result.notes, f"No assignments or outliers were written: {obstacle}."]
+        )
+    result.save(folder / FILE_NAME)
+    output.write_report(result, sketch)
+    return result

@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from daskcenter.api.instance import Instance, open_instance
+from daskcenter.api.matching import require_existing
 from daskcenter.api.options import ACCESS, NOT_STORED, PROBLEM, READING, Options, names_of
 from daskcenter.api.parsing import number
 from daskcenter.clock import Clock
@@ -16,6 +19,7 @@ from daskcenter.errors import InputError, suggestion
 from daskcenter.methods.checking import recheck
 from daskcenter.report.progress import watcher_for
 from daskcenter.result import Result, ratio_of
+from daskcenter.result_fields import coordinates_of
 from daskcenter.rows import Rows
 
 # Another block size or machine may round a distance differently.
@@ -56,7 +60,7 @@ class Verdict:
 
 
 def verify(result: Result | str | os.PathLike[str], source: Any, /, **options: Any) -> Verdict:
-    """Recheck a result's feasibility, radius and certificate against all rows of its source.
+    """Recheck a result's feasibility, coordinates, radius and certificate against all rows of its source.
 
     Parameters
     ----------
@@ -65,8 +69,8 @@ def verify(result: Result | str | os.PathLike[str], source: Any, /, **options: A
     source
         The same input as `solve` had.
     **options
-        Where to run and how to read, as for `solve`, and again any array or function that `solve` was
-        given. An option of the problem replaces the recorded one.
+        Where to run and how to read, as for `solve`, and again `existing` and any array or function
+        that `solve` was given. An option of the problem replaces the recorded one.
     """
     if not isinstance(result, Result):
         result = Result.load(result)
@@ -86,17 +90,24 @@ def _options_of(result: Result, given: dict[str, Any]) -> Options:
             raise InputError(f"verify has no option {name!r}. {suggestion(name, known)}")
     given = {name: value for name, value in given.items() if value is not None}
     stored = {name: result.options.get(name) for name in [*names_of(PROBLEM), *READING]}
+    if "existing" not in given:
+        require_existing(result, None)
+        stored["existing"] = None  # a result file must not choose what is read
     for name, value in stored.items():
         if name not in given and NOT_STORED in (value if isinstance(value, list) else [value]):
             raise InputError(
                 f"the result was solved with {name} as a Python object. Pass {name}= again, in Python."
             )
-    return Options.of(stored | given)
+    if not result.columns or given.keys() & {"columns", "latitude"}:
+        return Options.of(stored | given)
+    # However columns are chosen and ordered today, the claims are about those that the result names.
+    recorded = {"columns": result.columns, "latitude": None}
+    return replace(Options.of(stored | recorded | given), exact_columns=True)
 
 
 def _judge(result: Result, instance: Instance) -> Verdict:
     problem, proof = instance.problem, result.certificate
-    fixed = set(problem.fixed.ids.tolist())
+    fixed = {row for row in problem.fixed.ids.tolist() if row >= 0}
     chosen = [row for row in result.centers if row not in fixed]
     centers = instance.rows(chosen)
     if len(centers) < len(chosen) or not fixed <= set(result.centers):
@@ -109,7 +120,11 @@ def _judge(result: Result, instance: Instance) -> Verdict:
     radius, holds = recheck(instance.passes, problem, centers, proof, witnesses)
     proven = proof.radius if proof and holds else 0.0
 
-    false = [*_false_of_centers(instance, centers), *_false_of_figures(result, instance, radius)]
+    false = [
+        *_false_of_centers(instance, centers),
+        *_false_of_coordinates(result, instance),
+        *_false_of_figures(result, instance, radius),
+    ]
     if claims_proof and not proven:
         false.append("the certificate does not prove its bound")
     unchecked = []
@@ -132,7 +147,33 @@ def _false_of_centers(instance: Instance, centers: Rows) -> Iterator[str]:
         yield shortfall
 
 
+def _false_of_coordinates(result: Result, instance: Instance) -> Iterator[str]:
+    """Check what `assign` measures with: the centers' coordinates, and the scaling."""
+    if result.coordinates is None or not result.columns:
+        return
+    ids, metric, claimed = np.array(result.centers, np.int64), instance.problem.metric, coordinates_of(result)
+    true = instance.dataset.take(ids).points
+    if true.shape != claimed.shape:
+        yield f"the centers have {true.shape[1]:,} coordinates, not {claimed.shape[1]:,}"
+        return
+    wrong = np.flatnonzero((true != claimed).any(axis=1))
+    if len(wrong) and result.options.get("method") == "stream":
+        # A stream has only the embedded points to go by, so a vector may have lost its length.
+        restored = metric.restore(metric.embed(true[wrong], ids[wrong]))
+        wrong = wrong[~np.isclose(restored, claimed[wrong], rtol=TOLERANCE, atol=TOLERANCE).all(axis=1)]
+    if len(wrong):
+        yield f"row {ids[wrong[0]]} is not at the coordinates that the result gives it"
+    if (scaling := instance.preparing.scaling) and result.scaling:
+        error = np.subtract(
+            [scaling.mean, scaling.spread], [result.scaling["mean"], result.scaling["spread"]]
+        )
+        if (np.abs(error) > TOLERANCE * (np.abs(scaling.mean) + scaling.spread)).any():
+            yield "the scaling is not that of the input's columns"
+
+
 def _false_of_figures(result: Result, instance: Instance, radius: float) -> Iterator[str]:
+    if result.n_existing != len(instance.source.existing):
+        yield f"there are {len(instance.source.existing):,} existing centers, not {result.n_existing:,}"
     if result.n_points != instance.n_points:
         yield f"the input has {instance.n_points:,} rows in use, not {result.n_points:,}"
     if not math.isclose(result.z, instance.problem.z, rel_tol=TOLERANCE):

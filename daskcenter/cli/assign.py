@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from daskcenter.cli.options import engine_options, input_argument
+from daskcenter.cli.options import engine_options, existing_again, input_argument
 from daskcenter.cli.reading import reading_options
 from daskcenter.errors import printable
 
@@ -19,6 +19,10 @@ from daskcenter.errors import printable
 @click.option("--out-format", metavar="csv|parquet", help="The format of both tables. [default: csv]")
 @click.option("--overwrite", is_flag=True, help="Replace an earlier --out folder.")
 @click.option("--missing", metavar="error|drop", help="At a missing coordinate. [default: as in the result]")
+@existing_again
+@click.option(
+    "--centers-from", metavar="FILE", help="The input that was solved, if RESULT has no coordinates."
+)
 @engine_options
 @reading_options
 def command(saved: str, source: str | list[str], **values: Any) -> None:

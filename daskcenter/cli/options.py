@@ -34,6 +34,8 @@ input_argument = click.argument(
     callback=lambda _context, _parameter, paths: paths[0] if len(paths) == 1 else list(paths),
 )
 
+existing_again = _flag("--existing", "FILE", "The existing centers, if the result was solved with any.")
+
 problem_options = _together(
     _flag("-k", "N", "The most centers to choose. With quotas, it caps their total."),
     _flag("-z", "N|P%", "The outliers: rows that may stay uncovered, such as 50 or 1%. [default: 0]"),
@@ -42,8 +44,10 @@ problem_options = _together(
         "--metric",
         "NAME",
         "euclidean (default), manhattan, chebyshev, haversine (latitude,longitude; km), angular, "
-        "or precomputed (INPUT is a square matrix).",
+        "tanimoto (bits), or precomputed (INPUT is a square matrix).",
     ),
+    _flag("--latitude", "COLUMN", "For haversine: the column of latitudes. [default: found by name]"),
+    click.option("--packed-bits", is_flag=True, help="For tanimoto: each value is a byte of eight bits."),
     _flag("--scale", "none|standard", "Give each column a standard deviation of 1. [default: none]"),
     _flag("--missing", "error|drop", "What to do at a row with a missing value. [default: error]"),
     _flag(
@@ -59,7 +63,12 @@ problem_options = _together(
     _flag("--group-separator", "TEXT", "A row lists several groups, split by this, and fills a slot of one."),
     _flag("--cost", "COLUMN", "Each row's cost as a center."),
     _flag("--budget", "B", "The most that the centers may cost together."),
-    _flag("--fixed", "ROW,ROW", "Centers that exist already, free of quota and budget. Rows count from 0."),
+    _flag(
+        "--fixed",
+        "ROW,ROW|COLUMN",
+        "Rows (from 0) that are centers already, free of quota and budget, or a column that marks them.",
+    ),
+    _flag("--existing", "FILE", "Centers that are no rows of INPUT, in the same columns. They are free too."),
     _flag("--candidates", "COLUMN", "Only rows marked 1, true or yes here may be centers."),
     _flag("--weight", "COLUMN", "Each row's multiplicity. -z is then a total weight."),
 )
@@ -84,6 +93,7 @@ engine_options = _together(
     _flag("--threads", "N", "Threads in this process, or in each worker. [default: all cores]"),
     _flag("--workers", "N", "Start a local cluster of N processes."),
     _flag("--scheduler", "ADDRESS", "Run on the Dask cluster at this address."),
+    _flag("--worker-timeout", "SECONDS", "How long to wait while the cluster has no worker. [default: 60]"),
     _flag("--memory-limit", "SIZE", "Such as 2GB: for the whole run, or for each process of a cluster."),
     _flag("--block-rows", "N", "Rows that one task reads. [default: about a million]"),
 )

@@ -18,7 +18,10 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--sheet": {"metavar": "NAME", "help": "The worksheet of an .xlsx file."},
     "--missing-value": {"metavar": "WORD", "multiple": True, "help": "Also stands for a missing number."},
     "--text": {"metavar": "COLUMN", "multiple": True, "help": "Keep this column as text."},
-    "--points-array": {"metavar": "NAME", "help": "The 2-D array of a zarr group. [default: points]"},
+    "--points-array": {
+        "metavar": "NAME",
+        "help": "The 2-D array of a zarr group or an HDF5, .h5ad or .npz file, such as obsm/X_pca.",
+    },
     "--storage-option": {"metavar": "KEY=VALUE", "multiple": True, "help": "An fsspec option for a URL."},
 }
 

@@ -92,6 +92,7 @@ class Preparing:
     """Cleans, scales and embeds a batch. The batch's arrays are copied only where they change.
 
     `magnitude_known` says that the metric has been fitted to the largest coordinate of all rows.
+    `dtype` names the type that the points must have, where some come with another.
     """
 
     cleaning: Cleaning
@@ -104,15 +105,13 @@ class Preparing:
     fixed: tuple[int, ...] = ()
     magnitude_known: bool = True
     cost: str | None = None
+    dtype: str | None = None
 
     def __call__(self, batch: Batch) -> Rows:
         batch = self.cleaning(batch)
-        points = batch.points if self.scaling is None else self.scaling(batch.points)
-        if not self.magnitude_known and points.dtype == np.float64 and points.size:
-            self._check_magnitude(points, batch.ids)
         weights = np.broadcast_to(1.0, len(batch)) if self.weight is None else batch.numbers[self.weight]
         costs = np.broadcast_to(0.0, len(batch)) if self.cost is None else batch.numbers[self.cost]
-        points, unknown = self.metric.embed(points, batch.ids), np.broadcast_to(True, len(batch))
+        points, unknown = self.embedded(batch), np.broadcast_to(True, len(batch))
         rows = Rows(batch.ids, points, weights, self.grouping(batch), costs, unknown)
         eligible = self.constraint.allowed(rows)
         if self.candidates is not None:
@@ -120,6 +119,13 @@ class Preparing:
         if self.fixed:
             eligible = eligible & ~np.isin(batch.ids, self.fixed)
         return replace(rows, eligible=eligible)
+
+    def embedded(self, batch: Batch) -> np.ndarray:
+        """Return the points of a clean batch, as the metric takes them."""
+        points = np.asarray(batch.points, self.dtype) if self.scaling is None else self.scaling(batch.points)
+        if not self.magnitude_known and points.dtype == np.float64 and points.size:
+            self._check_magnitude(points, batch.ids)
+        return self.metric.embed(points, batch.ids)
 
     def _check_magnitude(self, points: np.ndarray, ids: np.ndarray) -> None:
         largest = float(max(points.max(), -points.min()))

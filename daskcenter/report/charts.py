@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from daskcenter.report.sketch import BINS, Sketch
-from daskcenter.result import Result
+from daskcenter.result_fields import ResultFields
 
 WIDTH, HEIGHT = 480, 250
 LEFT, RIGHT, TOP, BOTTOM = 58, 466, 22, 208
@@ -56,7 +56,7 @@ def _chart(across: _Axis, up: _Axis, **content: Any) -> dict[str, Any]:
     return {**box, "across": across.marks(), "up": up.marks(), **content}
 
 
-def histogram(result: Result, sketch: Sketch) -> dict[str, Any]:
+def histogram(result: ResultFields, sketch: Sketch) -> dict[str, Any]:
     """Rows by distance up to the radius, then one bar for all outliers."""
     across = _Axis(0, result.radius, LEFT, RIGHT - 56)
     up = _Axis(0, max(int(sketch.histogram.max()), sketch.n_outliers, 1), BOTTOM, TOP, least_step=1)
@@ -78,7 +78,7 @@ def histogram(result: Result, sketch: Sketch) -> dict[str, Any]:
     return _chart(across, up, bars=bars, step=step, outliers=outliers, edge=across.stop, median=float(median))
 
 
-def rounds(result: Result) -> dict[str, Any]:
+def rounds(result: ResultFields) -> dict[str, Any]:
     """The radius and the bound after each round. The last radius is the one that the result states."""
     radii = [*(state.radius for state in result.rounds[:-1]), result.radius]
     bounds = [*(state.lower_bound for state in result.rounds[:-1]), result.lower_bound]
@@ -97,7 +97,7 @@ def rounds(result: Result) -> dict[str, Any]:
     return _chart(across, up, lines=lines, spans=spans, bar=width)
 
 
-def limits(result: Result) -> list[dict[str, Any]]:
+def limits(result: ResultFields) -> list[dict[str, Any]]:
     """Each limit's use, and its lower end, in percent of its upper end."""
     bars, groups = [], result.options.get("group", [])
     prefix = f"{groups[0]} " if len(groups) == 1 and isinstance(groups[0], str) else ""

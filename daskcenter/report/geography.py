@@ -9,14 +9,14 @@ import numpy as np
 
 from daskcenter.metrics.spheres import EARTH_RADIUS_KM
 from daskcenter.report.sketch import Sketch
-from daskcenter.result import Result
+from daskcenter.result_fields import ResultFields, coordinates_of
 
 FILE_NAME = "map.geojson"
 MOST_DISCS = 2_000
 _STEPS = 49
 
 
-def is_geographic(result: Result) -> bool:
+def is_geographic(result: ResultFields) -> bool:
     return result.options.get("metric") == "haversine"
 
 
@@ -52,9 +52,9 @@ def disc(latitude: float, longitude: float, kilometres: float) -> list[np.ndarra
     return rings
 
 
-def as_geojson(result: Result, sketch: Sketch | None) -> str:
-    """Return each center's coverage, the centers and the farthest outliers, told apart by `kind`."""
-    places = list(zip(result.centers, result.coordinates))
+def as_geojson(result: ResultFields, sketch: Sketch | None) -> str:
+    """Return the coverage, centers, some existing ones and the farthest outliers, each with its `kind`."""
+    places = list(zip(result.centers, coordinates_of(result).tolist()))
     features = []
     for row, (latitude, longitude) in places if len(places) <= MOST_DISCS else ():
         if rings := disc(latitude, longitude, result.radius):
@@ -67,11 +67,13 @@ def as_geojson(result: Result, sketch: Sketch | None) -> str:
         columns = {name: values[position] for name, values in result.attributes.items()}
         features.append(_feature(_point(*place), facts, columns))
     if sketch:
+        existing = zip(sketch.existing.ids.tolist(), sketch.existing.points.tolist())
+        features += [_feature(_point(*place), {"kind": "existing", "row": row}) for row, place in existing]
         far = sketch.outliers
         for row, place, owner, distance in zip(
-            far.ids.tolist(), far.points.tolist(), far.owners, far.distances
+            far.ids.tolist(), far.points.tolist(), far.centers.tolist(), far.distances
         ):
-            facts = {"kind": "outlier", "row": row, "center": result.centers[owner], "distance_km": distance}
+            facts = {"kind": "outlier", "row": row, "center": owner, "distance_km": distance}
             features.append(_feature(_point(*place), facts))
     lines = ",\n".join(json.dumps(feature, allow_nan=False) for feature in features)
     return f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from daskcenter.clock import Interrupted
-from daskcenter.data.dataset import Dataset
+from daskcenter.data.dataset import Batch, Dataset
 from daskcenter.engine.labelling import Labels
 from daskcenter.report import geography, page
 from daskcenter.report.sketch import Sketch, Sketcher
 from daskcenter.report.tables import TableWriter, with_leading
-from daskcenter.result import FILE_NAME, Result
+from daskcenter.result_fields import ResultFields, coordinates_of
 
 
 @dataclass(frozen=True)
@@ -26,45 +27,42 @@ class Output:
     table_format: str
     remark: str = ""
 
-    def write(self, result: Result, dataset: Dataset | None, labels: Iterable[Labels] | None) -> Result:
-        """Write every file, and return the result as it was saved.
+    def write_labels(
+        self, result: ResultFields, dataset: Dataset, labels: Iterable[Labels], existing: Batch
+    ) -> Sketch:
+        """Write the assignments and the outliers, and return what the report needs of them."""
+        sketcher = Sketcher(result)
+        try:
+            self.write_rows(dataset, labels, sketcher.add)
+        except Interrupted:  # leave no table that only looks complete
+            for name in ("assignments", "outliers"):
+                self._path(name).unlink(missing_ok=True)
+            raise
+        return sketcher.finish(dataset, existing)
 
-        `dataset` and `labels` are None where the input cannot be read again.
-        """
-        self._write_centers(result, dataset)
-        gap = sketch = None
-        if dataset is None or labels is None:
-            gap = "the input can be read only once"
-        else:
-            try:
-                sketcher = Sketcher(result)
-                self.write_rows(dataset, labels, sketcher.add)
-                sketch = sketcher.finish(dataset)
-            except Interrupted:  # hand over the answer at once, with no table that only looks complete
-                for name in ("assignments", "outliers"):
-                    self._path(name).unlink(missing_ok=True)
-                gap = "the run was interrupted"
-        if gap:
-            result = replace(
-                result, notes=[*result.notes, f"No assignments or outliers were written: {gap}."]
-            )
-        result.save(self.folder / FILE_NAME)
-        self._write_report(result, sketch)
-        return result
-
-    def _write_report(self, result: Result, sketch: Sketch | None) -> None:
+    def write_report(self, result: ResultFields, sketch: Sketch | None) -> None:
+        """Write the page, and any map. `sketch` is None where the rows could not be read again."""
         text = page.as_page(result, sketch, self.remark)
         (self.folder / page.FILE_NAME).write_text(text, "utf-8", "replace")
         if geography.is_geographic(result):
             (self.folder / geography.FILE_NAME).write_text(geography.as_geojson(result, sketch))
 
-    def _write_centers(self, result: Result, dataset: Dataset | None) -> None:
-        if dataset is None:
-            table = pa.table({**result.attributes, **dict(zip(result.columns, zip(*result.coordinates)))})
+    def write_centers(self, result: ResultFields, dataset: Dataset | None) -> None:
+        """Write the table of centers. Coordinates that have a file of their own are not repeated in it."""
+        leading: dict[str, Any] = {"row": np.array(result.centers, np.int64)}
+        if result.order is not None:  # a fixed center was never picked
+            ranks = dict(zip(result.order, range(len(result.order))))
+            gaps = dict(zip(result.order, result.gaps or []))
+            leading["rank"] = pa.array([ranks.get(row) for row in result.centers], pa.int64())
+            leading["gap"] = pa.array([gaps.get(row) for row in result.centers], pa.float64())
+        if isinstance(result.coordinates, np.ndarray):
+            table = pa.table(result.attributes)
+        elif dataset is None:
+            table = pa.table({**result.attributes, **dict(zip(result.columns, coordinates_of(result).T))})
         else:
-            table = dataset.take_table(np.array(result.centers))
+            table = dataset.take_table(leading["row"])
         with TableWriter(self._path("centers")) as centers:
-            centers.write(with_leading({"row": result.centers}, table))
+            centers.write(with_leading(leading, table))
 
     def write_rows(self, dataset: Dataset, labels: Iterable[Labels], tell: Callable[[Labels], None]) -> None:
         """Write the assignments and the outliers, and `tell` of each block."""

@@ -9,12 +9,12 @@ from daskcenter import __version__
 from daskcenter.errors import printable
 from daskcenter.report import charts, picture, summary
 from daskcenter.report.sketch import MOST_LISTED, Sketch
-from daskcenter.result import Result
+from daskcenter.result_fields import ResultFields
 
 FILE_NAME = "report.html"
 
 
-def as_page(result: Result, sketch: Sketch | None, remark: str) -> str:
+def as_page(result: ResultFields, sketch: Sketch | None, remark: str) -> str:
     """Return the report. `sketch` is None where the rows could not be read again."""
     import jinja2
 
@@ -41,7 +41,7 @@ def as_page(result: Result, sketch: Sketch | None, remark: str) -> str:
         header=header,
         rows=rows,
         outliers=sketch and _outliers(result, sketch),
-        picture=picture.draw(result, sketch) if result.columns else None,
+        picture=picture.draw(result, sketch) if result.columns and (result.centers or sketch) else None,
         histogram=sketch and charts.histogram(result, sketch),
         rounds=charts.rounds(result),
         limits=charts.limits(result),
@@ -49,7 +49,7 @@ def as_page(result: Result, sketch: Sketch | None, remark: str) -> str:
     )
 
 
-def _answer(result: Result, sketch: Sketch | None) -> str:
+def _answer(result: ResultFields, sketch: Sketch | None) -> str:
     within = f"within {summary.distance(result, result.radius)} of a center"
     units = " Distances are in standard deviations." if result.scaling else ""
     if sketch is None and result.z:
@@ -65,7 +65,7 @@ def _answer(result: Result, sketch: Sketch | None) -> str:
     )
 
 
-def _proof(result: Result) -> str:
+def _proof(result: ResultFields) -> str:
     early = f" The run stopped early: {result.reason}." if result.reason else ""
     if result.status == "optimal":
         return "No choice of centers within the same limits has a smaller radius: this is the optimum."
@@ -77,7 +77,7 @@ def _proof(result: Result) -> str:
     )
 
 
-def _outliers(result: Result, sketch: Sketch) -> list[list[str]]:
+def _outliers(result: ResultFields, sketch: Sketch) -> list[list[str]]:
     """Return a header, and the farthest outliers."""
     far = sketch.outliers
     coordinates = zip(result.columns, far.points.T.tolist()) if len(result.columns) <= 3 else ()
@@ -86,7 +86,7 @@ def _outliers(result: Result, sketch: Sketch) -> list[list[str]]:
     return [[summary.cell(value) for value in row] for row in zip(*shown)]
 
 
-def _options(result: Result) -> str:
+def _options(result: ResultFields) -> str:
     shown: dict[str, Any] = {
         name: result.options.get(name) for name in ("method", "metric", "epsilon", "seed")
     }

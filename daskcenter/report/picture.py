@@ -8,13 +8,13 @@ import numpy as np
 
 from daskcenter.errors import printable
 from daskcenter.report import summary
-from daskcenter.report.sketch import Drawn, Sketch
+from daskcenter.report.sketch import MOST_CENTERS, Drawn, Sketch, most_drawn
 from daskcenter.report.views import Guide, view_of
-from daskcenter.result import Result
+from daskcenter.result_fields import ResultFields, coordinates_of
 
 WIDTH, LOWEST, TALLEST, MARGIN = 1000, 240, 640, 18
 COLOURS = 10
-MOST_MARKS, MOST_AREAS, MOST_SPOKES = 5_000, 200, 2_000
+MOST_AREAS, MOST_SPOKES = 200, 2_000
 _ANCHORS = ("start", "end", "middle", "middle")
 _LETTER, _LINE, _MARK = 7.8, 15, 10  # the room for a label's letter and line, and a center's radius
 
@@ -44,14 +44,15 @@ class _Frame:
         return np.where(excess > 1, self._half + offsets / np.maximum(excess, 1), pixels)
 
 
-def draw(result: Result, sketch: Sketch | None) -> dict[str, Any]:
+def draw(result: ResultFields, sketch: Sketch | None) -> dict[str, Any]:
     """Return what the page's template draws. With no sketch, that is the centers alone."""
-    centers = np.array(result.coordinates[:MOST_MARKS])
-    nothing = Drawn(np.empty(0, int), centers[:0], np.empty(0, int), np.empty(0))
+    centers, no_rows = coordinates_of(result, most_drawn(result, MOST_CENTERS)), np.empty(0, int)
+    nothing = Drawn(no_rows, centers[:0], no_rows, no_rows, np.empty(0))
+    existing = sketch.existing.points if sketch else centers[:0]
     covered, outliers = (sketch.covered, sketch.outliers) if sketch else (nothing, nothing)
     view = view_of(result, np.concatenate([centers, covered.points]))
-    marks, dots, far = (view.place(points) for points in (centers, covered.points, outliers.points))
-    areas = [view.coverage(center) for center in centers] if len(centers) <= MOST_AREAS else []
+    marks, dots, far, old = map(view.place, (centers, covered.points, outliers.points, existing))
+    areas = [view.coverage(center) for center in centers] if len(result.centers) <= MOST_AREAS else []
 
     # Outliers can lie any distance away, so only the near ones may widen the frame.
     core = np.concatenate([marks, dots, *(ring for rings in areas for ring in rings)])
@@ -62,11 +63,12 @@ def draw(result: Result, sketch: Sketch | None) -> dict[str, Any]:
     is_few = len(centers) <= summary.MAX_ROWS
     # Few centers each get a layer of their own, which the page can bring forward. Many share one by colour.
     layers = np.arange(len(centers)) if is_few else colours
-    dot_layers = layers[covered.owners % len(layers)]
+    # The rows of existing centers share the layer -1.
+    dot_layers = np.append(layers, -1)[np.where(covered.owners < 0, -1, covered.owners % max(len(layers), 1))]
     # Where the plane cannot show the area that a center covers, lines tie its rows to it.
     tied = dots[:MOST_SPOKES] if is_few and not any(areas) else dots[:0]
-    spokes = [_spokes(mark, tied[dot_layers[: len(tied)] == n]) for n, mark in enumerate(marks)]
-    names = _names(result)
+    spokes = [_spokes(mark, tied[dot_layers[: len(tied)] == n]) for n, mark in enumerate(marks) if is_few]
+    names = _names(result, len(centers))
     return {
         "width": WIDTH,
         "height": frame.height,
@@ -74,8 +76,10 @@ def draw(result: Result, sketch: Sketch | None) -> dict[str, Any]:
         "guides": [_guide(frame, guide) for guide in view.guides(*frame.corners)],
         "areas": [(n, c, frame.path(rings)) for n, c, rings in zip(layers, colours, areas) if rings],
         "dots": [
-            (n, colours[n] if is_few else n, _dots(dots[dot_layers == n])) for n in np.unique(dot_layers)
+            (n, colours[n] if is_few and n >= 0 else n, _dots(dots[dot_layers == n]))
+            for n in np.unique(dot_layers)
         ],
+        "existing": _dots(frame.pixels(old)),
         "spokes": [(n, colour, path) for n, colour, path in zip(layers, colours, spokes) if path],
         "dot_size": 2.2 if len(dots) > 5000 else 4.5 if len(dots) > 300 else 6,
         "outliers": [
@@ -92,16 +96,16 @@ def draw(result: Result, sketch: Sketch | None) -> dict[str, Any]:
     }
 
 
-def _names(result: Result) -> list[str]:
+def _names(result: ResultFields, count: int) -> list[str]:
     """Return the first column of text that mostly tells the centers apart, else their groups, or blanks."""
     groups = [column for column in result.attributes if column in result.options.get("group", [])]
     for column, values in result.attributes.items():
         is_text = all(isinstance(value, str) for value in values)
         if is_text and 2 * len(set(values)) > len(values) and column not in groups:
-            return [summary.cell(value) for value in values]
+            return [summary.cell(value) for value in values[:count]]
     if groups:
-        return [summary.cell(f"{groups[-1]} {value}") for value in result.attributes[groups[-1]]]
-    return [""] * len(result.centers)
+        return [summary.cell(f"{groups[-1]} {value}") for value in result.attributes[groups[-1]][:count]]
+    return [""] * count
 
 
 def _corners(points: np.ndarray) -> tuple[complex, complex]:

@@ -7,22 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from daskcenter.data.dataset import Dataset
+from daskcenter.data.dataset import Batch, Dataset
 from daskcenter.engine.labelling import Labels
-from daskcenter.result import Result
+from daskcenter.result_fields import ResultFields
 from daskcenter.selecting import leaders
 
 BINS = 40
 MOST_LISTED = 10
-MOST_COVERED, MOST_OUTLIERS, MOST_VALUES = 15_000, 2_000, 2**21
+MOST_COVERED, MOST_OUTLIERS, MOST_CENTERS, MOST_VALUES = 15_000, 2_000, 5_000, 2**21
 
 
 @dataclass(frozen=True)
 class Drawn:
-    """Some rows, their coordinates in the input, their center's position in the result, and its distance."""
+    """Some rows, their coordinates in the input, their center and its distance.
+
+    `owners` are the centers' positions in the result, or -1 for an existing center.
+    """
 
     ids: np.ndarray
     points: np.ndarray
+    centers: np.ndarray
     owners: np.ndarray
     distances: np.ndarray
 
@@ -33,7 +37,7 @@ class Sketch:
 
     `histogram` cuts the distances up to the radius into equal bins. `served` and `reach` give, for each
     center, its covered rows and the farthest of them. `farthest` has the first few outliers' values in the
-    columns that are no coordinates.
+    columns that are no coordinates. `existing` has the first existing centers, with their negative numbers.
     """
 
     histogram: np.ndarray
@@ -43,37 +47,46 @@ class Sketch:
     covered: Drawn
     outliers: Drawn
     farthest: dict[str, list[Any]]
+    existing: Batch
+
+
+def most_drawn(result: ResultFields, most: int) -> int:
+    """Return how many rows of one kind to draw. Of wide rows there are fewer, as each must be projected."""
+    return min(most, max(100, MOST_VALUES // max(1, len(result.columns))))
 
 
 class Sketcher:
     """Takes in blocks of labels, in memory that does not grow with their number."""
 
-    def __init__(self, result: Result) -> None:
-        self._centers, self._radius = np.array(result.centers), result.radius
-        self._most = max(100, MOST_VALUES // max(1, len(result.columns)))
+    def __init__(self, result: ResultFields) -> None:
+        self._centers, self._radius = np.array(result.centers, np.int64), result.radius
+        self._most_existing = most_drawn(result, MOST_CENTERS)
         self._random = np.random.default_rng(0)
         self._histogram, self._n_outliers = np.zeros(BINS, np.int64), 0
         self._served, self._reach = np.zeros(len(self._centers), np.int64), np.zeros(len(self._centers))
-        self._covered = _Best(min(MOST_COVERED, self._most))
-        self._outliers = _Best(min(MOST_OUTLIERS, self._most))
+        self._covered = _Best(most_drawn(result, MOST_COVERED))
+        self._outliers = _Best(most_drawn(result, MOST_OUTLIERS))
 
     def add(self, block: Labels) -> None:
         inside = ~block.outliers
-        distances, owners = block.distances[inside], np.searchsorted(self._centers, block.centers[inside])
+        distances, owners = block.distances[inside], self._owners(block.centers[inside])
         bins = np.minimum((distances / (self._radius or 1) * BINS).astype(np.int64), BINS - 1)
         self._histogram += np.bincount(bins, minlength=BINS)
-        self._served += np.bincount(owners, minlength=len(self._centers))
-        np.maximum.at(self._reach, owners, distances)
+        self._served += np.bincount(owners[owners >= 0], minlength=len(self._centers))
+        np.maximum.at(self._reach, owners[owners >= 0], distances[owners >= 0])
         self._n_outliers += len(inside) - len(distances)
         self._covered.offer(block, np.where(inside, self._random.random(len(inside)), -1))
         self._outliers.offer(block, np.where(inside, -1, block.distances))
 
-    def finish(self, dataset: Dataset) -> Sketch:
+    def _owners(self, centers: np.ndarray) -> np.ndarray:
+        return np.where(centers < 0, -1, np.searchsorted(self._centers, centers))
+
+    def finish(self, dataset: Dataset, existing: Batch) -> Sketch:
         """Read the coordinates of the rows that were kept."""
         kept = [self._covered.labels, self._outliers.labels]
         points = dataset.take(np.concatenate([labels.ids for labels in kept])).points.astype(np.float64)
         covered, outliers = (
-            Drawn(labels.ids, own, np.searchsorted(self._centers, labels.centers), labels.distances)
+            Drawn(labels.ids, own, labels.centers, self._owners(labels.centers), labels.distances)
             for labels, own in zip(kept, np.split(points, [len(kept[0].ids)]))
         )
         table = dataset.take_table(outliers.ids[:MOST_LISTED])
@@ -81,7 +94,8 @@ class Sketcher:
             name: table[name].to_pylist() for name in table.column_names if name not in dataset.columns
         }
         counts = self._histogram, self._served, self._reach, self._n_outliers
-        return Sketch(*counts, covered, outliers, farthest)
+        first = Batch(existing.ids[: self._most_existing], existing.points[: self._most_existing])
+        return Sketch(*counts, covered, outliers, farthest, first)
 
 
 class _Best:

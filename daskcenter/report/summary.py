@@ -4,23 +4,22 @@ from __future__ import annotations
 
 import html
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from daskcenter.errors import printable
-
-if TYPE_CHECKING:
-    from daskcenter.result import Result, Usage
+from daskcenter.result_fields import ResultFields, Usage, coordinates_of
 
 MAX_ROWS, MAX_COLUMNS, MAX_CELL, MAX_LISTED = 40, 8, 28, 12
 
 
-def headline(result: Result) -> str:
+def headline(result: ResultFields) -> str:
     """Say how many centers there are, and their radius."""
     at_most = "" if result.radius_exact else "at most "
-    return f"{plural(len(result.centers), 'center')}, radius {at_most}{distance(result, result.radius)}"
+    centers = plural(len(result.centers), "new center" if result.n_existing else "center")
+    return f"{centers}, radius {at_most}{distance(result, result.radius)}"
 
 
-def promise(result: Result) -> str:
+def promise(result: ResultFields) -> str:
     """Say what is proven about the radius. The percentage is rounded up, so that it stays true."""
     if result.status == "optimal":
         return "the optimum"
@@ -32,34 +31,37 @@ def promise(result: Result) -> str:
     return f"at most {math.ceil(round((factor - 1) * 1000, 7)) / 10:g}% above the optimum"
 
 
-def facts(result: Result) -> dict[str, str]:
+def facts(result: ResultFields) -> dict[str, str]:
     """Return the lines that follow the headline, by their labels."""
     mass = f"outliers of weight up to {result.z:,.10g}" if "weight" in result.options else None
     scaled = ", standardised" if result.scaling else ""
     work = f"{plural(len(result.rounds), 'round')}, {plural(result.passes, 'pass')}"
+    fixed = result.options.get("fixed", [])
     lines = {
         "Status": result.status + (f": {result.reason}" if result.reason else ""),
         "Lower bound": f"{distance(result, result.lower_bound)} ({result.bound_source})",
         "Rows": f"{result.n_points:,}, with {mass or 'up to ' + plural(int(result.z), 'outlier')}",
         "Columns": result.columns and listed(result.columns) + scaled,
         "Used": listed([_usage(usage) for usage in result.usage]),
-        "Fixed": listed([str(row) for row in result.options.get("fixed", [])]),
+        "Fixed": f"the rows marked in {fixed}" if isinstance(fixed, str) else listed([*map(str, fixed)]),
+        "Existing": plural(result.n_existing, "center") if result.n_existing else "",
         "Work": f"{work}, {result.seconds:.1f} s",
     }
     return {label: printable(line) for label, line in lines.items() if line}
 
 
-def as_text(result: Result) -> str:
+def as_text(result: ResultFields) -> str:
     cells = table(result)
     widths = [max(map(len, column)) for column in zip(*cells)]
     lines = ["  ".join(text.ljust(width) for text, width in zip(row, widths)).rstrip() for row in cells]
-    lines += [*_rest(result), "", f"{headline(result)}: {promise(result)}"]
+    lines = [*lines, *_rest(result), ""] if result.centers else []
+    lines += [f"{headline(result)}: {promise(result)}"]
     lines += [f"{label:<12} {line}" for label, line in facts(result).items()]
     lines += [f"{'Note':<12} {note}" for note in result.notes]
     return "\n".join(map(printable, lines))
 
 
-def as_html(result: Result) -> str:
+def as_html(result: ResultFields) -> str:
     def row(cells: list[str], tag: str = "td") -> str:
         return f"<tr>{''.join(f'<{tag}>{html.escape(text)}</{tag}>' for text in cells)}</tr>"
 
@@ -73,7 +75,7 @@ def as_html(result: Result) -> str:
     )
 
 
-def distance(result: Result, value: float) -> str:
+def distance(result: ResultFields, value: float) -> str:
     return f"{value:,.6g} {result.unit}".rstrip()
 
 
@@ -94,9 +96,10 @@ def _usage(usage: Usage) -> str:
     return f"{usage.name} {usage.used:,.10g} of {least}{usage.upper:,.10g}"
 
 
-def table(result: Result) -> list[list[str]]:
+def table(result: ResultFields) -> list[list[str]]:
     """Return the header and the first centers. Names and groups tell more than many coordinates."""
-    coordinates = list(zip(result.columns, zip(*result.coordinates)))
+    first = [] if result.coordinates is None else coordinates_of(result, MAX_ROWS).T[:MAX_COLUMNS].tolist()
+    coordinates = list(zip(result.columns, first))
     room = MAX_COLUMNS - min(len(coordinates), 3)
     groups = result.options.get("group", [])
     ranked = sorted(result.attributes, key=lambda name: name not in [*groups, result.options.get("cost")])
@@ -106,7 +109,7 @@ def table(result: Result) -> list[list[str]]:
     return [[cell(value) for value in row] for row in zip(*shown)]
 
 
-def _rest(result: Result) -> list[str]:
+def _rest(result: ResultFields) -> list[str]:
     hidden = len(result.centers) - MAX_ROWS
     return [f"... and {plural(hidden, 'more center')}"] if hidden > 0 else []
 

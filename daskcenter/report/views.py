@@ -11,7 +11,7 @@ from daskcenter.engine.preparing import Scaling
 from daskcenter.metrics.spheres import Angular
 from daskcenter.report.charts import ticks
 from daskcenter.report.geography import disc, is_geographic, wrapped
-from daskcenter.result import Result
+from daskcenter.result_fields import ResultFields
 
 _TURN = np.exp(2j * np.pi * np.linspace(0, 1, 49))
 _BALLS = {"euclidean": _TURN, "manhattan": _TURN[::12], "chebyshev": _TURN[::12] * (1 + 1j)}
@@ -44,7 +44,7 @@ class View(ABC):
         return []
 
 
-def view_of(result: Result, points: np.ndarray) -> View:
+def view_of(result: ResultFields, points: np.ndarray) -> View:
     """Choose the view that suits a result, and fit it to these rows."""
     if not is_geographic(result):
         is_flat = len(result.columns) <= 2 and result.unit != "rad"
@@ -118,7 +118,7 @@ def _grid(low: complex, high: complex, across: dict[float, str], up: dict[float,
 
 
 class _Columns(View):
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: ResultFields) -> None:
         width = len(result.columns)
         self._scaling = Scaling(**result.scaling or {"mean": [0.0] * width, "spread": [1.0] * width})
         self._ball: np.ndarray | None = _BALLS.get(str(result.options.get("metric")))
@@ -131,7 +131,7 @@ class _Columns(View):
 class _Plane(_Columns):
     """One or two columns as they are, in the proportions in which they are measured."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: ResultFields) -> None:
         super().__init__(result)
         self.caption = ", ".join(f"{name} {way}" for name, way in zip(result.columns, ("across", "up"))) + "."
         if self._ball is not None:
@@ -152,7 +152,7 @@ class _Plane(_Columns):
 class _Projection(_Columns):
     """The first two principal components."""
 
-    def __init__(self, result: Result, points: np.ndarray) -> None:
+    def __init__(self, result: ResultFields, points: np.ndarray) -> None:
         super().__init__(result)
         self._is_angular = result.unit == "rad"
         measured = self._measured(points)

@@ -47,7 +47,12 @@ def build_extract(source: Any, size: int, site: str, values: dict[str, Any]) -> 
         )
         return Extract(
             Layout(
-                options.metric, list(dataset.columns), group, columns.cost, columns.weight, columns.candidates
+                instance.options.metric,
+                list(dataset.columns),
+                group,
+                columns.cost,
+                columns.weight,
+                columns.candidates,
             ),
             [Site(site, dataset.n_rows, int(instance.n_points), dataset.fingerprint)],
             {} if group is None else dict(zip(dataset.labels[group], masses[nodes].tolist())),

@@ -15,7 +15,17 @@ from daskcenter.sharing import extract
 from daskcenter.sharing.building import build_extract
 from daskcenter.sharing.solving import solve_extract
 
-_BUILD_OPTIONS = ["columns", "metric", "missing", "group", "cost", "weight", "candidates", *ACCESS]
+_BUILD_OPTIONS = [
+    "columns",
+    "metric",
+    "latitude",
+    "missing",
+    "group",
+    "cost",
+    "weight",
+    "candidates",
+    *ACCESS,
+]
 
 
 class Coreset:

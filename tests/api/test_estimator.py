@@ -17,7 +17,11 @@ POINTS = np.r_[BLOBS, [[500, -500], [-300, 400]]]
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 def test_scikit_learn_accepts_it():
-    outcomes = check_estimator(RobustKCenter())
+    # As for KMeans: the check shuffles the rows, which decides between equal answers and orders the labels.
+    by_order = {
+        "check_sample_weight_equivalence_on_dense_data": "the answer depends on the order of the rows"
+    }
+    outcomes = check_estimator(RobustKCenter(), expected_failed_checks=by_order)
     assert sum(outcome["status"] == "passed" for outcome in outcomes) > 40
     check_dataframe_column_names_consistency("RobustKCenter", RobustKCenter(2, epsilon=1))
 
@@ -64,6 +68,14 @@ def test_dask_input_gives_lazy_labels(kind):
     np.testing.assert_allclose(distances, cdist(POINTS, model.cluster_centers_))
     assert labels.tolist() == predicted.tolist() == [*distances.argmin(axis=1)[:60], -1, -1]
     assert model.result_.columns == (["x", "y"] if kind == "frame" else ["x0", "x1"])
+
+
+def test_a_sample_weight_counts_a_row_so_many_times():
+    weights = np.r_[np.ones(60), 5, 1]
+    model = RobustKCenter(4, z=2).fit(POINTS, sample_weight=weights)
+    assert 60 in model.center_indices_ and model.labels_[61] == -1
+    with pytest.raises(InputError, match="only one"):
+        model.fit(POINTS, sample_weight=weights, weight=weights)
 
 
 def test_wrong_input_is_refused():

@@ -31,6 +31,7 @@ def test_a_true_result_passes_with_its_figures(result):
         ({"centers": [0, 1, 2]}, "row 2 may not be a center"),
         ({"centers": [0, 1, 50]}, "not a row of the input"),
         ({"centers": [0, 3], "coordinates": [[0.0, 0.0]] * 2, "attributes": {}}, "needs at least 1"),
+        ({"coordinates": [[1.0, 2.0]] * 3}, "is not at the coordinates"),
         ({"radius": 0.5}, "the radius is"),
         ({"radius": 99.0}, "the radius is"),
         ({"lower_bound": 99.0}, "lower bound exceeds the radius"),
@@ -68,6 +69,18 @@ def test_a_bound_with_no_certificate_is_reported_as_not_rechecked(result):
     assert verdict
     assert verdict.lower_bound == 0
     assert "not rechecked: the stated bound" in str(verdict)
+
+
+def test_a_forged_scaling_is_caught():
+    scaled = solve(POINTS, k=2, scale="standard", epsilon=1)
+    forged = replace(scaled, scaling={**scaled.scaling, "spread": [1.0, 1.0]})
+    assert verify(forged, POINTS).false_claims == ("the scaling is not that of the input's columns",)
+
+
+def test_a_stream_may_record_a_direction_for_a_vector():
+    streamed = solve(iter([POINTS]), k=2, metric="angular", method="stream")
+    assert verify(streamed, POINTS)
+    assert not verify(replace(streamed, coordinates=streamed.coordinates[::-1]), POINTS)
 
 
 def test_other_data_is_caught(result):

@@ -1,0 +1,117 @@
+"""Reading rows in point columns that are settled already: those of a result, or of a run's own input."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from daskcenter.api.columns import Columns
+from daskcenter.api.options import Options
+from daskcenter.data.dataset import Batch, Dataset, Reading, Roles
+from daskcenter.data.names import numbered
+from daskcenter.data.opening import open_dataset
+from daskcenter.engine.preparing import Cleaning
+from daskcenter.errors import InputError
+from daskcenter.report.summary import listed, plural
+from daskcenter.result_fields import ResultFields
+
+_NO_ROWS = np.empty(0, np.int64)
+
+
+def open_matching(
+    source: Any, roles: Roles, reading: Reading, arrays: Mapping[str, Any] | None = None
+) -> Dataset:
+    """Open a source with the point columns `roles.columns`, in their order.
+
+    Columns are matched by name. Where one side has no names, or both are places, the source's own point
+    columns are taken if they are as many.
+    """
+    wanted = roles.columns or ()
+    try:
+        return open_dataset(source, replace(roles, exact=True), reading, arrays)
+    except InputError as error:
+        with suppress(InputError):
+            own = open_dataset(source, replace(roles, columns=None, exact=False), reading, arrays)
+            if len(own.columns) == len(wanted) and _may_stand_for(own.columns, wanted, roles):
+                return own
+            own.close()
+            if _are_unnamed(own.columns):
+                error = InputError(f"{error} It has {plural(len(own.columns), 'column')}, not {len(wanted)}.")
+        raise error from None
+
+
+def _are_unnamed(columns: tuple[str, ...]) -> bool:
+    return list(columns) == numbered(len(columns))
+
+
+def _may_stand_for(own: tuple[str, ...], wanted: tuple[str, ...], roles: Roles) -> bool:
+    # Tables that share some of the names differ by a fault in the others, which must be reported.
+    is_other_spelling = (_are_unnamed(wanted) or roles.metric == "haversine") and not set(own) & set(wanted)
+    return _are_unnamed(own) or is_other_spelling
+
+
+def read_existing(options: Options, columns: tuple[str, ...], unit: str | None, notes: list[str]) -> Batch:
+    """Return the centers of `--existing` in these point columns, whose CRS has `unit`. There may be none."""
+    if options.existing is None:
+        return Batch(_NO_ROWS, np.empty((0, len(columns)), np.float32))
+    played = Columns(options).roles
+    roles = replace(played, columns=columns, labels=(), numbers=(), latitude=None)
+    try:
+        with open_matching(options.existing, roles, replace(options.reading, text_columns=())) as dataset:
+            if options.columns != columns:  # the user has not picked single elements
+                _refuse_longer_vectors(dataset, played)
+            _refuse_other_crs(dataset, options, unit)
+            read = dataset.take(np.arange(dataset.n_rows))
+        existing = Cleaning(dataset.columns, options.missing == "drop")(read)
+        if not len(existing):
+            raise InputError("every row has a missing value. Fill them in.")
+    except InputError as error:
+        raise InputError(f"in --existing: {error}") from None
+    if dropped := len(read) - len(existing):
+        notes.append(f"Left out {plural(dropped, 'existing center')} with missing values.")
+    if dataset.columns != columns and not _are_unnamed(dataset.columns):
+        notes.append(f"The existing centers were read from the columns {listed(list(dataset.columns))}.")
+    return existing
+
+
+def require_existing(result: ResultFields, existing: Batch | None) -> None:
+    """A result counts its existing centers but holds neither them nor their path, so they are given again."""
+    if result.n_existing and existing is None:
+        raise InputError(
+            f"the result was solved with {plural(result.n_existing, 'existing center')}. "
+            "Give them again with --existing."
+        )
+    if existing is not None and len(existing) != result.n_existing:
+        raise InputError(
+            f"--existing has {plural(len(existing), 'center')}, but the result was solved with "
+            f"{result.n_existing:,}. Give the same ones."
+        )
+
+
+def _refuse_longer_vectors(dataset: Dataset, roles: Roles) -> None:
+    """The names of a short vector's elements are all found in a longer one, which is another space."""
+    element = re.fullmatch(r"(x|.*\[)(\d+)(\]?)", dataset.columns[-1])
+    if element and int(element[2]) + 1 == len(dataset.columns):
+        following = f"{element[1]}{len(dataset.columns)}{element[3]}"
+        if following in dataset.take_table(_NO_ROWS).column_names and following not in {
+            *roles.labels,
+            *roles.numbers,
+        }:
+            raise InputError(
+                f"its rows are longer than the input's {len(dataset.columns):,} values. "
+                "Give both in the same columns."
+            )
+
+
+def _refuse_other_crs(dataset: Dataset, options: Options, unit: str | None) -> None:
+    is_projected, on_globe = dataset.metric == "euclidean", options.metric == "haversine"
+    if (is_projected and on_globe) or (unit and dataset.metric and dataset.unit != unit):
+        raise InputError(
+            f"its geometry is in {dataset.unit or 'degrees'}, and the input is in {unit or 'degrees'}. "
+            "Give both in one CRS."
+        )

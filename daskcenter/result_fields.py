@@ -1,0 +1,118 @@
+"""What a result holds. The report reads these fields, and `Result` adds the files and the display."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from daskcenter.certificate.record import Certificate
+from daskcenter.errors import InputError
+from daskcenter.methods.run import Round
+from daskcenter.validation import check_types
+
+STATUSES = ("optimal", "certified", "guaranteed", "stopped")
+
+# Up to this many centers, or this many of their values, a result lists all values in its JSON. A value
+# takes some 20 bytes there and 32 in a Python list. Both figures are arbitrary.
+FEW_CENTERS, FEW_VALUES = 1_000, 2**20
+
+
+@dataclass(frozen=True)
+class Usage:
+    """How much of one limit the centers take: a group's quota, the total, or the budget."""
+
+    name: str
+    used: float
+    lower: float
+    upper: float | None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ResultFields:
+    """The fields of a result, checked against each other. `Result` describes them."""
+
+    centers: list[int]
+    order: list[int] | None = None
+    gaps: list[float] | None = None
+    radius: float
+    radius_exact: bool = True
+    unit: str = ""
+    lower_bound: float
+    bound_source: str
+    ratio: float | None
+    status: str
+    reason: str | None = None
+    guarantee: float | None = None
+    z: float
+    n_points: int
+    n_existing: int = 0
+    passes: int
+    seconds: float
+    rounds: list[Round] = field(default_factory=list)
+    columns: list[str]
+    coordinates: list[list[float]] | np.ndarray | None
+    attributes: dict[str, list[Any]] = field(default_factory=dict)
+    scaling: dict[str, list[float]] | None = None
+    usage: list[Usage] = field(default_factory=list)
+    options: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    certificate: Certificate | None = None
+
+    def __post_init__(self) -> None:
+        check_types(self)
+        k, width, proof = len(self.centers), len(self.columns), self.certificate
+        witness_lists: list[list[Any]] = (
+            [] if proof is None else [proof.rows, proof.weights, proof.counts, proof.reach]
+        )
+        order = self.order or []
+        scales = {name: len(values) for name, values in (self.scaling or {}).items()}
+        rules = {
+            "a center is listed twice": len(set(self.centers)) == k,
+            "it has no center": k > 0 or self.n_existing > 0,
+            "it has a negative row number or count": min([self.n_existing, *self.centers]) >= 0,
+            "the order lists a row twice, or one that is no center": (
+                len(set(order) & set(self.centers)) == len(order)
+            ),
+            "the gaps do not match the order": len(self.gaps or []) == len(order),
+            "a radius or bound is negative or infinite": all(
+                0 <= value < math.inf for value in (self.radius, self.lower_bound, self.z)
+            ),
+            f"the status is none of {', '.join(STATUSES)}": self.status in STATUSES,
+            "the coordinates do not match the centers": _has_shape(self.coordinates, k, width),
+            "the attributes do not match the centers": all(len(v) == k for v in self.attributes.values()),
+            "the scaling does not match the columns": scales in ({}, {"mean": width, "spread": width}),
+            "the certificate's lists differ in length": len({len(items) for items in witness_lists}) <= 1,
+        }
+        for problem, holds in rules.items():
+            if not holds:
+                raise ValueError(problem)
+
+
+def _has_shape(coordinates: list[list[float]] | np.ndarray | None, k: int, width: int) -> bool:
+    if isinstance(coordinates, np.ndarray):
+        return coordinates.shape == (k, width) and coordinates.dtype.kind == "f"
+    return coordinates is None or [len(row) for row in coordinates] == [width] * k
+
+
+def most_columns(n_centers: int) -> float:
+    """Return how many values of each center a result lists, of coordinates and of attributes alike."""
+    return math.inf if n_centers <= FEW_CENTERS else FEW_VALUES // n_centers
+
+
+def coordinates_of(result: ResultFields, most: int | None = None) -> np.ndarray:
+    """Return the coordinates of the centers, or of the first `most`, as an array."""
+    if result.coordinates is None:
+        raise InputError(
+            "this result has too many coordinates for JSON, and the .coordinates.npy file that --out and "
+            "Result.save write beside it is absent or has changed. To assign, add --centers-from with the "
+            "input that was solved."
+        )
+    some = result.coordinates[:most]
+    return (
+        some
+        if isinstance(some, np.ndarray)
+        else np.array(some, float).reshape(len(some), len(result.columns))
+    )
