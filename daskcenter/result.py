@@ -73,7 +73,8 @@ class Result(ResultFields):
         values = _plain(self)
         for state in values["rounds"]:
             state["radius"] = _null_if_infinite(state["radius"])
-        values["gaps"] = self.gaps and [_null_if_infinite(gap) for gap in self.gaps]
+        if self.gaps:
+            values["gaps"] = [_null_if_infinite(gap) for gap in self.gaps]
         return {"format": FORMAT, "version": VERSION, **values}
 
     def to_json(self) -> str:
