@@ -3,22 +3,63 @@
 from __future__ import annotations
 
 import math
+import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 
 from daskcenter.errors import DaskcenterError
 
-# When `poll` begins to raise, for each run that a signal has reached and whose method is still at work.
-_deadlines: list[float] = []
+# How long work may go on after a signal: half of the 2 s in which a run is to act on one.
+GRACE_SECONDS = 1.0
+
+# The clock of each run whose method is at work, and the thread of that method.
+_at_work: dict[Clock, int] = {}
+_cutoffs: ContextVar[tuple[Callable[[], bool], ...]] = ContextVar("cutoffs", default=())
 
 
 class Interrupted(DaskcenterError):
     """A pass or a search was cut short by Ctrl-C or SIGTERM."""
 
+    def __init__(self, message: str = "interrupted before any answer was measured.") -> None:
+        super().__init__(message)
+
+
+class CutOff(Exception):
+    """Work under `cut_off` was given up. Whoever set the condition catches this."""
+
 
 def poll() -> None:
-    """Give up a long computation soon after a signal. Loops over tiles call this, and need no clock."""
-    if any(time.monotonic() > deadline for deadline in tuple(_deadlines)):
-        raise Interrupted("interrupted before any answer was measured.")
+    """Give up a long computation after a signal, or under `cut_off`. Loops over tiles call this."""
+    for clock, thread in tuple(_at_work.items()):
+        if clock.overdue():
+            if thread == threading.get_ident():
+                clock.hand_over()  # the method learns of it now, and must be free to answer
+            raise Interrupted
+    if any(is_due() for is_due in _cutoffs.get()):
+        raise CutOff
+
+
+@contextmanager
+def cut_off(is_due: Callable[[], bool]) -> Iterator[None]:
+    """Let `poll` raise `CutOff` in this thread once `is_due` says so."""
+    token = _cutoffs.set((*_cutoffs.get(), is_due))
+    try:
+        yield
+    finally:
+        _cutoffs.reset(token)
+
+
+@dataclass(frozen=True)
+class Deadline:
+    """A moment of calendar time, which means the same on a worker. It may decide effort, never a proof."""
+
+    at: float = math.inf
+
+    def passed(self) -> bool:
+        return time.time() >= self.at
 
 
 class Clock:
@@ -26,14 +67,43 @@ class Clock:
 
     def __init__(self, limit: float | None = None) -> None:
         self.limit = limit
-        self.interrupted = False
         self._start = time.monotonic()
+        self._signalled = math.inf
+
+    @property
+    def interrupted(self) -> bool:
+        return self._signalled < math.inf
+
+    @interrupted.setter
+    def interrupted(self, value: bool) -> None:
+        self._signalled = min(self._signalled, time.monotonic()) if value else math.inf
+
+    def overdue(self) -> bool:
+        """Say whether a signal came so long ago that work in progress has to be dropped."""
+        return time.monotonic() > self._signalled + GRACE_SECONDS
+
+    @contextmanager
+    def at_work(self) -> Iterator[None]:
+        """Let `poll` raise `Interrupted` once this clock is overdue, until that has reached this thread."""
+        _at_work[self] = threading.get_ident()
+        try:
+            yield
+        finally:
+            self.hand_over()
+
+    def hand_over(self) -> None:
+        """End `at_work`: what remains is to put the answer together, and no signal aborts that."""
+        _at_work.pop(self, None)
 
     def elapsed(self) -> float:
         return time.monotonic() - self._start
 
     def remaining(self) -> float:
         return math.inf if self.limit is None else self.limit - self.elapsed()
+
+    def deadline(self, share: float = 1.0) -> Deadline:
+        """Return the moment at which this share of the remaining time is spent."""
+        return Deadline(time.time() + share * self.remaining())
 
     def expired(self) -> bool:
         return self.interrupted or self.remaining() <= 0

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from dask.system import CPU_COUNT
 
 from daskcenter.api.options import Options
 from daskcenter.coreset.scaling import ladder
-from daskcenter.engine.executors import Executor, Threads
+from daskcenter.data.computing import Computer, computed_by
+from daskcenter.engine.executors import Executor, Threads, compute_all, in_a_task
 from daskcenter.engine.plan import Plan, Shape, make_plan, projected_memory
 from daskcenter.errors import InputError
 
@@ -23,8 +25,7 @@ def plan_for(options: Options, shape: Shape) -> Plan:
         # One block at a time, and small ones: the point of a stream is its memory.
         plan = make_plan(shape, 1, limit, options.block_rows, most_rows=2**17)
     else:
-        cores = max(1, CPU_COUNT // (options.workers or 1))
-        plan = make_plan(shape, options.threads or cores, limit, options.block_rows)
+        plan = make_plan(shape, _threads(options), limit, options.block_rows)
     if options.coreset_size is None or options.method == "certified":
         return plan
     if limit is not None and projected_memory(replace(plan, max_tau=options.coreset_size), shape) > limit:
@@ -40,20 +41,33 @@ def memory_for(options: Options, plan: Plan, shape: Shape) -> int:
     return projected_memory(plan, _with_coresets(options, shape))
 
 
+def _threads(options: Options) -> int:
+    """A Dask task has one thread of its worker, whose other tasks have the other cores."""
+    return options.threads or (1 if in_a_task() else max(1, CPU_COUNT // (options.workers or 1)))
+
+
 def _with_coresets(options: Options, shape: Shape) -> Shape:
     return replace(shape, coresets=ladder(options.delta)[1]) if options.method == "stream" else shape
 
 
 @contextmanager
 def joined_cluster(options: Options) -> Iterator[Executor | None]:
-    """Use the cluster that the options name; else the caller's, unless they ask for a local run."""
-    is_local = options.threads or options.workers or options.method == "stream"
-    if (scheduler := options.scheduler or (None if is_local else _callers_client())) is None:
-        yield None
-        return
-    from daskcenter.engine import cluster
+    """Use the cluster that the options name; else the caller's, unless they ask for a local run.
 
-    with cluster.join(scheduler) as joined:
+    A call from within a Dask task is local too: its cluster may have no thread left for the passes.
+    """
+    is_local = options.threads or options.workers or options.method == "stream" or in_a_task()
+    scheduler = options.scheduler
+    if scheduler is None and not is_local:
+        scheduler = _callers_client()
+    with ExitStack() as stack:
+        joined = None
+        if scheduler is not None:
+            from daskcenter.engine import cluster
+
+            joined = stack.enter_context(cluster.join(scheduler, options.worker_timeout))
+        executor = joined or Threads(_threads(options))
+        stack.enter_context(computed_by(Computer(partial(compute_all, executor), is_local=joined is None)))
         yield joined
 
 

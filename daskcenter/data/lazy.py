@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,9 @@ import dask
 import numpy as np
 
 from daskcenter.data import sources
-from daskcenter.data.arrays.base import check_shape, digest, float_type, spans
+from daskcenter.data.arrays.base import as_matrix, check_shape, digest, float_type, spans
+from daskcenter.data.checksum import checksum
+from daskcenter.data.computing import computer
 from daskcenter.data.dataset import Batch, Dataset, Reading, Roles
 from daskcenter.data.labels import Coder
 from daskcenter.data.opening import open_dataset
@@ -19,9 +22,16 @@ from daskcenter.errors import InputError
 if TYPE_CHECKING:
     import pyarrow as pa
 
+CHANGED = (
+    "The Dask collection gives other rows, or another order, each time it is computed, as after a merge or "
+    "a shuffle. Call .persist() on it first, or save it to files and solve those."
+)
+
 
 def _as_rows(source: Any) -> Any:
     """Return a Dask array in which each chunk holds whole rows."""
+    if hasattr(source._meta, "toarray"):
+        as_matrix(source._meta, "The Dask array")  # refuses it as it does a sparse matrix
     if source.ndim == 2 and np.isnan(source.shape[1]):
         source = source.copy().compute_chunk_sizes()
     check_shape(source.shape, source.dtype, "The Dask array")
@@ -30,8 +40,17 @@ def _as_rows(source: Any) -> Any:
 
 def partitions_of(source: Any) -> list[Any]:
     if hasattr(source, "chunks"):
-        return list(_as_rows(source).to_delayed().ravel())
-    return list(source.to_delayed())
+        return _chunks_of(_as_rows(source))
+    # While any Client exists, Dask plans shuffles that only a cluster can run.
+    is_unset = computer().is_local and not dask.config.get("dataframe.shuffle.method", None)
+    with dask.config.set({"dataframe.shuffle.method": "disk"} if is_unset else {}):
+        return list(source.to_delayed())
+
+
+def _chunks_of(array: Any) -> list[Any]:
+    # Optimising drops the futures of a persisted array, and leaves keys that only their cluster knows.
+    is_persisted = "distributed" in sys.modules and sys.modules["distributed"].futures_of(array)
+    return list(array.to_delayed(optimize_graph=not is_persisted).ravel())
 
 
 def _aligned(name: str, values: Any, lengths: Sequence[int]) -> list[Any]:
@@ -51,11 +70,11 @@ def _aligned(name: str, values: Any, lengths: Sequence[int]) -> list[Any]:
         )
     chunks = (tuple(lengths),)
     values = values.rechunk(chunks) if sources.is_dask(values) else da.from_array(values, chunks)
-    return list(values.to_delayed())
+    return _chunks_of(values)
 
 
 @dataclass(frozen=True)
-class _Summary:
+class _Partition:
     n_rows: int
     columns: tuple[str, ...]
     dtype: np.dtype
@@ -65,6 +84,9 @@ class _Summary:
     has_missing: bool | None
     fingerprint: str
     notes: list[str]
+    metric: str | None
+    unit: str | None
+    content: str
 
 
 class _Opener:
@@ -80,34 +102,58 @@ class _Opener:
             raise InputError(f"Partition {self.number}: {error}") from None
 
 
-def _summarise(opener: _Opener, rows: Any, arrays: dict[str, Any]) -> _Summary | None:
-    if len(rows) == 0:
+class _Reopener:
+    """Opens and reads a partition again, and makes sure that it still has the `content` that it had."""
+
+    def __init__(self, opener: _Opener, content: str) -> None:
+        self.opener, self.content = opener, content
+
+    def __call__(self, rows: Any, arrays: dict[str, Any]) -> tuple[Dataset, Batch]:
+        if _length(rows):
+            data = self.opener(rows, arrays)
+            if _content(data, batch := _whole(data)) == self.content:
+                return data, batch
+        raise InputError(CHANGED)
+
+
+def _length(rows: Any) -> int:
+    return rows.shape[0]  # a sparse block has no len()
+
+
+def _whole(data: Dataset) -> Batch:
+    return data.parts(data.n_rows)[0].read()
+
+
+def _content(data: Dataset, batch: Batch) -> str:
+    return digest(data.n_rows, data.columns, data.labels, checksum(batch))
+
+
+def _summarise(opener: _Opener, rows: Any, arrays: dict[str, Any]) -> _Partition | None:
+    if not _length(rows):
         return None
     data = opener(rows, arrays)
-    return _Summary(
-        data.n_rows, data.columns, data.dtype, data.labels, data.label_counts or {},
-        data.largest, data.has_missing, data.fingerprint, data.notes,
+    return _Partition(
+        data.n_rows, data.columns, data.dtype, data.labels, data.label_counts or {}, data.largest,
+        data.has_missing, data.fingerprint, data.notes, data.metric, data.unit, _content(data, _whole(data)),
     )  # fmt: skip
 
 
 def _load(
-    opener: _Opener,
+    reopener: _Reopener,
     rows: Any,
     arrays: dict[str, Any],
-    span: range,
+    start: int,
     dtype: np.dtype,
     codes: dict[str, np.ndarray],
 ) -> Batch:
     """Read one partition, with the row numbers and group codes of the whole collection."""
-    if len(rows) != len(span):
-        raise InputError("The Dask collection gives other rows each time it is computed. Persist it first.")
-    batch = opener(rows, arrays).parts(len(span))[0].read()
+    _, batch = reopener(rows, arrays)
     labels = {name: codes[name][local] for name, local in batch.labels.items()}
-    return Batch(batch.ids + span.start, batch.points.astype(dtype, copy=False), labels, batch.numbers)
+    return Batch(batch.ids + start, batch.points.astype(dtype, copy=False), labels, batch.numbers)
 
 
-def _table(opener: _Opener, rows: Any, arrays: dict[str, Any], positions: np.ndarray) -> pa.Table:
-    return opener(rows, arrays).take_table(positions)
+def _table(reopener: _Reopener, rows: Any, arrays: dict[str, Any], positions: np.ndarray) -> pa.Table:
+    return reopener(rows, arrays)[0].take_table(positions)
 
 
 def _combine(batches: Sequence[Batch], join: Callable[[list[np.ndarray]], np.ndarray]) -> Batch:
@@ -133,7 +179,10 @@ def _task(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 class DaskDataset(Dataset):
-    """Opening computes the collection once, to count its rows and groups and to hash it."""
+    """Opening computes the collection once, to count its rows and groups and to hash it.
+
+    Dask does not promise the same rows the next time, so every later read is compared with that one.
+    """
 
     def __init__(self, source: Any, roles: Roles, reading: Reading, arrays: Mapping[str, Any]) -> None:
         super().__init__()
@@ -142,23 +191,23 @@ class DaskDataset(Dataset):
         if arrays:
             lengths: Any = source.chunks[0] if hasattr(source, "chunks") else (np.nan,)
             if np.isnan(lengths).any():
-                lengths = dask.compute(*(_task(len, partition) for partition in partitions))
+                lengths = computer().compute([_task(_length, partition) for partition in partitions])
             beside = {name: _aligned(name, values, lengths) for name, values in arrays.items()}
         inputs = [
             (_Opener(roles, reading, number), partition, {name: cut[number] for name, cut in beside.items()})
             for number, partition in enumerate(partitions)
         ]
-        computed = dask.compute(*(_task(_summarise, *item) for item in inputs))
-        self._inputs = [item for item, summary in zip(inputs, computed) if summary]
+        computed = computer().compute([_task(_summarise, *item) for item in inputs])
+        self._inputs = [(_Reopener(item[0], s.content), *item[1:]) for item, s in zip(inputs, computed) if s]
         summaries = [summary for summary in computed if summary]
         self._describe(summaries)
         self._starts = np.cumsum([0, *(summary.n_rows for summary in summaries)])
         self._batches = [
-            _task(_load, *item, range(*self._starts[position : position + 2]), self.dtype, codes)
+            _task(_load, *item, int(self._starts[position]), self.dtype, codes)
             for position, (item, codes) in enumerate(zip(self._inputs, self._merge_labels(summaries)))
         ]
 
-    def _describe(self, summaries: list[_Summary]) -> None:
+    def _describe(self, summaries: list[_Partition]) -> None:
         if not summaries:
             raise InputError("The Dask collection has no rows.")
         self.n_rows = sum(summary.n_rows for summary in summaries)
@@ -168,13 +217,14 @@ class DaskDataset(Dataset):
                 "The partitions differ in their numeric columns. Name the points with `columns`."
             )
         self.dtype = float_type(*(summary.dtype for summary in summaries))
+        self.metric, self.unit = summaries[0].metric, summaries[0].unit
         self.largest = max(summary.largest or 0.0 for summary in summaries)
         missing = {summary.has_missing for summary in summaries}
         self.has_missing = True if True in missing else None if None in missing else False
         self.notes = [note for summary in summaries for note in summary.notes]
         self._fingerprint = digest([summary.fingerprint for summary in summaries])
 
-    def _merge_labels(self, summaries: list[_Summary]) -> list[dict[str, np.ndarray]]:
+    def _merge_labels(self, summaries: list[_Partition]) -> list[dict[str, np.ndarray]]:
         """Return, for each partition, the common code of each of its own. The last entry maps -1."""
         coders = {name: Coder(name, []) for name in summaries[0].labels}
         codes = [
@@ -207,14 +257,16 @@ class DaskDataset(Dataset):
 
     def take(self, ids: np.ndarray) -> Batch:
         wanted, order = self._locate(ids)
-        pieces = dask.compute(*(_task(_pick, self._batches[owner], positions) for owner, positions in wanted))
+        pieces = computer().compute(
+            [_task(_pick, self._batches[owner], positions) for owner, positions in wanted]
+        )
         return _pick(_combine(pieces, np.concatenate), order)
 
     def take_table(self, ids: np.ndarray) -> pa.Table:
         from daskcenter.data.display import stacked
 
         wanted, order = self._locate(ids)
-        tables = dask.compute(
-            *(_task(_table, *self._inputs[owner], positions) for owner, positions in wanted)
+        tables = computer().compute(
+            [_task(_table, *self._inputs[owner], positions) for owner, positions in wanted]
         )
         return stacked(tables).take(order)

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from dask.base import tokenize
 
+from daskcenter.clock import Deadline
 from daskcenter.engine import records
 from daskcenter.errors import InputError
 from daskcenter.files.staging import write_atomically
@@ -113,6 +114,8 @@ def _feed(state: Any, value: Any) -> None:
 def _content(value: Any) -> Any:
     if isinstance(value, dict):
         return list(value.items())
+    if isinstance(value, Deadline):  # it is another in each run, and a result holds whatever it was
+        return None
     if isinstance(value, partial):
         return [value.func, value.args, value.keywords]
     if isinstance(value, MethodType):

@@ -1,4 +1,4 @@
-"""Passes on a distributed cluster: starting or joining one, checking it, and waiting for its work."""
+"""Passes on a distributed cluster: starting or joining one, and waiting for its work."""
 
 from __future__ import annotations
 
@@ -13,30 +13,55 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from distributed import Client, KilledWorker, LocalCluster, WorkerPlugin
+from distributed import Client, KilledWorker, LocalCluster, Security, WorkerPlugin, worker_client
 from distributed.utils import silence_logging_cmgr
 
-from daskcenter import __version__
+from daskcenter.clock import poll
+from daskcenter.engine.executors import POLL_SECONDS, in_a_task, persisted
 from daskcenter.engine.graph import Graph
-from daskcenter.errors import DaskcenterError
+from daskcenter.engine.worker_checks import WorkerChecks
+from daskcenter.errors import DaskcenterError, InputError
 from daskcenter.files.location import redact
 
 CONNECT_SECONDS = 5
+# The default wait for a worker: enough for a restart, though not for most job queues.
 NO_WORKER_SECONDS = 60
-POLL_SECONDS = 0.05
+# How often a pass asks the scheduler who its workers are. Each time is one round trip.
+ROLL_CALL_SECONDS = 0.25
+
+_GONE = "the scheduler went away or cancelled the pass. Check the cluster."
+_CERTIFICATES_ADVICE = (
+    "Set DASK_DISTRIBUTED__COMM__TLS__CA_FILE, DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT and "
+    "DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY to the cluster's files, or in Python pass a Client "
+    "made with its Security."
+)
 
 
 @dataclass
 class Cluster:
-    """An executor on a Dask client. Tasks are deterministic, so a lost worker only costs time."""
+    """An executor on a Dask client. Tasks are deterministic, so a lost worker only costs time.
+
+    Work is submitted whether or not there are workers, since that is what makes an adaptive cluster grow.
+    `worker_timeout` is how many seconds it may wait with none.
+    """
 
     client: Client
+    worker_timeout: float | None = None
+
+    def __post_init__(self) -> None:
+        self._checks = WorkerChecks(self.client)
 
     @property
     def slots(self) -> int:
-        return max(1, self._threads())
+        return max(1, sum(self._workers().values()))
 
-    def compute(self, graph: Graph, tick: Callable[[int], None]) -> list[Any]:
+    def check(self, probe: Callable[[], str] | None) -> None:
+        self._checks.require(probe)
+        self._checks.admit(self._workers())
+
+    def compute(self, graph: Graph, tick: Callable[[int], None]) -> Any:
+        self._refuse_foreign_data(graph)
+        self._checks.admit(self._workers())
         keys = [graph.root, *(leaf for leaf in graph.leaves if leaf != graph.root)]
         with warnings.catch_warnings():
             # The shared node is as large as it must be. Scattering it instead would not survive a worker.
@@ -47,6 +72,8 @@ class Cluster:
                 # A future keeps its result in a worker's memory, so drop each one as soon as it is counted.
                 pending = [future for future in pending if not future.done()]
                 tick(len(keys) - 1 - len(pending))
+                poll()
+            self._checks.admit(self._workers())  # before any result, or error, of a newcomer is believed
             return root.result()
         except KilledWorker:
             raise DaskcenterError(
@@ -54,70 +81,42 @@ class Cluster:
                 "Pass --memory-limit with each worker's memory, or a smaller --block-rows."
             ) from None
         except CancelledError:
-            raise DaskcenterError(
-                "the scheduler went away or cancelled the pass. Check the cluster."
-            ) from None
+            raise DaskcenterError(_GONE) from None
         finally:
             for future in [root, *pending]:
                 future.release()
 
     def _polls(self, root: Any) -> Iterator[None]:
         """Yield at short intervals until `root` is done, unless the cluster stays without workers."""
-        checked = staffed = time.monotonic()
+        timeout = self.worker_timeout or NO_WORKER_SECONDS
+        asked = staffed = time.monotonic()
         while not root.done():
             with suppress(TimeoutError):
                 root.exception(timeout=POLL_SECONDS)
             yield
-            if (now := time.monotonic()) - checked > 1 and not root.done():
-                checked, staffed = now, now if self._threads() else staffed
-                if now - staffed > NO_WORKER_SECONDS:
+            if (now := time.monotonic()) - asked > ROLL_CALL_SECONDS and not root.done():
+                self._checks.admit(workers := self._workers())
+                asked, staffed = now, now if workers else staffed
+                if now - staffed > timeout:
                     raise DaskcenterError(
-                        f"the cluster had no worker for {NO_WORKER_SECONDS} s. Start one: `dask worker`."
+                        f"the cluster had no worker for {timeout:g} s. Start one with `dask worker`, "
+                        "or wait longer for queued ones with --worker-timeout SECONDS."
                     )
 
-    def _threads(self) -> int:
+    def _workers(self) -> dict[str, int]:
+        """Return each worker's address and number of threads."""
         try:
-            return sum(self.client.nthreads().values())
+            return self.client.nthreads()
         except (OSError, AttributeError):  # a client that has lost its scheduler sets it to None
-            raise CancelledError from None
+            raise DaskcenterError(_GONE) from None
 
-    def check(self, probe: Callable[[], str] | None) -> None:
-        self._check_versions()
-        if probe is None:
-            return
-        expected = probe()
-        for address, seen in self.client.run(_answer_or_error, probe).items():
-            if seen != expected:
-                # zarr reads the chunks that it cannot find as fill values, with no error.
-                detail = f"It said: {seen}" if isinstance(seen, Exception) else "It reads other values there."
-                raise DaskcenterError(
-                    f"worker {address} cannot see the input that this process sees. Run `daskcenter ingest` "
-                    f"to a place that all workers share, and solve that store. {detail}"
+    def _refuse_foreign_data(self, graph: Graph) -> None:
+        for owner in {future.client for future in persisted(graph).values()} - {self.client, None}:
+            if owner.scheduler_info().get("id") != self.client.scheduler_info().get("id"):
+                raise InputError(
+                    "the Dask collection is persisted on another cluster than the one that is to run the "
+                    "passes. Pass its own client as `scheduler`, or use `threads`."
                 )
-
-    def _check_versions(self) -> None:
-        # A local function is pickled by value, so it runs even where the package is missing.
-        def version() -> str | None:
-            try:
-                return __import__("daskcenter").__version__
-            except (ImportError, AttributeError):
-                return None
-
-        found = {f"worker {address}": other for address, other in self.client.run(version).items()}
-        for place, other in {**found, "the scheduler": self.client.run_on_scheduler(version)}.items():
-            if other != __version__:
-                has = "lacks the daskcenter package" if other is None else f"has daskcenter {other}"
-                raise DaskcenterError(
-                    f"{place} {has}. Install daskcenter {__version__} on the whole cluster."
-                )
-
-
-def _answer_or_error(probe: Callable[[], str]) -> str | Exception:
-    """Return a failure instead of raising it, which would log a traceback on the worker."""
-    try:
-        return probe()
-    except DaskcenterError as error:
-        return error
 
 
 class _LeaveCtrlCToTheDriver(WorkerPlugin):
@@ -155,25 +154,46 @@ def start(workers: int, threads: int, memory_limit: int | None) -> Iterator[Clus
 
 
 @contextmanager
-def join(scheduler: str | Client) -> Iterator[Cluster]:
-    """Use a running cluster, for Dask collections too. A client that is given stays open."""
+def join(scheduler: Any, worker_timeout: float | None = None) -> Iterator[Cluster]:
+    """Use a running cluster, given as an address, a cluster object or a client. That stays open."""
     with ExitStack() as stack:
+        if in_a_task():
+            stack.enter_context(worker_client())  # gives up this task's thread, which the passes may need
         if isinstance(scheduler, str):
             stack.enter_context(silence_logging_cmgr(logging.CRITICAL))  # failures are raised, in one line
+        if not isinstance(scheduler, Client):
             scheduler = _connect(scheduler)
             stack.callback(scheduler.close)
+        elif scheduler.status == "closed":
+            raise InputError("the Client given as `scheduler` is closed. Pass an open one.")
         with scheduler.as_current():
-            yield Cluster(scheduler)
+            yield Cluster(scheduler, worker_timeout)
 
 
-def _connect(address: str) -> Client:
+def _connect(scheduler: Any) -> Client:
+    """A cluster object brings its own certificates. An address takes those of Dask's configuration."""
+    address = scheduler if isinstance(scheduler, str) else scheduler.scheduler_address
+    needs_certificates = isinstance(scheduler, str) and address.startswith(("tls://", "wss://"))
+    if needs_certificates:
+        _check_certificates(address)
     try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        return Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError):
         raise DaskcenterError(
             f"cannot reach a Dask scheduler at {redact(address)}. "
             "Check the address, such as tcp://HOST:8786, and that `dask scheduler` runs there."
+            + (" It must also accept this client's certificate." if needs_certificates else "")
         ) from None
+
+
+def _check_certificates(address: str) -> None:
+    try:
+        if Security().get_connection_args("client")["ssl_context"] is not None:
+            return
+        fault = "none are configured"
+    except OSError as error:
+        fault = f"the configured ones cannot be loaded ({error.strerror})"
+    raise InputError(f"{redact(address)} needs certificates, and {fault}. {_CERTIFICATES_ADVICE}")
 
 
 @contextmanager

@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
+from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import dask.local
+from dask.task_spec import Task
 from threadpoolctl import ThreadpoolController
 
-from daskcenter.engine.graph import Graph
+from daskcenter.clock import CutOff, cut_off, poll
+from daskcenter.engine.graph import Blocks, Graph
+
+# How often the driver looks up from a pass, for progress and signals.
+POLL_SECONDS = 0.05
+# How long a pass that has failed waits for its other tasks. Most stop at their next `poll`, well within it.
+WIND_DOWN_SECONDS = 0.25
 
 
 class Executor(Protocol):
@@ -24,34 +34,99 @@ class Executor(Protocol):
     def check(self, probe: Callable[[], str] | None) -> None:
         """Raise a clear error now if tasks could not run, or would get another answer from `probe`."""
 
-    def compute(self, graph: Graph, tick: Callable[[int], None]) -> list[Any]:
-        """Return the graph's root. `tick` is told how many blocks are done, and may raise to stop."""
+    def compute(self, graph: Graph, tick: Callable[[int], None]) -> Any:
+        """Return the graph's root. `tick` is told often how many blocks are done, and may raise to stop."""
+
+
+def compute_all(executor: Executor, delayed: Sequence[Any]) -> list[Any]:
+    """Do what `dask.compute` does, but on this executor."""
+    return executor.compute(Blocks(delayed).values(), lambda done: None)
 
 
 @dataclass
 class Threads:
-    """Dask's local scheduler, which finishes one subtree before it starts the next."""
+    """Dask's local scheduler, which finishes one subtree before it starts the next.
+
+    The calling thread runs no task. So it hears a signal even while a kernel or a read takes long.
+    """
 
     slots: int
 
     def check(self, probe: Callable[[], str] | None) -> None:
         """Threads have all that this process has."""
 
-    def compute(self, graph: Graph, tick: Callable[[int], None]) -> list[Any]:
-        leaves, done = set(graph.leaves), 0
+    def compute(self, graph: Graph, tick: Callable[[int], None]) -> Any:
+        leaves, done, lock, crew = set(graph.leaves), 0, threading.Lock(), _Crew()
 
-        def after_task(key: Any, *_: Any) -> None:
+        def report(key: Any = None, *_: Any) -> None:
             nonlocal done
-            done += key in leaves
-            tick(done)
+            with lock:
+                if crew.dismissed.is_set():
+                    raise CutOff
+                done += key in leaves
+                tick(done)
 
-        callbacks = [(None, None, None, after_task, None)]
-        if self.slots == 1 or len(leaves) == 1:
-            return dask.local.get_sync(graph.tasks, graph.root, callbacks=callbacks)
+        fetched = {key: Task(key, partial(_fetch, future)) for key, future in persisted(graph).items()}
+        is_serial = self.slots == 1 or len(leaves) == 1
+        get = dask.local.get_sync if is_serial else partial(dask.local.get_async, crew.submit, self.slots)
+        callbacks = [(None, None, None, report, None)]
         # Blocks are the parallelism: BLAS threads on top of them would only fight for the cores.
-        with self._pools.limit(limits=1), ThreadPoolExecutor(self.slots, "daskcenter") as pool:
-            return dask.local.get_async(pool.submit, self.slots, graph.tasks, graph.root, callbacks=callbacks)
+        with nullcontext() if is_serial else self._pools.limit(limits=1):
+            try:
+                root = crew.submit(partial(get, graph.tasks | fetched, graph.root, callbacks=callbacks))
+                while not wait([root], POLL_SECONDS).done:
+                    report()
+                    poll()
+                return root.result()
+            finally:
+                crew.dismiss()
 
     @cached_property
     def _pools(self) -> ThreadpoolController:
         return ThreadpoolController()
+
+
+class _Crew:
+    """A thread for each call. Unlike a `ThreadPoolExecutor`'s, one that hangs does not hold up the exit."""
+
+    def __init__(self) -> None:
+        self.dismissed = threading.Event()
+        self._running: set[Future[Any]] = set()
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        def work() -> None:
+            try:
+                with cut_off(self.dismissed.is_set):
+                    future.set_result(function(*arguments))
+            except BaseException as error:
+                future.set_exception(error)
+
+        future: Future[Any] = Future()
+        self._running.add(future)
+        future.add_done_callback(self._running.discard)
+        threading.Thread(target=work, name="daskcenter", daemon=True).start()
+        return future
+
+    def dismiss(self) -> None:
+        self.dismissed.set()
+        wait(self._running.copy(), WIND_DOWN_SECONDS)
+
+
+def in_a_task() -> bool:
+    """Say whether a Dask worker is running this code."""
+    try:
+        return "distributed" in sys.modules and sys.modules["distributed"].get_worker() is not None
+    except ValueError:
+        return False
+
+
+def persisted(graph: Graph) -> dict[Any, Any]:
+    """Return the nodes of a graph whose values a cluster holds."""
+    # Whoever has such nodes has imported distributed. Nobody else should pay for that import.
+    if (kind := getattr(sys.modules.get("distributed"), "Future", None)) is None:
+        return {}
+    return {key: node for key, node in graph.tasks.items() if isinstance(node, kind)}
+
+
+def _fetch(future: Any) -> Any:
+    return future.result()

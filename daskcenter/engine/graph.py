@@ -1,8 +1,4 @@
-"""The task graph of a pass.
-
-Every task returns a list: empty if its blocks had no rows, else of one result. A result may itself
-be None, so None cannot mark an empty block.
-"""
+"""The task graph of a pass."""
 
 from __future__ import annotations
 
@@ -14,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from dask.core import get_dependencies
 from dask.task_spec import DataNode, Task, TaskRef
+
+from daskcenter.data.checksum import checksum
 
 if TYPE_CHECKING:
     from daskcenter.engine.cache import Slot
@@ -29,6 +27,18 @@ class Steps:
     prepare: Callable[[Any], Any]
     per_block: Callable[[Any], Any]
     merge: Callable[[Sequence[Any]], Any] | None
+    with_checksums: bool = False
+
+
+@dataclass(frozen=True)
+class TaskOutput:
+    """What a task returns: the results of its blocks, and their checksums by block number, if asked for.
+
+    A block with no rows has no result. A result may itself be None, so None could not mark such a block.
+    """
+
+    results: list[Any]
+    checksums: dict[int, int]
 
 
 @dataclass(frozen=True)
@@ -69,6 +79,13 @@ class Blocks:
         tasks[root] = Task(root, _join, *map(TaskRef, leaves))
         return Graph(tasks, root, leaves)
 
+    def values(self) -> Graph:
+        """Return the graph that lists what the delayed objects themselves compute to."""
+        tasks, root = self._upstream(range(len(self))), f"values-{uuid.uuid4().hex}"
+        keys = [part.key for part in self.parts]
+        tasks[root] = Task(root, _listed, *map(TaskRef, keys))
+        return Graph(tasks, root, keys)
+
     def _map(
         self, steps: Steps, indices: range, slots: Sequence[Slot | None] | None
     ) -> tuple[dict[Any, Any], TaskRef, list[Any]]:
@@ -82,7 +99,7 @@ class Blocks:
             if self.lazy:
                 tasks[key] = Task(key, _apply, shared, TaskRef(part.key))
             else:
-                tasks[key] = Task(key, _read_and_apply, shared, part, slots[index] if slots else None)
+                tasks[key] = Task(key, _read_and_apply, shared, index, part, slots[index] if slots else None)
         return tasks, shared, leaves
 
     def _upstream(self, indices: range) -> dict[Any, Any]:
@@ -103,22 +120,34 @@ class Blocks:
         return dict(HighLevelGraph.merge(*(part.__dask_graph__() for part in self.parts)))
 
 
-def _apply(steps: Steps, batch: Any) -> list[Any]:
+def _apply(steps: Steps, batch: Any) -> TaskOutput:
     rows = steps.prepare(batch)
-    return [steps.per_block(rows)] if len(rows) else []
+    return TaskOutput([steps.per_block(rows)] if len(rows) else [], {})
 
 
-def _read_and_apply(steps: Steps, part: Any, slot: Slot | None) -> list[Any]:
+def _read_and_apply(steps: Steps, index: int, part: Any, slot: Slot | None) -> TaskOutput:
+    checksums = {}
+
     def compute() -> list[Any]:
-        return _apply(steps, part.read())
+        batch = part.read()
+        if steps.with_checksums:
+            checksums[index] = checksum(batch)
+        return _apply(steps, batch).results
 
-    return compute() if slot is None else slot.load_or(compute)
+    return TaskOutput(compute() if slot is None else slot.load_or(compute), checksums)
 
 
-def _join(*lists: list[Any]) -> list[Any]:
-    return [result for results in lists for result in results]
+def _listed(*values: Any) -> list[Any]:
+    return list(values)
 
 
-def _merge(steps: Steps, *lists: list[Any]) -> list[Any]:
-    results = _join(*lists)
-    return [steps.merge(results)] if len(results) > 1 and steps.merge else results
+def _join(*outputs: TaskOutput) -> TaskOutput:
+    checksums = {index: value for output in outputs for index, value in output.checksums.items()}
+    return TaskOutput([result for output in outputs for result in output.results], checksums)
+
+
+def _merge(steps: Steps, *outputs: TaskOutput) -> TaskOutput:
+    joined = _join(*outputs)
+    if len(joined.results) > 1 and steps.merge:
+        return TaskOutput([steps.merge(joined.results)], joined.checksums)
+    return joined

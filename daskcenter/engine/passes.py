@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
-from daskcenter.clock import Clock, Interrupted
+from daskcenter.clock import Clock, Interrupted, poll
 from daskcenter.engine.executors import Executor, Threads
-from daskcenter.engine.graph import Blocks, Steps
+from daskcenter.engine.graph import Blocks, Graph, Steps
+from daskcenter.engine.steady import InputWatch
 from daskcenter.errors import InputError
 from daskcenter.rows import Rows
 
@@ -64,6 +65,7 @@ class TreePasses:
 
     def __post_init__(self) -> None:
         self.n_blocks = len(self.blocks)
+        self.watch = InputWatch(self.blocks.parts)
 
     def run(
         self,
@@ -72,7 +74,7 @@ class TreePasses:
         merge: Callable[[Sequence[T]], T],
         reusable: str | None = None,
     ) -> T:
-        compute = partial(self._reduce, label, Steps(self.prepare, per_block, merge), reusable)
+        compute = partial(self._reduce, label, self._steps(per_block, merge), reusable)
         if self.checkpoint is None:
             result = compute()
         else:
@@ -82,31 +84,53 @@ class TreePasses:
 
     def each(self, label: str, per_block: Callable[[Rows], T]) -> Iterator[T]:
         """Yield each block's result in order, with only a few of them in memory at a time."""
-        steps, window = Steps(self.prepare, per_block, None), 2 * self.executor.slots
-        for start in range(0, self.n_blocks, window):
-            self._tick(label, start, 0)
-            graph = self.blocks.collect(steps, start, start + window)
-            yield from self.executor.compute(graph, partial(self._tick, label, start))
+        return self._in_order(label, per_block, 2 * self.executor.slots)
 
     def read(self) -> Iterator[Rows]:
-        """Yield the blocks themselves, in order, in this thread."""
-        for part in self.blocks.parts:
-            yield self.prepare(part.compute() if self.blocks.lazy else part.read())
+        """Yield the blocks that have rows, in order, one at a time."""
+        return self._in_order(None, _unchanged, 1)
+
+    def _steps(self, per_block: Callable[[Rows], T], merge: Callable[[Sequence[T]], T] | None) -> Steps:
+        return Steps(self.prepare, per_block, merge, self.watch.needs_checksums)
+
+    def _in_order(self, label: str | None, per_block: Callable[[Rows], T], window: int) -> Iterator[T]:
+        steps = self._steps(per_block, None)
+        for start in range(0, self.n_blocks, window):
+            yield from self._compute(label, self.blocks.collect(steps, start, start + window), start)
+        self.watch.check_files()
 
     def _reduce(self, label: str, steps: Steps, reusable: str | None) -> Any:
         slots = None
         if reusable is not None and self.cache is not None and not self.blocks.lazy:
             slots = self.cache.slots((reusable, self.prepare), self.blocks.parts)
-        self._tick(label, 0, 0)
-        results = self.executor.compute(self.blocks.reduce(steps, slots), partial(self._tick, label, 0))
+        results = self._compute(label, self.blocks.reduce(steps, slots), 0)
+        self.watch.check_files()
         if not results:
             raise InputError(NO_ROWS)
         return results[0]
 
-    def _tick(self, label: str, before: int, done: int) -> None:
-        self.on_block(label, before + done, self.n_blocks)
-        if before + done < self.n_blocks:
-            _stop_if_interrupted(self.clock)
+    def _compute(self, label: str | None, graph: Graph, before: int) -> list[Any]:
+        """After a signal no block is begun, and those in progress get a moment to finish the pass."""
+        told = -1
+
+        def tick(done: int) -> None:
+            nonlocal told
+            if label is not None:
+                self.on_block(label, before + done, self.n_blocks)
+            if done > told and before + done < self.n_blocks:
+                _stop_if_interrupted(self.clock)
+            if self.clock.overdue():
+                raise Interrupted
+            told = done
+
+        try:
+            tick(0)
+            output = self.executor.compute(graph, tick)
+        except Interrupted:
+            self.clock.hand_over()
+            raise
+        self.watch.check_blocks(output.checksums)
+        return output.results
 
 
 @dataclass
@@ -130,6 +154,7 @@ class FoldPasses:
         done = 0
         for done, rows in enumerate(self.read(), start=1):
             _stop_if_interrupted(self.clock)
+            poll()
             if len(rows):
                 result = per_block(rows)
                 so_far = [merge([*so_far, result]) if so_far else result]
@@ -143,7 +168,8 @@ class FoldPasses:
 
 def _stop_if_interrupted(clock: Clock) -> None:
     if clock.interrupted:
-        raise Interrupted("interrupted before any answer was measured.")
+        clock.hand_over()
+        raise Interrupted
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import time
 
 import numpy as np
 import psutil
@@ -34,13 +35,14 @@ SEARCHING = ANNOUNCING.format(module="daskcenter.solvers.portfolio", owner="Port
 IN_OR_TOOLS = ANNOUNCING.format(module="ortools.sat.python.cp_model", owner="CpSolver", method="solve")
 
 SIGNALLED_IN_A_PASS = """
-import os, signal
+import os, signal, time
 from daskcenter.cli.main import main
 from daskcenter.methods.paper import mapreduce
 
 def build_cells(problem, rows, tau, build_cells=mapreduce.build_cells):
     if tau == 4 and rows.ids[0] == 20:
         os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(0.3)
     return build_cells(problem, rows, tau)
 
 mapreduce.build_cells = build_cells
@@ -98,6 +100,7 @@ def test_a_signal_before_any_answer_is_a_clear_error():
         if not sent:
             sent.append(True)
             signal.raise_signal(signal.SIGINT)
+            time.sleep(0.3)  # tasks run in other threads, and only the main one handles signals
         return np.abs(a - b).sum()
 
     sent = []
