@@ -6,6 +6,7 @@ import operator
 import reprlib
 from dataclasses import is_dataclass
 from functools import cache
+from itertools import chain
 from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
@@ -21,6 +22,8 @@ def check_types(record: Any) -> None:
 
 def _all_match(items: list[Any], hint: Any) -> bool:
     """A result can list millions of numbers, so Python's own are checked without a call for each."""
+    if get_origin(hint) is list and set(map(type, items)) <= {list}:
+        return _all_match(list(chain.from_iterable(items)), get_args(hint)[0])
     if hint in (int, float) and set(map(type, items)) <= {int, hint}:
         return all(map(operator.eq, items, items))
     return hint is Any or all(_matches(item, hint) for item in items)

@@ -73,6 +73,17 @@ class Instance:
         """Return the rows that an option lists, all of which must be in use."""
         return _named_rows(self.dataset, self.preparing, flag, ids)
 
+    def check_unchanged(self, centers: Rows) -> None:
+        """After the last read, refuse an input that no longer has these centers and the fixed ones."""
+        if self.tree is None:
+            return
+        watch, fixed = self.tree.watch, self.problem.fixed
+        watch.check_files()
+        for rows in (centers, fixed[fixed.ids >= 0]) if watch.needs_checksums else ():
+            for start in range(0, len(rows), self.plan.block_rows):
+                some = rows[start : start + self.plan.block_rows]
+                watch.check_rows(some, self.rows(some.ids))
+
 
 @contextmanager
 def open_instance(source: Any, options: Options, clock: Clock, on_block: OnBlock) -> Iterator[Instance]:
@@ -105,6 +116,8 @@ def _tree(
     options, blocks = source.options, Blocks(source.dataset.parts(plan.block_rows))
     executor.check(None if blocks.lazy else partial(_glance, blocks.parts[0], source.matrix))
     tree = TreePasses(blocks, _cleaning(source, columns), executor, clock, on_block)
+    if source.matrix is not None:
+        tree.watch.add_file(source.matrix.array)
     if options.checkpoint is not None:
         identity = (__version__, source.fingerprint, options.record(), plan.block_rows)
         tree.checkpoint = Checkpoint(options.checkpoint, identity)

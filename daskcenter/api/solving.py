@@ -169,10 +169,13 @@ def _find(instance: Instance, clock: Clock, watcher: Watcher) -> Result:
         start=None if options.start is None else _start(instance, options.start),
         **{name: getattr(options, name) for name in names},
     )
-    outcome = get_method(options.method)(call)
+    with clock.at_work():
+        outcome = get_method(options.method)(call)
     if instance.tree and instance.tree.cache is not None and not clock.interrupted:
         instance.tree.cache.prune()
-    return build_result(instance, outcome, clock)
+    result = build_result(instance, outcome, clock)
+    instance.check_unchanged(outcome.centers)
+    return result
 
 
 def _start(instance: Instance, row: int) -> Rows:
@@ -212,7 +215,8 @@ def _write(folder: Path, result: Result, instance: Instance, remark: str) -> Res
         try:
             labels = instance.tree.each("labelling", labelling)
             numbered = replace(existing, ids=existing_ids(existing.ids))
-            sketch = output.write_labels(result, instance.dataset, labels, numbered)
+            with instance.tree.clock.at_work():
+                sketch = output.write_labels(result, instance.dataset, labels, numbered)
         except Interrupted:  # hand over the answer at once
             obstacle = "the run was interrupted"
     if obstacle:

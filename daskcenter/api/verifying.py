@@ -125,6 +125,7 @@ def _judge(result: Result, instance: Instance) -> Verdict:
         *_false_of_coordinates(result, instance),
         *_false_of_figures(result, instance, radius),
     ]
+    instance.check_unchanged(centers)
     if claims_proof and not proven:
         false.append("the certificate does not prove its bound")
     unchecked = []

@@ -75,12 +75,13 @@ def as_geojson(result: ResultFields, sketch: Sketch | None) -> str:
         ):
             facts = {"kind": "outlier", "row": row, "center": owner, "distance_km": distance}
             features.append(_feature(_point(*place), facts))
-    lines = ",\n".join(json.dumps(feature, allow_nan=False) for feature in features)
+    lines = ",\n".join(map(json.JSONEncoder(allow_nan=False).encode, features))
     return f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'
 
 
 def _point(latitude: float, longitude: float) -> dict[str, Any]:
-    return {"type": "Point", "coordinates": [float(wrapped(longitude)), latitude]}
+    east = longitude if abs(longitude) <= 180 else float(wrapped(longitude))  # NumPy is slow on one number
+    return {"type": "Point", "coordinates": [east, latitude]}
 
 
 def _feature(geometry: Any, facts: dict[str, Any], columns: dict[str, Any] | None = None) -> dict[str, Any]:

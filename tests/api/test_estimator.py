@@ -18,9 +18,7 @@ POINTS = np.r_[BLOBS, [[500, -500], [-300, 400]]]
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 def test_scikit_learn_accepts_it():
     # As for KMeans: the check shuffles the rows, which decides between equal answers and orders the labels.
-    by_order = {
-        "check_sample_weight_equivalence_on_dense_data": "the order of the rows matters"
-    }
+    by_order = {"check_sample_weight_equivalence_on_dense_data": "the order of the rows matters"}
     outcomes = check_estimator(RobustKCenter(), expected_failed_checks=by_order)
     assert sum(outcome["status"] == "passed" for outcome in outcomes) > 40
     check_dataframe_column_names_consistency("RobustKCenter", RobustKCenter(2, epsilon=1))

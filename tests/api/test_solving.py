@@ -190,3 +190,16 @@ def test_a_run_on_threads_does_not_import_what_it_does_not_need():
     code = "import sys, numpy, daskcenter; daskcenter.solve(numpy.ones((3, 2)), k=1); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not {"distributed", "rich", "zarr"} & set(loaded.split())
+
+
+def test_fewer_distinct_rows_than_centers_are_noted():
+    result = solve(np.repeat([[0.0, 0], [1, 0], [0, 1]], 5, axis=0), k=8)
+    assert len(result.centers) == 3 and "Only 3 of the 8 centers" in result.notes[-1]
+
+
+def test_a_polars_series_is_a_column():
+    polars = pytest.importorskip("polars")
+    points, teams = np.arange(8.0)[:, None], polars.Series(["a"] * 6 + ["b"] * 2)
+    fixed, weight = polars.Series([True] + [False] * 7), polars.Series([1] * 8)
+    result = solve(points, group=teams, quota={"b": 1}, fixed=fixed, weight=weight, epsilon=0)
+    assert result.radius == 3 and result.centers in ([0, 6], [0, 7])
