@@ -34,6 +34,18 @@ def _sweep(tiles: Tiles, search: Callable[[int, int], int], work: int) -> None:
         done = search(done, work)
 
 
+def _batches(targets: Array, work: int) -> list[slice]:
+    """Cut the targets so that one tile against all of a batch is one call's work."""
+    return list(slices(len(targets), max(1, work // (TILE * targets.shape[1]))))
+
+
+def _lower(tiles: Tiles, targets: Array, norm: int, keys: Array, owners: Array, work: int) -> None:
+    """Hand each row, in sorted order, to its nearest target if that beats its key."""
+    for some in _batches(targets, work):
+        arrays = tiles.arrays(), _columns(targets[some]), some.start, norm, keys, owners
+        _sweep(tiles, partial(box_kernels.nearest, *arrays), work)
+
+
 class BoxIndex(Index):
     """Points in tiles with bounding boxes. They are sorted on first use."""
 
@@ -46,10 +58,6 @@ class BoxIndex(Index):
         leaf_rows = self.tuning.large_leaf if len(self) > self.tuning.large else self.tuning.small_leaf
         return self._once("tiles", lambda: tile(self.points, leaf_rows))
 
-    def _batches(self, targets: Array) -> list[slice]:
-        """Cut the targets so that one tile against all of a batch is one call's work."""
-        return list(slices(len(targets), max(1, self.tuning.call_work // (TILE * self.points.shape[1]))))
-
     def nearest_keys(self, targets: Array, spread: Spread = map) -> tuple[Array, Array]:
         keys, owners = np.full(len(self), np.inf), np.full(len(self), -1, np.int32)
         if not len(targets):
@@ -60,9 +68,7 @@ class BoxIndex(Index):
                 box_kernels.nearest_unsorted(points, _columns(targets), self._norm, keys[rows], owners[rows])
             return keys, owners
         tiles = self._tiles
-        for some in self._batches(targets):
-            arrays = tiles.arrays(), _columns(targets[some]), some.start, self._norm, keys, owners
-            _sweep(tiles, partial(box_kernels.nearest, *arrays), self.tuning.call_work)
+        _lower(tiles, targets, self._norm, keys, owners, self.tuning.call_work)
         return tiles.unsorted(keys), tiles.unsorted(owners)
 
     def within(self, targets: Array, radii: Array | float) -> Pairs:
@@ -77,7 +83,7 @@ class BoxIndex(Index):
     def collected(
         self, targets: Array, radii: Array | float, masses: Array, floors: Array | None = None
     ) -> Array:
-        tiles, batches = self._tiles, self._batches(targets)
+        tiles, batches = self._tiles, _batches(targets, self.tuning.call_work)
         limits, masses, values = self._limits(targets, radii), np.array(masses, float), np.zeros(len(self))
         floors = np.empty(0) if floors is None or len(batches) > 1 else floors
         for some in batches:
@@ -113,6 +119,7 @@ class _BoxFrontier(Frontier):
         self._queues, self._lengths = np.empty((n_branches, 0), np.uint32), np.zeros(n_branches, np.int64)
         self._seen, self._boxed = np.zeros((2, n_tiles), np.int64)
         self._bounds = (*np.empty((2, n_tiles), np.int64), *np.empty((3, n_branches), np.int64))
+        self._struck: list[tuple[Array, Array]] = []  # positions, and the keys that they had
         self._make_room(1)
         box_kernels.rank(tiles.arrays(), self._bounds, self._keys, np.arange(n_tiles))
 
@@ -134,9 +141,20 @@ class _BoxFrontier(Frontier):
 
     def strike(self, points: Array) -> None:
         positions = self._tiles.positions[points].astype(np.uint64)
+        self._struck.append((positions, self._keys[positions]))
         self._keys[positions] = 0.0
         changed = np.unique(np.searchsorted(self._tiles.starts, positions, side="right") - 1)
         box_kernels.rank(self._tiles.arrays(), self._bounds, self._keys, changed)
+
+    def reopen(self) -> None:
+        if not self._struck:
+            return
+        for positions, keys in reversed(self._struck):
+            self._keys[positions] = keys
+        tiles, picked = self._tiles, self._chosen[:, : self.count].T
+        _lower(tiles, picked, self._norm, self._keys, self._owners, self._tuning.call_work)
+        self._struck, self._lengths[:], self._seen[:], self._boxed[:] = [], 0, 0, 0
+        box_kernels.rank(tiles.arrays(), self._bounds, self._keys, np.arange(len(tiles.boxes)))
 
     def settle(self, floor: float = 0.0) -> tuple[Array, Array]:
         tiles = self._tiles

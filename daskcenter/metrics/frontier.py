@@ -40,11 +40,18 @@ class Frontier(ABC):
 
     @abstractmethod
     def strike(self, points: Array) -> None:
-        """Set these points' keys to 0, so that they are never picked."""
+        """Keep these points from being picked."""
+
+    @abstractmethod
+    def reopen(self) -> None:
+        """Undo every `strike`."""
 
     @abstractmethod
     def settle(self, floor: float = 0.0) -> tuple[Array, Array]:
-        """Return all keys and owners. A key below `floor` may be too high, and its owner not the nearest."""
+        """Return all keys and owners. A key below `floor` may be too high, and its owner not the nearest.
+
+        No point may be struck. The arrays may be the frontier's own.
+        """
 
 
 class Measuring(Protocol):
@@ -73,7 +80,7 @@ class LazyFrontier(Frontier):
     def __init__(self, index: Measuring, keys: Array, spread: Spread = map) -> None:
         self._index, self._tuning, self._spread = index, index.tuning, spread
         self._keys, self._owners = keys, np.full(len(keys), -1, np.int32)
-        self._seen = np.zeros(len(keys), np.int32)
+        self._seen, self._open = np.zeros(len(keys), np.int32), np.ones(len(keys), bool)
         self._picks: list[int] = []
         self._centers, self._n_prepared = index.prepared(index.points[:0]), 0
         self._width = 2.0 * self._tuning.shortlist  # the points above a round's threshold
@@ -106,9 +113,13 @@ class LazyFrontier(Frontier):
         return np.array([point]), np.array([key])
 
     def strike(self, points: Array) -> None:
-        self._keys[points] = 0.0
-        kept = self._keys[self._listed] > 0
+        self._open[points] = False
+        kept = self._open[self._listed]
         self._listed, self._listed_keys = self._listed[kept], self._listed_keys[kept]
+
+    def reopen(self) -> None:
+        if not self._open.all():
+            self._open[:], self._listed, self._listed_keys = True, self._listed[:0], self._listed_keys[:0]
 
     def settle(self, floor: float = 0.0) -> tuple[Array, Array]:
         self._catch_up(np.flatnonzero(self._keys >= floor), floor)
@@ -118,13 +129,17 @@ class LazyFrontier(Frontier):
         """Draw up a shortlist, which may come out empty. Say whether any point could be on it."""
         keys, size = self._keys, self._tuning.shortlist
         step = max(1, len(keys) // self._tuning.threshold_sample)
-        sample, rank = keys[::step], int(self._width / step) + 1
+        sample, rank = keys[::step][self._open[::step]], int(self._width / step) + 1
         floor = np.partition(sample, -rank)[-rank] if rank <= len(sample) else 0.0
         floor = max(float(floor), np.finfo(float).smallest_subnormal)
-        if not len(above := np.flatnonzero(keys >= floor)):
+        above = np.flatnonzero(keys >= floor)
+        if not (is_open := self._open[above]).any():
             return False
-        self._catch_up(above, floor)
-        above, self._bar = above[keys[above] >= floor], (floor, len(keys))
+        # Struck points follow a step behind, so that little is left to measure whenever the traversal ends.
+        self._catch_up(
+            above[is_open | (self.count - self._seen[above] >= self._tuning.catch_up_centers)], floor
+        )
+        above, self._bar = above[is_open & (keys[above] >= floor)], (floor, len(keys))
         self._width = min(len(keys), self._width * float(np.clip(size / (len(above) + 1), 0.7, 2)))
         if len(above) > size:
             found = keys[above]

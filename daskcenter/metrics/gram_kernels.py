@@ -59,6 +59,28 @@ def squares_from(points: Array, row: int, rows: Array) -> Array:
 
 
 @kernel
+def normalize(points: Array, out: Array) -> int:
+    """Write the points at length 1. Return the first that has no length, or -1."""
+    bits = out.view(np.int64)
+    for i in range(len(points)):
+        largest = 0
+        for j in range(points.shape[1]):
+            out[i, j] = points[i, j]
+        for j in range(points.shape[1]):
+            largest = max(largest, bits[i, j] & 0x7FFFFFFFFFFFFFFF)  # the absolute value
+        if not largest:
+            return i
+        size, total = np.int64(largest).view(np.float64), 0.0
+        for j in range(points.shape[1]):
+            out[i, j] = value = out[i, j] / size  # first, or the squares could overflow
+            total = _plus(total, value * value)
+        factor = 1 / np.sqrt(total)
+        for j in range(points.shape[1]):
+            out[i, j] *= factor
+    return -1
+
+
+@kernel
 def center(points: Array, rows: Array, middle: Array, scale: float, error: float, out: Array) -> Array:
     """Write these rows centered and scaled. Return their squares less `error`, or -inf for a huge one."""
     squares = np.empty(len(rows), np.float32)

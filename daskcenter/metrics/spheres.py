@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from daskcenter.compiled import frozen
 from daskcenter.errors import InputError
 from daskcenter.metrics.base import Metric
+from daskcenter.metrics.gram_kernels import normalize
 from daskcenter.metrics.norms import Norm
 
 EARTH_RADIUS_KM = 6371.0088
@@ -71,12 +73,9 @@ class Angular(_Sphere):
     unit = "rad"
 
     def embed(self, points: np.ndarray, ids: np.ndarray) -> np.ndarray:
-        largest = np.maximum(points.max(axis=1), -points.min(axis=1))
-        if not largest.all():
+        units = np.empty(points.shape)
+        if (zero := normalize(frozen(points), units)) >= 0:
             raise InputError(
-                f"row {ids[largest.argmin()]} is a zero vector, which has no angle. "
-                "Remove it, or use --metric euclidean."
+                f"row {ids[zero]} is a zero vector, which has no angle. Remove it, or use --metric euclidean."
             )
-        units = np.divide(points, largest[:, None], dtype=np.float64)
-        units /= np.sqrt(np.einsum("ij,ij->i", units, units))[:, None]
         return units

@@ -1,0 +1,119 @@
+"""Traverse, measure the radius, and prove what the gaps prove."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from daskcenter.certificate.apart import Apart, apart_after
+from daskcenter.certificate.status import Status, guarantee_of, status_of
+from daskcenter.clock import Interrupted
+from daskcenter.coreset.room import without_points
+from daskcenter.coreset.traversal import Traversal, gaps_of, on_threads
+from daskcenter.errors import InputError
+from daskcenter.methods.greedy.picks import Picks, completed, largest_set, most_centers
+from daskcenter.methods.greedy.stages import in_stages
+from daskcenter.methods.run import Outcome, Round, Run
+from daskcenter.metrics.base import Metric
+from daskcenter.metrics.frontier import Spread
+from daskcenter.rows import Rows
+
+# Gonzalez's factor, which holds for an exact order with no limit but k, and no outliers.
+_FACTOR = 2.0
+
+_OUTLIERS_FIRST = (
+    "Farthest-first picks outliers first: -z changes the radius and the bound, but not the centers. "
+    "The default method leaves outliers out."
+)
+_APPROXIMATE = (
+    "The rows did not fit in memory, so the order is approximate: each center was the farthest of the rows "
+    "that a pass brought back. The gaps and the radius are exact. A higher --memory-limit may hold all rows."
+)
+
+
+def greedy(run: Run) -> Outcome:
+    """Return the centers in the order of a farthest-first traversal, so that any prefix is a selection."""
+    problem, fits = run.problem, run.n_rows <= run.plan.sample_rows
+    with on_threads(run.plan.threads) as spread:
+        picks = _in_memory(run, spread) if fits else in_stages(run, spread)
+    apart = picks.apart if picks.apart and picks.apart.radius else None
+    if apart and not problem.metric.trusted:
+        _check_triangles(run, apart)
+    status = _status(run, picks, apart.radius if apart else 0.0)
+    state = Round(len(picks.centers), picks.n_held, picks.radius, status.lower_bound, run.clock.elapsed())
+    run.on_round(state)
+    return Outcome(
+        picks.centers,
+        picks.radius,
+        status,
+        "far-apart rows",
+        picks.n_points,
+        [state],
+        apart.certificate(problem) if apart else None,
+        gaps=gaps_of(problem, picks.keys).tolist(),
+        notes=[note for note, applies in ((_OUTLIERS_FIRST, problem.z), (_APPROXIMATE, not fits)) if applies],
+    )
+
+
+def _in_memory(run: Run, spread: Spread) -> Picks:
+    problem, constraint = run.problem, run.problem.constraint
+    rows = _joined(list(run.passes.run("reading", _alone, _together)), spread)
+    traversal = Traversal(problem, rows, spread)
+    start = None if run.start is None else int(np.flatnonzero(rows.ids == run.start.ids[0])[0])
+    in_time = traversal.run(run.clock, start)
+    picked, radius, apart = rows[traversal.order], traversal.radius(), None
+    spare = constraint.spare(rows) if traversal.room.credit else rows[:0]
+    centers, keys = completed(problem, picked, traversal.keys, spare, in_time)
+    with suppress(Interrupted):
+        k = most_centers(constraint, largest_set(constraint, rows))
+        apart = apart_after(problem, picked, traversal.keys, rows, traversal.frontier, k, clock=run.clock)
+    return Picks(centers, keys, radius, apart, len(rows), len(rows), in_time)
+
+
+def _alone(rows: Rows) -> tuple[Rows, ...]:
+    return (rows,)
+
+
+def _together(parts: Sequence[tuple[Rows, ...]]) -> tuple[Rows, ...]:
+    return tuple(rows for part in parts for rows in part)
+
+
+def _joined(blocks: list[Rows], spread: Spread) -> Rows:
+    """Concatenate on several threads, and let go of each block once it is copied."""
+    if len(blocks) == 1:
+        return blocks[0]
+    rows, ends = Rows.concat([without_points(block) for block in blocks]), np.cumsum(list(map(len, blocks)))
+    kind = np.result_type(*{block.points.dtype for block in blocks})
+    points = np.empty((len(rows), blocks[0].points.shape[1]), kind)
+
+    def move(number: int) -> None:
+        block, blocks[number] = blocks[number], rows
+        points[ends[number] - len(block) : ends[number]] = block.points
+
+    list(spread(move, range(len(blocks))))
+    return replace(rows, points=points)
+
+
+def _check_triangles(run: Run, apart: Apart) -> None:
+    """The proof needs that no row is close to two witnesses, which only a true metric promises."""
+    count = partial(_most_served, run.problem.metric, apart.witnesses.points, apart.radius)
+    if run.passes.run("checking", count, max) > 1:
+        raise InputError("the distances break the triangle inequality. Pass a true metric.")
+
+
+def _most_served(metric: Metric, witnesses: np.ndarray, radius: float, rows: Rows) -> float:
+    return float(metric.index(rows.points).collected(witnesses, radius, np.ones(len(witnesses))).max())
+
+
+def _status(run: Run, picks: Picks, bound: float) -> Status:
+    reason = "farthest-first proves no more here; use the default method for a better radius and bound"
+    if not picks.in_time or (run.clock.expired() and not bound):
+        reason = run.clock.reason()
+    status = status_of(picks.radius, bound, run.epsilon, reason)
+    if status.name == "stopped" and picks.in_time:
+        return guarantee_of(picks.radius, bound, _FACTOR, reason)
+    return status

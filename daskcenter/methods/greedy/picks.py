@@ -1,0 +1,52 @@
+"""What a traversal has found, in memory or beyond."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from daskcenter.certificate.apart import Apart
+from daskcenter.constraints.base import Constraint
+from daskcenter.coreset.room import without_points
+from daskcenter.errors import InputError
+from daskcenter.problem import Problem
+from daskcenter.rows import Rows
+
+
+@dataclass(frozen=True)
+class Picks:
+    """Centers in the order picked, with their keys at the time. `n_held` rows were in memory at once."""
+
+    centers: Rows
+    keys: np.ndarray
+    radius: float
+    apart: Apart | None
+    n_points: int
+    n_held: int
+    in_time: bool
+
+
+def completed(
+    problem: Problem, centers: Rows, keys: np.ndarray, spare: Rows, in_time: bool
+) -> tuple[Rows, np.ndarray]:
+    """Fill the limits up from `spare`. After a whole traversal, any row that fits is at distance 0."""
+    if in_time or problem.constraint.shortfall(centers):
+        centers = problem.constraint.fill(centers, spare)
+    if not len(centers) and not len(problem.fixed):
+        raise InputError("no row can be a center. Loosen the quotas, the budget or --candidates.")
+    if shortfall := problem.constraint.shortfall(centers):
+        raise InputError(f"{shortfall}. Lower its quota, or allow more of its rows as centers.")
+    return centers, np.r_[keys, np.zeros(len(centers) - len(keys))]
+
+
+def largest_set(constraint: Constraint, rows: Rows) -> Rows:
+    """Return, without their points, the rows that bound how many centers there can be."""
+    rows = without_points(rows)[np.flatnonzero(rows.eligible)]
+    return rows[constraint.pick(rows, np.ones(len(rows)))]
+
+
+def most_centers(constraint: Constraint, largest: Rows) -> int:
+    """A checker may buy part of a center with the rest of a budget, so the count is rounded up."""
+    return math.ceil(constraint.most_value(largest, np.ones(len(largest))))
