@@ -6,12 +6,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
+from os import PathLike
 from typing import Any, Self
 
 import numpy as np
 
 from daskcenter.api.assigning import Assigner
-from daskcenter.api.parsing import whole
+from daskcenter.api.parsing import existing_centers, whole
 from daskcenter.api.solving import solve
 from daskcenter.data.dataset import Batch
 from daskcenter.data.sources import is_dask
@@ -120,7 +121,9 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         k = _DEFAULT_K if self.quota is None and self.budget is None else None
         if sample_weight is not None:
             weight = sample_weight if is_dask(sample_weight) else _weights(sample_weight)
-        held = np.asarray(self._points(existing, reset=False)) if np.shape(existing)[:1] > (0,) else None
+        if isinstance(existing := existing_centers("existing", existing), str | PathLike):
+            raise InputError(f"fit takes existing as an array or a DataFrame, like X. Load {existing} first.")
+        held = None if existing is None else np.asarray(self._points(existing, reset=False))
         names = list(getattr(self, "feature_names_in_", []))
         # Only their names tell a latitude from a longitude.
         by_name = self.metric == "haversine" and len(names) == 2

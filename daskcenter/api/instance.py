@@ -176,7 +176,9 @@ def _preparing(source: Source, columns: Columns, limits: Limits, scaling: Scalin
     largest = 1.0 if scaling else None if source.is_streamed else source.dataset.largest
     metric, dtype = source.metric, np.dtype(source.rows.dtype)
     if largest is not None:
-        metric = metric.for_scale(max(largest, float(np.abs(existing).max(initial=0))))
+        metric = metric.for_scale(
+            max(largest, float(existing.max(initial=0)), -float(existing.min(initial=0)))
+        )
     # Kernels take rows and centers of one type, and an existing center must not move by rounding.
     with np.errstate(over="ignore"):
         is_exact = dtype.itemsize >= existing.itemsize or np.array_equal(existing.astype(dtype), existing)

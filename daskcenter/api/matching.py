@@ -98,10 +98,7 @@ def _refuse_longer_vectors(dataset: Dataset, roles: Roles) -> None:
     element = re.fullmatch(r"(x|.*\[)(\d+)(\]?)", dataset.columns[-1])
     if element and int(element[2]) + 1 == len(dataset.columns):
         following = f"{element[1]}{len(dataset.columns)}{element[3]}"
-        if following in dataset.take_table(_NO_ROWS).column_names and following not in {
-            *roles.labels,
-            *roles.numbers,
-        }:
+        if following in set(dataset.take_table(_NO_ROWS).column_names) - {*roles.labels, *roles.numbers}:
             raise InputError(
                 f"its rows are longer than the input's {len(dataset.columns):,} values. "
                 "Give both in the same columns."

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import os
-import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import partial
 from pathlib import Path
@@ -60,29 +59,6 @@ def _mark(flag: str, value: Any) -> bool | None:
     return parsing.switch(flag, value) or None
 
 
-def _fixed(flag: str, value: Any) -> Any:
-    """Row numbers, the name of a column that marks rows, or a boolean mask."""
-    if isinstance(value, str):
-        is_name = value.strip() and not any(re.fullmatch(r"[\d\s.+-]+", item) for item in value.split(","))
-        return value if is_name else parsing.row_numbers(flag, value)
-    if hasattr(value, "shape") or (isinstance(value, list | tuple) and all(map(np.isscalar, value))):
-        values = np.asarray(value)
-        if values.dtype == bool and values.ndim == 1:
-            return values
-        value = values.tolist() if hasattr(value, "shape") else value
-    return parsing.row_numbers(flag, value)
-
-
-def _existing(flag: str, value: Any) -> Any:
-    """A file, an array or a table. One with no rows, as before a first batch is labelled, is none at all."""
-    if isinstance(value, Iterator) or (isinstance(value, str) and value in ("", "-")):
-        raise InputError(
-            f"{flag} must be a file, an array or a table, not {value!r}. Save the centers first."
-        )
-    rows = len(value) if isinstance(value, list | tuple) else next(iter(getattr(value, "shape", ())), None)
-    return None if isinstance(rows, int) and rows == 0 else value
-
-
 def _function(flag: str, value: Any) -> Any:
     if not callable(value):
         raise InputError(
@@ -130,8 +106,8 @@ class Options:
     cost: Any = _option(PROBLEM, _column)
     budget: float | None = _option(PROBLEM, number)
     matroid: Callable[[list[int]], bool] | None = _option(PROBLEM, _function)
-    fixed: Any = _option(PROBLEM, _fixed, ())
-    existing: Any = _option(PROBLEM, _existing)
+    fixed: Any = _option(PROBLEM, parsing.fixed_rows, ())
+    existing: Any = _option(PROBLEM, parsing.existing_centers)
     candidates: Any = _option(PROBLEM, _column)
     weight: Any = _option(PROBLEM, _column)
 

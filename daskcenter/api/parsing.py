@@ -9,9 +9,11 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
+
+import numpy as np
 
 from daskcenter.errors import InputError, suggestion
 from daskcenter.methods.schedules import Doubling, Power, Schedule
@@ -130,6 +132,29 @@ def names(flag: str, value: Any) -> tuple[str, ...]:
 def row_numbers(flag: str, value: Any) -> tuple[int, ...]:
     items = [value] if isinstance(value, numbers.Integral) else _items(flag, value)
     return _distinct(flag, tuple(whole(f"a row number in {flag}", item) for item in items))
+
+
+def fixed_rows(flag: str, value: Any) -> Any:
+    """Row numbers, the name of a column that marks rows, or a boolean mask."""
+    if isinstance(value, str):
+        is_name = value.strip() and not any(re.fullmatch(r"[\d\s.+-]+", item) for item in value.split(","))
+        return value if is_name else row_numbers(flag, value)
+    if hasattr(value, "shape") or (isinstance(value, list | tuple) and all(map(np.isscalar, value))):
+        values = np.asarray(value)
+        if values.dtype == bool and values.ndim == 1:
+            return values
+        value = values.tolist() if hasattr(value, "shape") else value
+    return row_numbers(flag, value)
+
+
+def existing_centers(flag: str, value: Any) -> Any:
+    """A file, an array or a table. One with no rows, as before a first batch is labelled, is none at all."""
+    if isinstance(value, Iterator) or (isinstance(value, str) and value in ("", "-")):
+        raise InputError(
+            f"{flag} must be a file, an array or a table, not {value!r}. Save the centers first."
+        )
+    rows = len(value) if isinstance(value, list | tuple) else next(iter(getattr(value, "shape", ())), None)
+    return None if isinstance(rows, int) and rows == 0 else value
 
 
 def quota_rules(flag: str, value: Any) -> tuple[Rule, ...]:

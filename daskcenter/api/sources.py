@@ -76,11 +76,11 @@ class Source:
 
 def open_source(source: Any, options: Options, columns: Columns, may_stream: bool = False) -> Source:
     """Open the input as a dataset or, if `may_stream` and neither it nor an option objects, as a stream."""
-    if options.metric == "precomputed":
-        return _open_matrix(source, options, columns)
     is_serial, notes = is_sequential(source, options), []
     if is_serial and options.memory_limit is not None:
         refuse_tiny_limit(options.memory_limit)  # opening a table means reading all of it
+    if options.metric == "precomputed":
+        return _open_matrix(source, options, columns)
     if may_stream and is_serial and (need := _look_ahead(source, options, columns)):
         notes.append(f"The input was copied before the stream began, as {need} needs all rows.")
 
