@@ -1,7 +1,8 @@
 """The examples in README.md and docs/ run, a page's blocks in order, on a cut of the cities.
 
 A block marked `no-test` is skipped. A `toml NAME` block writes that file. An `sh` block may hold `daskcenter`
-commands, with `> FILE` at their end, and `mkdir` and `cp`.
+commands, with `> FILE` at their end, and `mkdir` and `cp`. A `text output` block is what the `python` block
+before it prints.
 """
 
 import re
@@ -18,12 +19,15 @@ from daskcenter.cli.main import cli as commands
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+RUNNABLE = ("sh", "python", "toml")
 BLOCK = re.compile(r"^```(\w*) *([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def examples(page):
     blocks = BLOCK.findall(page.read_text("utf-8"))
-    return [block for block in blocks if block[0] in ("sh", "python", "toml") and block[1] != "no-test"]
+    return [
+        block for block in blocks if block[1] == "output" or (block[0] in RUNNABLE and block[1] != "no-test")
+    ]
 
 
 def run_line(words, cli):
@@ -39,11 +43,14 @@ def run_line(words, cli):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_the_examples_run(page, checkout, cli):
+def test_the_examples_run(page, checkout, cli, capsys):
     names = {"__name__": "example"}
     for language, name, code in examples(page):
         if language == "python":
+            capsys.readouterr()
             exec(compile(code, page.name, "exec"), names)
+        elif name == "output":
+            assert capsys.readouterr().out == code
         elif language == "toml":
             Path(name).write_text(code, "utf-8")
         else:

@@ -37,7 +37,7 @@ def files(tmp_path):
     return tmp_path / "rows.csv", tmp_path / "old.csv"
 
 
-@pytest.mark.parametrize("method", ["certified", "mapreduce", "stream"])
+@pytest.mark.parametrize("method", ["certified", "greedy", "mapreduce", "stream"])
 def test_existing_centers_cover_for_free_and_are_not_listed(method):
     result = solve(POINTS, k=2, z=1, existing=EXISTING, fixed=[4], method=method, epsilon=0.01)
     assert 4 in result.centers and len(result.centers) <= 3 and result.n_existing == 3
@@ -158,3 +158,5 @@ def test_the_estimator_labels_rows_with_existing_centers():
     assert model.cluster_centers_.tolist() == np.r_[POINTS[model.center_indices_], EXISTING].tolist()
     np.testing.assert_allclose(model.transform(POINTS), cdist(POINTS, model.cluster_centers_))
     assert model.labels_.tolist() == cdist(POINTS, model.cluster_centers_).argmin(axis=1).tolist()
+    with pytest.raises(InputError, match=r"Load old\.csv first"):
+        model.fit(POINTS, existing="old.csv")
