@@ -13,6 +13,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+# The cells that tell what a column holds. Few, since one may be a vector of thousands of numbers.
+_LOOKED_AT = 32
+
 
 def _bits(mask: np.ndarray) -> pa.Buffer:
     return pa.py_buffer(np.packbits(mask, bitorder="little"))
@@ -53,7 +56,7 @@ def _as_string(item: object) -> str:
     if isinstance(item, str):
         return item
     if isinstance(item, bytes):
-        return item.decode(errors="backslashreplace")
+        return item.hex() if b"\0" in item else item.decode(errors="backslashreplace")
     if isinstance(item, list | tuple | set | frozenset):  # Several groups, as --group-separator reads them.
         return ";".join(sorted(map(str, item)))
     absent = item is None or type(item).__name__ in ("NAType", "NaTType")
@@ -73,18 +76,50 @@ def is_text(array: pa.Array) -> bool:
     return pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind)
 
 
+def is_binary(array: pa.Array) -> bool:
+    kind = array.type
+    return pa.types.is_binary(kind) or pa.types.is_large_binary(kind) or pa.types.is_fixed_size_binary(kind)
+
+
+def is_list(kind: pa.DataType) -> bool:
+    kinds = pa.ListType | pa.LargeListType | pa.FixedSizeListType | pa.ListViewType | pa.LargeListViewType
+    return isinstance(kind, kinds) and not pa.types.is_map(kind)
+
+
 def is_number(array: pa.Array) -> bool:
     kind = array.type
     return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
 
 
 def as_arrow(values: Any) -> pa.Array:
-    """Return one plain Arrow array for a NumPy, chunked or dictionary-encoded one."""
+    """Return one plain Arrow array for a NumPy, chunked, dictionary-encoded or extension one."""
     if isinstance(values, np.ndarray):
         return from_numpy(values)
     if isinstance(values, pa.ChunkedArray):
+        if pa.types.is_dictionary(values.type) and values.num_chunks > 1:
+            values = pa.chunked_array([as_arrow(chunk) for chunk in values.chunks])
         values = values.chunk(0) if values.num_chunks == 1 else values.combine_chunks()
-    return values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
+    if isinstance(values, pa.ExtensionArray) and _is_plain_inside(values.storage):
+        return as_arrow(values.storage)
+    if pa.types.is_dictionary(values.type):
+        return as_arrow(values.dictionary).take(values.indices)
+    # polars writes views, for which Arrow has few functions.
+    if pa.types.is_string_view(values.type):
+        return values.cast(pa.large_string())
+    return values.cast(pa.large_binary()) if pa.types.is_binary_view(values.type) else values
+
+
+def _is_plain_inside(storage: pa.Array) -> bool:
+    """Say whether an extension type means what it stores, as a tensor does and a pandas period does not."""
+    kind = storage.type
+    is_point = pa.types.is_struct(kind) and kind.get_field_index("x") == 0
+    return (
+        is_list(kind)
+        or is_point
+        or is_text(storage)
+        or pa.types.is_binary(kind)
+        or pa.types.is_large_binary(kind)
+    )
 
 
 def as_text(values: Any) -> pa.Array:
@@ -92,6 +127,8 @@ def as_text(values: Any) -> pa.Array:
     array = as_arrow(values)
     if pa.types.is_floating(array.type):
         array = blank(array, to_numpy(pc.is_nan(array)))
+    elif is_binary(array):
+        array = strings([_as_string(item) for item in array.to_pylist()])
     try:
         text = array.cast(pa.string())
     except pa.ArrowException:
@@ -107,6 +144,13 @@ def blank(array: pa.Array, mask: np.ndarray) -> pa.Array:
 def matches(text: pa.Array, pattern: str) -> np.ndarray:
     """Say which strings match `pattern` as a whole."""
     return to_numpy(pc.match_substring_regex(text, f"^(?:{pattern})$"))
+
+
+def mostly(values: pa.Array, pattern: str, absent: Sequence[str]) -> bool:
+    """Say whether more than half of the first values that are not `absent` match `pattern` as text."""
+    text = as_text(values.drop_null()[:_LOOKED_AT] if is_binary(values) else values)
+    text = text.take(from_numpy(np.flatnonzero(~among(text, absent))[:_LOOKED_AT]))
+    return 2 * int(matches(text, pattern).sum()) > len(text)
 
 
 def among(text: pa.Array, words: Sequence[str]) -> np.ndarray:

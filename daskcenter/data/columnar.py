@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from daskcenter.data.arrays.base import Array, MemoryArray, float_type, in_threads, spans
 from daskcenter.data.dataset import Batch, Dataset, Roles
-from daskcenter.data.fields import Column, Field, observe_codes
-from daskcenter.data.names import Names
+from daskcenter.data.fields import Column, Crs, Field, observe_codes
+from daskcenter.data.names import Names, axes_of
+from daskcenter.data.points.rule import PROFILE_ROWS, Profile, choose_points
 from daskcenter.data.selection import Pick, RangePart, Selection
 from daskcenter.errors import InputError
 
@@ -22,27 +23,33 @@ if TYPE_CHECKING:
 
 
 class ColumnarDataset(Dataset):
-    """Gives `fields` their `roles`. `points` are the point columns if the roles name none."""
+    """Gives `fields` their `roles`. `points` are the columns that may be points if the roles name none.
+
+    Those of one 2-D array are taken whole. 1-D arrays are judged like the columns of a table.
+    """
+
+    is_cheap_to_sample = True
 
     def __init__(
-        self, fields: dict[str, Field], points: Sequence[str], n_rows: int, roles: Roles, where: str
+        self,
+        fields: dict[str, Field],
+        points: Sequence[str],
+        n_rows: int,
+        roles: Roles,
+        where: str,
+        geometries: Mapping[str, Crs] | None = None,
     ) -> None:
         super().__init__()
         if n_rows == 0:
             raise InputError(f"{where} has no rows.")
-        self.n_rows, self.fields = n_rows, fields
+        self.n_rows, self.fields, self.geometries = n_rows, fields, geometries or {}
         names = Names(fields, where)
         labels = {name: fields[names.find(name)] for name in roles.labels}
         numbers = {name: fields[names.find(name)] for name in roles.numbers}
-        if roles.columns is None:
-            taken = {field.column.name for field in (*labels.values(), *numbers.values())}
-            self.columns = tuple(name for name in points if name not in taken)
-            if not self.columns:
-                raise InputError(
-                    f"{where} has no numeric column left for the points. Name them with --columns."
-                )
-        else:
-            self.columns = names.find_points(roles.columns)
+        is_whole = len({fields[name].array for name in points}) == 1
+        found = choose_points(self._profiles(set(points)), roles, where, points if is_whole else None)
+        self.columns, self.notes = found.columns, found.notes
+        self.metric, self.unit = found.crs.metric, found.crs.unit
         chosen = [fields[name] for name in self.columns]
         self.dtype = float_type(*(np.dtype(float) if f.column.groups else f.array.dtype for f in chosen))
         coded = {name: self._coded(field) for name, field in labels.items()}
@@ -55,6 +62,21 @@ class ColumnarDataset(Dataset):
             self.largest = max((field.column.largest or 0.0 for field in chosen), default=0.0)
         missing = [field.column.missing for field in (*chosen, *coded.values(), *numbers.values())]
         self.has_missing = True if any(missing) else None if None in missing else False
+
+    def _profiles(self, points: set[str]) -> list[Profile]:
+        profiles = [
+            Profile(name, "geometry", parts=axes_of(name), crs=partial(replace, crs))
+            for name, crs in self.geometries.items()
+        ]
+        for name, field in self.fields.items():
+            if field.column.kind != "number" and name not in points:
+                profiles.append(Profile(name, "other"))
+            elif field.array.dtype == bool:
+                profiles.append(Profile(name, "boolean"))
+            else:
+                objection = None if name in points else "an index or a date"
+                profiles.append(Profile(name, "number", partial(_first_values, field), objection))
+        return profiles
 
     def _coded(self, field: Field) -> Field:
         """Return a column with its groups and counts, which takes one read unless it is stored as codes."""
@@ -104,6 +126,11 @@ class ColumnarDataset(Dataset):
             values = loaded[field.array] if field.index is None else loaded[field.array][:, field.index]
             columns.append(shown(values, field.column, name in self._label_names))
         return pa.Table.from_arrays(columns, list(self.fields))
+
+
+def _first_values(field: Field) -> np.ndarray:
+    values = field.array.read(0, min(PROFILE_ROWS, field.array.shape[0]))
+    return np.asarray(values if field.index is None else values[:, field.index], np.float64)
 
 
 def _select(

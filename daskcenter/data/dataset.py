@@ -15,6 +15,11 @@ from daskcenter.errors import InputError
 if TYPE_CHECKING:
     import pyarrow as pa
 
+# A sample is for notes, so it is small: this many rows, or fewer if they are wide.
+_SAMPLE_ROWS, _SAMPLE_CELLS = 1024, 2**18
+# It is taken from several places, as the input may be sorted. Each costs a chunk where there are chunks.
+_SAMPLE_PLACES, _SAMPLE_CHUNKS = 32, 3
+
 _READING_TYPES: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("delimiter", "encoding", "decimal", "sheet", "points_array"), (str, "text in quotes")),
     "header": (bool, "true or false"),
@@ -40,6 +45,8 @@ class Roles:
         The column that holds latitudes, where the names do not tell.
     exact
         Whether `columns` are taken as they are, in their order, as when a result has recorded them.
+    scaled
+        Whether the run scales the columns, so that none can outweigh the others.
     """
 
     columns: tuple[str, ...] | None = None
@@ -48,6 +55,7 @@ class Roles:
     metric: str | None = None
     latitude: str | None = None
     exact: bool = False
+    scaled: bool = False
 
 
 @dataclass(frozen=True)
@@ -161,6 +169,8 @@ class Dataset(ABC):
         The largest finite absolute coordinate; None if not known.
     has_missing
         False if all points and numbers are finite and all labels present; None if not known.
+    is_cheap_to_sample
+        False for a remote array, where `sample` would fetch chunks that the first pass fetches again.
     notes
         What the user should be told about how the input was read.
     """
@@ -175,6 +185,7 @@ class Dataset(ABC):
     label_counts: dict[str, np.ndarray] | None = None
     largest: float | None = None
     has_missing: bool | None = None
+    is_cheap_to_sample = False
 
     def __init__(self) -> None:
         self.notes: list[str] = []
@@ -199,6 +210,14 @@ class Dataset(ABC):
     @abstractmethod
     def take_table(self, ids: np.ndarray) -> pa.Table:
         """Return the given rows, in the given order, with all columns of the input."""
+
+    def sample(self) -> Batch:
+        """Return a few runs of rows from all over the input."""
+        places = _SAMPLE_PLACES if self.chunk_rows == 1 else _SAMPLE_CHUNKS
+        rows = min(_SAMPLE_ROWS, _SAMPLE_CELLS // max(len(self.columns), 1))
+        run = min(max(rows // places, 1), self.n_rows)
+        starts = np.linspace(0, self.n_rows - run, places).astype(np.int64)
+        return self.take(np.unique(starts[:, None] + np.arange(run)))
 
     def checked_ids(self, ids: np.ndarray) -> np.ndarray:
         ids = np.asarray(ids, np.int64)

@@ -9,8 +9,8 @@ from daskcenter.data.arrays.base import Array, in_threads
 from daskcenter.data.columnar import ColumnarDataset
 from daskcenter.data.dataset import Reading, Roles
 from daskcenter.data.fields import Column
-from daskcenter.data.opening import open_dataset
-from daskcenter.data.store.manifest import VERSION, read_manifest
+from daskcenter.data.opening import open_dataset, open_plainly
+from daskcenter.data.store.manifest import read_manifest
 from daskcenter.files.location import Location
 
 
@@ -30,12 +30,16 @@ def describe(path: str, reading: Reading, check: bool = False) -> dict[str, Any]
     location = Location.of(path, reading.storage_options)
     is_zarr = location.is_zarr()
     manifest = read_manifest(location) if is_zarr else None
-    with open_dataset(path, Roles(), reading) as dataset:
+    with (open_plainly if is_zarr else open_dataset)(path, Roles(), reading) as dataset:
         assert isinstance(dataset, ColumnarDataset)
         for array in dict.fromkeys(field.array for field in dataset.fields.values() if check):
             _read_all(array)
         return {
-            "format": f"daskcenter store, version {VERSION}" if manifest else "zarr" if is_zarr else "file",
+            "format": f"daskcenter store, version {manifest.version}"
+            if manifest
+            else "zarr"
+            if is_zarr
+            else "file",
             "rows": dataset.n_rows,
             "chunks": -(-dataset.n_rows // dataset.chunk_rows) if is_zarr else None,
             "chunk_rows": dataset.chunk_rows if is_zarr else None,

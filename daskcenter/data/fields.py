@@ -9,9 +9,22 @@ from typing import Any, Literal
 import numpy as np
 
 from daskcenter.data.arrays.base import Array
+from daskcenter.data.names import axes_of
 
 Kind = Literal["number", "label", "text", "unexamined"]
 """How a column is kept: as numbers, as codes of group names, as text, or as text that may be numbers."""
+
+
+@dataclass(frozen=True)
+class Crs:
+    """A geometry's coordinate system: the metric that it implies, and its unit if it is projected."""
+
+    name: str = "no coordinate system"
+    metric: str | None = None
+    unit: str | None = None
+
+
+DEGREES = Crs("longitude and latitude", "haversine")
 
 
 @dataclass
@@ -92,6 +105,8 @@ class Schema:
         The types of the 1-D arrays, where they are not the default for their kind.
     guessed
         Columns whose kind was judged from their first rows, so that later rows may contradict it.
+    geometries
+        The coordinate system of each geometry, which is kept as the columns `name.x` and `name.y`.
     """
 
     columns: dict[str, Column]
@@ -99,11 +114,17 @@ class Schema:
     dtype: np.dtype
     dtypes: dict[str, np.dtype] = field(default_factory=dict)
     guessed: set[str] = field(default_factory=set)
+    geometries: dict[str, Crs] = field(default_factory=dict)
 
     @property
     def others(self) -> list[str]:
         points = set(self.points)
         return [name for name in self.columns if name not in points]
+
+    @property
+    def crs(self) -> Crs:
+        """The coordinate system of the points."""
+        return next((crs for g, crs in self.geometries.items() if {*axes_of(g)} == {*self.points}), Crs())
 
     def dtype_of(self, name: str) -> np.dtype:
         default = {"number": np.float64, "label": np.int32}.get(self.columns[name].kind, object)

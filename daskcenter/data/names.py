@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -11,6 +12,29 @@ from daskcenter.errors import InputError, suggestion
 
 def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def words(name: str) -> list[str]:
+    """Split a name into lower-case words and numbers, also where only the case marks them: pickupLat."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name)
+    return re.findall(r"\d+|[^\W\d_]+", folded(spaced))
+
+
+def listed(names: Iterable[str], most: int = 5) -> str:
+    """Quote the first few names, for a message."""
+    names = list(names)
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(repr(name[:60]) for name in names[:most]) + more
+
+
+def elements_of(vector: str, width: int) -> tuple[str, ...]:
+    """Name the columns that a column of vectors is unpacked into."""
+    return tuple(f"{vector}[{position}]" for position in range(width))
+
+
+def axes_of(geometry: str) -> tuple[str, str]:
+    """Name the columns that a column of point geometries is unpacked into."""
+    return f"{geometry}.x", f"{geometry}.y"
 
 
 def numbered(count: int) -> list[str]:

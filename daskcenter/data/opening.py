@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping
-from itertools import chain
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from daskcenter.data import names, sources
-from daskcenter.data.arrays.base import Array, MemoryArray, as_matrix, check_shape
+from daskcenter.data.arrays.base import Array
+from daskcenter.data.arrays.opening import added_array, is_array_file, open_arrays, zarr_location
 from daskcenter.data.columnar import ColumnarDataset
 from daskcenter.data.dataset import Dataset, Reading, Roles
-from daskcenter.data.fields import Column, Field, observe_numbers
+from daskcenter.data.fields import Column, Field
+from daskcenter.data.memory import open_fields, open_memory
+from daskcenter.data.points.advice import advice
 from daskcenter.errors import InputError
 from daskcenter.files.listing import STDIN, list_files
 from daskcenter.files.location import Location
@@ -25,28 +29,40 @@ if TYPE_CHECKING:
 def open_dataset(
     source: Any, roles: Roles, reading: Reading | None = None, arrays: Mapping[str, Any] | None = None
 ) -> Dataset:
-    """Open a path, URL, glob or list of them; "-"; an array, a DataFrame or an iterator of them; or a
-    zarr or Dask object.
+    """Open a path, URL, glob or list of them; "-"; an array, a DataFrame or an iterator of them or of rows;
+    or a zarr or Dask object.
 
     `arrays` are more columns, one value a row, that roles can name.
     """
-    reading, source = reading or Reading(), sources.unwrapped(source)
+    dataset = open_plainly(source, roles, reading or Reading(), arrays or {})
+    with ExitStack() as stack:
+        stack.enter_context(dataset)
+        if dataset.is_cheap_to_sample:
+            dataset.notes += advice(dataset.columns, dataset.n_rows, roles, dataset.metric, dataset.sample)
+        stack.pop_all()
+    return dataset
+
+
+def open_plainly(
+    source: Any, roles: Roles, reading: Reading, arrays: Mapping[str, Any] | None = None
+) -> Dataset:
+    """Like `open_dataset`, without reading rows for the sake of a note."""
+    arrays = arrays or {}
+    source = sources.as_input(source, whole=bool(arrays))
     notes: list[str] = []
     dataset: Dataset
     if sources.is_dask(source):
         from daskcenter.data.lazy import DaskDataset
 
-        dataset = DaskDataset(source, roles, reading, arrays or {})
+        dataset = DaskDataset(source, roles, reading, arrays)
     elif paths := sources.paths_of(source):
-        dataset = _open_files(list_files(paths, reading, notes), roles, reading, arrays or {}, notes)
+        dataset = _open_files(list_files(paths, reading, notes), roles, reading, arrays, notes)
     elif sources.is_zarr(source):
-        from daskcenter.data.arrays.foreign import location_of
-
-        dataset = _open_zarr(source, location_of(source), roles, reading, arrays or {}, notes)
+        dataset = _open_zarr(source, zarr_location(source), roles, reading, arrays, notes)
     elif isinstance(source, Iterator):
-        dataset = _open_tables([source], "The input", roles, reading, arrays or {}, notes)
+        dataset = _open_tables([source], "The input", roles, reading, arrays, notes)
     else:
-        dataset = _open_memory(source, roles, reading, arrays or {}, notes)
+        dataset = open_memory(source, roles, reading, arrays)
     dataset.notes = _condensed([*notes, *dataset.notes, *_lookalikes(dataset.labels)])
     return dataset
 
@@ -55,18 +71,22 @@ def _open_files(
     files: list[Location], roles: Roles, reading: Reading, arrays: Mapping[str, Any], notes: list[str]
 ) -> Dataset:
     first = files[0]
-    if len(files) == 1 and first is not STDIN:
-        if first.is_zarr():
-            return _open_zarr(None, first, roles, reading, arrays, notes)
-        if first.shown.lower().endswith(".npy"):
-            from daskcenter.data.arrays.npy import NpyArray
-
-            array = NpyArray(first)
-            if array.dtype.names is None:
-                check_shape(array.shape, array.dtype, first.shown)
-                fields = _numbered(array)
-                return _columnar(fields, list(fields), roles, arrays, first.shown)
+    if (
+        len(files) == 1
+        and first is not STDIN
+        and (dataset := _open_in_place(first, roles, reading, arrays, notes))
+    ):
+        dataset.is_cheap_to_sample = first.is_local
+        return dataset
     return _open_tables(files, first.shown, roles, reading, arrays, notes)
+
+
+def _open_in_place(
+    file: Location, roles: Roles, reading: Reading, arrays: Mapping[str, Any], notes: list[str]
+) -> Dataset | None:
+    if file.is_zarr():
+        return _open_zarr(None, file, roles, reading, arrays, notes)
+    return _open_arrays(file, roles, reading, arrays, notes) if is_array_file(file) else None
 
 
 def _open_tables(
@@ -98,101 +118,82 @@ def _open_zarr(
         known = names.Names([*fields, *arrays], location.shown)
         for name in (*roles.labels, *roles.numbers):
             if known.get(name) is None and (location / name).is_zarr():  # Added by another program.
-                from daskcenter.data.arrays.foreign import added_field
-
-                fields[name] = added_field(location / name, name, manifest.n_rows, notes)
-        return _columnar(fields, list(manifest.schema.points), roles, arrays, location.shown)
-    from daskcenter.data.arrays import foreign
-
-    node = foreign.open_node(location) if location else node
-    fields, points = foreign.foreign_fields(node, location, roles, reading, notes)
-    return _columnar(fields, points, roles, arrays, location.shown if location else "The zarr store")
+                fields[name] = _field(name, added_array(location / name, manifest.n_rows, notes))
+        schema = manifest.schema
+        return open_fields(fields, list(schema.points), roles, arrays, location.shown, schema.geometries)
+    dataset = _open_arrays(location or node, roles, reading, arrays, notes)
+    assert dataset is not None
+    return dataset
 
 
-def _open_memory(
+def _open_arrays(
     source: Any, roles: Roles, reading: Reading, arrays: Mapping[str, Any], notes: list[str]
-) -> Dataset:
-    if not sources.is_frame(source):
-        matrix = as_matrix(source, "The array")
-        fields = _numbered(MemoryArray(matrix))
-        observe_numbers([field.column for field in fields.values()], matrix)
-        return _columnar(fields, list(fields), roles, arrays, "The array")
-    from daskcenter.data.tables.frames import column_of, frame_sheet
-    from daskcenter.data.tables.opening import open_table
-    from daskcenter.data.tables.sheet import Origin
-
-    sheet = frame_sheet(source, Origin("The table"))
-    for name, values in arrays.items():
-        _check_beside(name, values, len(sheet))
-        if name in sheet.columns:
-            raise InputError(f"The table has a column {name!r}, and an array was given as well. Drop one.")
-        sheet.columns[name] = column_of(values)
-        sheet.keys.add(name)
-    return open_table([sheet], "The table", roles, reading, notes, may_spill=False)
+) -> Dataset | None:
+    numbers = (*(roles.columns or ()), *roles.numbers)
+    if (found := open_arrays(source, reading.points_array, notes, numbers, roles.labels)) is None:
+        return None
+    fields = {name: _field(name, array, index) for name, (array, index) in found.columns.items()}
+    return open_fields(fields, found.points, roles, arrays, found.where)
 
 
-def _numbered(array: Array) -> dict[str, Field]:
-    columns = enumerate(names.numbered(math.prod(array.shape[1:])))
-    return {
-        name: Field(Column(name), array, index if len(array.shape) == 2 else None) for index, name in columns
-    }
-
-
-def _check_beside(name: str, values: Any, n_rows: int) -> None:
-    shape = (len(values),) if isinstance(values, list | tuple) else np.shape(values)
-    if shape != (n_rows,):
-        raise InputError(f"{name} has shape {shape}, but needs one value for each of the {n_rows:,} rows.")
-
-
-def _columnar(
-    fields: dict[str, Field], points: list[str], roles: Roles, arrays: Mapping[str, Any], where: str
-) -> Dataset:
-    if not fields:
-        raise InputError(f"{where} has no columns.")
-    n_rows = next(iter(fields.values())).array.shape[0]
-    for name, given in arrays.items():
-        if sources.is_dask(given):
-            raise InputError(f"{name} is a Dask collection and the points are not. Pass both in one form.")
-        _check_beside(name, given, n_rows)
-        if type(given) is np.ndarray and given.dtype.kind in "biuf":
-            fields[name] = Field(Column(name), MemoryArray(given))
-            observe_numbers([fields[name].column], given)
-        else:
-            from daskcenter.data.tables.frames import column_of
-
-            fields[name] = Field(Column(name, "unexamined"), MemoryArray(column_of(given)))
-    return ColumnarDataset(fields, points, n_rows, roles, where)
+def _field(name: str, array: Array, index: int | None = None) -> Field:
+    is_number = index is not None or array.dtype.kind in "iuf"
+    return Field(Column(name, "number" if is_number else "text"), array, index)
 
 
 def sheets_of(source: Any, reading: Reading, notes: list[str]) -> Iterator[Sheet]:
-    """Yield all columns of one file, store, collection, table or array, or of an iterator of the last two."""
+    """Yield all columns of one file, store, collection, table or array, or of an iterator of the last two
+    or of rows."""
+    from daskcenter.data.tables.files import read_file
+    from daskcenter.data.tables.frames import frame_sheets
+    from daskcenter.data.tables.records import row_sheets
     from daskcenter.data.tables.sheet import Origin
 
-    source = sources.unwrapped(source)
-    is_file = isinstance(source, Location)
-    if is_file and (source is STDIN or not source.is_zarr()):
-        from daskcenter.data.tables.files import read_file
-
+    source = sources.as_input(source)
+    if isinstance(source, Location) and not _is_read_by_range(source):
         yield from read_file(source, reading, notes)
-        return
-    from daskcenter.data.tables.frames import frame_sheet, frame_sheets
-
-    if is_file or sources.is_zarr(source):
-        with open_dataset(source.url if is_file else source, Roles(), reading) as dataset:
-            assert isinstance(dataset, ColumnarDataset)
-            notes += dataset.notes
-            origin = Origin(source.shown if is_file else "The zarr store")
-            for part in dataset.parts(2**20 // len(dataset.fields)):
-                sheet = frame_sheet(dataset.take_table(np.arange(part.start, part.stop)), origin)
-                sheet.keys.update(dataset.fields.keys() - set(dataset.columns))
-                yield sheet
-        return
-    if sources.is_dask(source):
+    elif isinstance(source, Location) or sources.is_zarr(source):
+        yield from _stored_sheets(source, reading, notes)
+    elif sources.is_dask(source):
         from daskcenter.data.lazy import partitions_of
 
-        source = (partition.compute() for partition in partitions_of(source))
-    for number, item in enumerate(source if sources.is_batches(source) else [source]):
-        yield from frame_sheets(item, Origin(f"Batch {number}" if item is not source else "The input"))
+        for number, partition in enumerate(partitions_of(source)):
+            yield from frame_sheets(sources.as_input(partition.compute()), Origin(f"Partition {number}"))
+    elif sources.is_batches(source):
+        items = map(sources.as_input, source)
+        first = list(islice(items, 1))
+        if first and sources.is_row(first[0]):
+            yield from row_sheets(chain(first, items), "The input")
+            return
+        for number, item in enumerate(chain(first, items)):
+            yield from frame_sheets(item, Origin(f"Batch {number}"))
+    else:
+        yield from frame_sheets(source, Origin("The input"))
+
+
+def _is_read_by_range(file: Location) -> bool:
+    """A .npy file is not: it may be structured, and then it is a table."""
+    return file is not STDIN and (file.is_zarr() or (is_array_file(file) and file.suffix != ".npy"))
+
+
+def _stored_sheets(source: Any, reading: Reading, notes: list[str]) -> Iterator[Sheet]:
+    """Yield a store or an array file as a table that keeps its points and its geometries."""
+    import pyarrow as pa
+
+    from daskcenter.data.tables.frames import CELLS_PER_SHEET, frame_sheet
+    from daskcenter.data.tables.sheet import Origin
+
+    is_file = isinstance(source, Location)
+    origin = Origin(source.shown if is_file else "The zarr store")
+    with open_plainly(source.url if is_file else source, Roles(), reading) as dataset:
+        assert isinstance(dataset, ColumnarDataset)
+        notes += dataset.notes
+        for part in dataset.parts(CELLS_PER_SHEET // len(dataset.fields)):
+            sheet = frame_sheet(dataset.take_table(np.arange(part.start, part.stop)), origin)
+            for name in dataset.geometries:
+                axes = [sheet.columns.pop(axis) for axis in names.axes_of(name)]
+                sheet.columns[name] = pa.StructArray.from_arrays(axes, ["x", "y"])
+            yield replace(sheet, points=dataset.columns, geometries=dict(dataset.geometries))
 
 
 def _lookalikes(labels: Mapping[str, list[str]]) -> Iterator[str]:

@@ -5,11 +5,15 @@ from __future__ import annotations
 import io
 import os
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from daskcenter.errors import InputError
+
+# The cells that tell what a single column holds. Arbitrary: more than one, as the first may be missing.
+_FIRST_CELLS = 32
 
 
 def paths_of(source: Any) -> list[str] | None:
@@ -30,9 +34,73 @@ def is_zarr(source: Any) -> bool:
     return type(source).__module__.startswith("zarr.") and hasattr(source, "store_path")
 
 
+def _detached(source: Any) -> Any:
+    """Return a PyTorch tensor as an array, from any device and without its gradient."""
+    if not (hasattr(type(source), "detach") and hasattr(source, "cpu")):
+        return source
+    if getattr(source, "is_sparse", False):
+        raise InputError("Sparse tensors are not supported. Pass .to_dense(), or reduce the dimension first.")
+    tensor = source.detach().cpu()
+    return np.asarray(
+        tensor.float() if "bfloat16" in str(tensor.dtype) else tensor
+    )  # NumPy has no such type.
+
+
 def unwrapped(source: Any) -> Any:
-    """Return the array inside an xarray DataArray, which may be a Dask array."""
-    return source.data if type(source).__name__ == "DataArray" else source
+    """Return the array inside a tensor or an xarray DataArray. The latter may hold a Dask array."""
+    return source.data if type(source).__name__ == "DataArray" else _detached(source)
+
+
+def as_input(source: Any, whole: bool = False) -> Any:
+    """Return another library's object as an array, a table or, unless `whole`, an iterator of tables."""
+    kind = type(source).__name__
+    if kind == "LazyFrame":
+        can_stream = hasattr(source, "collect_batches") and not whole
+        return iter(source.collect_batches()) if can_stream else source.collect()
+    if kind == "RecordBatchReader":
+        return source.read_all() if whole else iter(source)
+    if isinstance(source, list | tuple) and source:
+        if all(map(is_record, source)):
+            keys = dict.fromkeys(chain.from_iterable(source))
+            return {key: [row.get(key) for row in source] for key in keys}
+        return list(map(_detached, source)) if hasattr(type(source[0]), "detach") else source
+    if _is_packed_column(source):
+        name = getattr(source, "name", None) or ("geometry" if kind == "GeoSeries" else "vector")
+        return source.to_frame(name) if hasattr(source, "to_frame") else {name: source}
+    return unwrapped(source)
+
+
+def _is_packed_column(source: Any) -> bool:
+    """Say whether this is a single column whose cells are no numbers, and so may be vectors or geometries."""
+    if is_dask(source) or is_frame(source):
+        return False
+    if hasattr(source, "to_pylist"):
+        cells = source[:_FIRST_CELLS].to_pylist()
+    elif hasattr(source, "to_frame") and hasattr(source, "head"):
+        cells = source.head(_FIRST_CELLS).to_list()
+    elif isinstance(source, np.ndarray) and source.ndim == 1 and source.dtype == object:
+        cells = source[:_FIRST_CELLS]
+    else:
+        return False
+    return any(map(_is_packed, cells))
+
+
+def _is_packed(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return cell.endswith(("]", ")", "}"))
+    return hasattr(cell, "__len__") or hasattr(cell, "wkb")
+
+
+def is_record(item: Any) -> bool:
+    """Say whether this is one row as a mapping, as opposed to a mapping of columns."""
+    return isinstance(item, Mapping) and any(np.isscalar(value) or value is None for value in item.values())
+
+
+def is_row(item: Any) -> bool:
+    """Say whether an item of an iterator is one row, as opposed to a batch of rows."""
+    if isinstance(item, list | tuple):
+        return not item or any(np.isscalar(value) or value is None for value in item)
+    return is_record(item) or (not is_frame(item) and np.ndim(item) < 2)
 
 
 def is_frame(source: Any) -> bool:

@@ -14,6 +14,7 @@ from daskcenter.data.fields import Block
 from daskcenter.data.labels import Coder
 from daskcenter.data.names import Names
 from daskcenter.data.opening import sheets_of
+from daskcenter.data.points.advice import advice
 from daskcenter.data.selection import Pick
 from daskcenter.data.tables.converting import convert
 from daskcenter.errors import InputError
@@ -35,9 +36,6 @@ class Stream:
         The rows read so far.
     """
 
-    metric: str | None = None
-    unit: str | None = None
-
     def __init__(self, source: Any, roles: Roles, reading: Reading) -> None:
         self.notes: list[str] = []
         paths = sources.paths_of(source)
@@ -52,6 +50,8 @@ class Stream:
         self._coders = {name: Coder(name, []) for name in roles.labels}
         self._blocks: Iterator[Block] | None = converter.blocks(rest)
         self.columns, self.dtype, self.n_rows = schema.points, schema.dtype, 0
+        self.metric, self.unit = schema.crs.metric, schema.crs.unit
+        self._roles = roles
         self.labels = {name: coder.names for name, coder in self._coders.items()}
 
     def __iter__(self) -> Iterator[Batch]:
@@ -81,7 +81,10 @@ class Stream:
             .astype(np.float64)
             for name, column in self._numbers.items()
         }
-        return Batch(ids, block.points, labels, numbers)
+        batch = Batch(ids, block.points, labels, numbers)
+        if self.n_rows == len(block):
+            self.notes += advice(self.columns, None, self._roles, self.metric, lambda: batch)
+        return batch
 
 
 def open_stream(source: Any, roles: Roles, reading: Reading | None = None) -> Stream:

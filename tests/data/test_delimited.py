@@ -139,7 +139,7 @@ def test_small_tables(load, save, text, reading, points):
         ("a,b\nc,d\n", "no numeric column"),
         ("x,y\n", "has no rows"),
         ("", "has no rows"),
-        ('[{"x": 1}]', "JSON"),
+        ("<?xml version='1.0'?><a/>", "XML"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(32, 127)), "is not text"),
         (b"\xd0\xcf\x11\xe0rest", r"Save it as \.xlsx"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "Cannot read"),

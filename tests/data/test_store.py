@@ -106,7 +106,7 @@ def test_rows_that_another_program_added_are_noted(load, store):
 
 
 @pytest.mark.parametrize(
-    ("change", "message"), [({"version": 2}, "version 2.*Upgrade"), ({"rows": 4}, "damaged")]
+    ("change", "message"), [({"version": 3}, "version 3.*Upgrade"), ({"rows": 4}, "damaged")]
 )
 def test_a_newer_or_edited_manifest_is_refused(load, store, change, message):
     metadata = json.loads((store / "zarr.json").read_text())

@@ -13,11 +13,12 @@ from typing import Any
 from daskcenter.data import sources
 from daskcenter.data.arrays.base import digest
 from daskcenter.data.dataset import Reading, Roles
-from daskcenter.data.names import Names
+from daskcenter.data.names import Names, axes_of, folded
 from daskcenter.data.opening import sheets_of
-from daskcenter.data.store.manifest import Manifest, Source, inventory, read_manifest
+from daskcenter.data.store.manifest import IngestedInput, Manifest, inventory, read_manifest
 from daskcenter.data.store.writer import StoreWriter
 from daskcenter.data.tables.converting import Converter, convert
+from daskcenter.data.tables.gis import side_files
 from daskcenter.data.tables.sheet import Sheet
 from daskcenter.errors import InputError
 from daskcenter.files import staging
@@ -115,16 +116,17 @@ def _inputs(inputs: Any, store: Path, reading: Reading, notes: list[str]) -> lis
         elif file.is_zarr():
             items.append(_Input(file, file.shown, file.shown, digest(sorted(file.files().items()))))
         else:
-            with file.reading(), file.open() as content:
-                sha256 = hashlib.sha256()
-                while block := content.read(2**20):
-                    sha256.update(block)
+            sha256 = hashlib.sha256()
+            for piece in (file, *side_files(file)):
+                with piece.reading(), piece.open() as content:
+                    while block := content.read(2**20):
+                        sha256.update(block)
             name = os.path.relpath(os.path.realpath(file.url), store.parent) if file.is_local else file.shown
             items.append(_Input(file, file.shown, name, sha256.hexdigest()))
     return items
 
 
-def _new_inputs(items: list[_Input], known: list[Source], report: Ingested) -> list[_Input]:
+def _new_inputs(items: list[_Input], known: list[IngestedInput], report: Ingested) -> list[_Input]:
     if len(items) > 1 and any(item.sha256 is None for item in items):
         raise InputError("--append takes a pipe or a zarr store only as its one input. Append it on its own.")
     hashes = {source.sha256 for source in known}
@@ -148,7 +150,10 @@ def _check_fits(manifest: Manifest, roles: Roles, chunk_rows: int | None, where:
     names, points = Names(manifest.schema.columns, where), manifest.schema.points
     for name in (*roles.labels, *roles.numbers):
         names.find(name)
-    if roles.columns is not None and names.find_points(roles.columns) != points:
+    geometries = {folded(name): axes_of(name) for name in manifest.schema.geometries}
+    asked = names.find_points([part for n in roles.columns or () for part in geometries.get(folded(n), [n])])
+    is_reordered = (roles.metric or manifest.schema.crs.metric) == "haversine" and set(asked) == set(points)
+    if roles.columns is not None and asked != points and not is_reordered:
         raise InputError(
             f"The points of {where} are {', '.join(points[:8])}; --append cannot change --columns."
         )
@@ -174,7 +179,7 @@ def _write(
         if items[0].sha256 in {source.sha256 for source in manifest.sources}:
             report.skipped.append(items[0].shown)
             return
-        manifest.sources += [Source(item.name, item.sha256 or "", item.rows) for item in items]
+        manifest.sources += [IngestedInput(item.name, item.sha256 or "", item.rows) for item in items]
         writer.commit()
     report.n_rows, report.new_rows = manifest.n_rows, manifest.n_rows - before
     report.added = [item.shown for item in items]

@@ -13,19 +13,19 @@ from typing import Any
 import numpy as np
 
 from daskcenter.data.arrays.base import digest
-from daskcenter.data.fields import Column, Field, Schema
+from daskcenter.data.fields import Column, Crs, Field, Schema
 from daskcenter.data.limits import check_chunk
 from daskcenter.data.store.chunks import StoredArray
 from daskcenter.errors import InputError
 from daskcenter.files.location import Location
 
-VERSION = 1
+VERSION = 2
 POINTS = "points"
 _SAFE_NAME = re.compile(r"[^\W_][\w -]{0,62}(?<! )")
 
 
 @dataclass(frozen=True)
-class Source:
+class IngestedInput:
     """One ingested input: its name, the SHA-256 of its content, and the rows that it gave."""
 
     name: str
@@ -45,7 +45,12 @@ class Manifest:
     n_rows: int = 0
     paths: dict[str, str] = field(default_factory=dict)
     checksums: dict[str, list[int]] = field(default_factory=dict)
-    sources: list[Source] = field(default_factory=list)
+    sources: list[IngestedInput] = field(default_factory=list)
+
+    @property
+    def version(self) -> int:
+        """The oldest format that holds this store. Version 2 adds geometries, which decide the metric."""
+        return 2 if self.schema.geometries else 1
 
     @staticmethod
     def new(schema: Schema, chunk_rows: int | None) -> Manifest:
@@ -82,7 +87,7 @@ class Manifest:
     def to_json(self) -> bytes:
         schema = self.schema
         body = {
-            "version": VERSION,
+            "version": self.version,
             "rows": self.n_rows,
             "chunk_rows": self.chunk_rows,
             "points": schema.points,
@@ -98,6 +103,8 @@ class Manifest:
             },
             "sources": [asdict(source) for source in self.sources],
         }
+        if schema.geometries:
+            body["geometries"] = {name: asdict(crs) for name, crs in schema.geometries.items()}
         attributes = {"daskcenter": body | {"digest": _digest(body)}}
         return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes}).encode()
 
@@ -120,6 +127,7 @@ def _parse(body: dict[str, Any], where: str) -> Manifest:
         np.dtype(body["dtype"]),
         {name: np.dtype(array["dtype"]) for name, array in arrays.items()},
         set(body["guessed"]),
+        {name: Crs(**crs) for name, crs in body.get("geometries", {}).items()},
     )
     paths = {name: array["path"] for name, array in arrays.items()}
     if not all(_SAFE_NAME.fullmatch(path.removeprefix("_")) for path in paths.values()):
@@ -129,7 +137,7 @@ def _parse(body: dict[str, Any], where: str) -> Manifest:
         path: np.frombuffer(base64.b64decode(text), "<u4").tolist()
         for path, text in body["checksums"].items()
     }
-    sources = [Source(**source) for source in body["sources"]]
+    sources = [IngestedInput(**source) for source in body["sources"]]
     return Manifest(schema, body["chunk_rows"], body["rows"], paths, checksums, sources)
 
 

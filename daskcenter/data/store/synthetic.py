@@ -13,7 +13,7 @@ import numpy as np
 from daskcenter.data import limits, names
 from daskcenter.data.arrays.base import digest, in_threads, spans
 from daskcenter.data.fields import Block, Column, Schema
-from daskcenter.data.store.manifest import Manifest, Source, inventory
+from daskcenter.data.store.manifest import IngestedInput, Manifest, inventory
 from daskcenter.data.store.writer import StoreWriter
 from daskcenter.errors import InputError
 from daskcenter.files.staging import staged_folder
@@ -101,7 +101,7 @@ def generate(
 ) -> None:
     """Write the recipe's rows to a new store, in memory that does not grow with their number."""
     manifest = Manifest.new(recipe.schema(), chunk_rows)
-    manifest.sources.append(Source(repr(recipe), digest(recipe), recipe.rows))
+    manifest.sources.append(IngestedInput(repr(recipe), digest(recipe), recipe.rows))
     cuts = spans(recipe.rows, 1, Manifest.new(recipe.schema(), None).chunk_rows)
     with staged_folder(store, overwrite, "store", inventory) as stage, StoreWriter(stage, manifest) as writer:
         for block in in_threads(recipe.block, cuts):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
@@ -15,10 +16,12 @@ from daskcenter.data import arrow
 from daskcenter.data.dataset import Reading, Roles
 from daskcenter.data.fields import Block, Schema
 from daskcenter.data.labels import Coder
-from daskcenter.data.names import Names, is_row_index, numbered
+from daskcenter.data.names import Names, axes_of, elements_of, is_row_index, numbered
+from daskcenter.data.tables.geometry import crs_of, point_matrix
 from daskcenter.data.tables.numbers import BadValue, NumberParser
-from daskcenter.data.tables.schema import first_code, infer_schema, look_at
+from daskcenter.data.tables.schema import MOSTLY, first_code, holds_booleans, infer_schema, look_at
 from daskcenter.data.tables.sheet import Origin, Sheet
+from daskcenter.data.tables.vectors import BadCell, vector_matrix
 from daskcenter.errors import InputError, suggestion
 
 _TOTAL = re.compile(r"\s*(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt)\b.{0,20}", re.IGNORECASE)
@@ -35,7 +38,12 @@ class Converter:
             if column.kind == "label"
         }
         self._sums = np.zeros(len(schema.points))
-        self._origin: Origin | None = None
+        self._layout: tuple[Origin, list[str]] | None = None
+        elements = (re.fullmatch(r"(.*)\[\d+\]", name) for name in schema.columns)
+        self._packed = {
+            name: elements_of(name, n) for name, n in Counter(m[1] for m in elements if m).items()
+        }
+        self._packed |= {name: axes_of(name) for name in schema.geometries}
         self._sources: dict[str, str | None] = {}
         self._parsers: dict[str, NumberParser] = {}
 
@@ -43,9 +51,10 @@ class Converter:
         return (self._convert(sheet) for sheet in sheets if len(sheet))
 
     def _convert(self, sheet: Sheet) -> Block:
-        schema = self.schema
-        if sheet.origin is not self._origin:
+        schema, sheet = self.schema, self._unpacked(sheet)
+        if (layout := (sheet.origin, list(sheet.columns))) != self._layout:
             self._begin(sheet)
+            self._layout = layout
         points = np.empty((len(schema.points), len(sheet)), schema.dtype)
         for position, name in enumerate(schema.points):
             points[position] = self._numbers(sheet, name, schema.dtype)
@@ -53,14 +62,42 @@ class Converter:
             self.notes.append(
                 f"{sheet.origin.name}: skipped a row of totals after row {self.row + len(sheet) - 2}."
             )
-            sheet = replace(sheet, columns={name: column[:-1] for name, column in sheet.columns.items()})
-            points = points[:, :-1]
+            sheet, points = sheet[:-1], points[:, :-1]
         block = Block(
             np.ascontiguousarray(points.T), {name: self._other(sheet, name) for name in schema.others}
         )
         schema.observe(block)
         self.row += len(sheet)
         return block
+
+    def _unpacked(self, sheet: Sheet) -> Sheet:
+        """Replace each vector and geometry that the schema keeps as numbers by its parts."""
+        if not self._packed:
+            return sheet
+        columns, names = dict(sheet.columns), Names(sheet.columns, sheet.origin.name)
+        for name, parts in self._packed.items():
+            if name in self.schema.columns or (source := names.get(name)) is None:
+                continue
+            column, where = columns.pop(source), f"{sheet.origin.name}, column {name!r}"
+            is_used = not set(parts).isdisjoint(self.schema.points)  # Or else a faulty cell is just missing.
+            try:
+                if (crs := self.schema.geometries.get(name)) is None:
+                    matrix = vector_matrix(column, len(parts), is_used)
+                else:
+                    matrix = point_matrix(column, is_used)
+                    found = crs_of(sheet.geometries.get(source), column)
+                    if found != crs and not np.isnan(matrix).all():
+                        raise InputError(
+                            f"{where} has {found.name}, but the rows before it have {crs.name}. "
+                            "Convert all parts to one coordinate system."
+                        )
+            except BadCell as error:
+                raise InputError(f"{where}, {self._place(sheet, error.position)}: {error}.") from None
+            columns |= zip(parts, map(arrow.from_numpy, np.ascontiguousarray(matrix.T)))
+        return replace(sheet, columns=columns)
+
+    def _place(self, sheet: Sheet, position: int) -> str:
+        return f"row {self.row + position}" + (f" (line {sheet.lines[position]})" if sheet.lines else "")
 
     def _ends_in_total(self, sheet: Sheet, points: np.ndarray) -> bool:
         """Say whether the last row is called a total, and is in some column the sum of the rows above."""
@@ -76,7 +113,7 @@ class Converter:
 
     def _begin(self, sheet: Sheet) -> None:
         """Match the columns of a new file to the schema's, by name."""
-        origin = self._origin = sheet.origin
+        origin = sheet.origin
         self._sums = np.zeros(len(self.schema.points))
         names = Names(sheet.columns, origin.name)
         self._sources = {name: names.get(name) for name in self.schema.columns}
@@ -99,7 +136,7 @@ class Converter:
                 origin.likely_decimal,
                 origin.dot_is_usual,
                 reading.missing_values,
-                name not in points,
+                name not in points or holds_booleans(self._values(sheet, name)),
             )
             for name in self.schema.columns
         }
@@ -122,7 +159,7 @@ class Converter:
             return codes.astype(dtype, copy=False)
         if name in self.schema.guessed:
             look = look_at(values, self.reading.missing_values)
-            if look.numeric >= 0.5:
+            if look.numeric >= MOSTLY:
                 raise InputError(
                     f"{sheet.origin.name}: column {name!r} is empty at first and holds numbers after row "
                     f"{self.row}. Name the point columns with --columns."
@@ -131,20 +168,26 @@ class Converter:
                 self.schema.guessed.remove(name)
         return arrow.as_text(values)
 
+    @staticmethod
+    def _parse(parser: NumberParser, values: pa.Array, typed: np.ndarray | None) -> np.ndarray:
+        if typed is None or not typed.any():
+            return parser.parse(values)
+        exact = parser.parse(arrow.blank(values, ~typed).cast(pa.float64()))
+        return np.where(typed, exact, parser.parse(arrow.blank(values, typed)))
+
     def _numbers(self, sheet: Sheet, name: str, dtype: np.dtype) -> np.ndarray:
         values, guessed = self._values(sheet, name), name in self.schema.guessed
         where = f"{sheet.origin.name}, column {name!r}"
         try:
-            numbers = self._parsers[name].parse(values)
+            numbers = self._parse(self._parsers[name], values, sheet.typed.get(self._sources[name] or ""))
         except BadValue as error:
-            line = f" (line {sheet.lines[error.position]})" if sheet.lines else ""
             row, fix = self.row + error.position, ""
             if "not a number" in str(error):
                 fix += f" If the column is no number, pass --text {name!r}." * guessed
                 fix += " If the header is further down, pass --skip-lines." * (
                     row < 5 and sheet.origin.is_text
                 )
-            raise InputError(f"{where}, row {row}{line}: {error}.{fix}") from None
+            raise InputError(f"{where}, {self._place(sheet, error.position)}: {error}.{fix}") from None
         if note := self._parsers[name].notes:
             self.notes.append(f"{where}: {note.pop()}")
         whole = self.schema.columns[name].whole and not (np.trunc(numbers) < numbers).any()

@@ -11,6 +11,10 @@ from daskcenter.errors import InputError
 
 BLOCK_BYTES = 4 * 2**20
 
+# Text has next to no control codes, and random bytes have one in ten.
+_CONTROL_SHARE = 0.02
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c\x1d]")
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -55,12 +59,22 @@ def _decoder(encoding: str) -> codecs.IncrementalDecoder:
         raise InputError(f"Unknown --encoding {encoding!r}. Try utf-8, utf-16, cp1252 or cp1250.") from None
 
 
+def _check_is_text(start: bytes, encoding: str | None, where: str) -> None:
+    text = start[:4096].decode(encoding or "latin-1", "replace")
+    if len(_CONTROL.findall(text)) > _CONTROL_SHARE * len(text):
+        raise InputError(
+            f"{where} is not text, but a binary file of a kind that daskcenter does not read. "
+            "Save it as CSV, Parquet or .npy."
+        )
+
+
 def utf8_blocks(file: IO[bytes], encoding: str | None, where: str, notes: list[str]) -> Iterator[bytes]:
     """Yield the file's text. An unmarked encoding is chosen at the first byte that is not ASCII."""
     block = file.read(max(BLOCK_BYTES, 4096))
     marked = _marked_encoding(block)
     encoding = marked if block.startswith(tuple(mark for mark, _ in _MARKS)) else encoding or marked
     decoder = _decoder(encoding) if encoding else None
+    _check_is_text(block, encoding, where)
     line = 1
     while True:
         if decoder is None and not block.isascii():
@@ -76,8 +90,8 @@ def utf8_blocks(file: IO[bytes], encoding: str | None, where: str, notes: list[s
             ) from None
         if b"\0" in text:
             raise InputError(
-                f"{where} is not text, or is damaged: it holds zero bytes. "
-                "Give a CSV, Parquet, .xlsx or .npy file or a zarr store, or pass --encoding."
+                f"{where} is a binary file, or damaged text: it holds zero bytes. "
+                "Save it again as CSV, Parquet or .npy."
             )
         if not block:
             return

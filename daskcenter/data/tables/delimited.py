@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from itertools import chain, islice
-from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +15,6 @@ from daskcenter.data import arrow
 from daskcenter.data.dataset import Reading
 from daskcenter.data.limits import MAX_LINE_BYTES
 from daskcenter.data.tables import dialect
-from daskcenter.data.tables.decoding import utf8_blocks
 from daskcenter.data.tables.header import find_header
 from daskcenter.data.tables.sheet import Origin, Sheet, sheet_of
 from daskcenter.data.tables.spelling import proven_marks
@@ -27,8 +25,9 @@ _HEAD_BYTES = 2**16
 _HEAD_LINES = 64
 
 
-def read_delimited(file: IO[bytes], where: str, reading: Reading, notes: list[str]) -> Iterator[Sheet]:
-    blocks = utf8_blocks(file, reading.encoding, where, notes)
+def read_delimited(
+    blocks: Iterator[bytes], where: str, reading: Reading, notes: list[str]
+) -> Iterator[Sheet]:
     skipped = reading.skip_lines or 0
     head = _head(blocks, skipped, where)
     head = head[_after_lines(head, skipped) :]
@@ -37,8 +36,8 @@ def read_delimited(file: IO[bytes], where: str, reading: Reading, notes: list[st
         delimiter = delimiter or declared[1].decode()
         head, skipped = head[_after_lines(head, 1) :], skipped + 1
     text = head[: _after_lines(head, 1000)].decode(errors="ignore")
-    if re.match(r'\s*(\[\s*[\[{]|\{\s*"|<[?!]|<html)', text):
-        raise InputError(f"{where} looks like JSON, XML or HTML. Save it as CSV or Parquet.")
+    if re.match(r"\s*(<[?!]|<html)", text):
+        raise InputError(f"{where} looks like XML or HTML. Save it as CSV or Parquet.")
     delimiter = delimiter or dialect.find_delimiter(text)
     lines = dialect.sample(text, delimiter, skipped + 1, where)
     if not lines:

@@ -11,11 +11,13 @@ from itertools import islice
 
 from daskcenter.data.limits import MAX_LINE_BYTES
 from daskcenter.data.tables.header import Line
-from daskcenter.data.tables.spelling import marks_of
+from daskcenter.data.tables.spelling import is_packed, marks_of
 from daskcenter.errors import InputError
 
 _SAMPLE_LINES = 200
 _SAMPLE_CELLS = 3000
+# The start of a vector or a geometry, up to its first number.
+_CUT_OPEN = re.compile(r"[\[({]\s*(?:np\.\w+\([^()]*\)|[-+.0-9][-+.0-9eE]*),?$")
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 
 
@@ -70,7 +72,9 @@ def _score(text: str, delimiter: str) -> float:
         return 0
     width, even = Counter(map(len, reversed(rows))).most_common(1)[0]
     cells = [cell for row in rows[-20:] if len(row) == width for cell in row[:100]]
-    numeric = sum(bool(marks_of(cell)) for cell in cells) / max(len(cells), 1)
+    numeric = sum(bool(marks_of(cell)) or is_packed(cell) for cell in cells) / max(len(cells), 1)
+    if 2 * sum(any(map(_CUT_OPEN.search, row)) for row in rows[-20:]) > len(rows[-20:]):
+        numeric = 0  # The numbers are pieces of a vector or a geometry.
     if width == 1 or (delimiter == " " and (not numeric or re.search(r"[,;|] ", " ".join(rows[-1])))):
         return 0
     return (even / len(rows) + numeric) / (1 if numeric else 4) - 0.2 * (delimiter == " ")

@@ -5,8 +5,10 @@ from __future__ import annotations
 import io
 import re
 import sys
+import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack
+from itertools import chain
 from typing import IO, Any
 from urllib.parse import unquote
 
@@ -14,10 +16,18 @@ import pyarrow as pa
 
 from daskcenter.data import arrow
 from daskcenter.data.dataset import Reading
+from daskcenter.data.tables import frames, gis
+from daskcenter.data.tables.decoding import utf8_blocks
+from daskcenter.data.tables.delimited import read_delimited
+from daskcenter.data.tables.records import JSON_START, read_json
 from daskcenter.data.tables.sheet import Origin, Sheet
+from daskcenter.data.tables.tsplib import TSPLIB_START, read_tsplib
+from daskcenter.data.tables.workbook import read_workbook
 from daskcenter.errors import InputError
 from daskcenter.files.listing import STDIN
 from daskcenter.files.location import Location
+
+_WORKBOOK = "xl/workbook.xml"
 
 
 def _peek(file: Any, stack: ExitStack) -> tuple[IO[bytes], bytes]:
@@ -49,11 +59,9 @@ def _unpacked(file: IO[bytes], where: str, stack: ExitStack) -> tuple[IO[bytes],
     elif start.startswith(b"\x28\xb5\x2f\xfd"):
         inner = pa.CompressedInputStream(file, "zstd")
     elif start.startswith(b"PK\x03\x04") and file.seekable():
-        import zipfile
-
         archive = stack.enter_context(zipfile.ZipFile(file))
         members = [name for name in archive.namelist() if not re.search(r"(^|/)[._]|/$", name)]
-        if "xl/workbook.xml" in members:
+        if _WORKBOOK in members or any(name.lower().endswith(".shp") for name in members):
             return file, start
         if len(members) != 1:
             raise InputError(f"{where} is an archive of {len(members)} files. Unpack it, or save one as CSV.")
@@ -64,47 +72,72 @@ def _unpacked(file: IO[bytes], where: str, stack: ExitStack) -> tuple[IO[bytes],
 
 
 def _read_any(
-    file: IO[bytes], start: bytes, where: str, reading: Reading, notes: list[str]
+    file: IO[bytes], start: bytes, location: Location, reading: Reading, notes: list[str]
 ) -> Iterator[Sheet]:
+    where = location.shown
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{where} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+    if start.startswith(b"\xff\xff\xff\xff"):
+        return frames.read_arrow_stream(file, where)
+    for mark, suffix in gis.SUFFIXES.items():
+        if start.startswith(mark):
+            return gis.read_gis(file, location, suffix, reading)
     if not start.startswith((b"PAR1\x15", b"ARROW1", b"PK\x03\x04", b"\x93NUMPY")):
-        from daskcenter.data.tables.delimited import read_delimited
-
-        return read_delimited(file, where, reading, notes)
+        return _read_text(file, where, reading, notes)
     if not file.seekable():
-        raise InputError(f"Only CSV can be read from a pipe, and {where} is not CSV. Give the file's path.")
+        raise InputError(
+            f"Only CSV, JSON and Arrow streams can be read from a pipe, and {where} is none. Give its path."
+        )
     if start.startswith(b"PK"):
-        from daskcenter.data.tables.workbook import read_workbook
-
-        return read_workbook(file, where, reading, notes)
-    from daskcenter.data.tables import frames
-
+        if _WORKBOOK in zipfile.ZipFile(file).namelist():
+            return read_workbook(file, where, reading, notes)
+        file.seek(0)
+        return gis.read_gis(file, location, ".zip", reading)
     if start.startswith(b"\x93"):
         return _read_npy(file, where)
     return (frames.read_parquet if start.startswith(b"PAR1") else frames.read_feather)(file, where)
 
 
+def _read_text(file: IO[bytes], where: str, reading: Reading, notes: list[str]) -> Iterator[Sheet]:
+    rest = utf8_blocks(file, reading.encoding, where, notes)
+    start = next(rest, b"")
+    blocks = chain([start], rest)
+    if reading.delimiter is None and reading.skip_lines is None:
+        if JSON_START.match(start):
+            return read_json(blocks, start, where)
+        if TSPLIB_START.match(start):
+            return read_tsplib(blocks, where, notes)
+    return read_delimited(blocks, where, reading, notes)
+
+
 def _read_npy(file: IO[bytes], where: str) -> Iterator[Sheet]:
     from daskcenter.data.arrays.npy import NpyHeader
-    from daskcenter.data.tables.frames import CELLS_PER_SHEET, frame_sheet
 
     header, origin = NpyHeader.parse(file, where), Origin(where)
-    rows = max(CELLS_PER_SHEET * 8 // max(header.row_bytes, 1), 1)
+    rows = max(frames.CELLS_PER_SHEET * 8 // max(header.row_bytes, 1), 1)
     for start in range(0, header.shape[0], rows):
-        yield frame_sheet(header.read(file, start, min(start + rows, header.shape[0])), origin)
+        yield frames.frame_sheet(header.read(file, start, min(start + rows, header.shape[0])), origin)
+
+
+def _partitions(location: Location) -> dict[str, str]:
+    """Return the columns that the folders name. Hive, Spark and Arrow percent-escape names and values."""
+    path = unquote(location.shown) if location.url.startswith(("http://", "https://")) else location.shown
+    found = re.findall(r"(?:^|(?<=/))([^/=]+)=([^/]*)/", path)
+    return {
+        unquote(name): "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
+        for name, value in found
+    }
 
 
 def read_file(location: Location, reading: Reading, notes: list[str]) -> Iterator[Sheet]:
     """Yield the rows of one file. Folders named `column=value` on its path add that column."""
-    partitions = dict(re.findall(r"(?:^|(?<=/))([^/=]+)=([^/]*)/", location.shown))
+    partitions = _partitions(location)
     with location.reading(), ExitStack() as stack:
         raw = sys.stdin.buffer if location is STDIN else stack.enter_context(location.open())
         file, start = _unpacked(raw, location.shown, stack)
-        for sheet in _read_any(file, start, location.shown, reading, notes):
-            for name, value in partitions.items():
-                text = "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
+        for sheet in _read_any(file, start, location, reading, notes):
+            for name, text in partitions.items():
                 if name not in sheet.columns:
                     sheet.columns[name] = pa.repeat(arrow.strings([text])[0], len(sheet))
-                    sheet.keys.add(name)
+                    sheet.keys[name] = "a partition key"
             yield sheet

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from daskcenter.data import arrow, names
 from daskcenter.data.arrays.base import as_matrix
 from daskcenter.data.limits import check_columns
+from daskcenter.data.points.identifiers import CATEGORY, DATE, INDEX
 from daskcenter.data.sources import is_frame
+from daskcenter.data.tables.geometry import declared_geometries, geo_library
 from daskcenter.data.tables.sheet import Origin, Sheet
 from daskcenter.errors import InputError
 
+# About 8 MiB of numbers: large enough that the work per column does not count, small enough to copy.
 CELLS_PER_SHEET = 2**20
+_CELL_BYTES = 8
+_LEAST_ROWS = 256
 
 
 def column_of(values: Any) -> pa.Array:
@@ -25,12 +30,36 @@ def column_of(values: Any) -> pa.Array:
         return arrow.as_arrow(values)
     if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype != object:
         return arrow.from_numpy(np.ma.getdata(values), np.ma.getmaskarray(values))
+    if hasattr(values, "__arrow_c_stream__") and not hasattr(values, "iloc"):
+        return arrow.as_arrow(pa.chunked_array(values))
+    if str(getattr(values, "dtype", "")) == "geometry":
+        return pa.array(geo_library("shapely", "a geometry").to_wkb(np.asarray(values)), pa.large_binary())
     try:
         return arrow.as_arrow(
             pa.array(list(values) if getattr(values, "ndim", 1) > 1 else values, from_pandas=True)
         )
-    except (pa.ArrowException, OverflowError):  # Mixed types.
-        return arrow.from_numpy(np.fromiter(values, object))
+    except (pa.ArrowException, OverflowError):
+        return _mixed_column(list(values))
+
+
+def _mixed_column(cells: list[Any]) -> pa.Array:
+    """Convert what Arrow does not know: tensors, arrays of several types, shapely's geometries, or a mix."""
+    if any(hasattr(cell, "detach") or isinstance(cell, np.ndarray) for cell in cells):
+        cells = [
+            np.ravel(cell.tolist()).tolist() if hasattr(cell, "tolist") and np.ndim(cell) else cell
+            for cell in cells
+        ]
+    cells = [getattr(cell, "wkb", cell) for cell in cells]
+    try:
+        return arrow.as_arrow(pa.array(cells, from_pandas=True))
+    except (pa.ArrowException, OverflowError):
+        # A list is printed in its order, so that it still reads as a vector.
+        printed = (str(cell) if isinstance(cell, list) and _has_float(cell) else cell for cell in cells)
+        return arrow.from_numpy(np.fromiter(printed, object, len(cells)))
+
+
+def _has_float(items: list[Any]) -> bool:
+    return any(isinstance(item, float) for item in items)
 
 
 def _named_columns(source: Any) -> list[tuple[Any, Any]]:
@@ -42,49 +71,68 @@ def _named_columns(source: Any) -> list[tuple[Any, Any]]:
         index = source.index
         named = index.name is not None and index.name not in source.columns
         return [*([(index.name, index)] if named else []), *source.items()]
-    table = source if isinstance(source, pa.Table | pa.RecordBatch) else pa.table(source)
-    return list(zip(table.schema.names, table.columns))
+    return list(zip(source.schema.names, source.columns))
 
 
-def _elements(column: pa.Array) -> np.ndarray | None:
-    """Return a column of numeric vectors of one length as a matrix, with NaN for the null vectors."""
-    kind = column.type
-    if not (pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind)):
-        return None
-    flat, present = column.flatten(), arrow.to_numpy(column.is_valid())
-    lengths = np.unique(arrow.to_numpy(pc.list_value_length(column))[present])
-    if len(lengths) != 1 or lengths[0] == 0 or not arrow.is_number(flat):
-        return None
-    narrow = pa.types.is_floating(flat.type) and flat.type.bit_width <= 32
-    values = arrow.to_numpy(flat.cast(pa.float32() if narrow else pa.float64(), safe=False), np.nan)
-    matrix = np.full((len(column), lengths[0]), np.nan, values.dtype)
-    matrix[present] = values.reshape(-1, lengths[0])
-    return matrix
+def _key(values: Any) -> str | None:
+    """Say what a column is, if its type shows that it measures nothing."""
+    if hasattr(values, "get_loc"):
+        return INDEX
+    dtype = getattr(values, "dtype", None)
+    if isinstance(values, np.ndarray) and values.dtype.kind in "mM":
+        return DATE
+    is_coded = isinstance(values, pa.Array | pa.ChunkedArray) and pa.types.is_dictionary(values.type)
+    return CATEGORY if is_coded or str(dtype).startswith(("category", "dictionary")) else None
 
 
-def _split(matrix: np.ndarray) -> list[pa.Array]:
-    return [arrow.from_numpy(column) for column in np.ascontiguousarray(matrix.T)]
+def _pandas_keys(schema: pa.Schema) -> dict[str, str]:
+    """Return what only pandas' metadata tells: a file holds an index, and some categories, as numbers."""
+    metadata = schema.pandas_metadata or {}
+    keys = {
+        c["field_name"]: CATEGORY for c in metadata.get("columns", ()) if c["pandas_type"] == "categorical"
+    }
+    return keys | {name: INDEX for name in metadata.get("index_columns", ()) if isinstance(name, str)}
 
 
-def frame_sheet(source: Any, origin: Origin) -> Sheet:
-    """Return a table or an array as a sheet. A column of vectors becomes `name[0]`, `name[1]`, ..."""
+def _frame_geometries(frame: Any) -> dict[str, Any]:
+    """Return the coordinate system of each geometry of a pandas frame, the active one first."""
+    found = {name: values.array.crs for name, values in frame.items() if str(values.dtype) == "geometry"}
+    active = getattr(type(frame), "active_geometry_name", None) and frame.active_geometry_name
+    ordered = sorted(found, key=lambda name: name != active)
+    return {name: found[name] and found[name].to_wkt() for name in ordered}
+
+
+def frame_sheet(source: Any, origin: Origin, schema: pa.Schema | None = None) -> Sheet:
+    """Return a table or an array as a sheet. `schema` is that of its file, where that tells more."""
     if not is_frame(source):
         matrix = as_matrix(source, origin.name)
-        return Sheet(dict(zip(names.numbered(matrix.shape[1]), _split(matrix))), origin)
+        columns = dict(zip(names.numbered(matrix.shape[1]), map(arrow.from_numpy, matrix.T.copy())))
+        return Sheet(columns, origin, points=tuple(columns))
+    keys: dict[str, str] = {}
+    geometries: dict[str, Any] = {}
+    if hasattr(source, "iloc"):
+        geometries = _frame_geometries(source)
+    elif not isinstance(source, np.ndarray | Mapping):
+        source = source if isinstance(source, pa.Table | pa.RecordBatch) else pa.table(source)
+        schema = schema or source.schema
+        keys, geometries = _pandas_keys(schema), declared_geometries(schema)
     named = _named_columns(source)
-    columns, keys = {}, set()
-    for name, (_, values) in zip(names.unique(str(name) for name, _ in named), named):
-        column = column_of(values)
-        if str(getattr(values, "dtype", "")) == "category" or hasattr(values, "get_loc"):  # Or an index.
-            keys.add(name)
-        if (vectors := _elements(column)) is None:
-            columns[name] = column
-        else:
-            columns |= {f"{name}[{position}]": item for position, item in enumerate(_split(vectors))}
-    check_columns(len(columns), origin.name)
-    if len({len(column) for column in columns.values()}) > 1:
+    check_columns(len(named), origin.name)
+    sheet = Sheet({}, origin)
+    tidy = {}
+    for name, (given, values) in zip(names.unique(str(name) for name, _ in named), named):
+        sheet.columns[name], tidy[given] = column_of(values), name
+        if key := keys.get(given) or _key(values):
+            sheet.keys[name] = key
+    if len({len(column) for column in sheet.columns.values()}) > 1:
         raise InputError(f"The columns of {origin.name} differ in length.")
-    return Sheet(columns, origin, keys=keys)
+    return replace(sheet, geometries={tidy[name]: crs for name, crs in geometries.items()})
+
+
+def _pieces(sheet: Sheet) -> Iterator[Sheet]:
+    cells = sum(max(column.nbytes // _CELL_BYTES, len(column)) for column in sheet.columns.values())
+    rows = max(CELLS_PER_SHEET * len(sheet) // max(cells, 1), _LEAST_ROWS)
+    return (sheet[start : start + rows] for start in range(0, len(sheet), rows))
 
 
 def frame_sheets(source: Any, origin: Origin) -> Iterator[Sheet]:
@@ -92,10 +140,23 @@ def frame_sheets(source: Any, origin: Origin) -> Iterator[Sheet]:
     if not is_frame(source):
         source = as_matrix(source, origin.name)
     elif not (hasattr(source, "iloc") or isinstance(source, np.ndarray)):
-        source = pa.table(frame_sheet(source, origin).columns)
+        yield from _pieces(frame_sheet(source, origin))
+        return
     rows = max(CELLS_PER_SHEET // max(source.shape[-1] if len(source.shape) == 2 else 8, 1), 1)
     for start in range(0, len(source), rows):
-        yield frame_sheet(getattr(source, "iloc", source)[start : start + rows], origin)
+        yield from _pieces(frame_sheet(getattr(source, "iloc", source)[start : start + rows], origin))
+
+
+def batch_sheets(batches: Iterable[pa.RecordBatch], where: str, schema: pa.Schema) -> Iterator[Sheet]:
+    """Yield the batches of one file. Small ones are joined, so that the first sheet shows enough rows."""
+    origin, held = Origin(where), []
+    for batch in batches:
+        held.append(batch)
+        if sum(map(len, held)) >= _LEAST_ROWS:
+            yield from _pieces(frame_sheet(pa.Table.from_batches(held), origin, schema))
+            held = []
+    if held:
+        yield frame_sheet(pa.Table.from_batches(held), origin, schema)
 
 
 def read_parquet(file: IO[bytes], where: str) -> Iterator[Sheet]:
@@ -104,19 +165,22 @@ def read_parquet(file: IO[bytes], where: str) -> Iterator[Sheet]:
     parquet = pyarrow.parquet.ParquetFile(
         file, buffer_size=2**16, pre_buffer=False, page_checksum_verification=True
     )
-    metadata, origin = parquet.metadata, Origin(where)
-    indexes = (parquet.schema_arrow.pandas_metadata or {}).get("index_columns", [])
-    for position in range(metadata.num_row_groups):
-        group = metadata.row_group(position)
-        cells = sum(group.column(column).num_values for column in range(group.num_columns))
-        rows = max(CELLS_PER_SHEET * group.num_rows // max(cells, 1), 256)
-        for batch in parquet.iter_batches(rows, [position], use_threads=False):
-            sheet = frame_sheet(batch, origin)
-            sheet.keys.update(index for index in indexes if isinstance(index, str))
-            yield sheet
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        for position in range(parquet.metadata.num_row_groups):
+            group = parquet.metadata.row_group(position)
+            cells = sum(group.column(column).num_values for column in range(group.num_columns))
+            rows = max(CELLS_PER_SHEET * group.num_rows // max(cells, 1), _LEAST_ROWS)
+            yield from parquet.iter_batches(rows, [position], use_threads=False)
+
+    return batch_sheets(batches(), where, parquet.schema_arrow)
 
 
 def read_feather(file: IO[bytes], where: str) -> Iterator[Sheet]:
-    reader, origin = pa.ipc.open_file(file), Origin(where)
-    for position in range(reader.num_record_batches):
-        yield frame_sheet(reader.get_batch(position), origin)
+    reader = pa.ipc.open_file(file)
+    return batch_sheets(map(reader.get_batch, range(reader.num_record_batches)), where, reader.schema)
+
+
+def read_arrow_stream(file: IO[bytes], where: str) -> Iterator[Sheet]:
+    reader = pa.ipc.open_stream(file)
+    return batch_sheets(reader, where, reader.schema)

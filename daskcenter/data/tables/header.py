@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from daskcenter.data import names
 from daskcenter.data.limits import check_columns
-from daskcenter.data.tables.spelling import MISSING, marks_of
+from daskcenter.data.tables.spelling import MISSING, is_packed, marks_of
 from daskcenter.errors import InputError
 
 
@@ -32,7 +32,7 @@ class Line:
 
     @property
     def has_number(self) -> bool:
-        return any(map(marks_of, self.cells))
+        return any(marks_of(cell) or is_packed(cell) for cell in self.cells)
 
 
 @dataclass(frozen=True)
@@ -72,11 +72,13 @@ def _names_of(line: Line, width: int) -> list[str]:
 
 
 def _is_header(line: Line, below: list[Line], missing: tuple[str, ...], where: str) -> bool:
+    if any(map(is_packed, line.cells)):
+        return False
     absent = MISSING + missing
     numeric = []
     for position, cell in enumerate(line.cells):
         column = [row.cells[position] for row in below[:20] if position < len(row.cells)]
-        votes = [bool(marks_of(value)) for value in column if value not in absent]
+        votes = [bool(marks_of(value)) or is_packed(value) for value in column if value not in absent]
         if marks_of(cell) or (cell not in absent and 2 * sum(votes) >= max(len(votes), 1)):
             numeric.append(cell)
     digits = [cell for cell in numeric if marks_of(cell)]

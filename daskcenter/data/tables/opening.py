@@ -5,6 +5,7 @@ from __future__ import annotations
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,7 @@ def open_table(
 ) -> ColumnarDataset:
     converter, sheets = convert(sheets, where, roles, reading, notes)
     schema, blocks = converter.schema, converter.blocks(sheets)
-    roles = Roles(None if roles.columns is None else schema.points, roles.labels, roles.numbers)
+    roles = replace(roles, columns=schema.points, exact=True)
     held, size = [], 0
     for block in blocks:
         held.append(block)
@@ -41,7 +42,7 @@ def open_table(
             return _spill(schema, held, blocks, roles, where, notes)
     others = {name: MemoryArray(_join([block.others[name] for block in held])) for name in schema.others}
     fields = schema.fields(MemoryArray(_join([block.points for block in held])), others)
-    return ColumnarDataset(fields, schema.points, converter.row, roles, where)
+    return ColumnarDataset(fields, schema.points, converter.row, roles, where, schema.geometries)
 
 
 def _join(pieces: list[Any]) -> Any:
@@ -67,7 +68,12 @@ def _spill(
                 writer.add(block)
             writer.commit()
         dataset = ColumnarDataset(
-            manifest.fields(Location.of(folder)), schema.points, manifest.n_rows, roles, where
+            manifest.fields(Location.of(folder)),
+            schema.points,
+            manifest.n_rows,
+            roles,
+            where,
+            schema.geometries,
         )
         dataset.cleanup = stack.pop_all()
     notes.append(

@@ -1,22 +1,30 @@
-"""Which columns of a table are points, numbers, labels and text, judged from its first rows."""
+"""What the columns of a table hold and how each is kept, judged from its first rows."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from daskcenter.data import arrow
 from daskcenter.data.arrays.base import float_type
 from daskcenter.data.dataset import Reading, Roles
 from daskcenter.data.fields import Column, Kind, Schema
-from daskcenter.data.names import Names, is_row_index
+from daskcenter.data.limits import check_columns
+from daskcenter.data.names import Names, axes_of, elements_of, is_row_index
+from daskcenter.data.points.identifiers import DATE, INDEX
+from daskcenter.data.points.rule import PROFILE_ROWS, Profile, choose_points
+from daskcenter.data.tables import geometry, vectors
+from daskcenter.data.tables.numbers import BadValue, NumberParser
 from daskcenter.data.tables.sheet import Sheet
 from daskcenter.data.tables.spelling import ANY_NUMBER, CODE, MISSING
 from daskcenter.errors import InputError
 
-_SAMPLE = 2048
+# A column counts as numeric from this share on, so that its stray words are errors and it is not left out.
+MOSTLY = 0.5
 
 
 @dataclass(frozen=True)
@@ -39,7 +47,7 @@ def look_at(column: pa.Array, missing: tuple[str, ...]) -> Look:
     text = text.filter(arrow.from_numpy(~arrow.among(text, MISSING + missing)))
     if len(text) == 0:
         return Look(is_empty=True)
-    sample = text.take(arrow.from_numpy(np.arange(0, len(text), -(-len(text) // _SAMPLE))))
+    sample = text.take(arrow.from_numpy(np.arange(0, len(text), -(-len(text) // PROFILE_ROWS))))
     numeric = arrow.matches(sample, ANY_NUMBER)
     example = sample[int(np.argmin(numeric))].as_py()
     return Look(float(numeric.mean()), code=first_code(text) if numeric.any() else None, example=example)
@@ -59,64 +67,129 @@ def first_code(column: pa.Array) -> str | None:
     return str(column[int(np.argmax(found))].as_py()) if found.any() else None
 
 
-def _dtype(column: pa.Array) -> np.dtype:
-    kind = column.type
+def holds_booleans(column: pa.Array) -> bool:
+    if not arrow.is_text(column):
+        return pa.types.is_boolean(column.type)
+    text = pc.utf8_lower(arrow.as_text(column[:PROFILE_ROWS]))
+    is_word = arrow.among(text, ["true", "false", "yes", "no"])
+    return bool(is_word.any() and (is_word | arrow.among(text, MISSING)).all())
+
+
+def _first_numbers(column: pa.Array, parser: NumberParser) -> np.ndarray:
+    column = column[:PROFILE_ROWS]
+    try:
+        return parser.parse(column)
+    except BadValue as error:  # It is reported later, if the column is used.
+        return _first_numbers(column[: error.position], replace(parser, decimal=None, currency=None))
+
+
+def _objection(name: str, column: pa.Array, look: Look, sheet: Sheet) -> str | None:
+    """Say why a column that could be taken for a coordinate is none. Plain text needs no reason."""
+    if pa.types.is_temporal(column.type):
+        return DATE
+    if look.numeric >= MOSTLY or pa.types.is_boolean(column.type):
+        return (
+            INDEX
+            if is_row_index(name)
+            else sheet.keys.get(name) or (look.code and f"an ID such as {look.code}")
+        )
+    if name in sheet.keys or name.startswith("Unnamed: "):
+        return None
+    if look.numeric or (look.example or "x").lstrip("+-(")[:1].isdigit():
+        return f"text such as {(look.example or '')[:40]!r}"
+    return "empty" if look.is_empty else None
+
+
+def _profile(name: str, look: Look, sheet: Sheet, reading: Reading) -> Profile:
+    column = sheet.columns[name]
+    may_be_packed = look.numeric < MOSTLY
+    if name in sheet.geometries or (may_be_packed and geometry.holds_geometries(column)):
+        is_primary = name == next(iter(sheet.geometries), name)
+        crs = partial(geometry.crs_of, sheet.geometries.get(name), column)
+        objection = None if is_primary else "a second geometry"
+        return Profile(name, "geometry", objection=objection, parts=axes_of(name), crs=crs)
+    if may_be_packed and vectors.holds_vectors(column):
+        width, is_even = vectors.usual_length(column)
+        check_columns(width, f"{sheet.origin.name}, column {name!r},")
+        objection = None if is_even else "lists of different lengths"
+        return Profile(name, "vector", objection=objection, parts=elements_of(name, width))
+    objection = _objection(name, column, look, sheet)
+    if look.numeric >= MOSTLY:
+        parser = NumberParser(reading.decimal, sheet.origin.likely_decimal, missing=reading.missing_values)
+        return Profile(name, "number", partial(_first_numbers, column, parser), objection)
+    return Profile(name, "boolean" if holds_booleans(column) else "other", objection=objection)
+
+
+def _unpacks(profile: Profile, column: pa.Array) -> bool:
+    """Say whether a vector or geometry that the run does not use is sound enough to be kept as numbers."""
+    try:
+        if profile.kind == "geometry":
+            profile.crs()
+            geometry.point_matrix(column, strict=True)
+        else:
+            vectors.vector_matrix(column, len(profile.parts), strict=True)
+    except (vectors.BadCell, InputError):
+        return False
+    return True
+
+
+def _dtype(kind: pa.DataType) -> np.dtype:
+    if arrow.is_list(kind):
+        return _dtype(kind.value_type)
     is_narrow = pa.types.is_floating(kind) or (pa.types.is_integer(kind) and kind.bit_width <= 16)
     return np.dtype(np.float32 if is_narrow and kind.bit_width <= 32 else np.float64)
 
 
 def infer_schema(sheet: Sheet, roles: Roles, reading: Reading, for_reuse: bool, notes: list[str]) -> Schema:
-    """Give each column its kind.
+    """Choose the points, and give each column its kind.
 
     A table read for one run keeps the text of the columns that the run does not use, so nothing in them can
     fail it. One that is stored `for_reuse` keeps numbers as numbers, for roles that are chosen later.
     """
-    names = Names(sheet.columns, sheet.origin.name)
-    labels, numbers, texts = (
-        {names.find(name) for name in given} for given in (roles.labels, roles.numbers, reading.text_columns)
-    )
-    named = names.find_points(roles.columns or ())
-    numbers |= set(named)
-    points, guessed = list(named), set()
-    columns: dict[str, Column] = {}
-    for name, values in sheet.columns.items():
+    where = sheet.origin.name
+    names = Names(sheet.columns, where)
+    texts = {names.find(name) for name in reading.text_columns}
+    plain = texts | {names.get(name) for name in (*roles.labels, *roles.numbers)}
+    looks = {name: look_at(column, reading.missing_values) for name, column in sheet.columns.items()}
+    profiles = [
+        Profile(name, "other") if name in plain else _profile(name, look, sheet, reading)
+        for name, look in looks.items()
+    ]
+    chosen = choose_points(profiles, roles, where, sheet.points)
+    names = Names(dict.fromkeys(name for p in profiles for name in (p.name, *p.parts)), where)
+    labels, numbers = ({names.find(name) for name in given} for given in (roles.labels, roles.numbers))
+    points = set(chosen.columns)
+    used = points | labels | numbers
+
+    schema = Schema({}, chosen.columns, np.dtype(np.float64))
+    for profile in profiles:
+        name, column, look = profile.name, sheet.columns[profile.name], looks[profile.name]
+        keeps_numbers = for_reuse or not arrow.is_text(column)
+        if profile.parts and (
+            used.intersection(profile.parts) or (keeps_numbers and _unpacks(profile, column))
+        ):
+            schema.columns |= {part: Column(part) for part in profile.parts}
+            schema.dtypes |= dict.fromkeys(profile.parts, _dtype(column.type))
+            if profile.kind == "geometry":
+                schema.geometries[name] = profile.crs()
+            continue
         kind: Kind = "text"
-        if name in numbers:
-            kind = "text" if name in labels and name not in named else "number"
+        if name in points or name in numbers:
+            kind = "text" if name in labels and name not in points else "number"
         elif name in labels:
             kind = "label"
-        elif name not in texts:
-            may_be_point = roles.columns is None and name not in sheet.keys and not is_row_index(name)
-            kind = "unexamined"
-            if may_be_point or for_reuse or not arrow.is_text(values):
-                look = look_at(values, reading.missing_values)
-                kind = _guess(name, look, may_be_point, notes)
-                if kind == "number" or (may_be_point and look.is_empty):
-                    guessed.add(name)
-            if may_be_point and kind == "number":
-                points.append(names.find(name))
-        columns[name] = Column(name, kind)
-    if roles.columns is None and not points:
-        listed = ", ".join(map(repr, names.all[:8]))
-        raise InputError(
-            f"{names.where} has no numeric column left for the points (its columns: {listed[:200]}). "
-            "Name them with --columns, or check --delimiter."
-        )
-    dtypes = {
-        name: _dtype(sheet.columns[name]) for name, column in columns.items() if column.kind == "number"
-    }
-    return Schema(columns, tuple(points), float_type(*(dtypes[name] for name in points)), dtypes, guessed)
-
-
-def _guess(name: str, look: Look, may_be_point: bool, notes: list[str]) -> Kind:
-    # A mostly numeric column becomes a point, so that its stray words are errors and it is not left out.
-    if look.code is None and look.numeric >= (0.5 if may_be_point else 1):
-        return "number"
-    if may_be_point and not name.startswith("Unnamed: "):
-        if look.numeric >= 0.5:
-            notes.append(f"Column {name!r} holds IDs such as {look.code}; to use it, name it in --columns.")
-        elif look.numeric or (look.example or "x").lstrip("+-(")[:1].isdigit():
-            notes.append(f"Column {name!r} is not used: it holds text such as {(look.example or '')[:40]!r}.")
-        elif look.is_empty:
-            notes.append(f"Column {name!r} is not used: it is empty.")
-    return "text"
+        elif name not in texts and not keeps_numbers:
+            kind = "text" if roles.columns is None and (look.code or not look.numeric) else "unexamined"
+        elif name not in texts and look.code is None and look.numeric == 1:
+            kind = "number"
+        schema.columns[name] = Column(name, kind)
+        if kind == "number":
+            schema.dtypes[name] = _dtype(column.type)
+        is_named = name in labels or name in numbers or (name in points and not chosen.are_guessed)
+        may_fill = chosen.are_guessed and profile.objection == "empty"
+        if may_fill or (kind == "number" and not is_named):
+            schema.guessed.add(name)
+    check_columns(len(schema.columns), where)
+    schema.dtype = float_type(*(schema.dtypes[name] for name in schema.points))
+    notes += chosen.notes
+    return schema

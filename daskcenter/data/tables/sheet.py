@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from daskcenter.data import arrow
@@ -27,17 +29,38 @@ class Origin:
 class Sheet:
     """Columns of equal length.
 
-    `lines` holds each row's line in the file, where that is known. `keys` names the columns that index or
-    partition the rows: they are no coordinates unless the user says so.
+    Attributes
+    ----------
+    lines
+        Each row's line in the file, where that is known.
+    keys
+        The columns that index, class or partition the rows, and what each is: "an index".
+    geometries
+        The columns that the source declares as geometries, the primary first, and their coordinate systems.
+    points
+        The columns that the source itself keeps as its points, as an array or a store does.
+    typed
+        For columns of text, the cells that the source holds as numbers, whatever the others' decimal mark.
     """
 
     columns: dict[str, pa.Array]
     origin: Origin
     lines: Sequence[int] | None = None
-    keys: set[str] = field(default_factory=set)
+    keys: dict[str, str] = field(default_factory=dict)
+    geometries: dict[str, Any] = field(default_factory=dict)
+    points: tuple[str, ...] | None = None
+    typed: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
+
+    def __getitem__(self, rows: slice) -> Sheet:
+        return replace(
+            self,
+            columns={name: column[rows] for name, column in self.columns.items()},
+            lines=self.lines and self.lines[rows],
+            typed={name: mask[rows] for name, mask in self.typed.items()},
+        )
 
     def digest(self) -> str:
         """Hash the names and values, however Arrow has laid them out."""
@@ -47,7 +70,7 @@ class Sheet:
 def _content(column: pa.Array) -> str:
     if pa.types.is_floating(column.type):
         return digest(arrow.to_numpy(column, float("nan")))
-    return digest(arrow.as_text(column).to_pylist())
+    return digest((column if arrow.is_list(column.type) else arrow.as_text(column)).to_pylist())
 
 
 def sheet_of(lines: Iterable[Line], names: list[str], origin: Origin) -> Sheet:

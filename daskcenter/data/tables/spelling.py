@@ -31,12 +31,36 @@ ANY_NUMBER = "|".join(NUMBER.values())
 CODE = "0[0-9]+|-?[0-9]{17,}"
 """Digits that would not survive as a number: a leading zero, or more of them than a float64 holds."""
 
+_ELEMENT = r"(?:np\.\w+\()?(?:[+-]?\.?[0-9][0-9.eE+-]*|(?i:nan|null|none|true|false|-?inf))\)?"
+_ELEMENTS = rf"\s*{_ELEMENT}[,\s]+{_ELEMENT}(?:[,\s][^;]*)?"
+VECTOR = (
+    rf"(?:array\(|tensor\()?\[+{_ELEMENTS}\](?:[^\[\]]*\))?|\{{{_ELEMENTS}\}}"
+    rf"|\({_ELEMENT}, {_ELEMENT}(?:,[^;]*)?\)"
+)
+"""A printed list of two or more numbers. A tuple needs its space: (1,5) is an accountant's -1.5."""
+
+# The byte order, then the type: plain or with PostGIS's flags, ISO's with heights, and big-endian.
+_WKB_HEAD = "010[1-7]0000[02468ace]0|01[b-f][0-9a-f]0[37b]0000|00[02468ace]000000[1-7]"
+HEX_WKB = f"(?i:(?:{_WKB_HEAD})[0-9a-f]{{32,}})"
+_SHAPE = "(?i:(?:multi)?(?:point|linestring|polygon)|geometrycollection)"
+GEOMETRY = (
+    rf"(?:SRID=[0-9]+;)?{_SHAPE} ?(?i:zm|z|m)? ?(?:\([\s\S]*\)|EMPTY)|{HEX_WKB}"
+    rf'|\{{[\s\S]*"type": ?"{_SHAPE}"[\s\S]*\}}'
+)
+"""WKT, WKB in hexadecimal, or a GeoJSON geometry."""
+
+_PACKED = re.compile(f"{VECTOR}|{GEOMETRY}")
 _COMPILED = {mark: re.compile(pattern) for mark, pattern in NUMBER.items()}
 
 
 def marks_of(cell: str) -> list[str]:
     """Return the decimal marks under which `cell` is a number."""
     return [mark for mark, pattern in _COMPILED.items() if pattern.fullmatch(cell)]
+
+
+def is_packed(cell: str) -> bool:
+    """Say whether `cell` holds several numbers, as a vector or a geometry."""
+    return _PACKED.fullmatch(cell) is not None
 
 
 def proven_marks(cells: Iterable[str]) -> set[str]:

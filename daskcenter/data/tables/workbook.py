@@ -9,12 +9,18 @@ from dataclasses import replace
 from itertools import chain, islice
 from typing import IO, Any
 
+import numpy as np
+
 from daskcenter.data.dataset import Reading
 from daskcenter.data.tables.header import Line, find_header
 from daskcenter.data.tables.sheet import Origin, Sheet, sheet_of
 from daskcenter.errors import InputError, suggestion
 
 _CELLS_PER_SHEET = 2**19
+
+
+class _Number(str):
+    """The text of a cell that the workbook holds as a number."""
 
 
 def read_workbook(file: IO[bytes], where: str, reading: Reading, notes: list[str]) -> Iterator[Sheet]:
@@ -32,8 +38,11 @@ def read_workbook(file: IO[bytes], where: str, reading: Reading, notes: list[str
     width = len(header.names)
     rows = (_padded(line, width) for line in chain(first, lines) if line.first > header.lines)
     origin = Origin(where, is_text=True)
-    while len(sheet := sheet_of(islice(rows, _CELLS_PER_SHEET // width), header.names, origin)):
-        yield sheet
+    while block := list(islice(rows, _CELLS_PER_SHEET // width)):
+        sheet = sheet_of(block, header.names, origin)
+        cells = {line.first: line.cells[:width] for line in block}
+        typed = np.array([[type(cell) is _Number for cell in cells[line]] for line in sheet.lines or ()])
+        yield replace(sheet, typed=dict(zip(header.names, typed.T)))
 
 
 def _padded(line: Line, width: int) -> Line:
@@ -64,15 +73,15 @@ def _choose(book: Any, reading: Reading, where: str, notes: list[str]) -> Any:
 def _lines(sheet: Any, reading: Reading) -> Iterator[Line]:
     sheet.reset_dimensions()  # Some writers record too small a size, which would cut rows off.
     for number, row in enumerate(sheet.iter_rows(), 1):
-        cells = [_text(cell, reading.decimal or ".") for cell in row]
+        cells = [_text(cell) for cell in row]
         if number > (reading.skip_lines or 0) and any(cells):
             yield Line(cells, number, number)
 
 
-def _text(cell: Any, decimal: str) -> str:
+def _text(cell: Any) -> str:
     value = cell.value
     if isinstance(value, float):
-        return repr(value).removesuffix(".0").replace(".", decimal)
+        return _Number(repr(value).removesuffix(".0"))
     if type(value) is int and re.fullmatch("00+", cell.number_format or ""):  # Shown with leading zeros.
         return str(value).zfill(len(cell.number_format))
     return "" if value is None else str(value).strip()

@@ -1,0 +1,1 @@
+"""Which columns of an input are the points."""

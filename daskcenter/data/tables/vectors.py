@@ -1,0 +1,91 @@
+"""Columns in which each cell is a vector: Arrow lists and tensors, and lists printed as text."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from daskcenter.data import arrow
+from daskcenter.data.tables.numbers import BadValue, NumberParser
+from daskcenter.data.tables.spelling import MISSING, VECTOR
+
+# What Python, NumPy, PyTorch and PostgreSQL print around the numbers.
+_WRAPPING = r"(?:np\.\w+|array|tensor)\(|, *(?:dtype|device|grad_fn|requires_grad)=[^,)]*|[\[\](){}]"
+
+
+class BadCell(Exception):
+    """A cell is no vector or point. The caller knows its row and column, and words the error."""
+
+    def __init__(self, position: int, problem: str) -> None:
+        self.position = position
+        super().__init__(problem)
+
+
+def holds_vectors(column: pa.Array) -> bool:
+    """Say whether these are lists of numbers, or mostly text that looks like them."""
+    if arrow.is_text(column):
+        return arrow.mostly(column, VECTOR, (*MISSING, "[]"))
+    kind = column.type
+    while arrow.is_list(kind):
+        kind = kind.value_type
+    is_numeric = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+    return arrow.is_list(column.type) and (is_numeric or pa.types.is_boolean(kind))
+
+
+def _as_lists(column: pa.Array) -> pa.Array:
+    if arrow.is_list(column.type):
+        return column
+    text = arrow.as_text(column)
+    text = arrow.blank(text, arrow.among(text, MISSING))
+    bare = pc.utf8_trim(text, "[](){} ")
+    # Plain lists, the usual case, are spared the regular expressions, which take longer than the numbers.
+    if any(pc.any(pc.match_substring(bare, mark)).as_py() for mark in "[]({"):
+        bare = pc.replace_substring_regex(text, _WRAPPING, " ")
+    if pc.any(pc.match_substring(bare, ",,")).as_py():
+        bare = pc.replace_substring(bare, ",,", ",NaN,")
+    bare = pc.ascii_trim_whitespace(pc.replace_substring(bare, ",", " "))
+    return pc.ascii_split_whitespace(arrow.blank(bare, arrow.among(bare, [""])))
+
+
+def _flattened(column: pa.Array) -> tuple[pa.Array, np.ndarray]:
+    """Return all elements, and the number that each row has. Lists of lists count as one vector."""
+    flat, ends = _as_lists(column), np.arange(len(column) + 1)
+    while arrow.is_list(flat.type):
+        lengths = arrow.to_numpy(pc.list_value_length(flat))
+        flat, ends = flat.flatten(), np.concatenate([[0], np.cumsum(lengths)])[ends]
+    return flat, np.diff(ends)
+
+
+def usual_length(column: pa.Array) -> tuple[int, bool]:
+    """Return the commonest length of the vectors that are not empty, and whether all of them have it."""
+    lengths = Counter(filter(None, _flattened(column)[1].tolist()))
+    return max(lengths, key=lengths.__getitem__, default=1), len(lengths) == 1
+
+
+def vector_matrix(column: pa.Array, width: int, strict: bool) -> np.ndarray:
+    """Return (rows, width), with NaN for an empty vector and, unless `strict`, for a faulty one."""
+    flat, lengths = _flattened(column)
+    if pa.types.is_floating(flat.type) and flat.type.bit_width < 32:
+        flat = flat.cast(pa.float32())
+    try:
+        values = NumberParser(".", flags=True).parse(flat)
+    except BadValue as error:
+        if not strict:
+            return np.full((len(column), width), np.nan)
+        row = int(np.searchsorted(np.cumsum(lengths), error.position, side="right"))
+        word = str(flat[error.position])[:40]
+        if word == "...":
+            raise BadCell(row, "the vector was cut short with '...'. Save it with .tolist()") from None
+        raise BadCell(row, f"the vector holds {word!r}, which is not a number. Correct it") from None
+    fits = lengths == width
+    if strict and len(wrong := np.flatnonzero(~fits & (lengths > 0))):
+        problem = f"the vector has {lengths[wrong[0]]:,} values where the others have {width:,}"
+        raise BadCell(int(wrong[0]), f"{problem}. Correct it, or name other points with --columns")
+    if fits.all():
+        return values.reshape(-1, width)
+    matrix = np.full((len(column), width), np.nan, values.dtype)
+    matrix[fits] = values[np.repeat(fits, lengths)].reshape(-1, width)
+    return matrix
