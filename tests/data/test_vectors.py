@@ -67,6 +67,12 @@ def test_faulty_vectors(load, tmp_path, suffix):
         np.testing.assert_array_equal(load(saved(last)).points[-2:], [[1, 2], [np.nan, np.nan]])
 
 
+def test_long_vectors_that_numpy_printed_on_many_lines(load, save):
+    vectors = np.tile(VECTORS, 32) / 1000
+    for frame in (pd.DataFrame({"text": "a b", "v": list(vectors)}), pd.DataFrame({"v": list(vectors)})):
+        np.testing.assert_array_equal(load(save(frame.to_csv(index=False))).points, vectors)
+
+
 def test_a_vector_that_numpy_abbreviated(load, save):
     with pytest.raises(InputError, match=r"row 0 .*cut short with '\.\.\.'"):
         load(save(pd.DataFrame({"v": [np.ones(2000)] * 2}).to_csv()))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -16,8 +17,6 @@ from daskcenter.errors import InputError
 
 _SAMPLE_LINES = 200
 _SAMPLE_CELLS = 3000
-# The start of a vector or a geometry, up to its first number.
-_CUT_OPEN = re.compile(r"[\[({]\s*(?:np\.\w+\([^()]*\)|[-+.0-9][-+.0-9eE]*),?$")
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 
 
@@ -72,9 +71,10 @@ def _score(text: str, delimiter: str) -> float:
         return 0
     width, even = Counter(map(len, reversed(rows))).most_common(1)[0]
     cells = [cell for row in rows[-20:] if len(row) == width for cell in row[:100]]
-    numeric = sum(bool(marks_of(cell)) or is_packed(cell) for cell in cells) / max(len(cells), 1)
-    if 2 * sum(any(map(_CUT_OPEN.search, row)) for row in rows[-20:]) > len(rows[-20:]):
-        numeric = 0  # The numbers are pieces of a vector or a geometry.
+    numeric = sum(bool(marks_of(cell)) for cell in cells) / max(len(cells), 1)
+    # A vector that comes out whole outweighs all the numbers that another delimiter cuts it into.
+    if (width > 1 or delimiter == ",") and 3 * sum(map(is_packed, cells)) >= len(rows[-20:]):
+        return math.inf
     if width == 1 or (delimiter == " " and (not numeric or re.search(r"[,;|] ", " ".join(rows[-1])))):
         return 0
     return (even / len(rows) + numeric) / (1 if numeric else 4) - 0.2 * (delimiter == " ")

@@ -13,7 +13,7 @@ from daskcenter.data.tables.numbers import BadValue, NumberParser
 from daskcenter.data.tables.spelling import MISSING, VECTOR
 
 # What Python, NumPy, PyTorch and PostgreSQL print around the numbers.
-_WRAPPING = r"(?:np\.\w+|array|tensor)\(|, *(?:dtype|device|grad_fn|requires_grad)=[^,)]*|[\[\](){}]"
+_WRAPPING = r"(?:np\.\w+|array|tensor)\(|,\s*(?:dtype|device|grad_fn|requires_grad)=[^,)]*|[\[\](){}]"
 
 
 class BadCell(Exception):
