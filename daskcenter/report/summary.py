@@ -15,8 +15,10 @@ MAX_ROWS, MAX_COLUMNS, MAX_CELL, MAX_LISTED = 40, 8, 28, 12
 def headline(result: ResultFields) -> str:
     """Say how many centers there are, and their radius."""
     at_most = "" if result.radius_exact else "at most "
-    centers = plural(len(result.centers), "new center" if result.n_existing else "center")
-    return f"{centers}, radius {at_most}{distance(result, result.radius)}"
+    beside = f" beside {result.n_existing:,} existing" if result.n_existing else ""
+    return (
+        f"{plural(len(result.centers), 'center')}{beside}, radius {at_most}{distance(result, result.radius)}"
+    )
 
 
 def promise(result: ResultFields) -> str:
@@ -44,7 +46,6 @@ def facts(result: ResultFields) -> dict[str, str]:
         "Columns": result.columns and listed(result.columns) + scaled,
         "Used": listed([_usage(usage) for usage in result.usage]),
         "Fixed": f"the rows marked in {fixed}" if isinstance(fixed, str) else listed([*map(str, fixed)]),
-        "Existing": plural(result.n_existing, "center") if result.n_existing else "",
         "Work": f"{work}, {result.seconds:.1f} s",
     }
     return {label: printable(line) for label, line in lines.items() if line}

@@ -114,7 +114,7 @@ def test_the_commands_take_existing_centers(k, files, cli, tmp_path):
     (rows, old), out, again = files, tmp_path / "out", tmp_path / "again"
     solved = cli("solve", rows, "-k", k, "-z", 2, "--existing", old, "--out", out)
     result = Result.load(out)
-    assert f"{k} new centers" in solved.out and "Existing     3 centers" in solved.out
+    assert f"{k} centers beside 3 existing" in solved.out
     assert "old.csv" not in result.to_json() and len(pd.read_csv(out / "centers.csv")) == k
     assert "existing center" in (out / "report.html").read_text("utf-8")
 
