@@ -6,9 +6,11 @@ import glob
 import hashlib
 import os
 import re
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from email.utils import mktime_tz, parsedate_tz
 from typing import IO, Any, TypeVar, cast
 from urllib.parse import unquote
 
@@ -22,6 +24,9 @@ _USER = re.compile(r"(?<=://)(?:[^/\s]*|[^/\s:]*:(?!\d+/)[^\s@]*)@")
 _QUERY = re.compile(r"(://[^\s?]*)\?[^\s'\"]*=[^\s'\"]*")
 # What FTP, zip archives and Hugging Face have in place of the usual times and tags.
 _OTHER_VERSION_KEYS = ("modify", "CRC", "blob_id")
+# Last-Modified counts whole seconds, so it tells versions apart only once it is old (RFC 7232, 2.2.2).
+_SETTLED_SECONDS = 60
+_page_hashes: dict[tuple[str, int | None, int], str] = {}
 
 
 def redact(text: object) -> str:
@@ -199,12 +204,21 @@ class Location:
         return self.fetch(self._stamps)
 
     def _web_stamp(self) -> str:
-        """`find` gives no details of a single page. Last-Modified counts whole seconds, and is no proof."""
+        """Return a page's tag, which `find` leaves out, or else the hash of its content."""
         details = self.fetch(self._details) or {}
         if tag := next(filter(None, map(details.get, ("ETag", "Content-MD5", "Digest"))), None):
             return repr([details.get("size"), tag])
-        state = hashlib.sha256()
+        modified = parsedate_tz(details.get("Last-Modified"))
+        if modified is None or time.time() - mktime_tz(modified) < _SETTLED_SECONDS:
+            return self._content_hash()
+        version = (self.url, details.get("size"), mktime_tz(modified))
+        if version not in _page_hashes:
+            _page_hashes[version] = self._content_hash()
+        return _page_hashes[version]
+
+    def _content_hash(self) -> str:
         with self.reading(), self.open() as file:
+            state = hashlib.sha256()
             while block := file.read(2**22):
                 state.update(block)
         return state.hexdigest()

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import logging
 import random
-import time
 from collections.abc import Callable, Iterator
+from time import sleep
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -69,5 +69,5 @@ def retried(function: Callable[[], T]) -> T:
                 raise
             logger.debug("Trying again in about %g s after %s", wait, type(cause).__name__)
         # Workers that failed together should not all come back together.
-        time.sleep(wait * random.uniform(0.5, 1.5))
+        sleep(wait * random.uniform(0.5, 1.5))
     return function()

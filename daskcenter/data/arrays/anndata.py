@@ -33,6 +33,7 @@ class CategoricalArray(Array):
 
     def __init__(self, codes: Array, categories: Array) -> None:
         self.codes, self.categories = codes, categories
+        self.location = getattr(codes, "location", None)
         self.shape, self.dtype, self.chunk_rows = codes.shape, np.dtype(object), codes.chunk_rows
 
     @cached_property
@@ -64,6 +65,7 @@ class NullableArray(Array):
 
     def __init__(self, values: Array, mask: Array) -> None:
         self.values, self.mask = values, mask
+        self.location = getattr(values, "location", None)
         self.shape, self.chunk_rows = values.shape, values.chunk_rows
         self.dtype = float_type(values.dtype) if values.dtype.kind in "iuf" else np.dtype(object)
 

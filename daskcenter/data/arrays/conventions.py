@@ -99,6 +99,7 @@ class DecodedArray(Array):
 
     def __init__(self, stored: Array, attributes: Mapping[str, Any], where: str, dates: bool) -> None:
         self.stored, self.shape, self.chunk_rows = stored, stored.shape, stored.chunk_rows
+        self.location = getattr(stored, "location", None)
         self.meant = _signedness(stored.dtype, attributes)
         self.marks = _missing_marks(stored.dtype, self.meant, attributes)
         self.scale = _factor(attributes, "scale_factor", 1, where)

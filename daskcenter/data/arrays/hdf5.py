@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import math
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,25 @@ from daskcenter.data.arrays.container import Container, Entry
 from daskcenter.data.limits import check_chunk
 from daskcenter.errors import InputError
 from daskcenter.files.location import Location
+
+_one_at_a_time = threading.RLock()
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """Pause the garbage collector, to keep a remote read from hanging.
+
+    h5py holds its one lock while it waits for fsspec's thread. A collection in that thread that met an h5py
+    object would wait for the same lock.
+    """
+    with _one_at_a_time:
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if was_enabled:
+                gc.enable()
 
 
 @contextmanager
@@ -25,8 +46,9 @@ def opened(location: Location) -> Iterator[Any]:
             f"Reading {location} needs h5py, on every worker too. Install daskcenter's extra `hdf5`, "
             "or run `pip install h5py`."
         ) from None
-    # Given a file object, HDF5 takes no lock, which many network file systems would refuse.
-    with location.reading(), location.open() as file, h5py.File(file, "r") as root:
+    guard = nullcontext() if location.is_local else _without_collections()
+    # Given a file object, HDF5 takes no file lock, which many network file systems would refuse.
+    with guard, location.reading(), location.open() as file, h5py.File(file, "r") as root:
         yield root
 
 
