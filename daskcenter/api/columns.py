@@ -33,6 +33,7 @@ class Columns:
             metric="custom" if callable(options.metric) else options.metric,
             latitude=options.latitude,
             exact=options.exact_columns,
+            scaled=options.scale != "none",
         )
         # An empty cell marks nothing, or puts a row in no group, unless the column is needed for more.
         optional = (name for name in marks if name is not None and name not in (self.cost, self.weight))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict, replace
@@ -28,6 +29,8 @@ from daskcenter.report.progress import Watcher, watcher_for
 from daskcenter.result import FILE_NAME, Result
 from daskcenter.rows import Rows
 
+_log = logging.getLogger(__name__)
+
 
 class UnsavedResult(DaskcenterError):
     """The run has its `result`, but could not write its output folder."""
@@ -51,7 +54,7 @@ def solve(source: Any, /, **options: Any) -> Result:
     z : float or str, default 0
         The outliers: a count, a total weight, or a share such as "1%".
     columns : list of str
-        The point columns. By default, the numeric columns with no other role.
+        The point columns. By default a geometry, a column of vectors, or the numeric columns.
     metric : str or callable, default "euclidean"
         Or "manhattan", "chebyshev", "haversine" (degrees in, km out), "angular" (radians),
         "tanimoto" (bits), "precomputed" (`source` is a square matrix), or a true metric on two 1-D
@@ -169,6 +172,7 @@ def _find(instance: Instance, clock: Clock, watcher: Watcher) -> Result:
         start=None if options.start is None else _start(instance, options.start),
         **{name: getattr(options, name) for name in names},
     )
+    _log.debug("running %s with %s", options.method, instance.plan)
     with clock.at_work():
         outcome = get_method(options.method)(call)
     if instance.tree and instance.tree.cache is not None and not clock.interrupted:

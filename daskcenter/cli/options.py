@@ -39,7 +39,9 @@ existing_again = _flag("--existing", "FILE", "The existing centers, if the resul
 problem_options = _together(
     _flag("-k", "N", "The most centers to choose. With quotas, it caps their total."),
     _flag("-z", "N|P%", "The outliers: rows that may stay uncovered, such as 50 or 1%. [default: 0]"),
-    _flag("--columns", "A,B", "The point columns. [default: the numeric columns with no other role]"),
+    _flag(
+        "--columns", "A,B", "The point columns. [default: a geometry, the vectors, or the numeric columns]"
+    ),
     _flag(
         "--metric",
         "NAME",

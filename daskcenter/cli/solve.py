@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -25,13 +28,16 @@ if TYPE_CHECKING:
 @click.option("--out-format", metavar="csv|parquet", help="The format of the tables in --out. [default: csv]")
 @click.option("--overwrite", is_flag=True, help="Replace an earlier --out folder.")
 @click.option("--quiet", is_flag=True, help="Show no progress on a terminal.")
+@click.option("--debug", is_flag=True, help="Log the solver's decisions to standard error.")
 @engine_options
 @click.option("--dry-run", is_flag=True, help="Print the plan of blocks, threads and memory, and stop.")
 @click.option("--checkpoint", metavar="DIR", help="Save each pass here. The same command resumes from them.")
 @click.option("--cache", metavar="DIR", help="Keep each block's coreset here, for reruns on a grown store.")
 @click.option("--warm-start", metavar="RESULT", help="Start from the centers and witnesses of this result.")
 @reading_options
-def command(source: str | list[str], as_json: bool, quiet: bool, dry_run: bool, **values: Any) -> int:
+def command(
+    source: str | list[str], as_json: bool, quiet: bool, debug: bool, dry_run: bool, **values: Any
+) -> int:
     """Choose centers, and prove how close their radius is to the optimum.
 
     INPUT is a CSV, Parquet, .xlsx or .npy file, a folder or glob of parts, a zarr store or URL,
@@ -44,18 +50,40 @@ def command(source: str | list[str], as_json: bool, quiet: bool, dry_run: bool, 
     from daskcenter.api.options import Options
     from daskcenter.api.solving import UnsavedResult, describe_plan, run
 
-    options = Options.of({**values, "progress": not quiet and sys.stderr.isatty()})
+    options = Options.of({**values, "progress": not (quiet or debug) and sys.stderr.isatty()})
     if dry_run:
         _print_plan(describe_plan(source, options), as_json)
         return 0
     clock = Clock(options.time_limit)
     try:
-        result = run(source, options, clock=clock)
+        with _debug_log(clock) if debug else nullcontext():
+            result = run(source, options, clock=clock)
     except UnsavedResult as error:
         _print_result(error.result, as_json)
         raise
     _print_result(result, as_json)
     return INTERRUPTED if clock.interrupted else 0
+
+
+@contextmanager
+def _debug_log(clock: Clock) -> Iterator[None]:
+    """Print the package's log, each line after the seconds that the run has taken."""
+
+    def stamp(record: logging.LogRecord) -> bool:
+        record.elapsed = clock.elapsed()
+        return True
+
+    logger, handler = logging.getLogger("daskcenter"), logging.StreamHandler(sys.stderr)
+    handler.addFilter(stamp)
+    handler.setFormatter(logging.Formatter("%(elapsed)8.2f s  %(module)s: %(message)s"))
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.DEBUG)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def _print_result(result: Result, as_json: bool) -> None:

@@ -87,3 +87,10 @@ def test_help_loads_no_heavy_library(launch):
     words = launch("-c", code).communicate(timeout=60)[0].split()
     assert "verify" in words
     assert not {"numpy", "dask", "pyarrow", "numba", "rich"} & set(words)
+
+
+def test_debug_logs_to_standard_error_for_one_run_only(cli, towns):
+    command = ("solve", towns, "--columns", "x,y", "-k", 2, "--method", "greedy", "--json")
+    logged = cli(*command, "--debug")
+    assert " s  solving: running greedy with Plan(" in logged.err and json.loads(logged.out)["centers"]
+    assert cli(*command).err == ""
