@@ -10,7 +10,7 @@ import numpy as np
 from daskcenter.api.columns import Columns
 from daskcenter.api.fixed import existing_ids
 from daskcenter.api.instance import open_instance
-from daskcenter.api.matching import open_matching, read_existing, require_existing
+from daskcenter.api.matching import open_matching, read_existing, refuse_other_crs, require_existing
 from daskcenter.api.options import DEFAULT_METRIC, NOT_STORED, Options
 from daskcenter.api.results import dropped_note
 from daskcenter.clock import Clock
@@ -103,7 +103,8 @@ def assign(
         with open_matching(centers_from, Columns(options).roles, options.reading) as solved:
             result = replace(result, coordinates=solved.take(np.array(result.centers, np.int64)).points)
     notes: list[str] = []
-    existing = read_existing(options, tuple(result.columns), None, notes)
+    projected_unit = None if get_metric(options.metric).unit else result.unit
+    existing = read_existing(options, tuple(result.columns), projected_unit, notes)
     require_existing(result, existing if options.existing is not None else None)
     assigner, assigned = Assigner.of(result, existing=existing), Assigned()
     assert options.out is not None
@@ -114,6 +115,7 @@ def assign(
     ):
         dataset, passes = instance.dataset, instance.tree
         assert passes is not None
+        refuse_other_crs(dataset, options, projected_unit)
         labelling = assigner.labelling(1.0 if assigner.scaling else dataset.largest or 0.0)
         passes.prepare = replace(instance.preparing, metric=labelling.metric, scaling=assigner.scaling)
         Output(folder, options.out_format).write_rows(

@@ -65,7 +65,7 @@ def read_existing(options: Options, columns: tuple[str, ...], unit: str | None, 
         with open_matching(options.existing, roles, replace(options.reading, text_columns=())) as dataset:
             if options.columns != columns:  # the user has not picked single elements
                 _refuse_longer_vectors(dataset, played)
-            _refuse_other_crs(dataset, options, unit)
+            refuse_other_crs(dataset, options, unit)
             read = dataset.take(np.arange(dataset.n_rows))
         existing = Cleaning(dataset.columns, options.missing == "drop")(read)
         if not len(existing):
@@ -105,10 +105,11 @@ def _refuse_longer_vectors(dataset: Dataset, roles: Roles) -> None:
             )
 
 
-def _refuse_other_crs(dataset: Dataset, options: Options, unit: str | None) -> None:
+def refuse_other_crs(dataset: Dataset, options: Options, unit: str | None) -> None:
+    """Refuse a geometry that is not in the `unit` of a projected input, or in degrees under haversine."""
     is_projected, on_globe = dataset.metric == "euclidean", options.metric == "haversine"
     if (is_projected and on_globe) or (unit and dataset.metric and dataset.unit != unit):
         raise InputError(
-            f"its geometry is in {dataset.unit or 'degrees'}, and the input is in {unit or 'degrees'}. "
+            f"the geometry is in {dataset.unit or 'degrees'}, and the solved input in {unit or 'degrees'}. "
             "Give both in one CRS."
         )

@@ -14,7 +14,7 @@ from daskcenter.errors import printable
 @click.command("ingest")
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 @click.argument("store", metavar="STORE.zarr")
-@click.option("--columns", metavar="A,B", help="The point columns. [default: numeric, with no other role]")
+@click.option("--columns", metavar="A,B", help="The point columns. [default: as for solve]")
 @click.option("--group", metavar="COLUMN", multiple=True, help="Store as group codes, which read fastest.")
 @click.option("--cost", metavar="COLUMN", help="Store as numbers beside the points.")
 @click.option("--weight", metavar="COLUMN", help="Likewise.")

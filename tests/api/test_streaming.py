@@ -66,7 +66,7 @@ def test_dropped_rows_keep_their_numbers_and_are_noted():
 def test_a_streamed_center_is_given_in_degrees(towns):
     table, stream = batches(towns)
     result = solve(stream, k=2, metric="haversine", **STREAM)
-    np.testing.assert_allclose(result.coordinates, table.loc[result.centers, ["x", "y"]])
+    np.testing.assert_allclose(result.coordinates, table.loc[result.centers, ["y", "x"]])
 
 
 def test_an_option_that_needs_all_rows_makes_a_copy_and_says_so(towns):
