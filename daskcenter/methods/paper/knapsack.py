@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from daskcenter.clock import Interrupted
+from daskcenter.clock import CutOff, Interrupted, cut_off
 from daskcenter.methods.paper.coresets import Answer, Coreset, most_cells
 from daskcenter.methods.run import Outcome, Run
 from daskcenter.methods.schedules import next_tau
@@ -18,16 +18,19 @@ def may_stop(r1: float, r2: float, alpha: float, epsilon: float) -> bool:
 def rknap_center(run: Run, cluster: Callable[[Run, int], Coreset]) -> Outcome:
     """Grow τ, one pass each, until the cells' radius r1 is small beside the coreset's radius r2."""
     answer, tau, cap = Answer(run), 1, most_cells(run)
-    while True:
-        try:
-            coreset = cluster(run, tau)
-        except Interrupted:
-            if answer.centers is None:
-                raise
-            return answer.outcome(is_capped=False)
-        r1, r2 = coreset.cells.radius, answer.solve(coreset, tau)
-        is_capped = max(tau, len(coreset.cells)) >= cap
-        if may_stop(r1, r2, answer.alpha, run.epsilon) or is_capped or run.clock.expired():
-            answer.measure()
-            return answer.outcome(is_capped)
-        tau = min(next_tau(run.schedule, tau, coreset.count), cap)
+    is_capped = False
+    try:
+        while True:
+            # The first round, of one cell a block, is cheap and must end. Later ones give way to the limit.
+            with cut_off(lambda: bool(answer.rounds) and run.clock.remaining() <= 0):
+                coreset = cluster(run, tau)
+                r1, r2 = coreset.cells.radius, answer.solve(coreset, tau)
+            is_capped = max(tau, len(coreset.cells)) >= cap
+            if may_stop(r1, r2, answer.alpha, run.epsilon) or is_capped or run.clock.expired():
+                break
+            tau = min(next_tau(run.schedule, tau, coreset.count), cap)
+    except (Interrupted, CutOff):
+        if not answer.rounds:
+            raise
+    answer.measure()
+    return answer.outcome(is_capped)

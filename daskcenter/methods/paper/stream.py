@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from daskcenter.certificate.apart import Apart, far_apart
+from daskcenter.coreset.cells import Cells, build_cells, coarsen, unite
 from daskcenter.coreset.scaling import ScalingAlgorithm
 from daskcenter.methods.paper.coresets import Answer, Coreset, known_rank, most_cells, net_share
 from daskcenter.methods.paper.knapsack import rknap_center
+from daskcenter.methods.paper.pace import Pace, blame_the_limit, solve_in_time
 from daskcenter.methods.run import Outcome, Run
 from daskcenter.rows import Rows
 
@@ -18,27 +22,39 @@ def stream(run: Run) -> Outcome:
     """Read the rows once for a matroid or with a `coreset_size`, and else once for each τ."""
     if not run.problem.constraint.is_matroid and not run.coreset_size:
         return rknap_center(run, stream_coreset)
-    coreset = stream_coreset(run, most_cells(run), 0.0 if run.coreset_size else net_share(run))
-    answer = Answer(run)
-    answer.solve(coreset, len(coreset.cells))
-    is_rank_known = known_rank(run.problem) is not None
-    return answer.outcome(is_capped=bool(run.coreset_size) or is_rank_known)
+    cap = most_cells(run)
+    reader = _read(run, cap, 0.0 if run.coreset_size else net_share(run), Pace.of(run.clock, cap))
+    coreset, answer = reader.coreset(), Answer(run)
+    solve_in_time(answer, coreset)
+    if reader.is_rough and run.n_rows:  # rough cells bound the radius loosely, and this source can be reread
+        answer.measure()
+    outcome = answer.outcome(is_capped=bool(run.coreset_size) or known_rank(run.problem) is not None)
+    return blame_the_limit(outcome, run.clock) if reader.is_rough else outcome
 
 
 def stream_coreset(run: Run, tau: int, share: float = 0.0) -> Coreset:
     """Make at most `tau` cells in one pass, no finer than `share` of a matroid's far-apart bound requires."""
-    reader = _Reader(run, tau, share)
+    return _read(run, tau, share, Pace(tau)).coreset()
+
+
+def _read(run: Run, tau: int, share: float, pace: Pace) -> _Reader:
+    reader = _Reader(run, tau, share, pace)
     run.passes.run("stream" if tau == most_cells(run) else f"stream, τ = {tau}", reader, lambda _: None)
     reader.flush()
-    return Coreset(reader.scaling.best(), reader.spare, reader.count, reader.apart)
+    return reader
 
 
 class _Reader:
-    """All that is kept between blocks."""
+    """All that is kept between blocks.
 
-    def __init__(self, run: Run, tau: int, share: float) -> None:
-        self.problem, self.share = run.problem, share
+    When `pace` leaves no time for the scaling algorithm, each further block adds rough cells of its own.
+    """
+
+    def __init__(self, run: Run, tau: int, share: float, pace: Pace) -> None:
+        self.problem, self.share, self.pace = run.problem, share, pace
         self.scaling = ScalingAlgorithm(run.problem, tau, run.delta)
+        self.cells: Cells | None = None
+        self.is_rough = False
         self.spare, self.count = run.problem.fixed[:0], 0
         self.apart: Apart | None = None
         self._waiting: list[Rows] = []
@@ -53,6 +69,10 @@ class _Reader:
         if is_full:
             self.flush()
 
+    def coreset(self) -> Coreset:
+        assert self.cells is not None
+        return Coreset(self.cells, self.spare, self.count, self.apart)
+
     def flush(self) -> None:
         waiting, self._waiting, self._waiting_rows = self._waiting, [], 0
         if waiting:
@@ -63,15 +83,32 @@ class _Reader:
         spare = constraint.spare(rows)
         self.spare = constraint.spare(Rows.concat([self.spare, spare])) if self.count else spare
         self.count += len(rows)
+        if self.apart and self.apart.most < self._rank() + len(self.problem.fixed):
+            self.apart = None  # it relied on the rank of the earlier rows
+        if not self.is_rough and (cells := self.pace.fine(partial(self._scaled, rows))):
+            self.cells = cells
+        else:
+            self.cells, self.is_rough = self._rough(rows), True
+
+    def _scaled(self, rows: Rows) -> Cells:
         self.scaling.add(rows, self.share * self._bound(rows) if self.share else 0.0)
+        return self.scaling.best()
+
+    def _rough(self, rows: Rows) -> Cells:
+        pace = self.pace
+        cells = pace.rough(partial(build_cells, self.problem, rows), len(self.spare))
+        cells = cells if self.cells is None else unite([self.cells, cells])
+        if len(cells) <= pace.cap:
+            return cells
+        return pace.rough(partial(coarsen, self.problem, cells), len(self.spare))
+
+    def _rank(self) -> int:
+        k = known_rank(self.problem)
+        return len(self.spare) if k is None else k
 
     def _bound(self, rows: Rows) -> float:
         """Raise the far-apart bound. The anchors stand in for the earlier rows."""
-        k = known_rank(self.problem)
-        k = len(self.spare) if k is None else k
-        if self.apart and self.apart.most < k + len(self.problem.fixed):
-            self.apart = None  # it relied on the rank of the earlier rows
         before = self.apart.radius if self.apart else 0.0
-        apart = far_apart(self.problem, self.scaling.with_anchors(rows), k, before)
+        apart = far_apart(self.problem, self.scaling.with_anchors(rows), self._rank(), before)
         self.apart = apart if apart.radius > before else self.apart
         return max(apart.radius, before)
