@@ -127,7 +127,7 @@ def as_text(values: Any) -> pa.Array:
     array = as_arrow(values)
     if pa.types.is_floating(array.type):
         array = blank(array, to_numpy(pc.is_nan(array)))
-    elif is_binary(array):
+    elif is_binary(array) and pc.any(pc.match_substring(array.cast(pa.large_binary()), "\0")).as_py():
         array = strings([_as_string(item) for item in array.to_pylist()])
     try:
         text = array.cast(pa.string())
@@ -146,10 +146,19 @@ def matches(text: pa.Array, pattern: str) -> np.ndarray:
     return to_numpy(pc.match_substring_regex(text, f"^(?:{pattern})$"))
 
 
+def first_texts(values: pa.Array, absent: Sequence[str]) -> pa.Array:
+    """Return the first few values that are not `absent`, as text."""
+    found, start, step = strings([]), 0, _LOOKED_AT
+    while len(found) < _LOOKED_AT and start < len(values):
+        text = as_text(values[start : start + step])
+        found = pa.concat_arrays([found, text.filter(from_numpy(~among(text, absent)))])
+        start, step = start + step, 2 * step
+    return found[:_LOOKED_AT]
+
+
 def mostly(values: pa.Array, pattern: str, absent: Sequence[str]) -> bool:
-    """Say whether more than half of the first values that are not `absent` match `pattern` as text."""
-    text = as_text(values.drop_null()[:_LOOKED_AT] if is_binary(values) else values)
-    text = text.take(from_numpy(np.flatnonzero(~among(text, absent))[:_LOOKED_AT]))
+    """Say whether more than half of the `first_texts` match `pattern`."""
+    text = first_texts(values, absent)
     return 2 * int(matches(text, pattern).sum()) > len(text)
 
 

@@ -108,6 +108,10 @@ def test_a_geometry_as_text(sites, save, cell, metric):
     np.testing.assert_array_equal(points(open_dataset(path, Roles(metric="haversine"))), np.c_[NORTH, EAST])
 
 
+def test_web_mercator_gets_a_note(sites):
+    assert "stretches distances" in open_dataset(sites.to_crs(3857), Roles()).notes[0]
+
+
 def test_wkb_and_shapely_objects_in_a_plain_frame(sites):
     for cells in ([point.wkb for point in sites.geometry], list(sites.geometry)):
         data = open_dataset(pd.DataFrame({"docks": sites.docks, "where": cells}), Roles())

@@ -131,6 +131,8 @@ def test_shapes_of_json(load, save):
     content = load(save('{"at": {"x": 1, "y": 2}}\n\n{"at": {"x": 3}}\n'))
     assert content.columns == ("at.x", "at.y")
     np.testing.assert_array_equal(content.points, [[1, 2], [3, np.nan]])
+    with pytest.raises(InputError, match="one collection a file"):
+        load(save('{"features": [{"x": 1}]}\n' * 2))
     with pytest.raises(InputError, match="not a list of rows"):
         load(save(pd.DataFrame(POINTS).to_json()))
 

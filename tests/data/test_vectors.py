@@ -95,6 +95,13 @@ def test_a_store_keeps_vectors_for_later(load, save, tmp_path):
     np.testing.assert_array_equal(load(store, ("v",)).points, np.vstack([VECTORS] * 2))
 
 
+def test_a_fault_in_vectors_that_are_not_used_costs_only_its_row(load, save, small_blocks, tmp_path):
+    path = save("x,v\n" + '0.5,"[1, 2]"\n' * 900 + '0.5,"[1, 2, 3]"\n0.5,"[1, oops]"\n')
+    assert "count as missing" in ingest(path, tmp_path / "s.zarr", Roles(("x",))).notes[0]
+    expected = [[1, 2], [np.nan, np.nan], [1, np.nan]]
+    np.testing.assert_array_equal(load(tmp_path / "s.zarr", ("v",)).points[-3:], expected)
+
+
 def test_lists_of_groups_are_no_vectors():
     data = open_dataset({"x": [0.5, 1.5], "g": [[1, 2], [2, 3]]}, Roles(None, ("g",)))
     assert (data.columns, data.labels["g"]) == (("x",), ["1;2", "2;3"])

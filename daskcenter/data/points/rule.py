@@ -18,6 +18,7 @@ from daskcenter.errors import InputError
 # The rows whose values the rule may look at. Arbitrary, but enough that no pattern in them is chance.
 PROFILE_ROWS = 2048
 
+_WEB_MERCATOR = "EPSG:3857"
 _ON_BITS = ("tanimoto", "jaccard", "hamming")
 _ON_DIRECTIONS = ("cosine", "angular")
 
@@ -102,6 +103,11 @@ class _Chooser:
             columns = columns if self.roles.exact else self._latitude_first(columns, geometry)
         elif self.latitude is not None:
             raise InputError(f"--latitude {self.latitude} is for --metric haversine. Pass both, or neither.")
+        if crs.name == _WEB_MERCATOR:
+            self.notes.append(
+                "The points are in Web Mercator, which stretches distances away from the equator: twofold "
+                "at 60°. For true distances, convert them to EPSG:4326."
+            )
         if not self.are_guessed:
             self._note_left_out(offered, columns)
         return PointColumns(columns, crs, self.notes, self.are_guessed)

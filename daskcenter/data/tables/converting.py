@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -79,20 +80,21 @@ class Converter:
             if name in self.schema.columns or (source := names.get(name)) is None:
                 continue
             column, where = columns.pop(source), f"{sheet.origin.name}, column {name!r}"
-            is_used = not set(parts).isdisjoint(self.schema.points)  # Or else a faulty cell is just missing.
+            crs = self.schema.geometries.get(name)
+            unpack = partial(point_matrix, column) if crs else partial(vector_matrix, column, len(parts))
             try:
-                if (crs := self.schema.geometries.get(name)) is None:
-                    matrix = vector_matrix(column, len(parts), is_used)
-                else:
-                    matrix = point_matrix(column, is_used)
-                    found = crs_of(sheet.geometries.get(source), column)
-                    if found != crs and not np.isnan(matrix).all():
-                        raise InputError(
-                            f"{where} has {found.name}, but the rows before it have {crs.name}. "
-                            "Convert all parts to one coordinate system."
-                        )
+                matrix = unpack(strict=True)
             except BadCell as error:
-                raise InputError(f"{where}, {self._place(sheet, error.position)}: {error}.") from None
+                if not set(parts).isdisjoint(self.schema.points):
+                    raise InputError(f"{where}, {self._place(sheet, error.position)}: {error}.") from None
+                self.notes.append(f"{where} has cells that are unlike its first. They count as missing.")
+                matrix = unpack(strict=False)
+            found = crs_of(sheet.geometries.get(source), column) if crs else None
+            if crs and found and found != crs and not np.isnan(matrix).all():
+                raise InputError(
+                    f"{where} has {found.name}, but the rows before it have {crs.name}. "
+                    "Convert all parts to one coordinate system."
+                )
             columns |= zip(parts, map(arrow.from_numpy, np.ascontiguousarray(matrix.T)))
         return replace(sheet, columns=columns)
 

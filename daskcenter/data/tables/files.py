@@ -19,7 +19,7 @@ from daskcenter.data.dataset import Reading
 from daskcenter.data.tables import frames, gis
 from daskcenter.data.tables.decoding import utf8_blocks
 from daskcenter.data.tables.delimited import read_delimited
-from daskcenter.data.tables.records import JSON_START, read_json
+from daskcenter.data.tables.json_rows import JSON_START, read_json
 from daskcenter.data.tables.sheet import Origin, Sheet
 from daskcenter.data.tables.tsplib import TSPLIB_START, read_tsplib
 from daskcenter.data.tables.workbook import read_workbook

@@ -59,7 +59,7 @@ def crs_of(declared: Any, column: pa.Array) -> Crs:
     if isinstance(declared, Crs):
         return declared
     if declared is None and (arrow.is_text(column) or arrow.is_binary(column)):
-        first = next(filter(None, arrow.as_text(column.drop_null()[:1]).to_pylist()), "")
+        first = "".join(arrow.first_texts(column, MISSING)[:1].to_pylist())
         if match := re.match(_SRID, first):
             declared = int(match[1])
         elif re.fullmatch(HEX_WKB, first):
@@ -112,7 +112,7 @@ def point_matrix(column: pa.Array, strict: bool) -> np.ndarray:
         values = arrow.to_numpy(column.flatten(), np.nan).reshape(-1, kind.list_size)
         matrix[arrow.to_numpy(column.is_valid())] = values[:, :2]
         return matrix
-    if arrow.is_list(kind):
+    if arrow.is_list(kind) and strict:
         raise _not_a_point(0, "line, a polygon or several points")
     return _parsed_points(column, strict)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 import tempfile
 import warnings
@@ -30,7 +31,11 @@ def side_files(location: Location) -> list[Location]:
 
     def beside(suffix: str) -> Location:
         suffix = suffix.upper() if location.shown.endswith(".SHP") else suffix
-        return replace(location, url=location.url[:-4] + suffix, shown=location.shown[:-4] + suffix)
+        return replace(
+            location,
+            url=re.sub(r"(?i)\.shp(?=$|\?)", suffix, location.url),
+            shown=location.shown[:-4] + suffix,
+        )
 
     return [file for file in map(beside, (".shx", ".dbf", ".prj", ".cpg")) if file.exists()]
 

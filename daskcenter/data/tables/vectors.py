@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from daskcenter.data import arrow
 from daskcenter.data.tables.numbers import BadValue, NumberParser
-from daskcenter.data.tables.spelling import MISSING, VECTOR
+from daskcenter.data.tables.spelling import MISSING, NUMBER, VECTOR
 
 # What Python, NumPy, PyTorch and PostgreSQL print around the numbers.
 _WRAPPING = r"(?:np\.\w+|array|tensor)\(|,\s*(?:dtype|device|grad_fn|requires_grad)=[^,)]*|[\[\](){}]"
@@ -60,21 +60,22 @@ def _flattened(column: pa.Array) -> tuple[pa.Array, np.ndarray]:
 
 
 def usual_length(column: pa.Array) -> tuple[int, bool]:
-    """Return the commonest length of the vectors that are not empty, and whether all of them have it."""
+    """Return the commonest length of the vectors that are not empty, and whether most of them have it."""
     lengths = Counter(filter(None, _flattened(column)[1].tolist()))
-    return max(lengths, key=lengths.__getitem__, default=1), len(lengths) == 1
+    usual = max(lengths, key=lengths.__getitem__, default=1)
+    return usual, 2 * lengths[usual] > lengths.total()
 
 
 def vector_matrix(column: pa.Array, width: int, strict: bool) -> np.ndarray:
-    """Return (rows, width), with NaN for an empty vector and, unless `strict`, for a faulty one."""
+    """Return (rows, width), with NaN for an empty vector and, unless `strict`, in place of a fault."""
     flat, lengths = _flattened(column)
     if pa.types.is_floating(flat.type) and flat.type.bit_width < 32:
         flat = flat.cast(pa.float32())
+    if not strict and arrow.is_text(flat):
+        flat = arrow.blank(flat, ~arrow.matches(flat, NUMBER["."]))
     try:
         values = NumberParser(".", flags=True).parse(flat)
     except BadValue as error:
-        if not strict:
-            return np.full((len(column), width), np.nan)
         row = int(np.searchsorted(np.cumsum(lengths), error.position, side="right"))
         word = str(flat[error.position])[:40]
         if word == "...":
