@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import io
-import math
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -17,6 +16,7 @@ from daskcenter.errors import InputError
 
 _SAMPLE_LINES = 200
 _SAMPLE_CELLS = 3000
+_BEST_PLAIN_SCORE = 2  # All rows even, and all cells numbers.
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 
 
@@ -74,7 +74,7 @@ def _score(text: str, delimiter: str) -> float:
     numeric = sum(bool(marks_of(cell)) for cell in cells) / max(len(cells), 1)
     # A vector that comes out whole outweighs all the numbers that another delimiter cuts it into.
     if (width > 1 or delimiter == ",") and 3 * sum(map(is_packed, cells)) >= len(rows[-20:]):
-        return math.inf
+        return _BEST_PLAIN_SCORE + even / len(rows) + numeric
     if width == 1 or (delimiter == " " and (not numeric or re.search(r"[,;|] ", " ".join(rows[-1])))):
         return 0
     return (even / len(rows) + numeric) / (1 if numeric else 4) - 0.2 * (delimiter == " ")

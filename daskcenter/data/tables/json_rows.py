@@ -139,16 +139,16 @@ def _flat(record: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-class _Point(dict):
+class _FeatureGeometry(dict):
     """A feature's geometry, in the form of `_POINT`."""
 
 
-def _point(geometry: Any) -> _Point:
+def _point(geometry: Any) -> _FeatureGeometry:
     shape, position = geometry.get("type"), geometry.get("coordinates") or [None, None]
     if shape == "MultiPoint" and len(position) == 1:
         shape, position = "Point", position[0]
     x, y = position[:2] if shape == "Point" else (None, None)
-    return _Point(type=shape, x=x if x is None else float(x), y=y if y is None else float(y))
+    return _FeatureGeometry(type=shape, x=x if x is None else float(x), y=y if y is None else float(y))
 
 
 def _record(row: Any, number: int, where: str) -> dict[str, Any]:
@@ -180,7 +180,7 @@ def read_json(blocks: Iterator[bytes], start: bytes, where: str) -> Iterator[She
     origin, crs = Origin(where), None
     for columns in record_columns(_record(row, number, where) for number, row in enumerate(rows)):
         points = columns.get("geometry", [None])
-        if not all(isinstance(point, _Point) for point in points):
+        if not all(isinstance(point, _FeatureGeometry) for point in points):
             yield frame_sheet(columns, origin)
             continue
         crs = crs or _named_crs(members)
