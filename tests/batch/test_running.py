@@ -1,7 +1,9 @@
+import errno
 import json
 import re
 import shutil
 import signal
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -177,3 +179,37 @@ def test_a_stored_history_is_continued_unless_it_is_newer(site, fixtures, versio
     else:
         assert site.run()["moved"]["radius_before"] == Result.load(old).radius
         assert site.latest().startswith("000008-")
+
+
+def forbid_links(monkeypatch):
+    def refuse(*_, **__):
+        raise PermissionError(errno.EPERM, "Operation not permitted")
+
+    monkeypatch.setattr(Path, "symlink_to", refuse)
+
+
+@pytest.mark.parametrize("had_a_link", [False, True])
+def test_latest_is_a_copy_where_links_are_not_allowed(site, monkeypatch, had_a_link):
+    latest = site.out / "latest"
+    site.configure(top="keep = 1")
+    if not had_a_link:
+        forbid_links(monkeypatch)
+    site.run()
+    forbid_links(monkeypatch)
+    (first,) = site.runs()
+    site.deliver("b.csv")
+    site.run()
+    assert not latest.is_symlink() and Result.load(latest).n_points == 80
+    assert json.loads((latest / "run.json").read_text())["previous"] == first
+    assert site.runs() == (latest / "copied-from.txt").read_text().split()
+    latest.rename(site.out / ".latest.daskcenter-old")  # As a kill between the two renames leaves it.
+    assert "unchanged" in site.run() and Result.load(latest).n_points == 80
+    (latest / "mine.txt").write_text("keep this")
+    assert "mine.txt" in site.run("--force", code=2)["error"]["message"]
+    assert (latest / "mine.txt").exists() and len(site.runs()) == 2
+
+
+def test_the_stamp_of_a_store_with_guessed_columns_keeps_its_released_form(site):
+    site.job.write_text('input = "incoming/*.csv"\nout = "site"\n[solve]\ngroup = "region"\nquota = 1')
+    site.run()
+    assert (site.out / ".store-settings").read_text() == "d95722ec67a0cc0fec5e16e0cd2c3c4c"

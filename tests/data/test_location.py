@@ -2,8 +2,10 @@
 
 import os
 import pickle
+from types import SimpleNamespace
 from unittest import mock
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +14,7 @@ import zarr
 from daskcenter.data.dataset import Reading, Roles
 from daskcenter.data.opening import open_dataset
 from daskcenter.data.store.ingest import ingest
-from daskcenter.errors import InputError
+from daskcenter.errors import DaskcenterError, InputError
 from daskcenter.files.location import Location, redact
 
 SECRET = "dummy-secret"
@@ -110,3 +112,63 @@ def test_credentials_reach_neither_the_output_nor_the_store(cli, s3, tmp_path):
     assert [run.code for run in runs] == [0, 0, 2, 2]
     assert "s3://bucket/t.csv.gz" in runs[1].out
     assert SECRET not in repr(runs) + (tmp_path / "s.zarr/zarr.json").read_text()
+
+
+@pytest.fixture
+def responses(monkeypatch):
+    """Watch the mock's answers to requests for objects. `faults` are sent first, in their place."""
+    from moto.server import DomainDispatcherApplication
+
+    serve, watch = DomainDispatcherApplication.__call__, SimpleNamespace(bytes=0, faults=0)
+
+    def watched(self, environ, start_response):
+        if environ["REQUEST_METHOD"] != "GET" or environ["QUERY_STRING"]:
+            return serve(self, environ, start_response)
+        if watch.faults:
+            watch.faults -= 1
+            start_response("503 Service Unavailable", [])
+            return [b"<Error><Code>ServiceUnavailable</Code><Message>Not now</Message></Error>"]
+        body = b"".join(serve(self, environ, start_response))
+        watch.bytes += len(body)
+        return [body]
+
+    monkeypatch.setattr(DomainDispatcherApplication, "__call__", watched)
+    return watch
+
+
+@pytest.mark.parametrize(
+    "name", ["a.npy", "a.npz", "a.h5", "a.parquet", "a.csv", "a.csv.gz", "ours", "theirs"]
+)
+def test_a_pass_fetches_little_more_than_the_input(load, s3, responses, tmp_path, name):
+    import s3fs
+
+    points = np.random.default_rng(0).normal(size=(40_000, 4)).round(6)
+    frame, path = pd.DataFrame(points, columns=list("abcd")), tmp_path / name
+    if name == "a.h5":
+        with h5py.File(path, "w") as file:
+            file["X"] = points
+    else:
+        {
+            "a.npy": lambda: np.save(path, points),
+            "a.npz": lambda: np.savez(path, points),
+            "a.parquet": lambda: frame.to_parquet(path, row_group_size=10_000),
+            "ours": lambda: ingest(frame, path, chunk_rows=10_000),
+            "theirs": lambda: zarr.create_array(path, data=points, chunks=(10_000, 4)),
+        }.get(name, lambda: frame.to_csv(path, index=False))()
+    s3fs.S3FileSystem(**s3).put(str(path), f"bucket/large/{name}", recursive=True)
+    size = sum(file.stat().st_size for file in tmp_path.rglob("*") if file.is_file())
+    content = load(f"s3://bucket/large/{name}", block_rows=10_000, storage_options=s3)
+    np.testing.assert_array_equal(content.points, points)
+    assert 0.9 * size < responses.bytes < 1.2 * size
+
+
+@pytest.mark.parametrize("name", ["a.npy", "ours.zarr", "theirs.zarr"])
+def test_s3_faults_are_retried_until_they_have_lasted(load, s3, responses, monkeypatch, name):
+    monkeypatch.setattr("daskcenter.files.retrying.WAITS", (0, 0))
+    options = {**s3, "config_kwargs": {"retries": {"total_max_attempts": 1}}}  # None of botocore's own.
+    responses.faults = 2
+    np.testing.assert_array_equal(load(f"s3://bucket/{name}", storage_options=options).points, POINTS)
+    responses.faults = 1000
+    with pytest.raises(DaskcenterError, match="run again later") as caught:
+        load(f"s3://bucket/{name}", storage_options=options)
+    assert not isinstance(caught.value, InputError)

@@ -24,7 +24,8 @@ def test_arrays_files_and_stores_read_alike(tmp_path):
     np.save(tmp_path / "d.npy", DISTANCES)
     zarr.create_array(tmp_path / "d.zarr", data=DISTANCES, chunks=(25, 30))
     rows, columns = np.array([39, 0, 7, 7]), np.array([5, 33, 2])
-    for source in (DISTANCES, tmp_path / "d.npy", tmp_path / "d.zarr"):
+    np.savez(tmp_path / "d.npz", D=DISTANCES)
+    for source in (DISTANCES, tmp_path / "d.npy", tmp_path / "d.zarr", tmp_path / "d.npz"):
         pickled = pickle.dumps(open_matrix(source))
         assert source is DISTANCES or len(pickled) < 4000
         np.testing.assert_array_equal(pickle.loads(pickled).read(rows, columns), DISTANCES[rows][:, columns])
@@ -62,3 +63,23 @@ def test_other_shapes_and_formats_are_refused(save):
         open_matrix(DISTANCES[1:])
     with pytest.raises(InputError, match=r"one \.npy file or zarr array"):
         open_matrix(save("0,1\n1,0\n"))
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_rounding_errors_around_zero_are_zero(dtype):
+    unit = (_points / np.linalg.norm(_points, axis=1, keepdims=True)).astype(dtype)
+    distances = 1 - unit @ unit.T
+    distances[3, 30] = distances[30, 3] = -np.finfo(dtype).eps
+    assert distances.diagonal().max() > 0
+    matrix, everything = open_matrix(distances), np.arange(40)
+    expected = np.maximum(distances, 0) * (1 - np.eye(40))
+    np.testing.assert_array_equal(matrix.read(everything[::-1], everything), expected[::-1])
+    assert "read as 0" in matrix.notes[0]
+
+
+def test_a_small_scale_or_a_huge_entry_makes_no_diagonal_pass():
+    distances = DISTANCES + np.eye(40) / 100
+    distances[0, 1] = distances[1, 0] = 1e15
+    for scale in (1, 1e-20):
+        with pytest.raises(InputError, match="diagonal"):
+            open_matrix(distances * scale)

@@ -1,7 +1,9 @@
 """Zarr stores that other programs wrote."""
 
+import json
 import pickle
 import shutil
+import warnings
 
 import numpy as np
 import pytest
@@ -110,3 +112,73 @@ def test_a_huge_chunk_is_refused_unread(load, tmp_path):
     zarr.create_array(tmp_path / "a.zarr", shape=(10**9, 3), chunks=(10**9, 1), dtype="f4")
     with pytest.raises(InputError, match="fewer rows per chunk"):
         load(tmp_path / "a.zarr")
+
+
+def rewrite(metadata, **changes):
+    metadata.write_text(json.dumps(json.loads(metadata.read_text()) | changes))
+
+
+def test_uneven_chunks_are_refused_by_name(load, tmp_path):
+    group = zarr.open_group(tmp_path, mode="w")
+    group.create_array("X", data=POINTS, chunks=(8, 3))
+    group.create_array("other", data=POINTS)
+    grid = {"name": "rectilinear", "configuration": {"kind": "inline", "chunk_shapes": [[4, 20], [3]]}}
+    rewrite(tmp_path / "X/zarr.json", chunk_grid=grid)
+    for source, name in ((tmp_path, "X"), (tmp_path / "X", None)):
+        with pytest.raises(InputError, match=r"X.* has chunks of uneven size"):
+            load(source, points_array=name)
+    with pytest.raises(InputError, match="Choose one of X, other"):
+        load(tmp_path)
+
+
+def test_an_array_of_an_unknown_type_matters_only_when_it_is_needed(load, tmp_path):
+    group = zarr.open_group(tmp_path, mode="w")
+    group.create_array("inner/X", data=POINTS)
+    group.create_array("inner/odd", data=np.arange(24))
+    zarr.consolidate_metadata(tmp_path)
+    for file in (tmp_path / "zarr.json", tmp_path / "inner/odd/zarr.json"):
+        file.write_text(file.read_text().replace("int64", "novel"))
+    np.testing.assert_array_equal(load(tmp_path, points_array="inner/X").points, POINTS)
+    with pytest.raises(InputError, match=r"'inner/odd' in .* cannot be read by zarr"):
+        load(tmp_path, labels=("odd",))
+
+
+@pytest.mark.parametrize("zarr_format", [2, 3])
+@pytest.mark.parametrize(
+    ("dtype", "attributes"),
+    [
+        ("i1", {"_Unsigned": "true"}),
+        ("i1", {"_Unsigned": "true", "_FillValue": -1, "scale_factor": 0.5, "add_offset": 3.0}),
+        ("i1", {"_Unsigned": "true", "missing_value": 200}),
+        ("u1", {"_Unsigned": "false"}),
+        ("u1", {"missing_value": [-1, 456, 7]}),
+        ("i2", {"missing_value": 7.5, "scale_factor": [2.0]}),
+    ],
+)
+def test_cf_attributes_give_what_xarray_reads(load, tmp_path, zarr_format, dtype, attributes):
+    stored = np.array([[0, 7], [200, 255], [128, 127]], "u1").astype(dtype)
+    layout = {"attributes": attributes, "dimension_names": ["row", "axis"]}
+    if zarr_format == 2:
+        named = {**attributes, "_ARRAY_DIMENSIONS": ["row", "axis"]}
+        layout = {"fill_value": named.pop("_FillValue", None), "attributes": named}
+    group = zarr.open_group(tmp_path, mode="w", zarr_format=zarr_format)
+    group.create_array("points", shape=stored.shape, dtype=dtype, **layout)[:] = stored
+    with warnings.catch_warnings(action="ignore"):
+        expected = xr.open_zarr(tmp_path, consolidated=False, chunks=None).points.values
+    np.testing.assert_array_equal(load(tmp_path).points, expected)
+
+
+def test_times_and_booleans_are_no_coordinates(load, tmp_path):
+    days = np.datetime64("2024-02-28", "ns") + np.arange(24) * np.timedelta64(1, "D")
+    days[1] = np.datetime64("NaT")
+    columns = {
+        "x": POINTS[:, 0],
+        "y": POINTS[:, 1],
+        "day": days,
+        "wait": days - days[0],
+        "ok": days > days[9],
+    }
+    xr.Dataset({name: ("row", values) for name, values in columns.items()}).to_zarr(tmp_path)
+    assert load(tmp_path).columns == ("x", "y")
+    assert load(tmp_path, labels=("day",)).labels["day"][:3] == ["2024-02-28", None, "2024-03-01"]
+    assert load(tmp_path, ("x", "day")).points[2, 1] == 2
