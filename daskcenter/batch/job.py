@@ -24,7 +24,7 @@ _SOLVE_KEYS = [name for name in NAMES if name not in _NOT_IN_JOBS]
 _FLAG_NAMES = {"missing_value": "missing_values", "text": "text_columns", "storage_option": "storage_options"}
 # `Options` checks its own values, but takes a list in place of a column's name.
 _TYPES: dict[str, tuple[Any, str]] = {
-    **dict.fromkeys(("cost", "weight", "candidates", "checkpoint"), (str, "a name in quotes")),
+    **dict.fromkeys(("cost", "weight", "candidates", "checkpoint", "existing"), (str, "a name in quotes")),
     "group": (str | list, "text in quotes, or a list"),
 }
 
@@ -119,8 +119,7 @@ def _settings(written: Any, home: Path, overrides: Mapping[str, Any]) -> dict[st
             raise InputError(f"{name} must be {wanted}.")
     if not all(isinstance(name, str) for name in values.get("group", "")):
         raise InputError("group must be a column's name in quotes, or a list of them.")
-    if "checkpoint" in values:
-        values["checkpoint"] = _beside(home, values["checkpoint"])
+    values |= {name: _beside(home, values[name]) for name in ("checkpoint", "existing") if name in values}
     given = {name: value for name, value in overrides.items() if value is not None}
     if given.keys() & {"workers", "scheduler"}:  # Either says where to run, in place of the file's choice.
         values |= {"workers": None, "scheduler": None}

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from daskcenter.api.assigning import Assigner
 from daskcenter.report.summary import distance, plural
 from daskcenter.result import Result
+from daskcenter.result_fields import coordinates_of
 
 
 @dataclass(frozen=True)
@@ -29,14 +28,14 @@ class Movement:
     @staticmethod
     def between(before: Result, after: Result) -> Movement:
         old, new = (
-            dict(zip(r.centers, map(tuple, r.coordinates) if r.columns else r.centers))
+            dict(zip(r.centers, map(tuple, coordinates_of(r).tolist()) if r.columns else r.centers))
             for r in (before, after)
         )
         shared = set(old.values()) & set(new.values())
         added, removed = ([row for row, at in places.items() if at not in shared] for places in (new, old))
         farthest = None
-        if after.columns:
-            farthest = float(Assigner.of(after)(np.array(before.coordinates)).distances.max())
+        if after.columns and old and new:
+            farthest = float(Assigner.of(after)(coordinates_of(before)).distances.max())
         return Movement(before.radius, after.radius, len(new) - len(added), added, removed, farthest)
 
     def describe(self, result: Result) -> str:
@@ -52,4 +51,5 @@ class Movement:
 
 def comparable(before: Result, after_columns: tuple[str, ...], metric: str) -> bool:
     """Say whether an earlier answer lies in the same space as the next one will."""
-    return tuple(before.columns) == after_columns and before.options.get("metric") == metric
+    is_alike = tuple(before.columns) == after_columns and before.options.get("metric") == metric
+    return is_alike and before.coordinates is not None

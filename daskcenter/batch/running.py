@@ -44,7 +44,7 @@ def run_job(job: Job, log: Log, force: bool = False) -> None:
             raise Busy(f"another run is still working in {job.out}. Try again when it has ended.") from None
         history = History(job.out)
         source = take_in(job, log)
-        key, columns = _identify(job, source)
+        key, columns, metric = _identify(job, source)
         past = history.newest()
         if past and past.key == key and not force:
             log(
@@ -52,7 +52,7 @@ def run_job(job: Job, log: Log, force: bool = False) -> None:
             )
         else:
             before = history.latest() or past
-            before = before if before and comparable(before.result, columns, job.options.metric) else None
+            before = before if before and comparable(before.result, columns, metric) else None
             past = _solve(job, source, key, before, history.next_folder(), log)
         try:
             _check(job, past)
@@ -63,16 +63,16 @@ def run_job(job: Job, log: Log, force: bool = False) -> None:
                 log("pruned", summary.plural(len(removed), "old run"), runs=removed)
 
 
-def _identify(job: Job, source: str) -> tuple[str, tuple[str, ...]]:
-    """Return a hash of all that decides a run's files, and the point columns."""
+def _identify(job: Job, source: str) -> tuple[str, tuple[str, ...], str]:
+    """Return a hash of all that decides a run's files, the point columns and the metric."""
     opened = open_source(source, job.options, Columns(job.options))
     with opened.dataset:
         comparisons = [(values["method"], values["schedule"]) for values in job.comparisons]
-        settings = (__version__, job.options.record(), job.options.out_format, comparisons)
+        settings = (__version__, opened.options.record(), job.options.out_format, comparisons)
         # The fingerprint covers only the columns in use, while the tables show the others too.
         store = Path(source, "zarr.json")
         manifest = store.read_bytes() if store.is_file() else None
-        return digest((settings, opened.fingerprint, manifest)), opened.columns
+        return digest((settings, opened.fingerprint, manifest)), opened.columns, opened.metric.name
 
 
 def _solve(job: Job, source: str, key: str, before: Past | None, folder: Path, log: Log) -> Past:

@@ -213,3 +213,12 @@ def test_the_stamp_of_a_store_with_guessed_columns_keeps_its_released_form(site)
     site.job.write_text('input = "incoming/*.csv"\nout = "site"\n[solve]\ngroup = "region"\nquota = 1')
     site.run()
     assert (site.out / ".store-settings").read_text() == "d95722ec67a0cc0fec5e16e0cd2c3c4c"
+
+
+def test_existing_centers_lie_beside_the_job_and_count_as_its_input(site):
+    site.configure(solve='existing = "open.csv"')
+    (site.home / "open.csv").write_text("x,y\n1,1\n")
+    site.run()
+    assert "unchanged" in site.run()
+    (site.home / "open.csv").write_text("x,y\n1,1\n9,9\n")
+    assert "moved" in site.run()

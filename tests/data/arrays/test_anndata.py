@@ -69,8 +69,6 @@ def test_an_embedding_with_the_columns_of_obs(load, cells):
     with open_dataset(path, Roles(), Reading(points_array="obsm/X_pca")) as data:
         table = data.take_table(np.array([5, 4])).to_pydict()
     assert (table["_index"], table["type"]) == (["cell5", "cell4"], ["T", None])
-    found = solve(path, points_array="obsm/X_pca", group="batch", quota=1, epsilon=0)
-    assert found.radius == solve(PCA, group=["early", "late"] * 6, quota=1, epsilon=0).radius
 
     with pytest.raises(InputError, match=r"'X' in .* sparse .* obsm/X_pca, obsm/X_umap with"):
         load(path)
@@ -78,6 +76,13 @@ def test_an_embedding_with_the_columns_of_obs(load, cells):
         load(path, points_array="obsm")
     with pytest.raises(InputError, match="no column 'type'"):  # These rows are genes.
         load(path, labels=("type",), points_array="varm/PCs")
+
+
+def test_obs_gives_the_groups_of_a_solve(tmp_path):
+    with h5py.File(path := tmp_path / "cells.h5ad", "w") as file:
+        write_cells(file, sparse=True)
+    found = solve(path, points_array="obsm/X_pca", group="batch", quota=1, epsilon=0)
+    assert found.radius == solve(PCA, group=["early", "late"] * 6, quota=1, epsilon=0).radius
 
 
 def test_a_dense_x_is_the_default_and_says_so(load, cells):
