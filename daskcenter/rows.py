@@ -53,6 +53,14 @@ class Rows:
     def concat(parts: Sequence[Rows]) -> Rows:
         return Rows(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Rows)))
 
-    def unique(self) -> Rows:
-        """Return each row once, by rising id."""
-        return self[np.unique(self.ids, return_index=True)[1]]
+    @staticmethod
+    def union(parts: Sequence[Rows]) -> Rows:
+        """Return each row once, by rising id. Wide rows are dear to copy, so that is done only once."""
+        ids = np.unique(np.concatenate([part.ids for part in parts]))
+        empty = Rows.concat([part[:0] for part in parts])
+        columns = [np.empty((len(ids), *column.shape[1:]), column.dtype) for column in vars(empty).values()]
+        for part in reversed(parts):
+            places = np.searchsorted(ids, part.ids)
+            for column, values in zip(columns, vars(part).values()):
+                column[places] = values
+        return Rows(*columns)

@@ -6,6 +6,14 @@ import numpy as np
 
 from daskcenter.compiled import frozen, kernel
 
+TINY = 1e-300
+"""Keeps a divisor from being 0."""
+
+_BINS = 1 << 14  # their sums fit the processor's cache
+_OUTLIERS_PER_BIN = 1 / 16  # with fewer outliers, sorting them is cheaper than the histogram
+_SURELY_BELOW = 1 - 1e-9  # a histogram adds the masses up in another order than the sort does
+_FIRST_SORTED, _MORE_SORTED = 64, 8  # arbitrary: light rows can take several tries
+
 
 def first_of_each(keys: np.ndarray, ranks: np.ndarray, ties: np.ndarray | None = None) -> np.ndarray:
     """Return, by rising key, the position of each key's least rank, and among equals of its least tie."""
@@ -44,3 +52,29 @@ def leaders(scores: np.ndarray, count: int) -> np.ndarray:
     """Return the positions of the `count` highest scores, best first."""
     top = np.argpartition(-scores, count)[:count] if count < len(scores) else np.arange(len(scores))
     return top[np.argsort(-scores[top], kind="stable")]
+
+
+def radius_beyond(distances: np.ndarray, masses: np.ndarray, allowance: float, bins: int = _BINS) -> float:
+    """Return the least radius that leaves at most `allowance` mass farther away.
+
+    Where many rows lie beyond it, a histogram of so many `bins` sets most of them aside unsorted.
+    """
+    if (
+        len(distances) > bins
+        and allowance > bins * _OUTLIERS_PER_BIN
+        and 0 < (top := distances.max()) < np.inf
+    ):
+        places = (distances / top * bins).astype(np.int32)
+        beyond = np.cumsum(np.bincount(places, masses)[::-1])
+        if whole := int(np.searchsorted(beyond, allowance * _SURELY_BELOW)):
+            rest = np.flatnonzero(places < len(beyond) - whole)
+            distances, masses, allowance = distances[rest], masses[rest], allowance - beyond[whole - 1]
+    count = _FIRST_SORTED + int(min(len(distances), 2 * allowance))
+    while True:
+        order = leaders(distances, count)
+        over = int(np.searchsorted(np.cumsum(masses[order]), allowance, side="right"))
+        if over < len(order):
+            return float(distances[order[over]])
+        if count >= len(distances):
+            return 0.0
+        count *= _MORE_SORTED

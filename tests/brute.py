@@ -17,7 +17,7 @@ from daskcenter.methods.schedules import Doubling
 from daskcenter.metrics.registry import get_metric
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
-from daskcenter.solvers.pool import Pool
+from daskcenter.solvers.cover import Cover
 from tests.matroids import MATROIDS, independent_sets, random_matroid, tagged
 
 CONSTRAINTS = ("k", "quotas", "ranges", "nested", "budget", *MATROIDS)
@@ -65,8 +65,8 @@ class Case:
         most = max((near[list(ids)] @ weights).sum() for ids in self.feasible_sets)
         return weights.sum() - most > self.problem.z
 
-    def pool(self):
-        return Pool(self.problem, self.rows, self.rows.weights)
+    def cover(self):
+        return Cover(self.problem, self.rows, self.rows.weights)
 
     def run(self, blocks=1, folded=False, **settings):
         """Return a method's input, with the rows in this many blocks. Streams need `folded` passes."""

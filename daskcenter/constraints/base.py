@@ -83,6 +83,10 @@ class Constraint(ABC):
         return centers if len(centers) else offers[:1]
 
     @abstractmethod
+    def most_centers(self, rows: Rows) -> float:
+        """Bound the size of any feasible set of all rows, given `spare` ones and the cells' candidates."""
+
+    @abstractmethod
     def greedy(self, rows: Rows, order: np.ndarray) -> np.ndarray:
         """Go through the positions in `order`, and keep each one that leaves the set feasible."""
 

@@ -33,6 +33,11 @@ class Budget(Constraint):
     def feasible(self, rows: Rows) -> bool:
         return math.fsum(rows.costs) <= self.room
 
+    def most_centers(self, rows: Rows) -> float:
+        """The cheapest row of all is among these. A certificate's check lets a part of a center count."""
+        cheapest = float(rows.costs.min(initial=np.inf))
+        return float(np.ceil(self.budget / cheapest)) if cheapest else math.inf
+
     def greedy(self, rows: Rows, order: np.ndarray) -> np.ndarray:
         kept, left = [order[:0]], self.room
         while len(order := order[rows.costs[order] <= left]):

@@ -24,6 +24,9 @@ class Matroid(Constraint):
                 kept.append(position)
         return np.array(kept, np.int64)
 
+    def most_centers(self, rows: Rows) -> float:
+        return len(self.greedy(rows, np.arange(len(rows))))
+
     def spare(self, rows: Rows) -> Rows:
         return rows[self.greedy(rows, np.flatnonzero(rows.eligible))]
 

@@ -37,7 +37,7 @@ class Cells:
 
     def rows(self) -> Rows:
         """Return the anchors and the candidates, each once."""
-        return Rows.concat([self.anchors, self.candidates]).unique()
+        return Rows.union([self.anchors, self.candidates])
 
 
 def build_cells(problem: Problem, rows: Rows, tau: int, radius: float = 0.0) -> Cells:

@@ -10,6 +10,8 @@ import numpy as np
 from daskcenter.compiled import frozen, kernel
 from daskcenter.rows import Rows
 
+_STRIDE = 16
+
 
 @kernel
 def _draws(ids: np.ndarray, salt: int) -> np.ndarray:
@@ -28,9 +30,10 @@ def draw(ids: np.ndarray, seed: int) -> np.ndarray:
 
 
 def _smallest(values: np.ndarray, rank: int) -> float:
-    """Return the value of this rank. A glimpse at every 16th value spares a partition of them all."""
-    if len(values) > 16 * (rank + 16):
-        low = values[values <= np.partition(values[::16], rank // 8 + 8)[rank // 8 + 8]]
+    """Return the value of this rank. A look at a few evenly spaced values spares a partition of all."""
+    if len(values) > _STRIDE * (rank + _STRIDE):
+        safe = (2 * rank + _STRIDE**2 // 2) // _STRIDE  # twice as far as it should be, and some
+        low = values[values <= np.partition(values[::_STRIDE], safe)[safe]]
         values = low if len(low) > rank else values
     return float(np.partition(values, rank)[rank])
 

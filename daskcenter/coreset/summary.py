@@ -12,6 +12,10 @@ from daskcenter.coreset.sample import Sample, join
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 
+_LIGHTEST = 1e-12  # of the heaviest cell: keeps the rate of an empty one finite
+# A merge keeps so many times its share of the sample, and at the root so many times τ cells. Rough choices.
+_SURPLUS = 4
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -41,7 +45,7 @@ class Summariser:
         net = self.problem.metric.index(rows.points).farthest_first(self.tau)
         cells = cells_of_net(self.problem, rows, net)
         heaviest = cells.masses.max() or 1.0
-        rates = (heaviest / np.maximum(cells.masses, 1e-12 * heaviest)).take(net.owners)
+        rates = (heaviest / np.maximum(cells.masses, _LIGHTEST * heaviest)).take(net.owners)
         if rows.weights.strides[0] and rows.weights.any():
             rates = np.maximum(rates * rows.weights / rows.weights.mean(), 1)
         rates[net.anchors] = rates.max()  # the most exposed rows are the likeliest to decide the radius
@@ -50,9 +54,13 @@ class Summariser:
 
     def merge(self, parts: Sequence[Summary]) -> Summary:
         count = sum(part.count for part in parts)
-        share = min(4 * count / self.n_rows, 1.0)
+        share = min(_SURPLUS * count / self.n_rows, 1.0)
         return Summary(
-            coarsen(self.problem, unite([part.cells for part in parts]), int((1 + 3 * share) * self.tau)),
+            coarsen(
+                self.problem,
+                unite([part.cells for part in parts]),
+                int((1 + (_SURPLUS - 1) * share) * self.tau),
+            ),
             join([part.sample for part in parts]).thinned(
                 max(int(share * self.sample), self.block_sample), self.seed
             ),

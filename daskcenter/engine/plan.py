@@ -13,8 +13,22 @@ MB = 10**6
 BASE = 350 * MB  # the interpreter with NumPy, numba, pyarrow and OR-Tools loaded
 SCRATCH_PER_ROW, SCRATCH_PER_VALUE = 60, 16  # a running task
 CELL, CELL_PER_VALUE = 100, 16  # a cell with its candidates
-SAMPLE_PER_ROW, SAMPLE_PER_VALUE = 100, 64  # a row that the driver keeps, with its copies in the tree
-SOLVER_ENTRY = 24  # a client-candidate pair
+HELD_ROW = 100  # a row that the driver keeps, beside its point
+HELD_COPIES = {"greedy": 3, "certified": 8}  # of its point: in the tree, joined, and in the solver's indexes
+SOLVER_ENTRY = 32  # a pair of a row and a site, listed both ways for search and bound
+CENTER, CENTER_PER_VALUE = 1000, 64  # a center in the result, as Python numbers and as text
+FIXED_COPIES = 4  # of the point of a fixed or existing center
+
+# With no limit, the values of a block and of the driver's sample: 64 MB in float32.
+BLOCK_VALUES = SAMPLE_VALUES = 2**24
+# From so many centers on, the driver keeps so many rows for each, within these bytes, and lists more pairs.
+# Few rows then decide each ball, and a sample would miss them.
+MANY_CENTERS, ROWS_PER_CENTER, MANY_BYTES, MANY_ENTRIES = 128, 256, 2**29, 2**26
+# The greedy order is exact on the rows that are held, so it holds as many as a laptop can.
+GREEDY_ROWS, GREEDY_BYTES = 2**24, 2**30
+LEAST_ROWS_PER_CENTER = 4  # with fewer, there is nothing to choose from
+# A block of the default method returns a share of its rows, as cells and a sample, and at least so many.
+SUMMARY_SHARE, LEAST_SUMMARY = 1 / 14, 2304
 
 SMALLEST = {"block_rows": 2**12, "max_tau": 2**10, "sample_rows": 2**13, "solver_entries": 2**20}
 
@@ -29,7 +43,7 @@ class Plan:
     threads : tasks that one process runs at once.
     max_tau : the most cells in a coreset.
     sample_rows : the most rows that the driver keeps.
-    solver_entries : the most client-candidate pairs in a solver's model.
+    solver_entries : the most pairs of a row and a site in a solver's model.
     """
 
     block_rows: int = 2**20
@@ -43,13 +57,27 @@ class Plan:
 class Shape:
     """What the plan needs to know of the input. A block cannot be smaller than a chunk.
 
-    A stream keeps `coresets` of all its rows at once, in place of the block results of a tree.
+    A stream keeps `coresets` of all its rows at once, in place of the block results of a tree. `centers`
+    is an estimate of their number, beside those that are `fixed` or exist already. `embedded_bytes` is the
+    size of a point as the metric holds it, where that is known.
     """
 
     n_rows: int
     width: int
     chunk_rows: int = 1
     coresets: int = 0
+    centers: int = 0
+    fixed: int = 0
+    embedded_bytes: int | None = None
+    method: str = "certified"
+
+    @property
+    def point_bytes(self) -> int:
+        return self.embedded_bytes or 8 * self.width
+
+    @property
+    def least_sample(self) -> int:
+        return min(self.n_rows, LEAST_ROWS_PER_CENTER * self.centers)
 
 
 def make_plan(
@@ -60,11 +88,10 @@ def make_plan(
     most_rows: int = 2**20,
 ) -> Plan:
     """Return the largest plan that fits `memory_limit`, or refuse with the figure that is needed."""
-    per_value = 2**24 // shape.width
-    plan = Plan(
-        block_rows=block_rows or max(1, min(most_rows, 1 << max(per_value, 1).bit_length() - 1)),
-        sample_rows=max(1, min(2**19, per_value)),
-    )
+    fitting = 1 << max(BLOCK_VALUES // shape.width, 1).bit_length() - 1
+    plan = Plan(block_rows=block_rows or max(1, min(most_rows, fitting)), sample_rows=_sample_rows(shape))
+    if shape.centers >= MANY_CENTERS:
+        plan = replace(plan, solver_entries=MANY_ENTRIES)
     if memory_limit is None:
         return replace(plan, threads=threads)
 
@@ -75,9 +102,10 @@ def make_plan(
     for count in range(threads, 0, -1):
         if projected_memory(plan := replace(plan, threads=count), shape) <= memory_limit:
             return plan
+    centers = f" and {shape.centers:,} centers" if shape.centers >= MANY_CENTERS else ""
     needed = -(-projected_memory(plan, shape) // MB)
     raise InputError(
-        f"a memory limit of {memory_limit / MB:g}MB is too small for this input. "
+        f"a memory limit of {memory_limit / MB:g}MB is too small for this input{centers}. "
         f"It needs --memory-limit {needed}MB or more."
     )
 
@@ -97,11 +125,30 @@ def projected_memory(plan: Plan, shape: Shape) -> int:
     block = min(n, max(plan.block_rows, shape.chunk_rows))
     blocks = -(-n // max(block, 1))
     task = block * (SCRATCH_PER_ROW + SCRATCH_PER_VALUE * width)
-    held = shape.coresets * min(n, plan.max_tau) or _waiting(blocks) * min(block, plan.max_tau)
-    cells = held * (CELL + CELL_PER_VALUE * width)
-    sample = min(n, plan.sample_rows) * (SAMPLE_PER_ROW + SAMPLE_PER_VALUE * width)
-    solver = min(n * n, plan.solver_entries) * SOLVER_ENTRY
-    return BASE + min(plan.threads, blocks) * task + cells + sample + solver
+    waiting, entries = _waiting(blocks) * min(block, plan.max_tau) * (CELL + CELL_PER_VALUE * width), 0
+    if shape.coresets:
+        waiting = shape.coresets * min(n, plan.max_tau) * (CELL + CELL_PER_VALUE * width)
+    elif shape.method in HELD_COPIES:
+        returned = min(block, max(int(SUMMARY_SHARE * block), LEAST_SUMMARY)) if n > plan.sample_rows else 0
+        waiting = _waiting(blocks) * returned * (HELD_ROW + shape.point_bytes)
+    copies = HELD_COPIES.get(shape.method, max(HELD_COPIES.values()))
+    held = min(n, plan.sample_rows) * (HELD_ROW + copies * shape.point_bytes)
+    if shape.method != "greedy":
+        entries = min(n * n, plan.solver_entries) * SOLVER_ENTRY
+    centers = min(n, shape.centers) * (CENTER + CENTER_PER_VALUE * width)
+    fixed = shape.fixed * (HELD_ROW + FIXED_COPIES * shape.point_bytes)
+    return BASE + min(plan.threads, blocks) * task + waiting + held + entries + centers + fixed
+
+
+def _sample_rows(shape: Shape) -> int:
+    rows = max(1, min(Plan.sample_rows, SAMPLE_VALUES // shape.width), shape.least_sample)
+    if shape.method == "greedy":
+        return max(rows, min(GREEDY_ROWS, GREEDY_BYTES // shape.point_bytes))
+    if shape.centers >= MANY_CENTERS:
+        return max(
+            rows, min(Plan.sample_rows, ROWS_PER_CENTER * shape.centers, MANY_BYTES // shape.point_bytes)
+        )
+    return rows
 
 
 def _waiting(blocks: int) -> int:
@@ -111,9 +158,10 @@ def _waiting(blocks: int) -> int:
 
 def _shrunk(plan: Plan, shape: Shape, pinned: set[str]) -> Plan | None:
     """Halve the size that saves the most memory, if any can still be halved."""
+    floors = SMALLEST | {"sample_rows": max(SMALLEST["sample_rows"], shape.least_sample)}
     halved = [
-        replace(plan, **{name: getattr(plan, name) // 2})
-        for name, floor in SMALLEST.items()
-        if name not in pinned and getattr(plan, name) // 2 >= floor
+        replace(plan, **{name: max(getattr(plan, name) // 2, floor)})
+        for name, floor in floors.items()
+        if name not in pinned and getattr(plan, name) > floor
     ]
     return min(halved, key=lambda smaller: projected_memory(smaller, shape), default=None)

@@ -22,11 +22,11 @@ RECORDS: dict[str, str | None] = {
     "survey": "daskcenter.engine.survey:Survey",
     "census": "daskcenter.engine.survey:Census",
     "moments": "daskcenter.engine.survey:Moments",
-    "findings": "daskcenter.methods.inspection:Findings",
+    "findings": "daskcenter.methods.certified.held:Findings",
     "tail": "daskcenter.methods.radius:Tail",
-    "prices": "daskcenter.methods.checking:Prices",
+    "prices": "daskcenter.certificate.pricing:Prices",
     "round": "daskcenter.methods.run:Round",
-    "paper-coreset": "daskcenter.methods.paper.coresets:Coreset",
+    "paper-coreset": "daskcenter.methods.paper.coresets:BlockCoreset",
 }
 
 # Format 1 named a record by its module and class. These are what those files say, so they never change.

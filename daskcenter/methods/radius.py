@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from daskcenter.engine.passes import Passes
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 from daskcenter.selecting import leaders
 
-if TYPE_CHECKING:
-    from daskcenter.engine.passes import Passes
-
 MOST_DISTANCES = 1 << 19
+"""The distances that a pass keeps at most: 8 MB with their masses."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from daskcenter.methods.run import Outcome, Run
 
 _MODULES = {
-    "certified": "daskcenter.methods.certified",
+    "certified": "daskcenter.methods.certified.method",
     "greedy": "daskcenter.methods.greedy",
     "mapreduce": "daskcenter.methods.paper.mapreduce",
     "stream": "daskcenter.methods.paper.stream",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -13,9 +12,12 @@ from daskcenter.api.options import Options
 from daskcenter.api.parsing import Range, outlier_mass
 from daskcenter.api.quota_tree import ranges_by_group
 from daskcenter.api.solving import solve
-from daskcenter.certificate.apart import far_apart
+from daskcenter.certificate.fallback import fallback_certificate
 from daskcenter.certificate.record import Certificate
+from daskcenter.certificate.status import status_of
+from daskcenter.constraints.budget import Budget
 from daskcenter.coreset.cells import Cells
+from daskcenter.coreset.lifting import lifted_bound, lifted_radius
 from daskcenter.errors import InputError
 from daskcenter.methods.run import Round
 from daskcenter.problem import Problem
@@ -23,9 +25,6 @@ from daskcenter.report.summary import plural
 from daskcenter.result import Result, ratio_of
 from daskcenter.rows import Rows
 from daskcenter.sharing.extract import Extract
-from daskcenter.solvers.pool import radius_beyond
-
-_ROUNDING = 1 + 1e-9
 
 
 def solve_extract(extract: Extract, values: dict[str, Any]) -> Result:
@@ -35,16 +34,14 @@ def solve_extract(extract: Extract, values: dict[str, Any]) -> Result:
     check_outliers(problem.z, mass, weighted)
     small, notes = _solve_held(extract, options, problem.z)
 
-    # A row is within its cell's radius of its anchor.
     centers = cells.rows()[small.centers]
-    distances = problem.metric.index(cells.anchors.points).nearest(centers.points)[0]
-    radius = radius_beyond(distances + cells.radii, cells.masses, problem.allowance)
-
-    lemma, proof = small.lower_bound - _shift(problem, cells), _certificate(problem, cells, options, small)
-    bound = min(radius, max(lemma, proof.radius if proof else 0.0))
-    is_optimal = bound * _ROUNDING >= radius
-    bound, is_certified = radius if is_optimal else bound, radius <= (1 + options.epsilon) * bound
+    radius, lemma = lifted_radius(problem, cells, centers), lifted_bound(problem, cells, small.lower_bound)
+    proof = _certificate(problem, cells, options, small)
     too_coarse = f"cells of radius {cells.radius:.3g} prove no more; build the coresets with a larger size"
+    status = status_of(
+        radius, max(lemma, proof.radius if proof else 0.0), options.epsilon, small.reason or too_coarse
+    )
+    bound = status.lower_bound
     return replace(
         small,
         centers=centers.ids.tolist(),
@@ -54,8 +51,8 @@ def solve_extract(extract: Extract, values: dict[str, Any]) -> Result:
         bound_source="far-apart rows" if proof and proof.radius > lemma else "coreset lemma",
         ratio=ratio_of(radius, bound),
         certificate=proof,
-        status="optimal" if is_optimal else "certified" if is_certified else "stopped",
-        reason=None if is_optimal or is_certified else small.reason or too_coarse,
+        status=status.name,
+        reason=status.reason,
         z=problem.z,
         n_points=sum(site.used for site in extract.sites),
         passes=0,
@@ -118,28 +115,12 @@ def _quota(extract: Extract, options: Options, held: set[str]) -> tuple[dict[str
     return {name: ranges.get(name, (0, 0)) for name in names if name in held}, notes
 
 
-def _shift(problem: Problem, cells: Cells) -> float:
-    """Bound how far the optimum on the coreset can lie above the optimum on all rows.
-
-    Replace each optimal center by a candidate of its cell that is of its group, or no dearer: that is
-    feasible, and moves it by at most the cell's radius plus the candidate's distance to the anchor. A cell
-    with a covered row has its anchor one cell radius farther at most. All other cells hold only outliers.
-    """
-    offsets = problem.metric.paired(cells.candidates.points, cells.anchors.points[cells.homes])
-    # With no outliers, every anchor that has weight is itself covered.
-    anchors_count = not problem.z and bool(cells.anchors.weights.all())
-    return (
-        float((offsets + cells.radii[cells.homes]).max()) + (not anchors_count) * cells.radius
-    ) * _ROUNDING
-
-
 def _certificate(problem: Problem, cells: Cells, options: Options, small: Result) -> Certificate | None:
     """Return the far-apart bound among the rows held, which does not weaken as cells grow."""
-    rows, most = cells.rows(), small.usage[0].upper or 0
+    most = small.usage[0].upper or 0
     if options.budget is not None:
-        cheapest = float(cells.candidates.costs.min())  # the cheapest row of all is among them
-        most = options.budget / cheapest if cheapest else math.inf
-    return far_apart(problem, rows, math.ceil(most)).certificate(problem) if most < len(rows) else None
+        most = Budget(options.budget).most_centers(cells.candidates)
+    return fallback_certificate(problem, cells.rows(), most, are_all=False)
 
 
 def _attributes(extract: Extract, centers: Rows) -> dict[str, list[Any]]:

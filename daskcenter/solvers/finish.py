@@ -6,36 +6,39 @@ import numpy as np
 
 from daskcenter.metrics.base import TIE
 from daskcenter.selecting import leaders
-from daskcenter.solvers.pool import Pool
+from daskcenter.solvers.cover import Cover
+from daskcenter.solvers.parameters import SolverParameters
 
 
-def finish(pool: Pool, centers: np.ndarray, spare: np.ndarray) -> np.ndarray:
-    """Fill the quotas, or under a budget drop the centers that only cost money. The radius cannot grow."""
-    if not pool.constraint.is_matroid:
-        centers = _trim(pool, centers)
-        if len(pool.problem.fixed):
-            return np.sort(centers)
-    filled = pool.constraint.fill(pool.rows[centers], pool.rows[spare])
-    if len(filled) == len(centers):
+def finish(
+    cover: Cover, centers: np.ndarray, radius: float, spare: np.ndarray, parameters: SolverParameters
+) -> np.ndarray:
+    """Drop the centers that only cost money, and fill the quotas. The radius cannot grow."""
+    constraint, sites = cover.constraint, cover.sites
+    if sites.costs[centers].any() or constraint.free(sites[centers]).any():
+        centers = _trim(cover, centers, radius)
+    filled = constraint.fill(sites[centers], sites[spare])
+    if len(filled) == len(centers) or (len(cover.problem.fixed) and not constraint.is_matroid):
         return np.sort(centers)
-    distances = pool.distances(centers)
-    offers = pool.candidates[distances[pool.candidates] > 0]
-    inside = np.where(distances[offers] <= pool.radius(distances), distances[offers], 0)
-    far = pool.spread(offers[leaders(inside, max(len(offers) // 4, 1000))], 4 * len(filled))
-    filled = pool.constraint.fill(pool.rows[centers], pool.rows[np.r_[far, spare[distances[spare] > 0]]])
-    if pool.constraint.shortfall(filled):  # only a lower limit justifies two centers on one spot
-        filled = pool.constraint.fill(filled, pool.rows[spare])
-    return np.sort(pool.find(filled.ids))
+    distances = cover.distances_to(centers)[cover.site_rows]
+    offers = np.flatnonzero(distances > 0)
+    inside = np.where(distances[offers] <= radius, distances[offers], 0)
+    offers = offers[leaders(inside, max(int(parameters.fill_share * len(offers)), parameters.fill_sites))]
+    far = cover.distances.spread(cover.site_rows[offers], parameters.fill_choice * len(filled))
+    far = np.searchsorted(cover.site_rows, far)
+    filled = constraint.fill(sites[centers], sites[np.r_[far, spare[distances[spare] > 0]]])
+    if constraint.shortfall(filled):  # only a lower limit justifies two centers on one spot
+        filled = constraint.fill(filled, sites[spare])
+    return np.sort(cover.find_sites(filled.ids))
 
 
-def _trim(pool: Pool, centers: np.ndarray) -> np.ndarray:
-    radius = pool.radius(pool.distances(centers))
+def _trim(cover: Cover, centers: np.ndarray, radius: float) -> np.ndarray:
     reach = max(radius * (1 + TIE), np.finfo(float).tiny)
-    needy = np.flatnonzero((pool.fixed > radius) & (pool.masses > 0))
-    balls, masses = pool.index_of(needy).within(pool.points[centers], reach), pool.masses[needy]
+    needy = np.flatnonzero((cover.fixed > radius) & (cover.masses > 0))
+    balls, masses = cover.distances.served(centers, needy, reach), cover.masses[needy]
     counts = np.bincount(balls.members, minlength=len(needy))
-    room, kept = pool.allowance - masses[counts == 0].sum(), np.ones(len(centers), bool)
-    for center in np.argsort(-pool.rows.costs[centers], kind="stable"):
+    room, kept = cover.allowance - masses[counts == 0].sum(), np.ones(len(centers), bool)
+    for center in np.argsort(-cover.sites.costs[centers], kind="stable"):
         members = balls.members[balls.starts[center] : balls.starts[center + 1]]
         lost = masses[members[counts[members] == 1]].sum()
         if lost <= room:

@@ -9,6 +9,9 @@ from scipy import sparse
 
 from daskcenter.constraints.base import Limit
 
+ZERO = 1e-6
+"""What the simplex solver may return for a 0."""
+
 
 def matrix_of(limits: list[Limit], width: int) -> sparse.csr_matrix:
     starts = np.cumsum([0, *(len(limit.members) for limit in limits)])

@@ -4,6 +4,7 @@ import itertools
 import subprocess
 import sys
 from collections import Counter
+from functools import partial
 
 import dask.array as da
 import numpy as np
@@ -13,6 +14,7 @@ import zarr
 from scipy.spatial.distance import cdist
 
 from daskcenter import InputError, solve, verify
+from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.metrics.precomputed import Precomputed
 
 POINTS = np.random.default_rng(1).uniform(0, 10, (14, 2))
@@ -86,7 +88,8 @@ def test_precomputed_and_callable_metrics_agree_with_a_named_one(tmp_path):
 @pytest.mark.parametrize("solver", ["auto", "lp"])
 def test_the_default_method_needs_no_triangle_inequality(monkeypatch, solver, held):
     monkeypatch.setattr(Precomputed, "most_rows", held)
-    monkeypatch.setattr("daskcenter.methods.certified._MOST_ROUNDS", 2)
+    brief = partial(CertifiedParameters, most_rounds=2)
+    monkeypatch.setattr("daskcenter.methods.certified.method.CertifiedParameters", brief)
     exact, noise = cdist(POINTS, POINTS), np.triu(np.random.default_rng(2).uniform(1, 99, (14, 14)), 1)
     for matrix in (exact.round().astype(int), exact**2, noise + noise.T):
         result = solve(matrix, metric="precomputed", k=3, z=1, solver=solver, block_rows=5, epsilon=1)

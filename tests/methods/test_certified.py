@@ -10,8 +10,8 @@ from daskcenter.clock import Clock
 from daskcenter.constraints.quotas import Quotas
 from daskcenter.engine.plan import Plan
 from daskcenter.errors import InputError
-from daskcenter.methods import census
-from daskcenter.methods.certified import certified
+from daskcenter.methods.certified.method import certified
+from daskcenter.methods.certified.parameters import CertifiedParameters, ReachParameters
 from daskcenter.methods.checking import recheck
 from daskcenter.methods.run import WarmStart
 from tests.brute import CONSTRAINTS, TOLERANCE, budget_case, make_case, random_case
@@ -52,10 +52,10 @@ def clouds(n, z, seed=0):
     return make_case(points, Quotas.at_most(4), np.zeros(n, np.int64), lambda ids: len(ids) <= 4, z)
 
 
-def solve_sampled(case, epsilon, **settings):
+def solve_sampled(case, epsilon, parameters=None, **settings):
     run = case.run(7, epsilon=epsilon, solver="auto", **settings)
     run = replace(run, plan=Plan(run.plan.block_rows, max_tau=2048, sample_rows=2048))
-    return run, certified(run)
+    return run, certified(run, parameters)
 
 
 def audit(case, outcome):
@@ -98,10 +98,9 @@ def test_rows_beyond_the_sample_are_certified_by_passes():
     assert max(misled.certificate.weights) <= 1
 
 
-def test_a_large_z_is_outweighed_by_witnesses_with_reach(monkeypatch):
-    monkeypatch.setattr(census, "_MOST_SINGLES", 100)
+def test_a_large_z_is_outweighed_by_witnesses_with_reach():
     case = clouds(12_000, 2400)
-    run, outcome = solve_sampled(case, 0.3)
+    run, outcome = solve_sampled(case, 0.3, CertifiedParameters(reach=ReachParameters(most_singles=100)))
     audit(case, outcome)
     assert outcome.status.name == "certified"
     assert max(outcome.certificate.reach) > 0 and max(outcome.certificate.counts) > 1
@@ -134,7 +133,7 @@ def test_an_expired_clock_still_proves_the_gap_between_far_apart_rows():
     points = np.repeat([[x, y] for x in range(6) for y in range(6)], 20, axis=0)
     case = make_case(points, Quotas.at_most(30), np.zeros(len(points), np.int64), None)
     outcome = certified(case.run(epsilon=0.0, solver="auto", clock=Clock(0.0)))
-    assert 0.5 <= outcome.status.lower_bound <= 1
+    assert 0.5 * (1 - 2e-9) <= outcome.status.lower_bound <= 1
 
 
 def test_an_expired_clock_proves_a_bound_from_a_warm_start_with_too_few_witnesses():

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from daskcenter.methods.checking import Pricing, Retreat
-from daskcenter.solvers.claim import Claim
+from daskcenter.certificate.claim import Claim
+from daskcenter.certificate.pricing import Pricing, SteppedPricing
 from tests.brute import CONSTRAINTS, random_case
 
 
@@ -23,15 +23,15 @@ def test_a_retreat_ends_at_the_first_radius_that_holds(kind):
         rivals = rows[rng.permutation(np.flatnonzero(rows.eligible))[:3]]
         for radius in case.optimum * np.linspace(0.3, 1.2, 10):
             claim = Claim(radius, rows, rng.uniform(0.7, 1, size), rows.weights, np.zeros(size), rivals)
-            retreat = Retreat.of(Pricing.of(case.problem, claim), 0.0)
+            retreat = SteppedPricing.of(Pricing.of(case.problem, claim), 0.0)
             proven = check(case, retreat, 1 + seed % 4)
             if proven:
                 assert case.proves(proven.certificate())
                 retreated += proven.radius < radius
-            alone = [Retreat([step]) for step in retreat.steps]
+            alone = [SteppedPricing([step]) for step in retreat.steps]
             first = next(filter(None, (check(case, step, 1) for step in alone)), None)
             assert (proven and proven.radius) == (first and first.radius)
-            if lenient := check(case, Retreat.of(Pricing.of(case.problem, claim, 0.6), 0.0), 3):
+            if lenient := check(case, SteppedPricing.of(Pricing.of(case.problem, claim, 0.6), 0.0), 3):
                 assert case.proves(lenient.certificate())
     assert retreated
 
@@ -41,4 +41,4 @@ def test_a_retreat_stops_above_what_is_proven_already():
     rows = case.rows
     claim = Claim(100.0, rows, np.ones(len(rows)), rows.weights, np.zeros(len(rows)), rows[:0])
     pricing = Pricing.of(case.problem, claim)
-    assert min(step.claim.radius for step in Retreat.of(pricing, 98.5).steps) == 99
+    assert min(step.claim.radius for step in SteppedPricing.of(pricing, 98.5).steps) == 99

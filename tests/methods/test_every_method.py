@@ -2,7 +2,7 @@
 
 import pytest
 
-from daskcenter.methods.certified import certified
+from daskcenter.methods.certified.method import certified
 from daskcenter.methods.paper.mapreduce import mapreduce
 from daskcenter.methods.paper.stream import stream
 from daskcenter.methods.schedules import Doubling, Power

@@ -15,8 +15,8 @@ from daskcenter.methods.paper.coresets import net_share
 from daskcenter.methods.paper.knapsack import may_stop
 from daskcenter.methods.paper.mapreduce import mapreduce, matroid_coreset, tau_clustering
 from daskcenter.methods.paper.stream import stream_coreset
-from daskcenter.solvers.pool import Pool
-from daskcenter.solvers.round_or_cut import round_or_cut
+from daskcenter.solvers.cover import Cover
+from daskcenter.solvers.round_or_cut.rounding import round_or_cut
 from tests.brute import CONSTRAINTS, TOLERANCE, budget_case, make_case, random_case
 
 MATROIDS = [kind for kind in CONSTRAINTS if kind != "budget"]
@@ -80,9 +80,9 @@ def test_the_knapsack_lemma_holds_for_every_tau(cluster, tau):
         case = random_case("budget", seed)
         cells = cluster(case.run(1 + seed % 3, folded=True), tau).cells
         assert_cells_hold_all_rows(case, cells)
-        pool = Pool.of_cells(case.problem, cells)
-        solution = round_or_cut(pool, Clock())
-        centers, r1, r2 = pool.rows.ids[solution.centers], cells.radius, solution.radius
+        cover = Cover.of_cells(case.problem, cells)
+        solution = round_or_cut(cover, Clock())
+        centers, r1, r2 = cover.sites.ids[solution.centers], cells.radius, solution.radius
         # With anchors as clients, both points hold with one r1 to spare.
         assert case.is_feasible(centers) and case.radius(centers) <= (r1 + r2) * TOLERANCE
         assert r2 <= 3 * (case.optimum + 3 * r1) * TOLERANCE
@@ -91,7 +91,7 @@ def test_the_knapsack_lemma_holds_for_every_tau(cluster, tau):
 def test_algorithm_1_as_printed_would_stop_too_early():
     case = budget_case([[0], [1], [100], [101]], [1, 1, 1, 1], 2)
     cells = tau_clustering(case.run(), 1).cells
-    r1, r2 = cells.radius, round_or_cut(Pool.of_cells(case.problem, cells), Clock()).radius
+    r1, r2 = cells.radius, round_or_cut(Cover.of_cells(case.problem, cells), Clock()).radius
     printed_goes_on = 3 * (4 * 3 + 2) * r1 / (r2 - 4 * 3 * r1) > 0.5
     assert not printed_goes_on and case.radius(cells.candidates.ids) > 100 * case.optimum
     assert not may_stop(r1, r2, 3, 0.5)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from daskcenter.clock import Clock
-from daskcenter.solvers.intersection import best_transversal
-from daskcenter.solvers.knapsack import best_packing
+from daskcenter.solvers.round_or_cut.intersection import best_transversal
+from daskcenter.solvers.round_or_cut.knapsack import best_packing
 from tests.matroids import MATROIDS, independent_sets, random_matroid, tagged
 
 

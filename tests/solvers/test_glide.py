@@ -3,17 +3,27 @@
 import numpy as np
 import pytest
 
+from daskcenter.clock import Clock
 from daskcenter.constraints.quotas import Quotas
-from daskcenter.solvers.glide import Glide
-from daskcenter.solvers.landing import assign
-from daskcenter.solvers.search import Search
+from daskcenter.solvers.parameters import SolverParameters
+from daskcenter.solvers.resources import Resources
+from daskcenter.solvers.search.glide import Glide
+from daskcenter.solvers.search.landing import assign
+from daskcenter.solvers.search.parameters import GlideParameters
+from daskcenter.solvers.solver import Solver
 from tests.brute import CONSTRAINTS, make_case, random_case
 
 
-def glide(pool, centers, seed=0):
-    moving = Glide(pool, centers, pool.radius(pool.distances(centers)), np.random.default_rng(seed))
+def glide(cover, centers, seed=0):
+    moving = Glide(
+        cover,
+        centers,
+        cover.radius(cover.distances_to(centers)),
+        GlideParameters(),
+        np.random.default_rng(seed),
+    )
     assert all(work > 0 for work in moving.moves)
-    return moving.centers
+    return cover.site_rows[moving.centers]
 
 
 def cube(count, quota, columns=2, z=0):
@@ -31,10 +41,10 @@ def test_the_centers_that_land_are_feasible(kind):
     landed = 0
     for seed in range(12):
         case = random_case(kind, seed, metric=["euclidean", "manhattan", "haversine", "angular"][seed % 4])
-        pool = case.pool()
-        start = pool.constraint.greedy(pool.rows, pool.candidates)
-        if pool.metric.spatial and len(start) and 0 < case.radius(start) < np.inf:
-            centers = glide(pool, start, seed)
+        cover = case.cover()
+        start = cover.constraint.greedy(cover.sites, np.arange(len(cover.sites)))
+        if len(start) and 0 < case.radius(cover.site_rows[start]) < np.inf:
+            centers = glide(cover, start, seed)
             assert case.is_feasible(centers)
             landed += len(centers)
     assert landed
@@ -52,24 +62,23 @@ def test_places_land_with_the_least_squared_move_that_the_quotas_allow(seed):
     def gain(ids):
         return (1.01 - squares[ids, nearest[ids]] / 4).sum()
 
-    owners, rows = assign(case.pool(), places, np.array([0]), 2.0)
+    owners, rows = assign(case.cover(), places, np.array([0]), 2.0, GlideParameters())
     assert list(owners) == list(nearest[rows]) and case.is_feasible([0, *rows])
     assert gain(rows) == pytest.approx(max(map(gain, options)))
 
 
 def test_places_with_no_row_in_reach_do_not_land():
-    owners, rows = assign(cube(12, 2).pool(), np.full((2, 2), 9.0), np.array([0]), 1.0)
+    owners, rows = assign(cube(12, 2).cover(), np.full((2, 2), 9.0), np.array([0]), 1.0, GlideParameters())
     assert not len(owners) and not len(rows)
 
 
 def test_a_glide_improves_on_swaps_in_a_dense_cloud(monkeypatch):
     case = cube(60_000, 50, columns=3, z=100)
-    pool = case.pool()
+    cover = case.cover()
     with monkeypatch.context() as patch:
-        patch.setattr(Glide, "suits", lambda pool: False)
-        search = Search(pool, np.empty(0, np.int64), 1024, 1 << 22, 0)
-    while not search.settled:
-        search.epoch()
-    centers = glide(pool, search.centers)
+        patch.setattr(Glide, "suits", lambda *_: False)
+        solver = Solver(cover, Resources(Clock(), 0, 1 << 22), SolverParameters(), 1024)
+    solver.descend()
+    centers = glide(cover, solver.best.centers)
     assert case.is_feasible(centers)
-    assert pool.radius(pool.distances(centers)) < 0.99 * search.radius
+    assert cover.radius(cover.distances_to(centers)) < 0.99 * solver.best.radius

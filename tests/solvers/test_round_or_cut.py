@@ -7,13 +7,14 @@ import pytest
 
 from daskcenter.clock import Clock
 from daskcenter.constraints.quotas import Quotas
-from daskcenter.solvers.round_or_cut import RoundOrCut, round_or_cut
+from daskcenter.solvers.round_or_cut.rounding import RoundOrCut, round_or_cut
 from tests.brute import CONSTRAINTS, TOLERANCE, budget_case, make_case, random_case
 
 
 def check(case, solution):
-    assert case.is_feasible(solution.centers)
-    assert solution.radius == pytest.approx(case.radius(solution.centers))
+    rows = np.flatnonzero(case.rows.eligible)[solution.centers]
+    assert case.is_feasible(rows)
+    assert solution.radius == pytest.approx(case.radius(rows))
     assert solution.lower_bound <= case.optimum * TOLERANCE
 
 
@@ -21,7 +22,7 @@ def check(case, solution):
 def test_the_radius_is_within_three_times_a_true_bound(kind):
     for seed in range(15):
         case = random_case(kind, seed)
-        check(case, solution := round_or_cut(case.pool(), Clock()))
+        check(case, solution := round_or_cut(case.cover(), Clock()))
         assert solution.radius <= 3 * solution.lower_bound * TOLERANCE
 
 
@@ -29,7 +30,7 @@ def test_the_radius_is_within_three_times_a_true_bound(kind):
 def test_every_trial_refutes_its_radius_or_rounds_to_three_times_it(kind):
     for seed, share in itertools.product(range(8), (0.3, 0.9, 1.001)):
         case = random_case(kind, seed)
-        solver, radius = RoundOrCut(case.pool(), Clock()), case.optimum * share or 1e-6
+        solver, radius = RoundOrCut(case.cover(), Clock()), case.optimum * share or 1e-6
         if solver.trial(radius):
             assert radius <= case.optimum
         else:
@@ -39,9 +40,9 @@ def test_every_trial_refutes_its_radius_or_rounds_to_three_times_it(kind):
 def test_a_budget_that_fools_the_lp_needs_a_cut():
     """The LP opens 1.9 of three far towns and loses 11 of their 30 rows. Real centers lose 20."""
     case = budget_case([[0], [100], [200]], [10, 10, 10], 19, weights=np.full(3, 10.0), z=12)
-    solver = RoundOrCut(case.pool(), Clock())
+    solver = RoundOrCut(case.cover(), Clock())
     assert solver.trial(20) and solver.cuts > 0
-    assert round_or_cut(case.pool(), Clock()).radius == case.optimum == 100
+    assert round_or_cut(case.cover(), Clock()).radius == case.optimum == 100
 
 
 def test_own_cuts_make_up_for_a_matroid_polytope_that_is_too_wide(monkeypatch):
@@ -50,7 +51,7 @@ def test_own_cuts_make_up_for_a_matroid_polytope_that_is_too_wide(monkeypatch):
         case = random_case("graphic", seed)
         monkeypatch.setattr(type(case.problem.constraint), "cuts", lambda *_: [])
         monkeypatch.setattr(type(case.problem.constraint), "limits", lambda *_: [])
-        solver = RoundOrCut(case.pool(), Clock())
+        solver = RoundOrCut(case.cover(), Clock())
         check(case, solution := solver.solve())
         assert solution.radius <= 3 * solution.lower_bound * TOLERANCE
         cuts += solver.cuts
@@ -63,7 +64,7 @@ def test_a_clock_that_expires_anywhere_leaves_a_true_bound(kind, polls):
     for seed in range(5):
         case, clock, ticks = random_case(kind, seed), Clock(), itertools.count()
         clock.expired = lambda ticks=ticks: next(ticks) >= polls
-        check(case, round_or_cut(case.pool(), clock))
+        check(case, round_or_cut(case.cover(), clock))
 
 
 def test_it_ends_with_a_true_bound_on_distances_that_are_no_metric():
@@ -71,4 +72,4 @@ def test_it_ends_with_a_true_bound_on_distances_that_are_no_metric():
     case = make_case(
         points, Quotas.at_most(2), tags, lambda ids: len(ids) <= 2, metric=lambda a, b: abs(a[0] - b[0]) ** 8
     )
-    check(case, round_or_cut(case.pool(), Clock()))
+    check(case, round_or_cut(case.cover(), Clock()))

@@ -12,20 +12,23 @@ from daskcenter.certificate.apart import Apart, far_apart
 from daskcenter.certificate.status import contradicts, guarantee_of
 from daskcenter.clock import Interrupted
 from daskcenter.coreset.cells import Cells
+from daskcenter.coreset.lifting import lifted_bound, lifted_radius
 from daskcenter.errors import InputError
 from daskcenter.methods.radius import measure_radius
 from daskcenter.methods.run import Outcome, Round, Run
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
-from daskcenter.solvers.choice import solve_pool
-from daskcenter.solvers.pool import Pool, Solution, radius_beyond
-from daskcenter.solvers.round_or_cut import FACTOR
+from daskcenter.solvers.cover import Cover, Solution
+from daskcenter.solvers.parameters import SolverParameters
+from daskcenter.solvers.resources import Resources
+from daskcenter.solvers.round_or_cut.rounding import FACTOR
+from daskcenter.solvers.solver import solve_cover
 
-_ROUNDING = 1 + 1e-8
+_ROUNDING = 1 + 1e-8  # a solver's factor holds only up to rounding
 
 
 @dataclass(frozen=True)
-class Coreset:
+class BlockCoreset:
     """The cells of `count` rows, their `Constraint.spare` rows, and the bound that set the cells' radius."""
 
     cells: Cells
@@ -73,24 +76,23 @@ class Answer:
     def lower_bound(self) -> float:
         return max(self.lemma_bound, self.apart.radius if self.apart else 0.0)
 
-    def solve(self, coreset: Coreset, tau: int) -> float:
+    def solve(self, coreset: BlockCoreset, tau: int) -> float:
         """Solve the problem with multiplicities on the coreset, as one round. Return the radius there."""
         run, problem, cells = self.run, self.run.problem, coreset.cells
         if not len(cells.candidates) and not len(problem.fixed):
             raise InputError("no row can be a center. Loosen the quotas, the budget or --candidates.")
-        pool = Pool.of_cells(problem, cells)
-        solution = solve_pool(
-            pool, run.solver, planned_alpha(run), run.clock, run.seed, run.plan.solver_entries
+        cover = Cover.of_cells(problem, cells)
+        solution = solve_cover(
+            cover, run.solver, planned_alpha(run), Resources(run.clock, run.seed, run.plan.solver_entries)
         )
-        centers = _filled(pool, solution, coreset.spare)
+        if run.clock.interrupted:
+            run.clock.hand_over()
+        centers = _filled(cover, solution, coreset.spare)
 
-        # P2: a row is within its cell's radius of its anchor.
-        distances = problem.metric.index(cells.anchors.points).nearest(problem.with_fixed(centers))[0]
-        radius = radius_beyond(distances + cells.radii, cells.masses, problem.allowance)
+        radius = lifted_radius(problem, cells, centers)
         if radius < self.radius:
             self.centers, self.radius, self.is_exact = centers, radius, not cells.radius
-        # P1: moving the optimum onto the coreset moves a client by one cell radius, and a center by two.
-        self.lemma_bound = max(self.lemma_bound, solution.lower_bound - 3 * cells.radius)
+        self.lemma_bound = max(self.lemma_bound, lifted_bound(problem, cells, solution.lower_bound))
         bounds = [self.apart, coreset.apart, _apart(problem, coreset)]
         self.apart = max((bound for bound in bounds if bound), key=lambda bound: bound.radius, default=None)
         self.alpha, self.count = _alpha(run, solution), coreset.count
@@ -112,6 +114,7 @@ class Answer:
         """Claim α + ε only if the radius and the bound show it. The paper's rules make sure that they do."""
         run, bound, factor = self.run, self.lower_bound, self.alpha + self.run.epsilon
         assert self.centers is not None
+        run.clock.hand_over()
         if contradicts(self.radius, bound) and not run.problem.metric.trusted:
             raise InputError("the distances break the triangle inequality. Pass a true metric.")
         is_solved = self.alpha <= FACTOR
@@ -146,24 +149,21 @@ def _alpha(run: Run, solution: Solution) -> float:
     return solution.radius / solution.lower_bound if solution.lower_bound else math.inf
 
 
-def _filled(pool: Pool, solution: Solution, spare: Rows) -> Rows:
+def _filled(cover: Cover, solution: Solution, spare: Rows) -> Rows:
     """Use up the quotas, on candidates that are served worst, and meet their lower limits."""
-    distances = pool.distances(solution.centers)[pool.candidates]
+    distances = cover.distances_to(solution.centers)[cover.site_rows]
     order = np.argsort(np.where(distances <= solution.radius, -distances, 0), kind="stable")
-    offers = pool.rows[pool.spread(pool.candidates[order], 4 * len(spare) + 1)]
-    centers = pool.constraint.fill(pool.rows[solution.centers], Rows.concat([offers, spare]))
-    if shortfall := pool.constraint.shortfall(centers):
+    offers = cover.rows[
+        cover.space.spread(cover.site_rows[order], SolverParameters.fill_choice * len(spare) + 1)
+    ]
+    centers = cover.constraint.fill(cover.rows_of(solution.centers), Rows.concat([offers, spare]))
+    if shortfall := cover.constraint.shortfall(centers):
         raise InputError(f"{shortfall}. Lower its quota, or allow more of its rows as centers.")
     return centers
 
 
-def _apart(problem: Problem, coreset: Coreset) -> Apart | None:
+def _apart(problem: Problem, coreset: BlockCoreset) -> Apart | None:
     """Return the far-apart bound among the anchors, which `verify` can check."""
     cells = coreset.cells
-    if problem.constraint.is_matroid:
-        return far_apart(problem, cells.anchors, len(coreset.spare))
-    rules = problem.constraint.rules(cells.candidates)  # the cheapest row of all is among them
-    cheapest = rules.costs.min(initial=np.inf)
-    if rules.budget >= cheapest * len(cells):
-        return None
-    return far_apart(problem, cells.anchors, math.ceil(rules.budget / cheapest))
+    most = problem.constraint.most_centers(Rows.union([coreset.spare, cells.candidates]))
+    return far_apart(problem, cells.anchors, int(most)) if most < len(cells) else None

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from daskcenter.clock import CutOff, Interrupted, cut_off
-from daskcenter.methods.paper.coresets import Answer, Coreset, most_cells
+from daskcenter.methods.paper.coresets import Answer, BlockCoreset, most_cells
 from daskcenter.methods.run import Outcome, Run
 from daskcenter.methods.schedules import next_tau
 
@@ -15,7 +15,7 @@ def may_stop(r1: float, r2: float, alpha: float, epsilon: float) -> bool:
     return not r1 or alpha * (4 * alpha + 2) * r1 <= epsilon * (r2 - 4 * alpha * r1)
 
 
-def rknap_center(run: Run, cluster: Callable[[Run, int], Coreset]) -> Outcome:
+def rknap_center(run: Run, cluster: Callable[[Run, int], BlockCoreset]) -> Outcome:
     """Grow τ, one pass each, until the cells' radius r1 is small beside the coreset's radius r2."""
     answer, tau, cap = Answer(run), 1, most_cells(run)
     is_capped = False

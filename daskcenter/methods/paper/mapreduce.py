@@ -12,7 +12,7 @@ from daskcenter.coreset.cells import build_cells, coarsen, unite
 from daskcenter.errors import InputError
 from daskcenter.methods.paper.coresets import (
     Answer,
-    Coreset,
+    BlockCoreset,
     known_rank,
     most_cells,
     net_share,
@@ -38,7 +38,7 @@ def mapreduce(run: Run) -> Outcome:
     return outcome if coreset.apart else blame_the_limit(outcome, run.clock)
 
 
-def matroid_coreset(run: Run, pace: Pace | None = None) -> Coreset:
+def matroid_coreset(run: Run, pace: Pace | None = None) -> BlockCoreset:
     """Unite the blocks' nets, which meet conditions C1 and C2. An unknown rank takes a pass of its own."""
     constraint, k = run.problem.constraint, known_rank(run.problem)
     if k is None:
@@ -49,7 +49,7 @@ def matroid_coreset(run: Run, pace: Pace | None = None) -> Coreset:
     return run.passes.run("coreset", nets, nets.merge)
 
 
-def tau_clustering(run: Run, tau: int) -> Coreset:
+def tau_clustering(run: Run, tau: int) -> BlockCoreset:
     """Unite a τ-clustering of each block, with the cheapest row of each cell."""
     cluster = partial(_clustered, run.problem, tau)
     return run.passes.run(f"coreset, τ = {tau}", cluster, partial(_united, run.problem, most_cells(run)))
@@ -68,13 +68,13 @@ class _Nets:
     limit: float | None
     pace: Pace
 
-    def __call__(self, rows: Rows) -> Coreset:
+    def __call__(self, rows: Rows) -> BlockCoreset:
         spare = self.problem.constraint.spare(rows)
         if coreset := self.pace.fine(partial(self._net, rows, spare)):
             return coreset
-        return Coreset(self.pace.rough(partial(build_cells, self.problem, rows), self.k), spare, len(rows))
+        return BlockCoreset(self.pace.rough(partial(build_cells, self.problem, rows), self.k), spare, len(rows))
 
-    def merge(self, parts: Sequence[Coreset]) -> Coreset:
+    def merge(self, parts: Sequence[BlockCoreset]) -> BlockCoreset:
         united = _united(self.problem, sum(len(part.cells) for part in parts), parts)
         joined, cap = partial(coarsen, self.problem, united.cells), self.pace.cap
         cells = united.cells if len(united.cells) <= cap else self.pace.fine(partial(joined, cap))
@@ -85,12 +85,12 @@ class _Nets:
             return replace(united, cells=cells)
         return self._checked(replace(united, cells=cells, apart=max(bounds, key=lambda apart: apart.radius)))
 
-    def _net(self, rows: Rows, spare: Rows) -> Coreset:
+    def _net(self, rows: Rows, spare: Rows) -> BlockCoreset:
         apart = far_apart(self.problem, rows, self.k)
         cells = build_cells(self.problem, rows, self.pace.cap, self.share * apart.radius)
-        return self._checked(Coreset(cells, spare, len(rows), apart))
+        return self._checked(BlockCoreset(cells, spare, len(rows), apart))
 
-    def _checked(self, coreset: Coreset) -> Coreset:
+    def _checked(self, coreset: BlockCoreset) -> BlockCoreset:
         assert coreset.apart is not None
         if self.limit is not None and coreset.cells.radius > self.limit * coreset.apart.radius:
             raise InputError(
@@ -101,15 +101,15 @@ class _Nets:
         return coreset
 
 
-def _clustered(problem: Problem, tau: int, rows: Rows) -> Coreset:
-    return Coreset(build_cells(problem, rows, tau), problem.constraint.spare(rows), len(rows))
+def _clustered(problem: Problem, tau: int, rows: Rows) -> BlockCoreset:
+    return BlockCoreset(build_cells(problem, rows, tau), problem.constraint.spare(rows), len(rows))
 
 
-def _united(problem: Problem, cap: int, parts: Sequence[Coreset]) -> Coreset:
+def _united(problem: Problem, cap: int, parts: Sequence[BlockCoreset]) -> BlockCoreset:
     """The paper only unites. Cells are joined only beyond `cap`, and then carry the radius that it adds."""
     cells = coarsen(problem, unite([part.cells for part in parts]), cap)
     spare = _spare_of_all(problem.constraint, [part.spare for part in parts])
-    return Coreset(cells, spare, sum(part.count for part in parts))
+    return BlockCoreset(cells, spare, sum(part.count for part in parts))
 
 
 def _spare_of_all(constraint: Constraint, parts: Sequence[Rows]) -> Rows:

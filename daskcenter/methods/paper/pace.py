@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from daskcenter.clock import Clock, CutOff, Deadline, cut_off, poll
 from daskcenter.coreset.cells import Cells, coarsen
-from daskcenter.methods.paper.coresets import Answer, Coreset
+from daskcenter.methods.paper.coresets import Answer, BlockCoreset
 from daskcenter.methods.run import Outcome
 
 T = TypeVar("T")
@@ -61,7 +61,7 @@ def _by(deadline: Deadline, build: Callable[[], T]) -> T | None:
         return None
 
 
-def solve_in_time(answer: Answer, coreset: Coreset) -> None:
+def solve_in_time(answer: Answer, coreset: BlockCoreset) -> None:
     """Solve a run's only coreset. If that runs far over the limit, settle for a traversal of its cells."""
     run, cells = answer.run, coreset.cells
     overrun = max(OVERRUN_SHARE * (run.clock.limit or 0), LEAST_OVERRUN_SECONDS)

@@ -9,7 +9,7 @@ import numpy as np
 from daskcenter.certificate.apart import Apart, far_apart
 from daskcenter.coreset.cells import Cells, build_cells, coarsen, unite
 from daskcenter.coreset.scaling import ScalingAlgorithm
-from daskcenter.methods.paper.coresets import Answer, Coreset, known_rank, most_cells, net_share
+from daskcenter.methods.paper.coresets import Answer, BlockCoreset, known_rank, most_cells, net_share
 from daskcenter.methods.paper.knapsack import rknap_center
 from daskcenter.methods.paper.pace import Pace, blame_the_limit, solve_in_time
 from daskcenter.methods.run import Outcome, Run
@@ -32,7 +32,7 @@ def stream(run: Run) -> Outcome:
     return blame_the_limit(outcome, run.clock) if reader.is_rough else outcome
 
 
-def stream_coreset(run: Run, tau: int, share: float = 0.0) -> Coreset:
+def stream_coreset(run: Run, tau: int, share: float = 0.0) -> BlockCoreset:
     """Make at most `tau` cells in one pass, no finer than `share` of a matroid's far-apart bound requires."""
     return _read(run, tau, share, Pace(tau)).coreset()
 
@@ -69,9 +69,9 @@ class _Reader:
         if is_full:
             self.flush()
 
-    def coreset(self) -> Coreset:
+    def coreset(self) -> BlockCoreset:
         assert self.cells is not None
-        return Coreset(self.cells, self.spare, self.count, self.apart)
+        return BlockCoreset(self.cells, self.spare, self.count, self.apart)
 
     def flush(self) -> None:
         waiting, self._waiting, self._waiting_rows = self._waiting, [], 0

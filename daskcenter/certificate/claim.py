@@ -1,0 +1,59 @@
+"""A lower bound that is claimed, and what it takes to check it against rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from daskcenter.certificate.record import Certificate
+from daskcenter.metrics.base import TIE
+from daskcenter.problem import Problem
+from daskcenter.rows import Rows
+
+_CLEARANCE = 1e-8  # of the witnesses' weight: far more than rounding in the sums can amount to
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A `Certificate` as arrays. `best_sites` are rows known to collect much, which speed the check up."""
+
+    radius: float
+    witnesses: Rows
+    weights: np.ndarray
+    counts: np.ndarray
+    reach: np.ndarray
+    best_sites: Rows
+
+    @staticmethod
+    def of(certificate: Certificate, witnesses: Rows) -> Claim:
+        parts = certificate.weights, certificate.counts, certificate.reach
+        weights, counts, reach = (np.array(part, np.float64) for part in parts)
+        return Claim(certificate.radius, witnesses, weights, counts, reach, witnesses[:0])
+
+    def is_well_formed(self) -> bool:
+        size, parts = len(self.witnesses), (self.weights, self.counts, self.reach)
+        sound = all(part.shape == (size,) and (np.isfinite(part) & (part >= 0)).all() for part in parts)
+        return sound and bool((self.weights <= 1).all()) and len(np.unique(self.witnesses.ids)) == size > 0
+
+    def certificate(self) -> Certificate:
+        parts = self.witnesses.ids, self.weights, self.counts, self.reach
+        return Certificate(self.radius, *(part.tolist() for part in parts))
+
+    @property
+    def masses(self) -> np.ndarray:
+        return self.weights * self.counts
+
+    @property
+    def radii(self) -> np.ndarray:
+        """A center collects a witness if it is closer than this."""
+        return (self.radius + self.reach) * (1 - TIE)
+
+    def needed(self, problem: Problem) -> float:
+        """Return the weight that the fixed centers leave to collect."""
+        fixed = problem.metric.index(self.witnesses.points).nearest(problem.fixed.points)[0]
+        return float(self.masses[fixed >= self.radii].sum())
+
+
+def outweighs(total: float, most_value: float, allowance: float) -> bool:
+    return total * (1 - _CLEARANCE) - most_value > allowance

@@ -1,0 +1,133 @@
+"""Check a claim against every row as a possible center."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from daskcenter.certificate.claim import Claim, outweighs
+from daskcenter.metrics.base import Index
+from daskcenter.problem import Problem
+from daskcenter.rows import Rows
+from daskcenter.selecting import leaders
+
+# The shares of its radius at which a claim is checked too. They are close where most claims fail.
+_SMALLER = 0.998, 0.995, 0.99, 0.98, 0.97, 0.955, 0.94, 0.91, 0.84
+# The promising rows that a pass brings back: so many values, within these bounds. A block sends a share.
+_PROMISING_VALUES, _LEAST_PROMISING, _MOST_PROMISING, _BLOCK_SHARE = 2**17, 64, 4096, 1 / 16
+_CHOICE = 8  # they are picked far apart, from so many times their number
+_LEAST_FLOOR = 1e-9  # of the top value, for rows of a group whose quota is not used up
+
+
+@dataclass(frozen=True)
+class Prices:
+    """Rows with their values: those that decide the most value, and others that come close."""
+
+    rows: Rows
+    values: np.ndarray
+
+
+@dataclass(frozen=True)
+class Pricing:
+    """Finds the rows that collect the most of a claim's weight. They have to beat those `known`.
+
+    Beside the rows that decide the claim, up to `promising` others are kept for the next solve.
+    """
+
+    problem: Problem
+    claim: Claim
+    known: Prices
+    promising: int
+
+    @staticmethod
+    def of(problem: Problem, claim: Claim, leeway: float = 0.0) -> Pricing:
+        """Overstate the best sites' values by the share `leeway` of what the claim can bear.
+
+        That is sound, and few rows then beat them, so whole tiles are passed over.
+        """
+        values = _values(problem, claim, problem.metric.index(claim.best_sites.points), None)
+        if most := problem.constraint.most_value(claim.best_sites, values):
+            values *= 1 + leeway * max((claim.needed(problem) - problem.allowance) / most - 1, 0)
+        picked = problem.constraint.pick(claim.best_sites, values)
+        promising = min(
+            max(_PROMISING_VALUES // claim.best_sites.points.shape[1], _LEAST_PROMISING), _MOST_PROMISING
+        )
+        return Pricing(problem, claim, Prices(claim.best_sites[picked], values[picked]), promising)
+
+    def price(self, rows: Rows, index: Index) -> Prices:
+        return self.shortlist(self.beating(rows, index))
+
+    def beating(self, rows: Rows, index: Index) -> Prices:
+        """Return all the rows that could raise the most value of those known."""
+        floors = self._floors(rows)
+        if not rows.eligible.all():
+            floors[~rows.eligible] = np.inf
+        values = _values(self.problem, self.claim, index, floors)
+        better = np.flatnonzero(values > floors)
+        return Prices(rows[better], values[better])
+
+    def shortlist(self, found: Prices) -> Prices:
+        return self._best(found.rows, found.values, int(_BLOCK_SHARE * self.promising))
+
+    def merge(self, parts: Sequence[Prices]) -> Prices:
+        rows, values = Rows.concat([part.rows for part in parts]), np.concatenate([p.values for p in parts])
+        first = np.unique(rows.ids, return_index=True)[1]
+        return self._best(rows[first], values[first], self.promising)
+
+    def holds(self, prices: Prices) -> bool:
+        best = self.merge([self.known, prices])
+        most = self.problem.constraint.most_value(best.rows, best.values)
+        return outweighs(self.claim.needed(self.problem), most, self.problem.allowance)
+
+    def _floors(self, rows: Rows) -> np.ndarray:
+        return self.problem.constraint.floors(self.known.rows, self.known.values, rows)
+
+    def _best(self, rows: Rows, values: np.ndarray, count: int) -> Prices:
+        """Keep the rows that the proof depends on, and a spread of the next best."""
+        kept = self.problem.constraint.pick(rows, values)
+        top = leaders(
+            values / np.maximum(self._floors(rows), _LEAST_FLOOR * values.max(initial=0)), _CHOICE * count
+        )
+        if len(top) > count:
+            top = top[self.problem.metric.index(rows.points[top]).farthest_first(count).anchors]
+        kept = np.union1d(kept, top)
+        return Prices(rows[kept], values[kept])
+
+
+@dataclass(frozen=True)
+class SteppedPricing:
+    """Checks a claim's weights at ever smaller radii, so that one which narrowly fails still proves much.
+
+    Values only fall with the radius. So those known stay upper bounds, and each step has to price only the
+    few rows that beat them at the step before.
+    """
+
+    steps: list[Pricing]
+
+    @staticmethod
+    def of(pricing: Pricing, floor: float) -> SteppedPricing:
+        """Go no lower than `floor`, which is proven already."""
+        claims = (replace(pricing.claim, radius=share * pricing.claim.radius) for share in _SMALLER)
+        lower = [replace(pricing, claim=claim, promising=0) for claim in claims if claim.radius > floor]
+        return SteppedPricing([pricing, *lower])
+
+    def price(self, rows: Rows, index: Index) -> list[Prices]:
+        prices = []
+        for step in self.steps:
+            found = step.beating(rows, index)
+            prices.append(step.shortlist(found))
+            rows, index = found.rows, index.metric.index(found.rows.points)
+        return prices
+
+    def merge(self, parts: Sequence[list[Prices]]) -> list[Prices]:
+        return [step.merge(prices) for step, prices in zip(self.steps, zip(*parts))]
+
+    def proven(self, prices: list[Prices]) -> Claim | None:
+        """Return the claim at the largest radius that holds."""
+        return next((step.claim for step, found in zip(self.steps, prices) if step.holds(found)), None)
+
+
+def _values(problem: Problem, claim: Claim, index: Index, floors: np.ndarray | None) -> np.ndarray:
+    return index.collected(claim.witnesses.points, claim.radii, claim.masses, floors)

@@ -1,0 +1,97 @@
+"""The rows that the default method keeps between passes. Their number never depends on n."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from daskcenter.certificate.pricing import Prices
+from daskcenter.coreset.sample import Sample, join
+from daskcenter.coreset.summary import Summariser, Summary
+from daskcenter.errors import InputError
+from daskcenter.methods.certified.parameters import CertifiedParameters
+from daskcenter.methods.radius import Tail
+from daskcenter.methods.run import Run
+from daskcenter.rows import Rows
+from daskcenter.solvers.cover import Cover
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a pass finds.
+
+    `fringe` samples the rows far from the centers, and `neighbours` are sites near them.
+    """
+
+    tail: Tail
+    fringe: Sample
+    neighbours: Rows
+    prices: list[Prices]
+    counts: np.ndarray | None
+
+
+class HeldRows:
+    """A sample of at most `capacity` rows that stands for all `count`, and rows kept for their own sake.
+
+    If `complete`, the sample is all rows. `spare` is a feasible set that meets whatever lower limits they
+    can.
+    """
+
+    def __init__(self, run: Run, summary: Summary, capacity: int, extra_share: float) -> None:
+        self._problem, self._seed, self._most_extras = run.problem, run.seed, int(extra_share * capacity)
+        self.capacity, self.count, self.spare = capacity, summary.count, summary.spare
+        self._pinned = Rows.concat([summary.cells.rows(), summary.spare])
+        self._broad = self._sample = summary.sample
+        self._fringes: list[Sample] = []
+        self._extras = summary.spare[:0]
+        self.complete = len(summary.sample) == summary.count and bool((summary.sample.rates >= 1).all())
+
+    @property
+    def n_extras(self) -> int:
+        return len(self._extras)
+
+    def cover(self, *wanted: Rows) -> Cover:
+        """Return all that is held and these rows as one cover. A row outside the sample stands for itself."""
+        if self.complete:
+            return Cover(self._problem, self._sample.rows, np.array(self._sample.rows.weights))
+        rows = Rows.union([self._sample.rows, self._pinned, self._extras, *wanted])
+        masses = rows.weights.copy()
+        masses[np.searchsorted(rows.ids, self._sample.rows.ids)] = self._sample.masses()
+        return Cover(self._problem, rows, masses)
+
+    def absorb(self, findings: Findings) -> None:
+        """Take in a pass's rows. Older ones make room."""
+        room = self.capacity - len(findings.fringe)
+        self._broad = self._broad.thinned(self.capacity // 2, self._seed)
+        older = join([*self._fringes, findings.fringe.thinned(0, self._seed)])
+        self._fringes = [findings.fringe, older.thinned(room - len(self._broad) // 2, self._seed)]
+        self._sample = join([self._broad, *self._fringes])
+        priced = [prices.rows for prices in findings.prices[:1]]
+        self._extras = Rows.concat([*priced, findings.neighbours, self._extras])[: self._most_extras]
+
+
+def summarise(run: Run, parameters: CertifiedParameters) -> tuple[HeldRows, int]:
+    """Make the first pass. Return the rows to hold, and the first τ.
+
+    A block keeps its share of the sample, rounded so that a few more rows leave cached blocks valid.
+    """
+    plan, sizes = run.plan, parameters.summary
+    capacity = int(min(plan.sample_rows, run.problem.metric.most_rows))
+    tau = min(parameters.first_tau, plan.max_tau, max(capacity // parameters.held_per_tau, 1))
+    cells, kept = 1, capacity  # where all rows are kept, cells add nothing
+    if run.n_rows > capacity:
+        share = capacity * min(1.0, plan.block_rows / run.n_rows)
+        cells = min(
+            tau,
+            max(plan.block_rows // sizes.rows_per_cell, sizes.least_cells),
+            capacity // sizes.held_per_cell + 1,
+        )
+        kept = min(capacity, max(sizes.sampled_per_cell * cells, 1 << int(share).bit_length()))
+    summariser = Summariser(run.problem, cells, kept, capacity, run.n_rows, run.seed)
+    summary = run.passes.run(
+        "summarise", summariser, summariser.merge, f"summary 1 {cells} {kept} {run.seed}"
+    )
+    if not len(summary.spare) and not len(run.problem.fixed):
+        raise InputError("no row can be a center. Raise the quotas or the budget, or mark more candidates.")
+    return HeldRows(run, summary, capacity, parameters.inspection.extra_share), tau

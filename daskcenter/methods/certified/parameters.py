@@ -1,0 +1,126 @@
+"""The default method's tuning numbers. They are rough choices, and none can make a bound wrong.
+
+*Work* is estimated nanoseconds. A *gap* is the logarithm of the ratio over 1 + ε.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from daskcenter.solvers.parameters import SolverParameters
+
+
+@dataclass(frozen=True)
+class SummaryParameters:
+    # A block has a cell for so many of its rows, and at least `least_cells`: no box prunes wide rows'
+    # distances.
+    rows_per_cell: int = 128
+    least_cells: int = 256
+    # There are at least so many held rows to a cell, and a block samples at least so many for each.
+    held_per_cell: int = 64
+    sampled_per_cell: int = 8
+
+
+@dataclass(frozen=True)
+class InspectionParameters:
+    """What a pass brings back."""
+
+    # The far rows, for each unit of τ. This is how the schedule refines the coreset.
+    rows_per_tau: int = 128
+    # A third of them are simply the farthest, and they include so many times the outliers.
+    sure_share: float = 1 / 3
+    sure_outliers: float = 3.0
+    # At these multiples of that number of rows, the rate has fallen to these values.
+    ranks: tuple[float, ...] = (27, 9, 3, 1)
+    rates: tuple[float, ...] = (1 / 81, 1 / 21, 1 / 4.5, 1)
+    # Sites within this share of the radius from a center: one for each ring and kind, and this share in all.
+    nearby: float = 0.15
+    rings: int = 8
+    kinds: int = 32
+    nearby_share: float = 1 / 8
+    # The share of the held rows that such sites, and those that beat a claim, may take up.
+    extra_share: float = 1 / 6
+    # The share of a claim's slack by which its best sites are overstated, so that few rows need pricing.
+    leeway: float = 0.6
+
+
+@dataclass(frozen=True)
+class ReachParameters:
+    """When and how witnesses stand for many rows."""
+
+    # Up to a z of so many typical rows, single witnesses can outweigh it.
+    most_singles: int = 5000
+    # The reach is lost from the bound. It may be this share of ε, up to the most, of the radius.
+    loss: float = 0.2
+    most_loss: float = 0.1
+    # The shares of the net's radius that are tried as the reach.
+    shares: tuple[float, ...] = (1, 0.85, 0.7)
+    # The net has a witness for at most this share of the held rows, or their counts would be mere noise.
+    density: float = 0.25
+    # Cells that together weigh this share of z are left out.
+    negligible: float = 0.05
+    # Witnesses are taken to prove the radius beyond which they have so many times z.
+    surplus: float = 1.5
+
+
+@dataclass(frozen=True)
+class MarginParameters:
+    """Sites that are not held can collect more than those held. Claims must hold with a margin for that."""
+
+    # The first margin: this much, and this share of ε, up to the most.
+    first: float = 0.01
+    per_epsilon: float = 0.1
+    most_first: float = 0.05
+    # After a claim that failed it grows, up to the most. After one that held, or was of no use, it shrinks.
+    growth: float = 1.7
+    increment: float = 0.005
+    most: float = 0.5
+    decay: float = 0.7
+    # Where it costs no radius, so many times ε² is added, up to the most: slack makes the check quicker.
+    spare: float = 2.5
+    most_spare: float = 0.2
+    # The true radius is often a little above the sample's: by this much, and this share of ε.
+    radius: float = 0.002
+    radius_per_epsilon: float = 1 / 12
+
+
+@dataclass(frozen=True)
+class CertifiedParameters:
+    solver: SolverParameters = field(default_factory=SolverParameters)
+    summary: SummaryParameters = SummaryParameters()
+    inspection: InspectionParameters = InspectionParameters()
+    reach: ReachParameters = ReachParameters()
+    margins: MarginParameters = MarginParameters()
+
+    # The first τ, and at least so many held rows for each unit of it.
+    first_tau: int = 1024
+    held_per_tau: int = 8
+    # The search draws 2τ rows and sites, twice that on a large cover, up to the most, and half if that is
+    # dear.
+    large_cover: int = 2**18
+    largest_search: int = 4096
+    dear_work: float = 5e8
+
+    # A round ends after this much work without progress, and so many times that if the optimum is wanted.
+    patience: float = 2e9
+    exact_patience: float = 10.0
+    # But never before so many measurements of all held rows, or this share of a time limit.
+    patient_measurements: int = 20
+    whole_limit_share: float = 1 / 8
+    sampled_limit_share: float = 1 / 30
+    # A sample with less than this share of the outliers themselves has too few witnesses. A pass comes first.
+    least_outliers_held: float = 0.3
+
+    # A round that closes less than this share of the gap, counted up to `wide_gap`, is idle.
+    progress: float = 0.07
+    wide_gap: float = 0.3
+    least_progress: float = 1e-4
+    # The run ends after so many idle rounds in a row, without and with a time limit, or so many in all.
+    idle_rounds: int = 2
+    patient_idle_rounds: int = 4
+    most_rounds: int = 40
+    # Or if even the sample defied the goal, and the round closed less than this share of the gap that is
+    # left.
+    hopeless: float = 1 / 3
+    # Once time is up, the fallback bound may take this much work.
+    late_work: float = 1e9

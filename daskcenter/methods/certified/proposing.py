@@ -1,0 +1,195 @@
+"""Search and bound on the rows held. What they find is a proposal, until a pass has checked it."""
+
+from __future__ import annotations
+
+import logging
+import math
+
+import numpy as np
+
+from daskcenter.certificate.claim import Claim
+from daskcenter.certificate.counting import WitnessCounter
+from daskcenter.methods.certified.evidence import Evidence, Proposal
+from daskcenter.methods.certified.held import HeldRows
+from daskcenter.methods.certified.inspection import Report
+from daskcenter.methods.certified.parameters import CertifiedParameters
+from daskcenter.methods.certified.reach import plan_reach, with_reach
+from daskcenter.methods.run import Run
+from daskcenter.solvers.bound.base import Duals
+from daskcenter.solvers.bound.pricing import Witnessing
+from daskcenter.solvers.cover import Cover
+from daskcenter.solvers.finish import finish
+from daskcenter.solvers.portfolio import Goal
+from daskcenter.solvers.resources import Resources
+from daskcenter.solvers.solver import Solver, solve_cover
+
+log = logging.getLogger(__name__)
+
+_NS = 1e9
+_LEAST_WEIGHT = 1e-5  # a warm start's weights come from a file, and the LP takes their logarithms
+
+
+class Proposer:
+    """Keeps what the next round starts from. Where all rows are held, that is the solver itself.
+
+    `fell_short` says that even the sample, which is easier than all rows, defied the goal.
+    """
+
+    def __init__(self, run: Run, held: HeldRows, parameters: CertifiedParameters) -> None:
+        self._run, self._held, self._parameters = run, held, parameters
+        warm, margins = run.warm_start, parameters.margins
+        self._latest = warm.centers[warm.centers.eligible] if warm else held.spare[:0]
+        self._claim: Claim | None = None
+        if warm and warm.certificate and warm.witnesses is not None:
+            self._claim = Claim.of(warm.certificate, warm.witnesses)
+        self._margin = (
+            0.0
+            if held.complete
+            else min(margins.first + margins.per_epsilon * run.epsilon, margins.most_first)
+        )
+        self._counter: WitnessCounter | None = None
+        self._counts: np.ndarray | None = None
+        self._solver: Solver | None = None
+        self.fell_short = False
+
+    @property
+    def cover(self) -> Cover | None:
+        return self._solver.cover if self._solver else None
+
+    @property
+    def cover_size(self) -> int:
+        return len(self._solver.cover) if self._solver else 0
+
+    def search_and_bound(self, evidence: Evidence, tau: int) -> Proposal:
+        run, complete = self._run, self._held.complete
+        if self._solver and complete:
+            self._solver.resize(self._search_size(self._solver.cover, tau))
+        solver = self._solver if self._solver and complete else self._start(evidence, tau)
+        goal = self._goal(solver.cover)
+        solver.close(goal)
+        self.fell_short = not complete and evidence.lower_bound > 0 and not solver.reaches(goal.ratio)
+
+        cover, chosen, radius = solver.cover, solver.best.centers, solver.best.radius
+        bound, source = solver.lower_bound, "cp-sat"
+        if run.solver == "lp":
+            rounded = solve_cover(cover, "lp", goal.ratio, self._resources(tau))
+            chosen, radius, bound, source = rounded.centers, rounded.radius, rounded.lower_bound, "lp"
+        centers = finish(
+            cover, chosen, radius, cover.find_sites(self._held.spare.ids), self._parameters.solver
+        )
+        if complete and not np.array_equal(centers, np.sort(chosen)):
+            radius = cover.radius(cover.distances_to(centers))
+        claim = _claim_of(cover, solver.duals)
+        self._latest, self._claim = cover.rows_of(centers), claim or self._claim
+        return Proposal(
+            cover, self._latest, radius, claim, bound, source, self._counter if self._counts is None else None
+        )
+
+    def unfinished(self) -> Proposal | None:
+        """Return what the solver had when it was interrupted, if that is an answer as it is."""
+        if (solver := self._solver) is None or not len(solver.best.centers):
+            return None
+        centers = solver.cover.rows_of(np.sort(solver.best.centers))
+        if solver.cover.constraint.shortfall(centers):
+            return None
+        return Proposal(solver.cover, centers, solver.best.radius, _claim_of(solver.cover, solver.duals))
+
+    def learn(self, proposal: Proposal, report: Report) -> None:
+        """Widen the margin if rows that were not held broke the claim, and else narrow it."""
+        margins = self._parameters.margins
+        if proposal.claim and report.checked and report.claim is not proposal.claim:
+            self._margin = min(margins.growth * self._margin + margins.increment, margins.most)
+        elif proposal.claim:
+            self._margin *= margins.decay
+        if proposal.counter:
+            self._counts = report.findings.counts
+        log.debug("proposer: claims now need a margin of %.4f", self._margin)
+
+    def _start(self, evidence: Evidence, tau: int) -> Solver:
+        """Set a solver up on all that is held, and search until the bound can begin."""
+        run, claim, margins = self._run, self._claim, self._parameters.margins
+        known = [evidence.centers, self._latest, *([self._counter.witnesses] if self._counter else [])]
+        self._solver = None  # its rows make room for the new ones
+        cover = self._held.cover(*known, *([claim.witnesses, claim.best_sites] if claim else []))
+        starts = [cover.find_sites(centers.ids) for centers in (evidence.centers, self._latest)]
+        size, earlier = self._search_size(cover, tau), _duals_of(cover, claim) if claim else None
+        solver = self._solver = Solver(
+            cover, self._resources(tau), self._parameters.solver, size, starts, earlier
+        )
+        if claim and evidence.radius == math.inf and not self._held.complete and not claim.reach.any():
+            solver.start_bound(Witnessing.singles(cover.rows.weights))
+            if solver.reaches((1 + run.epsilon) / (1 + margins.radius)):
+                log.debug("proposer: the warm start is good enough as it is, if the pass confirms it")
+                return solver
+        solver.descend()
+        if witnessing := self._witnessing(solver, is_first=evidence.radius == math.inf):
+            wants_slack = not self._held.complete and not self._counter
+            spare = min(margins.spare * run.epsilon**2, margins.most_spare) if wants_slack else 0.0
+            solver.start_bound(witnessing, (self._margin, self._margin + spare))
+        return solver
+
+    def _witnessing(self, solver: Solver, is_first: bool) -> Witnessing | None:
+        """Say what each row can witness for, or None if a pass has to bring that first."""
+        run, cover, best = self._run, solver.cover, solver.best
+        if best.radius == 0:
+            return None
+        if self._counts is None:
+            self._counter = plan_reach(cover, best, run.plan.max_tau, run.epsilon, self._parameters.reach)
+            if self._counter and self._held.complete:
+                self._counts = self._counter.count(cover.rows, cover.space.row_index, strict=True)
+        if self._counter:
+            return None if self._counts is None else with_reach(cover, self._counter, self._counts)
+        outside = best.distances > best.radius
+        is_thin = (
+            cover.rows.weights[outside].sum()
+            < self._parameters.least_outliers_held * cover.masses[outside].sum()
+        )
+        return None if is_thin and is_first else Witnessing.singles(cover.rows.weights)
+
+    def _goal(self, cover: Cover) -> Goal:
+        """Wait longer for a gain when the user asked for the optimum, or set a time limit."""
+        run, parameters, complete = self._run, self._parameters, self._held.complete
+        slack = (
+            0.0
+            if complete
+            else parameters.margins.radius + parameters.margins.radius_per_epsilon * run.epsilon
+        )
+        wants_optimum = run.epsilon == 0 or run.solver == "cp-sat"
+        share = parameters.whole_limit_share if complete else parameters.sampled_limit_share
+        patience = max(
+            parameters.patience * (parameters.exact_patience if wants_optimum else 1),
+            share * (run.clock.limit or 0) * _NS,
+            parameters.patient_measurements * cover.distances.cost(len(self._latest)),
+        )
+        ratio = max(1.0, (1 + run.epsilon) / (1 + slack))
+        return Goal(ratio, patience, exact=complete and run.solver != "lp", sampled=not complete)
+
+    def _search_size(self, cover: Cover, tau: int) -> int:
+        parameters = self._parameters
+        size = min(2 * tau * (2 if len(cover) > parameters.large_cover else 1), parameters.largest_search)
+        return size if cover.distances.cost(size) < parameters.dear_work else max(size // 2, 1)
+
+    def _resources(self, tau: int) -> Resources:
+        run = self._run
+        return Resources(run.clock, run.seed + tau, run.plan.solver_entries, run.plan.threads)
+
+
+def _claim_of(cover: Cover, duals: Duals | None) -> Claim | None:
+    if duals is None:
+        return None
+    return Claim(
+        duals.radius,
+        cover.rows[duals.rows],
+        duals.weights,
+        duals.counts,
+        duals.reach,
+        cover.rows_of(duals.sites),
+    )
+
+
+def _duals_of(cover: Cover, claim: Claim) -> Duals:
+    """Return as much of a claim as is about this cover's rows."""
+    known = np.isin(claim.witnesses.ids, cover.rows.ids)
+    weights = np.clip(np.nan_to_num(claim.weights[known]), _LEAST_WEIGHT, 1)
+    rows, sites = cover.find_rows(claim.witnesses.ids), cover.find_sites(claim.best_sites.ids)
+    return Duals(claim.radius, rows, weights, claim.counts[known], claim.reach[known], sites)

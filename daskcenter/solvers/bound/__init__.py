@@ -1,0 +1,1 @@
+"""The covering LP, whose duals raise the lower bound."""

@@ -1,0 +1,88 @@
+"""Check weights against all of a cover's sites, through its metric."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from daskcenter.certificate.claim import outweighs
+from daskcenter.metrics.base import TIE
+from daskcenter.solvers.bound.base import Duals, Factors, Request, negligible, slope_of
+from daskcenter.solvers.bound.parameters import BoundParameters
+from daskcenter.solvers.bound.restricted import Restricted
+from daskcenter.solvers.cover import Cover
+
+Array = np.ndarray
+_LEAST_FLOOR = 1e-6  # of a negligible value, for sites of a group whose quota is not used up
+
+
+@dataclass(frozen=True)
+class Witnessing:
+    """Row i of a cover can witness for `counts[i]` mass within `reach[i]`. Reach takes few values."""
+
+    counts: Array
+    reach: Array
+
+    @staticmethod
+    def singles(counts: Array) -> Witnessing:
+        return Witnessing(np.array(counts), np.zeros(len(counts)))
+
+    def radii(self, radius: float) -> Array:
+        """Return how close a center must be to collect each row."""
+        return (radius + self.reach) * (1 - TIE)
+
+
+@dataclass(frozen=True)
+class Priced:
+    """What the weights prove, each site's value over what it takes to matter, and the work of finding out."""
+
+    factors: Factors
+    ratios: Array
+    work: int
+
+
+def price(
+    cover: Cover,
+    witnessing: Witnessing,
+    model: Restricted,
+    weights: Array,
+    openings: Array,
+    request: Request,
+    parameters: BoundParameters,
+    rng: np.random.Generator,
+) -> Priced:
+    """Find the sites that collect more of these weights on the model's rows than its own sites do."""
+    space, constraint, rows = cover.space, cover.constraint, model.rows[weights > 0]
+    weights, counts, radii = (
+        weights[weights > 0],
+        witnessing.counts[rows],
+        witnessing.radii(request.radius)[rows],
+    )
+    points, masses, index = space.row_points[rows], weights * counts, space.index_sites(model.sites)
+    total, work = float(masses.sum()), 0
+    known, shrunk = (
+        index.collected(points, radii * share, masses) for share in (1, parameters.weights.probe)
+    )
+    picked = constraint.pick(cover.sites[model.sites], known)
+    floors = constraint.floors(cover.sites[model.sites[picked]], known[picked], cover.sites)
+    for effort in (parameters.growing.sample_work, math.inf):  # a sample can refute weights, never prove them
+        seen, index = space.sample_sites(len(rows), effort, rng)
+        values = np.zeros(space.n_sites)
+        values[seen] = index.collected(points, radii, masses, floors[seen])
+        values[model.sites] = known
+        best = np.union1d(model.sites, np.flatnonzero(values > floors))
+        most = constraint.most_value(cover.sites[best], values[best]) * (1 + request.margin)
+        work += space.cost(len(rows)) * len(seen) // space.n_rows
+        holds = outweighs(total, most, cover.allowance)
+        if not holds or len(seen) == space.n_sites:
+            break
+    duals = None
+    if holds:
+        best = np.union1d(model.sites, best[constraint.pick(cover.sites[best], values[best])])
+        duals = Duals(request.radius, rows, weights, counts, witnessing.reach[rows], best)
+    proven = (total - cover.allowance) / max(most, negligible(total))
+    slope = slope_of(known @ openings, shrunk @ openings, total, parameters.weights)
+    ratios = values / np.maximum(floors, _LEAST_FLOOR * negligible(total))
+    return Priced(Factors(proven, math.inf, slope, duals), ratios, work)

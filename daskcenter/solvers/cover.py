@@ -1,0 +1,85 @@
+"""The problem that every solver works on: choose sites whose balls cover all rows but mass z."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from daskcenter.coreset.cells import Cells
+from daskcenter.problem import Problem
+from daskcenter.rows import Rows
+from daskcenter.selecting import radius_beyond
+from daskcenter.solvers.distances.coordinates import Coordinates
+from daskcenter.solvers.distances.registry import distances_of
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Feasible `centers`, which are sites of a cover, their radius there, and a bound on its optimum."""
+
+    centers: np.ndarray
+    radius: float
+    lower_bound: float
+
+
+class Cover:
+    """Rows in memory, by rising id, each with the mass that it stands for. The eligible ones are the sites.
+
+    Solvers name rows by their position in `rows`, and sites by theirs in `sites`. Those hold what the
+    constraint reads, and no points: all that is known of distances comes from `distances`.
+    """
+
+    def __init__(self, problem: Problem, rows: Rows, masses: np.ndarray) -> None:
+        self.problem, self.rows, self.masses = problem, rows, masses
+        self.constraint, self.allowance = problem.constraint, problem.allowance
+        self.site_rows = np.flatnonzero(rows.eligible)
+        self.sites = replace(rows, points=rows.points[:, :0])[self.site_rows]
+        self.distances = distances_of(problem, rows, self.site_rows)
+        self.fixed = self.distances.fixed
+
+    @staticmethod
+    def of_cells(problem: Problem, cells: Cells) -> Cover:
+        """Each anchor carries its cell's mass, and only the cells' candidates can be centers."""
+        rows = cells.rows()
+        masses = np.bincount(np.searchsorted(rows.ids, cells.anchors.ids), cells.masses, len(rows))
+        return Cover(problem, replace(rows, eligible=np.isin(rows.ids, cells.candidates.ids)), masses)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def has_metric(self) -> bool:
+        return isinstance(self.distances, Coordinates)
+
+    @property
+    def space(self) -> Coordinates:
+        """The distances, for a solver that needs a metric."""
+        assert isinstance(self.distances, Coordinates)
+        return self.distances
+
+    def rows_of(self, sites: np.ndarray) -> Rows:
+        return self.rows[self.site_rows[sites]]
+
+    def find_rows(self, ids: np.ndarray) -> np.ndarray:
+        """Return the positions of those of these row numbers that are among the rows."""
+        return _find(self.rows.ids, ids)
+
+    def find_sites(self, ids: np.ndarray) -> np.ndarray:
+        return _find(self.sites.ids, ids)
+
+    def feasible(self, centers: np.ndarray) -> bool:
+        return self.constraint.feasible(self.sites[centers])
+
+    def distances_to(self, centers: np.ndarray) -> np.ndarray:
+        """Return each row's distance to the nearest center, the fixed ones included."""
+        return np.minimum(self.distances.nearest(centers)[0], self.fixed)
+
+    def radius(self, distances: np.ndarray) -> float:
+        return radius_beyond(distances, self.masses, self.allowance)
+
+
+def _find(known: np.ndarray, ids: np.ndarray) -> np.ndarray:
+    positions = np.searchsorted(known, ids)
+    inside = positions < len(known)
+    return positions[inside][known[positions[inside]] == ids[inside]]

@@ -1,0 +1,1 @@
+"""Sources of distances from rows to sites, behind the two queries that the solvers ask."""

@@ -1,0 +1,79 @@
+"""Distances that a metric measures between points."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from daskcenter.metrics.base import Index, Neighbours, Pairs
+from daskcenter.problem import Problem
+from daskcenter.rows import Rows
+from daskcenter.solvers.distances.base import Distances
+
+# Rough nanoseconds of a search: for each row, and for each pair with boxes to prune it or with BLAS.
+_NS_PER_ROW = 30
+_NS_PER_SQUARED_COLUMN = 0.004
+_NS_PER_COLUMN = 0.04
+# A sample of sites is no smaller than this, and one of more than this share is not worth an index of its own.
+_LEAST_SAMPLE = 2048
+_LARGEST_SHARE = 0.5
+
+
+class Coordinates(Distances):
+    """Besides the two queries, a metric compares rows with rows, sites with sites, and either with any point.
+
+    The solvers for large balls rely on that, to let a few rows and sites stand for those near them.
+    """
+
+    def __init__(self, problem: Problem, rows: Rows, site_rows: np.ndarray) -> None:
+        super().__init__(problem, rows, site_rows)
+        self.metric, self.row_points = problem.metric.localize(rows.points)
+        self.row_index, self._site_rows = self.metric.index(self.row_points), site_rows
+        index = self.row_index if self.metric is problem.metric else problem.metric.index(rows.points)
+        self.fixed = index.nearest(problem.fixed.points)[0]
+
+    @staticmethod
+    def suits(problem: Problem) -> bool:
+        return True
+
+    def balls(self, rows: np.ndarray, radius: float, most: int) -> Neighbours:
+        return self.site_index.neighbours(self.row_points[rows], radius, most)
+
+    def nearest(self, centers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.row_index.nearest(self.site_points(centers))
+
+    def served(self, sites: np.ndarray, rows: np.ndarray, radius: float) -> Pairs:
+        return self.index_rows(rows).within(self.site_points(sites), radius)
+
+    def spread(self, rows: np.ndarray, count: int) -> np.ndarray:
+        return rows if len(rows) <= count else rows[self.index_rows(rows).farthest_first(count).anchors]
+
+    def spread_sites(self, sites: np.ndarray, count: int) -> np.ndarray:
+        return np.searchsorted(self._site_rows, self.spread(self._site_rows[sites], count))
+
+    def cost(self, targets: int) -> int:
+        width = self.row_points.shape[1]
+        pair = min(_NS_PER_SQUARED_COLUMN * width**2, 1 + _NS_PER_COLUMN * width)
+        return int(self.n_rows * (_NS_PER_ROW + width + targets * pair))
+
+    def site_points(self, sites: np.ndarray) -> np.ndarray:
+        return self.row_points[self._site_rows[sites]]
+
+    @cached_property
+    def site_index(self) -> Index:
+        return self.row_index if self.n_sites == self.n_rows else self.index_rows(self._site_rows)
+
+    def index_rows(self, rows: np.ndarray) -> Index:
+        return self.metric.index(self.row_points[rows])
+
+    def index_sites(self, sites: np.ndarray) -> Index:
+        return self.metric.index(self.site_points(sites))
+
+    def sample_sites(self, targets: int, work: float, rng: np.random.Generator) -> tuple[np.ndarray, Index]:
+        """Draw as many sites as `work` can compare with this many targets. Return them and their index."""
+        share = work / self.cost(targets)
+        if share > _LARGEST_SHARE:
+            return np.arange(self.n_sites), self.site_index
+        drawn = np.flatnonzero(rng.random(self.n_sites) < max(share, _LEAST_SAMPLE / self.n_rows))
+        return drawn, self.index_sites(drawn)

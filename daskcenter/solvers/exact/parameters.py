@@ -1,0 +1,27 @@
+"""The exact search's tuning numbers. They are rough choices, and none can make a proof wrong."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ExactParameters:
+    # CP-SAT's deterministic time for the first model. It doubles after each time-out.
+    first_effort: float = 0.25
+    # The first clients are the LP's heaviest witnesses and the search's hardest rows: so many, and so many a
+    # center. Each outlier adds a witness, up to the most.
+    witnesses: int = 200
+    witnesses_per_center: int = 4
+    most_outliers: int = 10_000
+    hard_rows: int = 20
+    hard_rows_per_center: int = 2
+    # After a false solution, `batch` missed rows and this share of the clients join, far apart among
+    # `choice`.
+    batch: int = 16
+    growth: float = 1 / 8
+    choice: int = 20_000
+    # The model is taken to list one in so many pairs of a client and a site, when its room is checked.
+    sparsity: int = 8
+    # The sites with which each is compared for dominance. All pairs would take the square of their number.
+    comparisons: int = 4096

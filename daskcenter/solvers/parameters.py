@@ -1,0 +1,56 @@
+"""All of the solver's tuning numbers, and those for sharing the work between its parts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from daskcenter.solvers.bound.parameters import BoundParameters
+from daskcenter.solvers.exact.parameters import ExactParameters
+from daskcenter.solvers.search.parameters import SearchParameters
+
+
+@dataclass(frozen=True)
+class SolverParameters:
+    """Work is in estimated nanoseconds, and a gap is the logarithm of a ratio over the one that is wanted."""
+
+    search: SearchParameters = field(default_factory=SearchParameters)
+    bound: BoundParameters = field(default_factory=BoundParameters)
+    exact: ExactParameters = field(default_factory=ExactParameters)
+
+    # Search and bound exchange what they found after this much work, or after so many comparisons of all
+    # rows with all if that is less. Shorter slices stop sooner at the goal, and longer ones wait less.
+    slice_work: int = 100_000_000
+    slice_comparisons: int = 10
+    # Closing this share of the gap, counted up to `wide_gap`, is progress. Less than `least_progress` never
+    # is.
+    progress: float = 0.04
+    wide_gap: float = 0.3
+    least_progress: float = 1e-4
+    # The slices without progress that end the work on a sample, and once the exact model has outgrown its
+    # room.
+    sample_slices: int = 200
+    spent_slices: int = 100
+    # On a large sample the search is slower than estimated. With its full share, the bound would wait for it.
+    sample_search: float = 0.5
+    # CP-SAT starts after so many stalls of the LP, and on a cover of few rows after its first failure.
+    stalls: int = 2
+    few_rows: int = 4096
+
+    # On a coreset of the paper's methods: the size of the search, and with no time limit the work that may
+    # pass without progress, and in all. Those methods promise a factor, and gain little from a tight solve.
+    coreset_search: int = 1024
+    coreset_patience: float = 10e9
+    coreset_work: float = 25e9
+
+    # Balls are listed from this many centers on, for more than `few_rows` rows. With fewer centers, a ball
+    # holds too large a share of the sites.
+    listed_centers: int = 128
+    # Where centers could glide instead, they are listed only if this share of so many far rows' lists would
+    # be complete: in few columns the rows of dense regions decide the radius too.
+    probes: int = 256
+    complete_lists: float = 0.98
+    # Quotas that the search did not need are filled from this share of the sites, and at least so many,
+    # that are served worst. Of those, so many times the centers are offered, far apart.
+    fill_share: float = 0.25
+    fill_sites: int = 1000
+    fill_choice: int = 4

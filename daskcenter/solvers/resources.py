@@ -1,0 +1,30 @@
+"""What a solve may use."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from daskcenter.clock import Clock
+from daskcenter.coreset.traversal import on_threads
+
+_Part = TypeVar("_Part")
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Time, a seed, room for `entries` pairs of a row and a site, and threads. No answer depends on those."""
+
+    clock: Clock
+    seed: int
+    entries: int
+    threads: int = 1
+
+    def map(self, function: Callable[[_Part], _Result], parts: Sequence[_Part]) -> list[_Result]:
+        """Apply a function to each part, on all threads, and return the results in order."""
+        if self.threads == 1 or len(parts) <= 1:
+            return [function(part) for part in parts]
+        with on_threads(self.threads) as spread:
+            return list(spread(function, parts))

@@ -1,0 +1,1 @@
+"""Local search, which lowers the radius."""

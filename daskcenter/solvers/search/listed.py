@@ -1,0 +1,142 @@
+"""The search for small balls: swaps among all sites, for the few rows that decide the radius.
+
+Those rows are the clients, and their balls are listed. Centers that cover them are checked on all rows, and
+rows that were missed become clients. None of this needs a metric.
+"""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from daskcenter.selecting import leaders
+from daskcenter.solvers.cover import Cover
+from daskcenter.solvers.resources import Resources
+from daskcenter.solvers.search.base import Incumbent, Search
+from daskcenter.solvers.search.parameters import SearchParameters
+from daskcenter.solvers.search.swaps import Swaps, Trial
+from daskcenter.solvers.search.tracking import Tracker
+
+log = logging.getLogger(__name__)
+
+_ENTRY_WORK = 10  # to copy and transpose one entry of a list, and to place a center on it
+
+
+class ListedSearch(Search):
+    """The first clients are the rows known to be `hard`, and those farthest from the `first` centers."""
+
+    def __init__(
+        self,
+        cover: Cover,
+        first: Incumbent,
+        is_warm: bool,
+        hard: np.ndarray,
+        resources: Resources,
+        parameters: SearchParameters,
+    ) -> None:
+        super().__init__(cover, first, is_warm, parameters.listed.steps)
+        self._parameters, self._swap_parameters = parameters.listed, parameters.swaps
+        self._resources, self._rng = resources, np.random.default_rng(resources.seed)
+        self._tracker = Tracker(cover, resources, self._parameters)
+        self._rules, self._hard = cover.constraint.rules(cover.sites), hard
+        self._current, self._prices = self.best.centers, np.empty(0)
+        self._trial: _ListedTrial | None = None
+        self._radius: float | None = None  # a trial keeps its radius while it takes in new clients
+
+    @property
+    def settled(self) -> bool:
+        """Whether there are lists. The bound can start on them, and may show that little more is needed."""
+        return len(self.lists) > 0
+
+    def resize(self, size: int) -> None:
+        """The clients grow as they are needed."""
+
+    def hardest(self, count: int) -> np.ndarray:
+        return self.lists.rows[leaders(self._prices, count)]
+
+    def offer(self, centers: np.ndarray) -> np.ndarray:
+        distances = self._tracker.measure(centers, self.lists, self._parameters.rim * self.best.radius)
+        if self._keep(centers, distances):
+            self._current, self._trial, self._radius = centers, None, None
+        return distances
+
+    def advance(self, hints: np.ndarray) -> None:
+        if not len(self.lists):
+            self._list_first_clients()
+            return
+        trial = self._trial = self._trial or self._set_up()
+        before = trial.swaps.work
+        covered = not trial.swaps.hopeless and trial.swaps.run(before + self._parameters.least_work)
+        self.work += trial.swaps.work - before
+        self._prices[trial.clients], self._current = trial.prices, trial.swaps.current
+        if covered:
+            self._check(trial)
+        elif trial.swaps.hopeless or (trial.swaps.work >= trial.patience and self._step > self._steps.least):
+            log.debug("search: gave up radius %.6g", trial.radius)
+            self._shorten_step()
+            self._trial = self._radius = None
+
+    def _list_first_clients(self) -> None:
+        cover, parameters, best = self._cover, self._parameters, self.best
+        outliers = np.sum((best.distances > best.radius) & (cover.masses > 0))
+        count = int(parameters.per_center * len(best.centers) + parameters.per_outlier * outliers) + 1
+        self._list(np.union1d(self._hard, self._farthest(best.distances, 0.0, count)))
+
+    def _set_up(self) -> _ListedTrial:
+        cover, lists = self._cover, self.lists
+        self._step = max(self._step, self._steps.least)  # listed distances cannot tell a smaller one
+        radius = self._radius = self._radius or self._trial_radius()
+        clients = np.flatnonzero(cover.fixed[lists.rows] >= radius)
+        options = lists.within(clients, radius, np.arange(len(cover.sites)))
+        masses, prices = cover.masses[lists.rows[clients]], self._prices[clients]
+        trial = Trial(options.transposed(len(cover.sites)), options, masses, cover.allowance, self._rules)
+        swaps = Swaps(trial, prices, self._current, self._swap_parameters, self._rng, ranked=True)
+        setup = _ENTRY_WORK * (len(options.members) + len(cover.sites))
+        self.work += max(setup, self._parameters.least_work * swaps.hopeless)
+        patience = max(self._parameters.patience * (setup + self._tracker.work), self._parameters.least_work)
+        return _ListedTrial(radius, clients, prices, swaps, patience)
+
+    def _check(self, trial: _ListedTrial) -> None:
+        """Measure centers that cover the clients on all rows, and list the rows that they miss."""
+        cover, parameters, floor = self._cover, self._parameters, self._parameters.rim * trial.radius
+        distances = self._tracker.measure(self._current, self.lists, floor)
+        self._keep(self._current, distances)
+        self._trial = None
+        if cover.radius(distances) >= trial.radius:
+            count = max(len(self._current), int(parameters.growth * len(self.lists)), 1)
+            if len(missed := self._farthest(distances, floor, count)):
+                self._list(missed)
+                return
+        self.work += self._tracker.work
+        self._radius = None
+        if trial.swaps.work < self._steps.easy * trial.patience:
+            self._lengthen_step()
+
+    def _farthest(self, distances: np.ndarray, floor: float, count: int) -> np.ndarray:
+        """Return up to `count` rows from `floor` up that are no clients yet, the farther the sooner."""
+        wanted = (distances >= floor) & (self._cover.masses > 0)
+        wanted[self.lists.rows] = False
+        rows = np.flatnonzero(wanted)
+        rows = rows[leaders(distances[rows], self._parameters.choice * count)]
+        return self._cover.distances.spread(rows, count)
+
+    def _list(self, rows: np.ndarray) -> None:
+        """This is not counted as work: it ends by itself, and it keeps all threads busy."""
+        cover, longest = self._cover, self._parameters.longest
+        rows = rows[cover.masses[rows] > 0]
+        self.lists = self.lists.extended(rows, self.best.radius, longest, cover.distances, self._resources)
+        self._prices = np.r_[self._prices, np.ones(len(self.lists) - len(self._prices))]
+        log.debug("search: %d clients, with %d sites listed", len(self.lists), len(self.lists.balls.members))
+
+
+@dataclass(frozen=True)
+class _ListedTrial:
+    """Swaps at one radius, for the lists at the positions `clients`. They end after `patience` work."""
+
+    radius: float
+    clients: np.ndarray
+    prices: np.ndarray
+    swaps: Swaps
+    patience: float

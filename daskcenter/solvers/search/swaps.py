@@ -1,0 +1,141 @@
+"""The weighting local search: cover clients at one trial radius by swapping centers.
+
+Each step raises the price of the uncovered clients, except the dearest up to mass z, which play the
+outliers. It then makes the feasible swap that covers one of the others and gains the most weight.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from daskcenter.constraints.base import Rules
+from daskcenter.metrics.base import Pairs
+from daskcenter.solvers.search import swap_kernels
+from daskcenter.solvers.search.parameters import SwapParameters
+from daskcenter.solvers.search.swap_kernels import WORK, SwapState
+
+Array = np.ndarray
+_PYTHON_CALL_WORK = 20_000
+_SEEDS = 1 << 30
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Clients and candidates at one radius: each candidate's ball of clients, and each client's options."""
+
+    balls: Pairs
+    options: Pairs
+    masses: Array
+    allowance: float
+    rules: Rules
+
+
+class Swaps:
+    """One search. `prices` is updated in place.
+
+    If `ranked`, every candidate's gain is kept up to date. That costs a client's options each time that it
+    is covered or uncovered, and so pays only where balls are small.
+    """
+
+    def __init__(
+        self,
+        trial: Trial,
+        prices: Array,
+        start: Array,
+        parameters: SwapParameters,
+        rng: np.random.Generator,
+        ranked: bool = False,
+    ) -> None:
+        masses, rules, n = trial.masses, trial.rules, len(trial.masses)
+        reachable = trial.options.sizes() > 0
+        allowance = trial.allowance - masses[~reachable].sum()
+        unit = masses[masses > 0].min(initial=np.inf)
+        increments = (
+            np.minimum(masses, max(allowance, 0) + unit) / unit
+        )  # above z, no mass is any more urgent
+        size, n_sites = int(min(rules.upper[0], len(rules.nodes), n + len(start))) + 1, len(rules.nodes)
+        uncovered = np.zeros(n, np.int64)
+        uncovered[: reachable.sum()] = np.flatnonzero(reachable)
+        per_node = parameters.budget_drops if rules.budget < np.inf else 1
+        buckets = len(rules.parent) * per_node if size > parameters.few_centers else 0
+        breadth = parameters.ranked_breadth if ranked else parameters.breadth
+        self._parameters, self.hopeless = parameters, bool(allowance < 0)
+        self._state = SwapState(
+            ball_starts=trial.balls.starts,
+            balls=trial.balls.members,
+            option_starts=trial.options.starts,
+            options=trial.options.members,
+            masses=masses,
+            increments=increments,
+            prices=prices,
+            weights=prices * increments,
+            counts=np.zeros(n, np.int32),
+            slot_sums=np.zeros(n, np.uint32),
+            holder=np.full(n, size, np.uint32),
+            uncovered=uncovered,
+            places=np.cumsum(reachable) - 1,
+            slots=np.full(size, -1),
+            best=np.full(size, -1),
+            held=np.zeros(size + 2),
+            scales=np.zeros(size),
+            buckets=np.zeros(size, np.int64),
+            gains=np.zeros(n_sites if ranked else 0),
+            tabu=np.zeros(n_sites, np.int64),
+            nodes=rules.nodes,
+            costs=rules.costs,
+            parent=rules.parent,
+            lower=rules.lower,
+            upper=rules.upper,
+            loads=rules.loads.copy(),
+            budget=float(rules.budget),
+            allowance=float(allowance),
+            counters=np.array([reachable.sum(), 1, 0, rng.integers(_SEEDS), 0]),
+            least=np.array([np.inf]),
+            shortlist=np.zeros(breadth, np.int64),
+            scores=np.zeros(breadth),
+            drops=np.arange(size + buckets),
+            cheapest=np.zeros(buckets),
+            losses=np.zeros(size + 2),
+            marks=np.zeros(size + 2, np.int64),
+        )
+        swap_kernels.place(self._state, np.array(start, np.int64))
+
+    @property
+    def current(self) -> Array:
+        return self._state.slots[self._state.slots >= 0]
+
+    @property
+    def best(self) -> Array:
+        """The centers that left the least mass uncovered."""
+        return self._state.best[self._state.best >= 0]
+
+    @property
+    def work(self) -> int:
+        return int(self._state.counters[WORK])
+
+    def run(self, work: int, feasible: Callable[[Array], bool] | None = None) -> bool:
+        """Search until covered, or `work` in all is spent.
+
+        `feasible` vetoes what the rules cannot express.
+        """
+        state, parameters = self._state, self._parameters
+        if feasible is None:
+            return bool(swap_kernels.run(state, work))
+        while (client := swap_kernels.focus(state)) >= 0 and self.work < work:
+            candidates, gains = swap_kernels.score_all(state, client, parameters.asked_sites)
+            state.counters[WORK] += _PYTHON_CALL_WORK
+            for move in np.argsort(-gains, axis=None, kind="stable")[: parameters.asked_swaps].tolist():
+                candidate, slot = divmod(move, gains.shape[1])
+                if gains[candidate, slot] == -np.inf:
+                    break
+                kept = np.delete(state.slots, slot)
+                state.counters[WORK] += _PYTHON_CALL_WORK
+                if feasible(np.append(kept[kept >= 0], candidates[candidate])):
+                    swap_kernels.swap(
+                        state, int(candidates[candidate]), slot if state.slots[slot] >= 0 else -1
+                    )
+                    break
+        return bool(client < 0)
