@@ -41,7 +41,8 @@ class Transversal(Matroid):
 
     def feasible(self, rows: Rows) -> bool:
         matching = _Matching(self)
-        return len(rows) <= (self.k or 0) and not any(matching.place(code) for code in rows.groups.tolist())
+        codes, counts = np.unique(rows.groups, return_counts=True)
+        return len(rows) <= (self.k or 0) and not any(map(matching.place, codes.tolist(), counts.tolist()))
 
     def greedy(self, rows: Rows, order: np.ndarray) -> np.ndarray:
         matching = _Matching(self)

@@ -42,6 +42,10 @@ class SolverParameters:
     coreset_patience: float = 10e9
     coreset_work: float = 25e9
 
+    # A step may overrun a time limit by this share of it, and by so many seconds in any case.
+    overrun: float = 0.1
+    least_overrun: float = 1.0
+
     # Balls are listed from this many centers on, for more than `few_rows` rows. With fewer centers, a ball
     # holds too large a share of the sites.
     listed_centers: int = 128

@@ -9,6 +9,7 @@ from __future__ import annotations
 import logging
 import math
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
 
 import numpy as np
@@ -110,7 +111,7 @@ class Portfolio:
             centers, search.hardest(exact.hard_rows + exact.hard_rows_per_center * len(centers)), search.lists
         )
         share = self._parameters.sample_search if goal.sampled else 1
-        searched = thread.submit(self._search_for, share * work, self._bound.support)
+        searched = thread.submit(copy_context().run, self._search_for, share * work, self._bound.support)
         if self._resources.threads == 1:
             searched.result()
         found = self._prove(target, known, goal.exact)

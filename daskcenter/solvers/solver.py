@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from daskcenter.clock import Interrupted
+from daskcenter.clock import CutOff, Interrupted, cut_off
 from daskcenter.coreset.traversal import Traversal, on_threads
 from daskcenter.solvers.bound.base import CoveringLP, Duals
 from daskcenter.solvers.bound.growing import GrowingLP
@@ -64,8 +64,9 @@ class Solver:
             self._search = ListedSearch(cover, first, bool(starts), hard, resources, parameters.search)
         else:
             self._search = SampledSearch(cover, first, bool(starts), size, resources, parameters.search)
-        for start in starts[1:]:
-            self._search.offer(start)
+        with self._in_time():
+            for start in starts[1:]:
+                self._search.offer(start)
 
     @property
     def best(self) -> Incumbent:
@@ -89,11 +90,29 @@ class Solver:
 
     def descend(self) -> None:
         """Search until the easy gains are made."""
-        while not self._search.settled and self.best.radius > 0 and not self._resources.clock.expired():
-            self._search.advance(self.best.centers[:0])
+        with self._in_time():
+            while not self._search.settled and self.best.radius > 0 and not self._resources.clock.expired():
+                self._search.advance(self.best.centers[:0])
 
     def start_bound(self, witnessing: Witnessing, margins: tuple[float, float] = (0.0, 0.0)) -> None:
         """`margins` are the one that proofs need, and the one that they should have if it costs no radius."""
+        with self._in_time():
+            self._start_bound(witnessing, margins)
+
+    def close(self, goal: Goal) -> None:
+        if self._portfolio:
+            with self._in_time():
+                self._portfolio.close(goal)
+
+    @contextmanager
+    def _in_time(self) -> Iterator[None]:
+        """Loops end when the clock expires. A single step that runs far past that is dropped."""
+        clock, parameters = self._resources.clock, self._parameters
+        overrun = max(parameters.overrun * (clock.limit or 0), parameters.least_overrun)
+        with suppress(CutOff), cut_off(lambda: clock.remaining() < -overrun):
+            yield
+
+    def _start_bound(self, witnessing: Witnessing, margins: tuple[float, float]) -> None:
         cover, resources, best, earlier = self.cover, self._resources, self.best, self._earlier
         parameters, lp = self._parameters.bound, self._start_lp(witnessing)
         first = parameters.listed.first_trial * best.radius if self._is_listed else math.inf
@@ -102,10 +121,6 @@ class Solver:
         if earlier and not len(earlier.sites):  # a saved certificate may hold as it is
             bound.check(earlier.radius)
         self._portfolio = Portfolio(cover, self._search, bound, resources, self._parameters)
-
-    def close(self, goal: Goal) -> None:
-        if self._portfolio:
-            self._portfolio.close(goal)
 
     def _start_lp(self, witnessing: Witnessing) -> CoveringLP:
         cover, search, parameters = self.cover, self._search, self._parameters.bound

@@ -151,12 +151,15 @@ def _alpha(run: Run, solution: Solution) -> float:
 
 def _filled(cover: Cover, solution: Solution, spare: Rows) -> Rows:
     """Use up the quotas, on candidates that are served worst, and meet their lower limits."""
+    chosen = cover.rows_of(solution.centers)
+    if len(cover.constraint.fill(chosen, spare)) == len(chosen) and not cover.constraint.shortfall(chosen):
+        return chosen
     distances = cover.distances_to(solution.centers)[cover.site_rows]
     order = np.argsort(np.where(distances <= solution.radius, -distances, 0), kind="stable")
     offers = cover.rows[
         cover.space.spread(cover.site_rows[order], SolverParameters.fill_choice * len(spare) + 1)
     ]
-    centers = cover.constraint.fill(cover.rows_of(solution.centers), Rows.concat([offers, spare]))
+    centers = cover.constraint.fill(chosen, Rows.concat([offers, spare]))
     if shortfall := cover.constraint.shortfall(centers):
         raise InputError(f"{shortfall}. Lower its quota, or allow more of its rows as centers.")
     return centers

@@ -72,7 +72,9 @@ class _Nets:
         spare = self.problem.constraint.spare(rows)
         if coreset := self.pace.fine(partial(self._net, rows, spare)):
             return coreset
-        return BlockCoreset(self.pace.rough(partial(build_cells, self.problem, rows), self.k), spare, len(rows))
+        return BlockCoreset(
+            self.pace.rough(partial(build_cells, self.problem, rows), self.k), spare, len(rows)
+        )
 
     def merge(self, parts: Sequence[BlockCoreset]) -> BlockCoreset:
         united = _united(self.problem, sum(len(part.cells) for part in parts), parts)

@@ -27,6 +27,9 @@ _WORK_PER_PAIR = 1000  # after this much for each client and candidate, a tiny t
 class SampledSearch(Search):
     """Each trial draws about `size` clients and candidates. Where swaps jam, all centers glide."""
 
+    _sites: Candidates
+    _clients: Clients
+
     def __init__(
         self,
         cover: Cover,
@@ -39,11 +42,8 @@ class SampledSearch(Search):
         super().__init__(cover, first, is_warm, parameters.sampled.steps)
         self._parameters, self._swap_parameters = parameters.sampled, parameters.swaps
         self._entries, self._rng = resources.entries, np.random.default_rng(resources.seed)
-        self._sites = Candidates(cover, size, self._parameters.candidates, self._rng)
-        self._current = self.best.centers
-        self.offer(self._first_guess())
-        self.resize(size)
-        self._latest = self.best.distances  # to the centers that the last trial ended with
+        self._size, self._is_set_up = size, False
+        self._current, self._latest = first.centers, first.distances  # where the last trial ended
         self._glide: Glide | None = None
         self._glided = 0  # the work at the end of the last glide
         self._wait = (
@@ -56,10 +56,13 @@ class SampledSearch(Search):
 
     def resize(self, size: int) -> None:
         self._size = max(size, self._parameters.size_per_center * len(self.best.centers))
-        self._clients = Clients(self._cover, self._size, self._parameters.clients, self._rng)
+        if self._is_set_up:
+            self._clients = Clients(self._cover, self._size, self._parameters.clients, self._rng)
 
     def hardest(self, count: int) -> np.ndarray:
-        return self._clients.rows[leaders(self._clients.prices, count)]
+        return (
+            self._clients.rows[leaders(self._clients.prices, count)] if self._is_set_up else self.lists.rows
+        )
 
     def offer(self, centers: np.ndarray) -> np.ndarray:
         distances = self._cover.distances_to(centers)
@@ -69,6 +72,8 @@ class SampledSearch(Search):
         return distances
 
     def advance(self, hints: np.ndarray) -> None:
+        if not self._is_set_up:
+            self._set_up()
         if not self._glide and self._step < self._steps.settled and self._glide_due():
             self._glide = Glide(
                 self._cover, self.best.centers, self.best.radius, self._parameters.glide, self._rng
@@ -79,6 +84,13 @@ class SampledSearch(Search):
             self.work += work
         else:
             self._end_glide(self._glide.centers)
+
+    def _set_up(self) -> None:
+        """With many centers this is dear, so it waits for the first step, which a time limit can cut off."""
+        self._sites = Candidates(self._cover, self._size, self._parameters.candidates, self._rng)
+        self.offer(self._first_guess())
+        self._latest, self._is_set_up = self.best.distances, True
+        self.resize(self._size)
 
     def _glide_due(self) -> bool:
         count = len(self.best.centers)
