@@ -47,7 +47,7 @@ def test_every_flag_of_solve_is_a_key_unless_the_job_decides_it(tmp_path, cli):
         (tmp_path / "job.toml").write_text(f"{HEAD}[solve]\n{flag} = 1")
         if "has no key" in cli("run", tmp_path / "job.toml", "--check").err:
             refused.add(flag)
-    assert refused == {"json", "quiet", "dry-run", "out", "overwrite", "cache", "warm-start"}
+    assert refused == {"json", "quiet", "debug", "dry-run", "out", "overwrite", "cache", "warm-start"}
 
 
 def test_the_stored_job_still_loads_with_paths_beside_it(fixtures):

@@ -131,7 +131,7 @@ def test_a_dask_collection_is_never_gathered():
     sizes = []
 
     def scheduler(graph, keys, **_):
-        results = dask.get(graph if isinstance(graph, dict) else graph.__dask_graph__(), keys)
+        results = dask.get(dict(graph) if hasattr(graph, "items") else graph.__dask_graph__(), keys)
         sizes.append(len(pickle.dumps(results)))
         return results
 

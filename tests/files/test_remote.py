@@ -13,9 +13,10 @@ import pandas as pd
 import pytest
 import zarr
 
-from daskcenter.data.dataset import Roles
+from daskcenter.data.dataset import Reading, Roles
 from daskcenter.data.opening import open_dataset
 from daskcenter.data.store.ingest import ingest
+from daskcenter.errors import InputError
 from daskcenter.files.location import Location
 
 POINTS = np.random.default_rng(0).normal(size=(300, 2))
@@ -78,8 +79,8 @@ def write(path):
         }[path.name]()
 
 
-def read(url):
-    with open_dataset(url, Roles()) as data:
+def read(url, **reading):
+    with open_dataset(url, Roles(), Reading(**reading)) as data:
         return np.concatenate([part.read().points for part in data.parts(128)])
 
 
@@ -114,6 +115,16 @@ def test_a_server_without_range_requests(web, name, omitted):
     np.testing.assert_array_equal(read(f"{web.url}/{name}"), POINTS)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_zarr_group_needs_a_name_or_consolidated_metadata(web):
+    zarr.open_group(path := web.folder / "g.zarr", mode="w").create_array("X", data=POINTS)
+    np.testing.assert_array_equal(read(f"{web.url}/g.zarr", points_array="X"), POINTS)
+    with pytest.raises(InputError, match="--points-array"):
+        read(f"{web.url}/g.zarr")
+    zarr.consolidate_metadata(path)
+    np.testing.assert_array_equal(read(f"{web.url}/g.zarr"), POINTS)
+
+
 @pytest.mark.parametrize("omitted", [set(), {"ETag"}, {"ETag", "Last-Modified"}])
 def test_a_changed_page_changes_the_fingerprint(web, omitted):
     web.omitted, fingerprints = omitted, []
@@ -127,6 +138,8 @@ def test_an_old_page_without_a_tag_is_hashed_once(web):
     write(path := web.folder / "a.npy")
     os.utime(path, (10**9, 10**9))
     web.omitted, location = {"ETag"}, Location.of(f"{web.url}/a.npy")
+    if "Last-Modified" not in location.filesystem()[0].info(location.url):
+        pytest.skip("this fsspec does not report the time, so a page is hashed on every call")
     assert location.files() == location.files()
     assert web.sent == path.stat().st_size
 

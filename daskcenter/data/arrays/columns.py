@@ -129,7 +129,7 @@ def _table(container: Container, group: str, numbers: set[str], wanted: set[str]
             container.array(joined(group, name))  # It may be a coordinate, so it cannot just be left out.
     vectors = list(_vectors(container, group, numbers, wanted))
     if not vectors:
-        raise InputError(f"{where} holds no arrays. If they are in a subgroup, name it with --points-array.")
+        raise InputError(f"{where} lists no arrays. If it has any, give the path of one with --points-array.")
     n_rows = max(array.shape[0] for _, _, array in vectors)
     for name, _, array in vectors:
         _check_length(name, array, n_rows, where)

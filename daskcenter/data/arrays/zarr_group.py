@@ -154,7 +154,10 @@ class ZarrContainer(Container):
     def _list(self, group: str) -> list[str]:
         if consolidated := self._node(group).metadata.consolidated_metadata:
             return list(consolidated.metadata)
-        names = collect_aiterator(self._root.store.list_dir((self._root / group).path))
+        try:
+            names = collect_aiterator(self._root.store.list_dir((self._root / group).path))
+        except FileNotFoundError:  # A web server that has no index pages.
+            return []
         names = tuple(name.strip("/") for name in names)
         return [name for name in names if name not in ("", "zarr.json") and not name.startswith(".")]
 
