@@ -14,6 +14,7 @@ from daskcenter import __version__
 from daskcenter.api.columns import Columns
 from daskcenter.api.fixed import existing_rows, fixed_ids
 from daskcenter.api.limits.base import Groups, Limits
+from daskcenter.api.limits.estimate import most_centers
 from daskcenter.api.limits.registry import build_limits
 from daskcenter.api.options import Options
 from daskcenter.api.parsing import PROPORTIONAL, check_outliers, outlier_mass
@@ -102,11 +103,22 @@ def open_instance(source: Any, options: Options, clock: Clock, on_block: OnBlock
             yield _on_dataset(opened, columns, plan, _tree(opened, columns, plan, executor, clock, on_block))
 
 
-def shape_of(source: Source) -> Shape:
-    width = len(source.rows.columns)
-    if source.is_streamed:
-        return Shape(ENDLESS, width)
-    return Shape(source.dataset.n_rows, width, source.dataset.chunk_rows)
+def shape_of(source: Source, n_marked: int = 0) -> Shape:
+    """Return what the plan must know. `n_marked` rows have been found in a column of fixed rows."""
+    options, width = source.options, len(source.rows.columns)
+    n_rows, chunk_rows = (
+        (ENDLESS, 1) if source.is_streamed else (source.dataset.n_rows, source.dataset.chunk_rows)
+    )
+    embedded = source.metric.embed(np.empty((0, width), source.dtype), np.empty(0, np.int64))
+    return Shape(
+        n_rows,
+        width,
+        chunk_rows,
+        centers=min(n_rows, most_centers(options, source.rows.labels, Columns(options).groups)),
+        fixed=len(source.existing) + options.n_listed_fixed + n_marked,
+        embedded_bytes=embedded.itemsize * embedded.shape[1],
+        method=options.method,
+    )
 
 
 def _tree(
@@ -133,6 +145,7 @@ def _on_dataset(source: Source, columns: Columns, plan: Plan, tree: TreePasses) 
     check_outliers(z, survey.census.mass, weighted)
     ids = fixed_ids(options, dataset.n_rows, tree)
     if isinstance(options.fixed, str):
+        plan = plan_for(replace(options, block_rows=plan.block_rows), shape_of(source, len(ids)))
         if not ids:
             source.notes.append(f"Column {options.fixed!r} marks no row as fixed.")
         if not ids and options.k == 0 and options.existing is None:
@@ -174,14 +187,11 @@ def _cleaning(source: Source, columns: Columns) -> Cleaning:
 def _preparing(source: Source, columns: Columns, limits: Limits, scaling: Scaling | None) -> Preparing:
     existing = source.existing.points if scaling is None else scaling(source.existing.points)
     largest = 1.0 if scaling else None if source.is_streamed else source.dataset.largest
-    metric, dtype = source.metric, np.dtype(source.rows.dtype)
+    metric = source.metric
     if largest is not None:
         metric = metric.for_scale(
             max(largest, float(existing.max(initial=0)), -float(existing.min(initial=0)))
         )
-    # Kernels take rows and centers of one type, and an existing center must not move by rounding.
-    with np.errstate(over="ignore"):
-        is_exact = dtype.itemsize >= existing.itemsize or np.array_equal(existing.astype(dtype), existing)
     return Preparing(
         _cleaning(source, columns),
         metric,
@@ -192,7 +202,7 @@ def _preparing(source: Source, columns: Columns, limits: Limits, scaling: Scalin
         columns.candidates,
         magnitude_known=largest is not None,
         cost=columns.cost,
-        dtype=dtype.name if is_exact else "float64",
+        dtype=source.dtype.name,
     )
 
 

@@ -90,7 +90,7 @@ def _describe(instance: Instance, chosen: Rows) -> dict[str, Any]:
     cut = f"With so many centers, the result lists only the first {len(attributes):,} of their other columns."
     return {
         "centers": ids.tolist(),
-        "coordinates": listed_if_few(dataset.take(ids).points[:, : len(instance.source.columns)]),
+        "coordinates": _listed_if_few(dataset.take(ids).points[:, : len(instance.source.columns)]),
         "attributes": attributes,
         "scaling": scaling and asdict(scaling),
         "notes": [cut] if len(attributes) < len(others) else [],
@@ -101,10 +101,10 @@ def _describe_streamed(instance: Instance, chosen: Rows) -> dict[str, Any]:
     """The rows are gone, so the coordinates come from the embedded points."""
     centers = chosen[np.argsort(chosen.ids)]
     coordinates = instance.problem.metric.restore(centers.points)
-    return {"centers": centers.ids.tolist(), "coordinates": listed_if_few(coordinates)}
+    return {"centers": centers.ids.tolist(), "coordinates": _listed_if_few(coordinates)}
 
 
-def listed_if_few(coordinates: np.ndarray) -> list[list[float]] | np.ndarray:
+def _listed_if_few(coordinates: np.ndarray) -> list[list[float]] | np.ndarray:
     if coordinates.shape[1] <= most_columns(len(coordinates)):
         return coordinates.tolist()
     return coordinates if coordinates.dtype.kind == "f" else coordinates.astype(np.float32)

@@ -158,6 +158,7 @@ def describe_plan(source: Any, options: Options) -> dict[str, int]:
 
 def _find(instance: Instance, clock: Clock, watcher: Watcher) -> Result:
     options, is_streamed = instance.options, instance.source.is_streamed
+    earlier = None if is_streamed else options.warm_start
     names = ("epsilon", "seed", "schedule", "solver", "delta", "coreset_size")
     call = Run(
         instance.problem,
@@ -166,9 +167,7 @@ def _find(instance: Instance, clock: Clock, watcher: Watcher) -> Result:
         clock,
         n_rows=0 if is_streamed else instance.dataset.n_rows,
         on_round=watcher.on_round,
-        warm_start=_warm_start(instance, options.warm_start)
-        if options.warm_start and not is_streamed
-        else None,
+        warm_start=_warm_start(instance, earlier) if earlier else None,
         start=None if options.start is None else _start(instance, options.start),
         **{name: getattr(options, name) for name in names},
     )

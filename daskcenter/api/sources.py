@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -61,6 +62,14 @@ class Source:
         if not isinstance(self.rows, Dataset):
             raise DaskcenterError("a stream can be read only once. Solve a file or a store instead.")
         return self.rows
+
+    @cached_property
+    def dtype(self) -> np.dtype:
+        """The one type of rows and centers, wide enough that no existing center moves by rounding."""
+        own, existing = np.dtype(self.rows.dtype), self.existing.points
+        with np.errstate(over="ignore"):
+            fits = own.itemsize >= existing.itemsize or np.array_equal(existing.astype(own), existing)
+        return own if fits and self.options.scale == "none" else np.dtype(np.float64)
 
     @property
     def unit(self) -> str:

@@ -8,6 +8,10 @@ import pandas as pd
 import pytest
 
 from daskcenter import InputError, Result, result_fields, solve, verify
+from daskcenter.api.columns import Columns
+from daskcenter.api.instance import shape_of
+from daskcenter.api.options import Options
+from daskcenter.api.sources import open_source
 
 POINTS = np.random.default_rng(0).normal(size=(40, 6)).astype(np.float32)
 
@@ -69,3 +73,20 @@ def test_one_wrong_coordinate_among_many_is_refused(value, fixtures, tmp_path):
     (tmp_path / "result.json").write_text(json.dumps(values))
     with pytest.raises(InputError, match="coordinates cannot be"):
         Result.load(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("limits", "centers"),
+    [
+        ({"k": 7}, 7),
+        ({"k": 700}, 40),
+        ({"group": np.arange(40) % 4, "quota": "0=5,*=2"}, 11),
+        ({"group": np.arange(40) % 4, "quota": "proportional", "k": 6}, 6),
+        ({"group": np.arange(40) % 4, "quota": "1..", "k": 9}, 9),
+        ({"cost": np.ones(40), "budget": 3}, 40),
+    ],
+)
+def test_the_plan_is_told_of_all_centers(limits, centers):
+    options = Options.of({**limits, "fixed": [1, 2], "existing": POINTS[:3], "scale": "standard"})
+    shape = shape_of(open_source(POINTS, options, Columns(options)))
+    assert (shape.centers, shape.fixed, shape.embedded_bytes) == (centers, 5, 48)
