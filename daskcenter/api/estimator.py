@@ -14,8 +14,9 @@ import numpy as np
 from daskcenter.api.assigning import Assigner
 from daskcenter.api.parsing import existing_centers, whole
 from daskcenter.api.solving import solve
-from daskcenter.data.dataset import Batch
-from daskcenter.data.sources import is_dask
+from daskcenter.data.dataset import Batch, Roles
+from daskcenter.data.opening import open_dataset
+from daskcenter.data.sources import as_input, is_dask
 from daskcenter.errors import InputError
 
 try:
@@ -166,7 +167,7 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
     def _points(self, X: Any, reset: bool) -> Any:
         """Check the features. The values of a Dask collection are checked only as they are computed."""
         if not is_dask(X):
-            return validate_data(self, X, reset=reset, dtype=_FLOATS, order="C")
+            return validate_data(self, _as_table(X), reset=reset, dtype=_FLOATS, order="C")
         if X.ndim != 2:
             raise InputError(f"X must have 2 dimensions, rows and features, not {X.ndim}.")
         if not hasattr(X, "columns"):
@@ -186,6 +187,15 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
             chunks=(points.chunks[0], *width),
             meta=np.empty((0, *width), dtype),
         )
+
+
+def _as_table(X: Any) -> Any:
+    """Convert what `solve` takes and scikit-learn does not, such as a tensor or a Series of vectors."""
+    table = as_input(X, whole=True)
+    if table is X or len(getattr(X, "shape", ())) != 1:
+        return table
+    with open_dataset(table, Roles()) as vectors:
+        return vectors.take(np.arange(vectors.n_rows)).points
 
 
 def _weights(sample_weight: Any) -> np.ndarray:

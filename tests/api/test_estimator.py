@@ -76,6 +76,13 @@ def test_a_sample_weight_counts_a_row_so_many_times():
         model.fit(POINTS, sample_weight=weights, weight=weights)
 
 
+def test_a_series_of_vectors_is_taken():
+    from_series, from_array = (
+        RobustKCenter(3, method="greedy").fit(X) for X in (pd.Series(list(POINTS)), POINTS)
+    )
+    assert from_series.cluster_centers_.tolist() == from_array.cluster_centers_.tolist()
+
+
 def test_wrong_input_is_refused():
     model = RobustKCenter(2).fit(POINTS)
     with pytest.raises(ValueError, match="3 features"):
