@@ -18,7 +18,7 @@ test-slow: $(READY)
 	$(BIN)/pytest -m slow $(ARGS)
 
 test-lowest: $(LOWEST)/.installed
-	$(LOWEST)/bin/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -12,7 +12,7 @@ from daskcenter.data.limits import MAX_COLUMNS
 from daskcenter.errors import InputError
 from daskcenter.files.location import Location
 
-VALUE_TYPES = {".fvecs": np.dtype("<f4"), ".bvecs": np.dtype("u1")}
+VALUE_TYPES: dict[str, np.dtype] = {".fvecs": np.dtype("<f4"), ".bvecs": np.dtype("u1")}
 
 
 class VecsArray(Array):
