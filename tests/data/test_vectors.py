@@ -19,12 +19,14 @@ COLUMNS = {
     "fixed size": pa.array(VECTORS.tolist(), pa.list_(pa.float32(), 24)),
     "view": pa.array(VECTORS.tolist(), pa.list_view(pa.float64())),
     "half": pa.array(list(VECTORS.astype(np.float16))),
+    "text": pa.array(VECTORS.astype(str).tolist()),
     "nested": pa.array(VECTORS[:, None].tolist()),
     "tensor": pa.FixedShapeTensorArray.from_numpy_ndarray(VECTORS.reshape(6, 4, 6)),
 }
 PRINTED = {
     "json": lambda row: str(row.tolist()),
     "compact": lambda row: str(row.tolist()).replace(" ", ""),
+    "quoted": lambda row: str(row.astype(str).tolist()),
     "numpy": str,
     "repr": lambda row: repr(row.astype(np.float32)),
     "scalars": lambda row: str(list(row)),
@@ -76,6 +78,11 @@ def test_long_vectors_that_numpy_printed_on_many_lines(load, save):
 def test_a_vector_that_numpy_abbreviated(load, save):
     with pytest.raises(InputError, match=r"row 0 .*cut short with '\.\.\.'"):
         load(save(pd.DataFrame({"v": [np.ones(2000)] * 2}).to_csv()))
+
+
+def test_a_word_among_whole_numbers(load):
+    with pytest.raises(InputError, match="row 1: the vector holds 'oops'"):
+        load({"x": [0.5, 1.5], "v": [[1, 2], [3, "oops"]]})
 
 
 def test_several_columns_of_vectors(load):

@@ -53,13 +53,9 @@ def _mixed_column(cells: list[Any]) -> pa.Array:
     try:
         return arrow.as_arrow(pa.array(cells, from_pandas=True))
     except (pa.ArrowException, OverflowError):
-        # A list is printed in its order, so that it still reads as a vector.
-        printed = (str(cell) if isinstance(cell, list) and _has_float(cell) else cell for cell in cells)
-        return arrow.from_numpy(np.fromiter(printed, object, len(cells)))
-
-
-def _has_float(items: list[Any]) -> bool:
-    return any(isinstance(item, float) for item in items)
+        if not all(cell is None or isinstance(cell, list) for cell in cells):
+            return arrow.from_numpy(np.fromiter(cells, object, len(cells)))
+        return pa.array([cell and [str(item) for item in cell] for cell in cells], pa.list_(pa.string()))
 
 
 def _named_columns(source: Any) -> list[tuple[Any, Any]]:

@@ -31,7 +31,7 @@ ANY_NUMBER = "|".join(NUMBER.values())
 CODE = "0[0-9]+|-?[0-9]{17,}"
 """Digits that would not survive as a number: a leading zero, or more of them than a float64 holds."""
 
-_ELEMENT = r"(?:np\.\w+\()?(?:[+-]?\.?[0-9][0-9.eE+-]*|(?i:nan|null|none|true|false|-?inf))\)?"
+_ELEMENT = r"""(?:np\.\w+\(|["'])?(?:[+-]?\.?[0-9][0-9.eE+-]*|(?i:nan|null|none|true|false|-?inf))[)"']?"""
 _ELEMENTS = rf"\s*{_ELEMENT}[,\s]+{_ELEMENT}(?:[,\s][^;]*)?"
 VECTOR = (
     rf"(?:array\(|tensor\()?\[+{_ELEMENTS}\](?:[^\[\]]*\))?|\{{{_ELEMENTS}\}}"

@@ -13,7 +13,7 @@ from daskcenter.data.tables.numbers import BadValue, NumberParser
 from daskcenter.data.tables.spelling import MISSING, NUMBER, VECTOR
 
 # What Python, NumPy, PyTorch and PostgreSQL print around the numbers.
-_WRAPPING = r"(?:np\.\w+|array|tensor)\(|,\s*(?:dtype|device|grad_fn|requires_grad)=[^,)]*|[\[\](){}]"
+_WRAPPING = r"(?:np\.\w+|array|tensor)\(|,\s*(?:dtype|device|grad_fn|requires_grad)=[^,)]*|[\[\](){}\x22']"
 
 
 class BadCell(Exception):
@@ -25,14 +25,15 @@ class BadCell(Exception):
 
 
 def holds_vectors(column: pa.Array) -> bool:
-    """Say whether these are lists of numbers, or mostly text that looks like them."""
+    """Say whether these are lists of numbers, also where the lists or the numbers are text."""
     if arrow.is_text(column):
         return arrow.mostly(column, VECTOR, (*MISSING, "[]"))
-    kind = column.type
-    while arrow.is_list(kind):
-        kind = kind.value_type
-    is_numeric = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
-    return arrow.is_list(column.type) and (is_numeric or pa.types.is_boolean(kind))
+    if not arrow.is_list(column.type):
+        return False
+    flat = _flattened(column)[0]
+    if arrow.is_text(flat):
+        return arrow.mostly(flat, NUMBER["."], MISSING)
+    return arrow.is_number(flat) or pa.types.is_boolean(flat.type)
 
 
 def _as_lists(column: pa.Array) -> pa.Array:
@@ -42,7 +43,7 @@ def _as_lists(column: pa.Array) -> pa.Array:
     text = arrow.blank(text, arrow.among(text, MISSING))
     bare = pc.utf8_trim(text, "[](){} ")
     # Plain lists, the usual case, are spared the regular expressions, which take longer than the numbers.
-    if any(pc.any(pc.match_substring(bare, mark)).as_py() for mark in "[]({"):
+    if any(pc.any(pc.match_substring(bare, mark)).as_py() for mark in "[]({'\""):
         bare = pc.replace_substring_regex(text, _WRAPPING, " ")
     if pc.any(pc.match_substring(bare, ",,")).as_py():
         bare = pc.replace_substring(bare, ",,", ",NaN,")
