@@ -44,7 +44,7 @@ class Pick:
         values = self.values(loaded)
         if self.groups is None and isinstance(values, np.ndarray) and values.dtype.kind in "biuf":
             return values
-        from daskcenter.data.tables.numbers import BadValue, NumberParser
+        from daskcenter.data.cells.numbers import BadValue, NumberParser
 
         if self.groups is not None:
             values = np.array([*self.groups, ""], object)[values]

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from daskcenter.data.dataset import Reading, Roles
+from daskcenter.data.ingest import ingest
 from daskcenter.data.opening import open_dataset
-from daskcenter.data.store.ingest import ingest
 from daskcenter.data.streaming import open_stream
 from daskcenter.errors import InputError
 

@@ -6,8 +6,8 @@ import pytest
 import zarr
 
 from daskcenter.data.dataset import Roles
+from daskcenter.data.ingest import ChangedInput, ingest
 from daskcenter.data.opening import open_dataset
-from daskcenter.data.store.ingest import ChangedInput, ingest
 from daskcenter.errors import InputError
 
 POINTS = np.random.default_rng(0).normal(size=(25, 3)).astype(np.float32)

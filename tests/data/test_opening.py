@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import daskcenter
-from daskcenter.data.store.ingest import ingest
+from daskcenter.data.ingest import ingest
 
 FLAGS = {"columns": ["x", "y"], "group": "region", "quota": 1, "z": 2}
 

@@ -8,8 +8,8 @@ import pytest
 import zarr
 
 from daskcenter.data.dataset import Roles
+from daskcenter.data.ingest import ingest
 from daskcenter.data.opening import open_dataset
-from daskcenter.data.store.ingest import ingest
 from daskcenter.data.streaming import open_stream
 from daskcenter.errors import InputError
 

@@ -9,8 +9,8 @@ import pytest
 import zarr
 
 from daskcenter.data.dataset import Roles
+from daskcenter.data.ingest import ingest
 from daskcenter.data.opening import open_dataset
-from daskcenter.data.store.ingest import ingest
 from daskcenter.errors import InputError
 
 ROWS = [

@@ -7,8 +7,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from daskcenter.data.dataset import Roles
+from daskcenter.data.ingest import ingest
 from daskcenter.data.opening import open_dataset
-from daskcenter.data.store.ingest import ingest
 from daskcenter.errors import InputError
 
 VECTORS = np.random.default_rng(0).integers(-64, 64, (6, 24)) / 8

@@ -14,15 +14,15 @@ import numpy as np
 import pyarrow as pa
 
 from daskcenter.data import arrow
+from daskcenter.data.cells.geometry import crs_of, point_matrix
+from daskcenter.data.cells.numbers import BadValue, NumberParser
+from daskcenter.data.cells.vectors import BadCell, vector_matrix
 from daskcenter.data.dataset import Reading, Roles
 from daskcenter.data.fields import Block, Schema
 from daskcenter.data.labels import Coder
 from daskcenter.data.names import Names, axes_of, elements_of, is_row_index, numbered
-from daskcenter.data.tables.geometry import crs_of, point_matrix
-from daskcenter.data.tables.numbers import BadValue, NumberParser
 from daskcenter.data.tables.schema import MOSTLY, first_code, holds_booleans, infer_schema, look_at
 from daskcenter.data.tables.sheet import Origin, Sheet
-from daskcenter.data.tables.vectors import BadCell, vector_matrix
 from daskcenter.errors import InputError, suggestion
 
 _TOTAL = re.compile(r"\s*(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt)\b.{0,20}", re.IGNORECASE)

@@ -12,12 +12,12 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from daskcenter.data import arrow
+from daskcenter.data.cells.spelling import proven_marks
 from daskcenter.data.dataset import Reading
 from daskcenter.data.limits import MAX_LINE_BYTES
 from daskcenter.data.tables import dialect
 from daskcenter.data.tables.header import find_header
 from daskcenter.data.tables.sheet import Origin, Sheet, sheet_of
-from daskcenter.data.tables.spelling import proven_marks
 from daskcenter.errors import InputError
 
 _LINE_END = re.compile(rb"\r\n|\r|\n")

@@ -9,9 +9,9 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
+from daskcenter.data.cells.spelling import is_packed, marks_of
 from daskcenter.data.limits import MAX_LINE_BYTES
 from daskcenter.data.tables.header import Line
-from daskcenter.data.tables.spelling import is_packed, marks_of
 from daskcenter.errors import InputError
 
 _SAMPLE_LINES = 200

@@ -11,10 +11,10 @@ import pyarrow as pa
 
 from daskcenter.data import arrow, names
 from daskcenter.data.arrays.base import as_matrix
+from daskcenter.data.cells.geometry import declared_geometries, geo_library
 from daskcenter.data.limits import check_columns
 from daskcenter.data.points.identifiers import CATEGORY, DATE, INDEX
 from daskcenter.data.sources import is_frame
-from daskcenter.data.tables.geometry import declared_geometries, geo_library
 from daskcenter.data.tables.sheet import Origin, Sheet
 from daskcenter.errors import InputError
 

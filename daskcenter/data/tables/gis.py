@@ -12,10 +12,10 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import IO, Any
 
+from daskcenter.data.cells.geometry import geo_library
 from daskcenter.data.dataset import Reading
 from daskcenter.data.names import listed
 from daskcenter.data.tables.frames import batch_sheets
-from daskcenter.data.tables.geometry import geo_library
 from daskcenter.data.tables.sheet import Sheet
 from daskcenter.errors import InputError, suggestion
 from daskcenter.files.location import Location

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from daskcenter.data import names
+from daskcenter.data.cells.spelling import MISSING, is_packed, marks_of
 from daskcenter.data.limits import check_columns
-from daskcenter.data.tables.spelling import MISSING, is_packed, marks_of
 from daskcenter.errors import InputError
 
 

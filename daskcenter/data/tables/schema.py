@@ -11,16 +11,16 @@ import pyarrow.compute as pc
 
 from daskcenter.data import arrow
 from daskcenter.data.arrays.base import float_type
+from daskcenter.data.cells import geometry, vectors
+from daskcenter.data.cells.numbers import BadValue, NumberParser
+from daskcenter.data.cells.spelling import ANY_NUMBER, CODE, MISSING
 from daskcenter.data.dataset import Reading, Roles
 from daskcenter.data.fields import Column, Kind, Schema
 from daskcenter.data.limits import check_columns
 from daskcenter.data.names import Names, axes_of, elements_of, is_row_index
 from daskcenter.data.points.identifiers import DATE, INDEX
 from daskcenter.data.points.rule import PROFILE_ROWS, Profile, choose_points
-from daskcenter.data.tables import geometry, vectors
-from daskcenter.data.tables.numbers import BadValue, NumberParser
 from daskcenter.data.tables.sheet import Sheet
-from daskcenter.data.tables.spelling import ANY_NUMBER, CODE, MISSING
 from daskcenter.errors import InputError
 
 # A column counts as numeric from this share on, so that its stray words are errors and it is not left out.

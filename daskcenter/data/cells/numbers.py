@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from daskcenter.data import arrow
-from daskcenter.data.tables.spelling import CURRENCIES, MISSING, NO, NUMBER, SPACERS, YES
+from daskcenter.data.cells.spelling import CURRENCIES, MISSING, NO, NUMBER, SPACERS, YES
 
 
 class BadValue(Exception):

@@ -12,9 +12,9 @@ import numpy as np
 import pyarrow as pa
 
 from daskcenter.data import arrow
+from daskcenter.data.cells.spelling import GEOMETRY, HEX_WKB, MISSING
+from daskcenter.data.cells.vectors import BadCell
 from daskcenter.data.fields import DEGREES, Crs
-from daskcenter.data.tables.spelling import GEOMETRY, HEX_WKB, MISSING
-from daskcenter.data.tables.vectors import BadCell
 from daskcenter.errors import InputError
 
 _UNITS = {"metre": "m", "meter": "m", "kilometre": "km", "foot": "ft", "us survey foot": "US ft"}

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from daskcenter.data import arrow
-from daskcenter.data.tables.numbers import BadValue, NumberParser
-from daskcenter.data.tables.spelling import MISSING, NUMBER, VECTOR
+from daskcenter.data.cells.numbers import BadValue, NumberParser
+from daskcenter.data.cells.spelling import MISSING, NUMBER, VECTOR
 
 # What Python, NumPy, PyTorch and PostgreSQL print around the numbers.
 _WRAPPING = r"(?:np\.\w+|array|tensor)\(|,\s*(?:dtype|device|grad_fn|requires_grad)=[^,)]*|[\[\](){}\x22']"
