@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import dask
@@ -16,7 +16,7 @@ from daskcenter.data.checksum import checksum
 from daskcenter.data.computing import computer
 from daskcenter.data.dataset import Batch, Dataset, Reading, Roles
 from daskcenter.data.labels import Coder
-from daskcenter.data.opening import open_dataset
+from daskcenter.data.memory import open_memory
 from daskcenter.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,6 +26,8 @@ CHANGED = (
     "The Dask collection gives other rows, or another order, each time it is computed, as after a merge or "
     "a shuffle. Call .persist() on it first, or save it to files and solve those."
 )
+# The rows that come back for `sample`, from all partitions together. Few, as they only decide on notes.
+_SAMPLE_ROWS = 64
 
 
 def _as_rows(source: Any) -> Any:
@@ -87,6 +89,7 @@ class _Partition:
     metric: str | None
     unit: str | None
     content: str
+    sample: Batch
 
 
 class _Opener:
@@ -97,7 +100,7 @@ class _Opener:
 
     def __call__(self, rows: Any, arrays: dict[str, Any]) -> Dataset:
         try:
-            return open_dataset(rows, self.roles, self.reading, arrays)
+            return open_memory(rows, self.roles, self.reading, arrays)
         except InputError as error:
             raise InputError(f"Partition {self.number}: {error}") from None
 
@@ -128,13 +131,16 @@ def _content(data: Dataset, batch: Batch) -> str:
     return digest(data.n_rows, data.columns, data.labels, checksum(batch))
 
 
-def _summarise(opener: _Opener, rows: Any, arrays: dict[str, Any]) -> _Partition | None:
+def _summarise(opener: _Opener, rows: Any, arrays: dict[str, Any], sampled: int) -> _Partition | None:
     if not _length(rows):
         return None
     data = opener(rows, arrays)
+    batch = _whole(data)
+    spread = np.unique(np.linspace(0, data.n_rows - 1, sampled).astype(np.int64))
     return _Partition(
         data.n_rows, data.columns, data.dtype, data.labels, data.label_counts or {}, data.largest,
-        data.has_missing, data.fingerprint, data.notes, data.metric, data.unit, _content(data, _whole(data)),
+        data.has_missing, data.fingerprint, data.notes, data.metric, data.unit, _content(data, batch),
+        Batch(spread, batch.points[spread]),
     )  # fmt: skip
 
 
@@ -184,6 +190,8 @@ class DaskDataset(Dataset):
     Dask does not promise the same rows the next time, so every later read is compared with that one.
     """
 
+    is_cheap_to_sample = True
+
     def __init__(self, source: Any, roles: Roles, reading: Reading, arrays: Mapping[str, Any]) -> None:
         super().__init__()
         partitions = partitions_of(source)
@@ -193,15 +201,28 @@ class DaskDataset(Dataset):
             if np.isnan(lengths).any():
                 lengths = computer().compute([_task(_length, partition) for partition in partitions])
             beside = {name: _aligned(name, values, lengths) for name, values in arrays.items()}
-        inputs = [
-            (_Opener(roles, reading, number), partition, {name: cut[number] for name, cut in beside.items()})
-            for number, partition in enumerate(partitions)
-        ]
-        computed = computer().compute([_task(_summarise, *item) for item in inputs])
+        quotas = np.diff(np.arange(len(partitions) + 1) * _SAMPLE_ROWS // max(len(partitions), 1)).tolist()
+
+        def summarise(roles: Roles) -> tuple[list[Any], Sequence[Any]]:
+            inputs = [
+                (_Opener(roles, reading, n), partition, {name: cut[n] for name, cut in beside.items()})
+                for n, partition in enumerate(partitions)
+            ]
+            tasks = [_task(_summarise, *item, quota) for item, quota in zip(inputs, quotas)]
+            return inputs, computer().compute(tasks)
+
+        inputs, computed = summarise(roles)
+        if len({summary.columns for summary in computed if summary}) > 1:
+            # The rule for the points looks at values, and the longest partition has shown it the most.
+            longest = max(filter(None, computed), key=lambda summary: summary.n_rows)
+            self.notes += longest.notes
+            inputs, computed = summarise(replace(roles, columns=longest.columns, exact=True))
         self._inputs = [(_Reopener(item[0], s.content), *item[1:]) for item, s in zip(inputs, computed) if s]
         summaries = [summary for summary in computed if summary]
         self._describe(summaries)
         self._starts = np.cumsum([0, *(summary.n_rows for summary in summaries)])
+        samples = [replace(s.sample, ids=s.sample.ids + start) for s, start in zip(summaries, self._starts)]
+        self._sample = _combine(samples, np.concatenate)
         self._batches = [
             _task(_load, *item, int(self._starts[position]), self.dtype, codes)
             for position, (item, codes) in enumerate(zip(self._inputs, self._merge_labels(summaries)))
@@ -212,16 +233,12 @@ class DaskDataset(Dataset):
             raise InputError("The Dask collection has no rows.")
         self.n_rows = sum(summary.n_rows for summary in summaries)
         self.columns = summaries[0].columns
-        if any(summary.columns != self.columns for summary in summaries):
-            raise InputError(
-                "The partitions differ in their numeric columns. Name the points with `columns`."
-            )
         self.dtype = float_type(*(summary.dtype for summary in summaries))
         self.metric, self.unit = summaries[0].metric, summaries[0].unit
         self.largest = max(summary.largest or 0.0 for summary in summaries)
         missing = {summary.has_missing for summary in summaries}
         self.has_missing = True if True in missing else None if None in missing else False
-        self.notes = [note for summary in summaries for note in summary.notes]
+        self.notes += [note for summary in summaries for note in summary.notes]
         self._fingerprint = digest([summary.fingerprint for summary in summaries])
 
     def _merge_labels(self, summaries: list[_Partition]) -> list[dict[str, np.ndarray]]:
@@ -236,6 +253,9 @@ class DaskDataset(Dataset):
             for name, counts in summary.counts.items():
                 self.label_counts[name][common[name][:-1]] += counts
         return codes
+
+    def sample(self) -> Batch:
+        return self._sample
 
     @property
     def fingerprint(self) -> str:

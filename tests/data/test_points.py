@@ -220,3 +220,12 @@ def test_a_distance_matrix_read_as_points(save):
     matrix = pd.DataFrame(np.abs(EAST[:, None] - EAST), *[[f"site {row}" for row in range(20)]] * 2)
     assert "looks like a distance matrix" in notes_of(save(matrix.to_csv()))
     assert notes_of(RANDOM.random((20, 20))) == ""
+
+
+def test_dask_partitions_agree_on_the_points_and_get_notes():
+    frame = table(lat=NORTH, lon=EAST, n=np.arange(20))
+    lazy = dd.from_pandas(frame, 1).repartition(divisions=[0, 2, 19])
+    data = open_dataset(lazy, Roles())
+    np.testing.assert_array_equal(data.take(np.arange(20)).points, np.c_[NORTH, EAST])
+    assert data.notes == open_dataset(frame, Roles()).notes
+    assert len(data.notes) == 2
