@@ -44,7 +44,7 @@ def poll() -> None:
 
 @contextmanager
 def cut_off(is_due: Callable[[], bool]) -> Iterator[None]:
-    """Let `poll` raise `CutOff` in this thread once `is_due` says so."""
+    """Let `poll` raise `CutOff` in this thread, and in the passes that it runs, once `is_due` says so."""
     token = _cutoffs.set((*_cutoffs.get(), is_due))
     try:
         yield

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from contextlib import nullcontext
+from contextvars import copy_context
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Protocol
@@ -104,7 +105,8 @@ class _Crew:
         future: Future[Any] = Future()
         self._running.add(future)
         future.add_done_callback(self._running.discard)
-        threading.Thread(target=work, name="daskcenter", daemon=True).start()
+        # The caller's context holds its cut-offs, which are meant for its tasks too.
+        threading.Thread(target=copy_context().run, args=[work], name="daskcenter", daemon=True).start()
         return future
 
     def dismiss(self) -> None:
