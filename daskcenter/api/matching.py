@@ -75,7 +75,8 @@ def read_existing(options: Options, columns: tuple[str, ...], unit: str | None, 
     if dropped := len(read) - len(existing):
         notes.append(f"Left out {plural(dropped, 'existing center')} with missing values.")
     if dataset.columns != columns and not _are_unnamed(dataset.columns):
-        notes.append(f"The existing centers were read from the columns {listed(list(dataset.columns))}.")
+        read_from = dict.fromkeys(name.partition("[")[0] for name in dataset.columns)  # a vector counts once
+        notes.append(f"The existing centers were read from {listed([*map(repr, read_from)])}.")
     return existing
 
 

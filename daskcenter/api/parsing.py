@@ -143,6 +143,8 @@ def fixed_rows(flag: str, value: Any) -> Any:
         values = np.asarray(value)
         if values.dtype == bool and values.ndim == 1:
             return values
+        if values.dtype.kind in "iu" and values.size > 2 and np.isin(values, (0, 1)).all():
+            raise InputError(f"{flag} lists only rows 0 and 1, over and over. For a mask, pass booleans.")
         value = values.tolist() if hasattr(value, "shape") else value
     return row_numbers(flag, value)
 

@@ -80,6 +80,7 @@ def test_existing_centers_are_not_rounded_to_the_type_of_the_rows():
         ({"existing": EXISTING, "method": "greedy", "start": 1}, "Leave out --start"),
         ({"existing": EXISTING[:0], "k": 0}, "admits no center"),
         ({"fixed": np.ones(3, bool)}, "mask in fixed has 3 values"),
+        ({"fixed": np.arange(14) % 2}, "For a mask, pass booleans"),
         ({"fixed": "open"}, "no column 'open'"),
         ({"fixed": np.zeros(14, bool), "k": 0}, "admits no center"),
     ],
