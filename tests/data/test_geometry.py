@@ -108,6 +108,11 @@ def test_a_geometry_as_text(sites, save, cell, metric):
     np.testing.assert_array_equal(points(open_dataset(path, Roles(metric="haversine"))), np.c_[NORTH, EAST])
 
 
+def test_lines_of_bare_geometries(sites, save):
+    data = open_dataset(save("\n".join(shapely.to_geojson(sites.geometry))), Roles())
+    np.testing.assert_array_equal(points(data), np.c_[NORTH, EAST])
+
+
 def test_web_mercator_gets_a_note(sites):
     assert "stretches distances" in open_dataset(sites.to_crs(3857), Roles()).notes[0]
 

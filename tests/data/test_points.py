@@ -113,6 +113,12 @@ def test_the_latitude_can_be_named():
         open_dataset(table(x=NORTH, y=EAST), Roles(latitude="x"))
 
 
+def test_a_vector_of_two_is_latitude_first_with_a_note():
+    frame = table(at=np.c_[EAST, NORTH].tolist(), n=OTHER)
+    assert "Read 'at[0]' as latitude" in notes_of(frame, GLOBE)
+    assert open_dataset(frame, Roles(metric="haversine", latitude="at[1]")).columns == ("at[1]", "at[0]")
+
+
 def test_two_pairs_are_refused_unless_one_cannot_be_degrees():
     trips = table(start_lat=NORTH, start_lng=EAST, end_lat=NORTH, end_lng=EAST)
     with pytest.raises(InputError, match="'start_lat,start_lng' or --columns 'end_lat,end_lng'"):

@@ -19,7 +19,7 @@ from daskcenter.errors import InputError
 PROFILE_ROWS = 2048
 
 _WEB_MERCATOR = "EPSG:3857"
-_ON_BITS = ("tanimoto", "jaccard", "hamming")
+_ON_BITS = ("tanimoto", "jaccard")
 _ON_DIRECTIONS = ("cosine", "angular")
 
 
@@ -172,8 +172,9 @@ class _Chooser:
         if len(counters) < sum(objection is None for objection in objections.values()):
             objections |= dict.fromkeys(counters, "a count of the rows")
         for objection in dict.fromkeys(filter(None, objections.values())):
-            names = listed(name for name, found in objections.items() if found == objection)
-            self.notes.append(f"Left out of the points as {objection}: {names}. --columns overrides that.")
+            names = [name for name, found in objections.items() if found == objection]
+            fix = "" if self.profiles[names[0]].kind == "other" else " --columns overrides that."
+            self.notes.append(f"Left out of the points as {objection}: {listed(names)}.{fix}")
         return tuple(name for name, objection in objections.items() if objection is None)
 
     def _pair(self, names: Sequence[str]) -> Pair | None:
@@ -213,14 +214,16 @@ class _Chooser:
             return (first, second) if first == self.latitude else (second, first)
         if pairs := places.named_pairs(columns):
             return tuple(pairs[0])
-        if pairs := places.axis_pairs(columns):
+        # A vector of two is latitude first in some programs, and longitude first in others.
+        of_vector = [Pair(first, second)] if first.endswith("[0]") else []
+        if pairs := places.axis_pairs(columns) or of_vector:
+            north, east = pairs[0]
             if geometry is None:
-                north, east = pairs[0]
                 self.notes.append(
                     f"Read {north!r} as latitude and {east!r} as longitude. "
                     f"If it is the other way round, pass --latitude {east!r}."
                 )
-            return tuple(pairs[0])
+            return north, east
         is_swapped = places.is_longitude(first) or places.is_latitude(second)
         is_straight = places.is_latitude(first) or places.is_longitude(second)
         return (second, first) if is_swapped and not is_straight else (first, second)

@@ -154,6 +154,8 @@ def _point(geometry: Any) -> _FeatureGeometry:
 def _record(row: Any, number: int, where: str) -> dict[str, Any]:
     if not isinstance(row, dict):
         return {"vector": row}
+    if row.keys() == {"type", "coordinates"}:
+        row = {"type": "Feature", "geometry": row}
     if row.get("type") != "Feature" or "geometry" not in row:
         return _flat(row)
     try:

@@ -41,6 +41,8 @@ def look_at(column: pa.Array, missing: tuple[str, ...]) -> Look:
     """Return the share of the values that are numbers, and one that is rather an ID, if there is any."""
     if arrow.is_number(column):
         return Look(1.0, code=first_code(column))
+    if arrow.is_list(column.type):
+        return Look(is_empty=pa.types.is_null(column.type.value_type))
     if not (arrow.is_text(column) or pa.types.is_null(column.type)):
         return Look()
     text = arrow.as_text(column)
