@@ -14,7 +14,7 @@ from daskcenter.api.options import READING
 from daskcenter.batch.job import Job
 from daskcenter.batch.log import Log
 from daskcenter.data.dataset import Roles
-from daskcenter.data.store.ingest import ChangedInput, Ingested, ingest
+from daskcenter.data.ingest import ChangedInput, Ingested, ingest
 from daskcenter.data.store.manifest import read_manifest
 from daskcenter.engine.archive import digest
 from daskcenter.errors import InputError

@@ -14,8 +14,8 @@ import pytest
 import zarr
 
 from daskcenter.data.dataset import Reading, Roles
+from daskcenter.data.ingest import ingest
 from daskcenter.data.opening import open_dataset
-from daskcenter.data.store.ingest import ingest
 from daskcenter.errors import InputError
 from daskcenter.files.location import Location
 

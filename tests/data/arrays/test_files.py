@@ -13,8 +13,8 @@ import scipy.sparse
 
 from daskcenter import solve
 from daskcenter.data.dataset import Roles
+from daskcenter.data.ingest import ingest
 from daskcenter.data.opening import open_dataset
-from daskcenter.data.store.ingest import ingest
 from daskcenter.errors import InputError
 
 POINTS = np.random.default_rng(0).integers(0, 256, (24, 3)).astype(np.float32)
