@@ -79,7 +79,8 @@ def _noise(array: Array) -> float:
     sample = np.abs(array.take(rows).astype(np.float64))
     sample[np.arange(len(rows)), rows] = 0
     sample = sample[np.isfinite(sample) & (sample > 0)]
-    return _NOISE_SHARE * float(np.median(sample)) if len(sample) and array.dtype.kind == "f" else 0.0
+    # At most 1, since in a table where most pairs are marked unreachable, the median is that huge mark.
+    return _NOISE_SHARE * min(float(np.median(sample)), 1.0) if len(sample) else 0.0
 
 
 def _tolerance(matrix: DistanceMatrix) -> float:

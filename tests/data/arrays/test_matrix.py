@@ -77,9 +77,8 @@ def test_rounding_errors_around_zero_are_zero(dtype):
     assert "read as 0" in matrix.notes[0]
 
 
-def test_a_small_scale_or_a_huge_entry_makes_no_diagonal_pass():
+def test_a_small_scale_or_huge_entries_make_no_diagonal_pass():
     distances = DISTANCES + np.eye(40) / 100
-    distances[0, 1] = distances[1, 0] = 1e15
-    for scale in (1, 1e-20):
+    for wrong in (distances * 1e-20, np.where(distances > 0.5, 1e15, distances)):
         with pytest.raises(InputError, match="diagonal"):
-            open_matrix(distances * scale)
+            open_matrix(wrong)
