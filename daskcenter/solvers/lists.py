@@ -75,6 +75,10 @@ class BallLists:
         """Sum, for each list, the openings of its sites that are closer than `radius`."""
         return _cover(self.balls.starts, self.sizes(radius), self.balls.members, openings)
 
+    def largest(self, radius: float, values: Array) -> Array:
+        """Return, for each list, the largest value of its sites that are closer than `radius`, or 0."""
+        return _largest(self.balls.starts, self.sizes(radius), self.balls.members, values)
+
     def unchanged_until(self, positions: Array, radius: float) -> float:
         """Return the largest radius at which the lists at `positions` are the same as at this one."""
         balls = self.balls
@@ -169,6 +173,15 @@ def _cover(starts: Array, sizes: Array, members: Array, openings: Array) -> Arra
             cover += openings[members[entry]]
         covers[i] = cover
     return covers
+
+
+@kernel
+def _largest(starts: Array, sizes: Array, members: Array, values: Array) -> Array:
+    largest = np.zeros(len(sizes))
+    for i in range(len(sizes)):
+        for entry in range(starts[i], starts[i] + sizes[i]):
+            largest[i] = max(largest[i], values[members[entry]])
+    return largest
 
 
 @kernel

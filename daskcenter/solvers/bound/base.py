@@ -17,6 +17,7 @@ Array = np.ndarray
 MOST_COVER = 1.25
 """A row that is covered more often would be covered even if the limits shrank by a fifth."""
 _COVER_BINS = 1000
+_LEAST_FLOOR = 1e-6  # of a negligible value, for sites of a group whose quota is not used up
 _NEGLIGIBLE = 1e-3  # of the witnesses' weight: a value that keeps ratios finite where nothing is collected
 
 
@@ -93,6 +94,21 @@ def thinned(weights: Array, counts: Array, parameters: WeightParameters) -> Arra
     least = np.minimum(parameters.thin * np.average(masses, weights=masses) / counts, 1)
     drawn = np.diff(np.floor(np.cumsum(np.minimum(weights / least, 1))), prepend=0) > 0
     return np.where(weights < least, np.round(least, parameters.digits) * drawn, weights)
+
+
+def repaired(weights: Array, ratios: Array, parameters: WeightParameters) -> Array:
+    """Divide each weight by the largest of the ratios of value to floor in its ball.
+
+    No site then beats its floor. A site that does would otherwise count once for each of its many
+    neighbours, though it concerns only the few witnesses around it.
+    """
+    weights = np.minimum(weights / np.maximum(ratios, TINY), 1)
+    return np.round(weights / max(weights.max(), TINY), parameters.digits)
+
+
+def ratios_of(values: Array, floors: Array, total: float) -> Array:
+    """Return each site's value over what it takes to matter."""
+    return values / np.maximum(floors, _LEAST_FLOOR * negligible(total))
 
 
 def negligible(total: float) -> float:

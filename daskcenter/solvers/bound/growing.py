@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from daskcenter.constraints.base import Limit
-from daskcenter.selecting import TINY, first_of_each, leaders
+from daskcenter.selecting import TINY, first_of_each, largest_of_each, leaders
 from daskcenter.solvers.bound import base
 from daskcenter.solvers.bound.base import MOST_COVER, CoveringLP, Duals, Factors, Request
 from daskcenter.solvers.bound.parameters import BoundParameters
@@ -98,6 +98,8 @@ class GrowingLP(CoveringLP):
         mean, limits, is_full = self._solve(request)
         weights = self._smoothed(mean.weights, counts, request.precision)
         priced = self._price(base.thinned(weights, counts, self._all.weights), mean.openings, request)
+        if len(self.support) >= parameters.repair_from and not priced.factors.duals:
+            weights, priced = self._repair(weights, priced, mean.openings, request)
         proven, load = priced.factors.proven, base.largest_load(limits, mean.openings)
         self._weights[:], self._weights[model.rows] = 0, weights
         gain = proven / max(self._last.proven, TINY) - 1
@@ -164,6 +166,28 @@ class GrowingLP(CoveringLP):
         fresh = 1 - self._smoothing
         weights = fresh * weights / weights.max() + self._smoothing * self._weights[self._model.rows]
         return base.without_light(weights, counts, fresh / precision, self._all.weights)
+
+    def _repair(
+        self, weights: Array, priced: Priced, openings: Array, request: Request
+    ) -> tuple[Array, Priced]:
+        """Return repaired weights and what they prove, if that is more. The ratios stay those of the LP."""
+        space, rows, sites = (
+            self._cover.space,
+            self._model.rows[weights > 0],
+            np.flatnonzero(priced.ratios > 1),
+        )
+        radii, index = self._witnessing.radii(request.radius)[rows], space.index_sites(sites)
+        worst, step = np.ones(len(rows)), max(self._resources.entries // max(len(sites), 1), 1)
+        for part in (slice(start, start + step) for start in range(0, len(rows), step)):
+            balls = index.within(space.row_points[rows[part]], radii[part])
+            found = largest_of_each(balls.targets(), priced.ratios[sites][balls.members], len(radii[part]))
+            worst[part] = np.maximum(found, 1)
+        repaired = np.zeros(len(weights))
+        repaired[weights > 0] = base.repaired(weights[weights > 0], worst, self._all.weights)
+        again = self._price(repaired, openings, request)
+        if again.factors.proven > priced.factors.proven:
+            return repaired, replace(again, ratios=priced.ratios)
+        return weights, priced
 
     def _price(self, weights: Array, openings: Array, request: Request) -> Priced:
         priced = price(

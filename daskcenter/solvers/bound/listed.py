@@ -98,22 +98,46 @@ class ListedLP(CoveringLP):
         return replace(self.check(request), possible=possible / (1 + request.margin))
 
     def check(self, request: Request) -> Factors:
-        cover, lists, radius, parameters = self._cover, self._lists, request.radius, self._weight_parameters
-        able, counts = self._able(radius) * 1.0, self._counts[lists.rows]
+        cover, lists, parameters = self._cover, self._lists, self._weight_parameters
+        able, counts = self._able(request.radius) * 1.0, self._counts[lists.rows]
         weights = self._mean.weights * able
         weights = base.thinned(weights if weights @ counts > cover.allowance else able, counts, parameters)
-        masses, total = weights * counts, float(weights @ counts)
-        values = lists.collected(radius, masses, len(cover.sites))
+        best, values = self._price(weights, request)
+        masses, openings = weights * counts, self._mean.openings
+        shrunk = masses @ lists.covered(parameters.probe * request.radius, openings)
+        slope = base.slope_of(values @ openings, shrunk, masses.sum(), parameters)
+        for _ in range(self._parameters.repairs if weights.any() and openings.any() else 0):
+            ratios = base.ratios_of(values, self._floors(values), weights @ counts)
+            weights = base.repaired(weights, lists.largest(request.radius, ratios), parameters)
+            factors, values = self._price(weights, request)
+            best = max(best, factors, key=lambda factors: (factors.duals is not None, factors.proven))
+        return replace(best, slope=slope)
+
+    def _price(self, weights: Array, request: Request) -> tuple[Factors, Array]:
+        """Return what these weights prove, and each site's value."""
+        cover, lists, counts = self._cover, self._lists, self._counts[self._lists.rows]
+        values, total = (
+            lists.collected(request.radius, weights * counts, len(cover.sites)),
+            float(weights @ counts),
+        )
         best = cover.constraint.pick(cover.sites, values)
         most = cover.constraint.most_value(cover.sites[best], values[best]) * (1 + request.margin)
         duals, kept = None, np.flatnonzero(weights)
         if outweighs(total, most, cover.allowance):
             kept = kept[np.argsort(lists.rows[kept])]
-            proven = min(lists.unchanged_until(kept, radius), float(self._to_free[lists.rows[kept]].min()))
-            duals = Duals(proven, lists.rows[kept], weights[kept], counts[kept], np.zeros(len(kept)), best)
-        shrunk = masses @ lists.covered(parameters.probe * radius, self._mean.openings)
-        slope = base.slope_of(values @ self._mean.openings, shrunk, total, parameters)
-        return Factors((total - cover.allowance) / max(most, base.negligible(total)), math.inf, slope, duals)
+            rows = lists.rows[kept]
+            proven = min(lists.unchanged_until(kept, request.radius), float(self._to_free[rows].min()))
+            duals = Duals(proven, rows, weights[kept], counts[kept], np.zeros(len(kept)), best)
+        return Factors(
+            (total - cover.allowance) / max(most, base.negligible(total)), math.inf, 0.0, duals
+        ), values
+
+    def _floors(self, values: Array) -> Array:
+        """Return the value that each site must beat to matter beside those that the LP opens."""
+        sites, constraint = self._cover.sites, self._cover.constraint
+        opened = np.flatnonzero((self._mean.openings > self._parameters.opened) & ~self._free)
+        best = opened[constraint.pick(sites[opened], values[opened])]
+        return constraint.floors(sites[best], values[best], sites)
 
     def _take(self, lists: BallLists) -> None:
         added, self._lists = (0, len(lists) - len(self._lists)), lists
@@ -150,9 +174,7 @@ class ListedLP(CoveringLP):
         wanted = (values > 0) & ~self._free
         if mean.openings.any():
             known = lists.collected(radius, mean.weights * self._counts[lists.rows], len(cover.sites))
-            opened = np.flatnonzero((mean.openings > parameters.opened) & ~self._free)
-            best = opened[cover.constraint.pick(cover.sites[opened], known[opened])]
-            floors = cover.constraint.floors(cover.sites[best], known[best], cover.sites)
+            floors = self._floors(known)
             uncovered = lists.collected(
                 radius, _spread(covers[rows] < 1 / parameters.slack_cover, rows, len(lists)), len(values)
             )

@@ -118,6 +118,8 @@ class GrowingParameters:
     least_work: float = 2e7
     least_steps: int = 200
     most_steps: int = 600
+    # Weights that fail are repaired once the LP opens so many sites. With fewer, a repair is not local.
+    repair_from: int = 256
     # Pricing begins with a sample of the sites worth this much work, which may show that the weights fail.
     sample_work: float = 1e8
 
@@ -134,6 +136,8 @@ class ListedLPParameters:
     # center, sit an epoch out. Every epoch checks them all.
     slack_cover: float = 1.5
     slack_value: float = 0.7
+    # Each repair lowers the weights around sites that collect too much, and raises those that have slack.
+    repairs: int = 3
     # Start values for a row or site that joins.
     new_weight: float = 0.03
     new_opening: float = 0.002

@@ -9,13 +9,12 @@ import numpy as np
 
 from daskcenter.certificate.claim import outweighs
 from daskcenter.metrics.base import TIE
-from daskcenter.solvers.bound.base import Duals, Factors, Request, negligible, slope_of
+from daskcenter.solvers.bound.base import Duals, Factors, Request, negligible, ratios_of, slope_of
 from daskcenter.solvers.bound.parameters import BoundParameters
 from daskcenter.solvers.bound.restricted import Restricted
 from daskcenter.solvers.cover import Cover
 
 Array = np.ndarray
-_LEAST_FLOOR = 1e-6  # of a negligible value, for sites of a group whose quota is not used up
 
 
 @dataclass(frozen=True)
@@ -84,5 +83,4 @@ def price(
         duals = Duals(request.radius, rows, weights, counts, witnessing.reach[rows], best)
     proven = (total - cover.allowance) / max(most, negligible(total))
     slope = slope_of(known @ openings, shrunk @ openings, total, parameters.weights)
-    ratios = values / np.maximum(floors, _LEAST_FLOOR * negligible(total))
-    return Priced(Factors(proven, math.inf, slope, duals), ratios, work)
+    return Priced(Factors(proven, math.inf, slope, duals), ratios_of(values, floors, total), work)

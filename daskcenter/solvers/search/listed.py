@@ -123,7 +123,8 @@ class ListedSearch(Search):
         return self._cover.distances.spread(rows, count)
 
     def _list(self, rows: np.ndarray) -> None:
-        """This is not counted as work: it ends by itself, and it keeps all threads busy."""
+        """This counts as little work, since it ends by itself and keeps all threads busy."""
+        self.work += self._parameters.least_work
         cover, longest = self._cover, self._parameters.longest
         rows = rows[cover.masses[rows] > 0]
         self.lists = self.lists.extended(rows, self.best.radius, longest, cover.distances, self._resources)
