@@ -23,6 +23,7 @@ RECORDS: dict[str, str | None] = {
     "census": "daskcenter.engine.survey:Census",
     "moments": "daskcenter.engine.survey:Moments",
     "findings": "daskcenter.methods.certified.held:Findings",
+    "far-rows": "daskcenter.methods.greedy.pools:FarRows",
     "tail": "daskcenter.methods.radius:Tail",
     "prices": "daskcenter.certificate.pricing:Prices",
     "round": "daskcenter.methods.run:Round",

@@ -13,7 +13,7 @@ import numpy as np
 
 from daskcenter.clock import poll
 from daskcenter.errors import InputError
-from daskcenter.metrics.frontier import Frontier, LazyFrontier, Spread
+from daskcenter.metrics.frontier import Centers, Frontier, LazyFrontier, Spread, grown
 from daskcenter.metrics.pairs import NearestLists, Neighbours, Pairs, add_masses
 from daskcenter.metrics.tuning import TUNING, Tuning
 
@@ -180,7 +180,7 @@ class Index:
 
     def frontier(self, keys: Array, spread: Spread = map) -> Frontier:
         """Begin a traversal from these keys, which it may overwrite."""
-        return LazyFrontier(self, keys, spread)
+        return LazyFrontier(_TiledCenters(self), keys, self.tuning, spread)
 
     def prepared(self, targets: Array) -> tuple[Array, ...]:
         """Return the targets as `improve` takes them: arrays with one row a target."""
@@ -219,6 +219,35 @@ class Index:
             if name not in self._parts:
                 self._parts[name] = build()
             return self._parts[name]
+
+
+class _TiledCenters(Centers):
+    """Shows points a tile of centers at a time, through `Index.improve`."""
+
+    def __init__(self, index: Index) -> None:
+        self._index, self._prepared, self._count = index, index.prepared(index.points[:0]), 0
+
+    def extend(self, picks: Array) -> None:
+        done, self._count = self._count, self._count + len(picks)
+        self._prepared = tuple(grown(part, self._count) for part in self._prepared)
+        for part, new in zip(self._prepared, self._index.prepared(self._index.points[picks])):
+            part[done : self._count] = new
+
+    def show(self, points: Array, floor: float, seen: Array, keys: Array, owners: Array) -> None:
+        step, count = self._index.tuning.catch_up_centers, self._count
+        while len(points):
+            poll()
+            start = int(seen[points[0]])
+            stop = count if count - start < step + step // 2 else start + step  # no sliver at the end
+            behind = points[: seen[points].searchsorted(stop)]
+            self._index.improve(
+                behind, tuple(part[start:stop] for part in self._prepared), start, keys, owners
+            )
+            seen[behind] = stop
+            points = points[(keys[points] >= floor) & (seen[points] < count)]
+
+    def keys_from(self, point: int, points: Array) -> Array:
+        return self._index.keys_from(point, points)
 
 
 def slices(count: int, step: int) -> Iterator[slice]:

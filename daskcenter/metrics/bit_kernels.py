@@ -27,6 +27,12 @@ _GROUP_BITS, _COUNTER_BITS = 4, 8
 _GROUP = 1 << _GROUP_BITS
 # Far more than the rounding of a threshold, and far less than one bit.
 _SLACK = 1e-6
+OPENING = 32
+"""The targets that a point meets word by word, so that it comes to the sliced ones with a useful limit."""
+SIZE_COLUMNS = 256
+"""The sizes that an unsorted tile tells apart. Larger rows only let more pairs through to be measured."""
+# Fewer centers than this are measured in less time than it takes to list a probe's columns.
+_FEW_LANES = 16
 
 
 @intrinsic
@@ -111,11 +117,18 @@ def sizes_of(words: Array) -> Array:
 
 
 @kernel
-def paired(a: Array, a_sizes: Array, a_rows: Array, b: Array, b_sizes: Array, b_rows: Array) -> Array:
-    distances = np.empty(len(a_rows))
-    for pair in range(len(a_rows)):
-        i, t = a_rows[pair], b_rows[pair]
-        distances[pair] = _distance(_common(a, i, b, t), a_sizes[i] + b_sizes[t])
+def paired(a: Array, a_sizes: Array, b: Array, b_sizes: Array) -> Array:
+    distances = np.empty(len(a))
+    for i in range(len(a)):
+        distances[i] = _distance(_common(a, i, b, i), a_sizes[i] + b_sizes[i])
+    return distances
+
+
+@kernel
+def distances_from(words: Array, sizes: Array, row: int, rows: Array) -> Array:
+    distances = np.empty(len(rows))
+    for place, i in enumerate(rows):
+        distances[place] = _distance(_common(words, i, words, row), sizes[i] + sizes[row])
     return distances
 
 
@@ -168,9 +181,9 @@ def claim(
 
 
 @kernel
-def empty_tiles(count: int, n_words: int) -> Array:
-    """numba aligns arrays for vectors, which NumPy does not. The last column stays empty, for padding."""
-    return np.zeros(((count + LANES - 1) // LANES, 64 * n_words + 1, _LANE_WORDS), np.uint64)
+def empty_tiles(count: int, n_words: int, extra: int) -> Array:
+    """The bits' columns, an empty one for padding, and `extra` more. numba aligns them; NumPy would not."""
+    return np.zeros(((count + LANES - 1) // LANES, 64 * n_words + 1 + extra, _LANE_WORDS), np.uint64)
 
 
 @kernel
@@ -185,19 +198,28 @@ def slice_rows(words: Array, start: int, stop: int, sliced: Array) -> None:
 
 
 @kernel
+def _list_columns(words: Array, i: int, columns: Array, place: int) -> int:
+    """Write row i's set columns from `place` on, padded to whole groups. Return where they end."""
+    for w in range(words.shape[1]):
+        word = words[i, w]
+        while word:
+            columns[np.uint64(place)] = 64 * w + np.int64(trailing_zeros(word))
+            place, word = place + 1, word & (word - np.uint64(1))
+    while place % _GROUP:
+        columns[place] = 64 * words.shape[1]
+        place += 1
+    return place
+
+
+@kernel
 def set_columns(words: Array, sizes: Array) -> tuple[Array, Array]:
-    """List each probe's set columns, padded to whole groups. Return where the lists start, and the lists."""
-    starts = np.zeros(len(words) + 1, np.int64)
+    """Return where each probe's list of columns starts, and the lists."""
+    starts, columns = (
+        np.zeros(len(words) + 1, np.int64),
+        np.empty(sizes.sum() + _GROUP * len(words), np.uint32),
+    )
     for i in range(len(words)):
-        starts[i + 1] = starts[i] + (sizes[i] + _GROUP - 1) // _GROUP * _GROUP
-    columns = np.full(starts[-1], 64 * words.shape[1], np.uint32)
-    for i in range(len(words)):
-        place = starts[i]
-        for w in range(words.shape[1]):
-            word = words[i, w]
-            while word:
-                columns[place] = 64 * w + np.int64(trailing_zeros(word))
-                place, word = place + 1, word & (word - np.uint64(1))
+        starts[i + 1] = _list_columns(words, i, columns, starts[i])
     return starts, columns
 
 
@@ -205,6 +227,90 @@ def set_columns(words: Array, sizes: Array) -> tuple[Array, Array]:
 def _needed(limit: float, size: int, smallest: int) -> int:
     """Two rows of sizes a and b within d of each other share at least (a + b)(1 - d) / (2 - d) bits."""
     return np.int64((size + smallest) * (1 - limit) / (2 - limit) + (1 - _SLACK)) if limit < 1 else 0
+
+
+@kernel
+def _sharing(sliced: Array, tile: int, columns: Array, start: int, stop: int, needed: int, out: Array) -> int:
+    """List the lanes of a tile that may have `needed` of these columns set, and return their number."""
+    lanes, found = _overflowing(sliced, tile, columns, start, stop, max(0, (1 << _COUNTER_BITS) - needed)), 0
+    for w in range(_LANE_WORDS):
+        word = lanes[w] if needed else ~np.uint64(0)
+        while word:
+            out[found] = 64 * w + np.int64(trailing_zeros(word))
+            found, word = found + 1, word & (word - np.uint64(1))
+    return found
+
+
+@kernel
+def slice_sizes(sizes: Array, start: int, stop: int, sliced: Array) -> None:
+    """Fill a tile's last `SIZE_COLUMNS` columns. The s-th of them marks the rows with fewer than s bits."""
+    for i in range(start, stop):
+        for column in range(sliced.shape[1] - SIZE_COLUMNS + sizes[i], sliced.shape[1]):
+            sliced[i // LANES, column, i % LANES // 64] |= np.uint64(1) << np.uint64(i % 64)
+
+
+@kernel
+def _list_handicaps(
+    limit: float, size: int, smallest: int, largest: int, empty: int, columns: Array
+) -> tuple[int, int]:
+    """Let one count serve rows of all sizes. Return where the probe's columns now end, and that count.
+
+    At each size from which one more common bit is needed, the count rises, and smaller rows get a bit free.
+    """
+    place, needed = size, _needed(limit, size, smallest)
+    sizes_a_bit = (2 - limit) / (1 - limit) if limit < 1 else np.inf
+    for _ in range(SIZE_COLUMNS):
+        step = (needed + 2 * _SLACK) * sizes_a_bit - size + 1
+        if step > largest:
+            break
+        columns[place] = empty + np.int64(step)
+        place, needed = place + 1, needed + 1
+    while place % _GROUP:
+        columns[place] = empty
+        place += 1
+    return place, needed
+
+
+@kernel
+def catch_up(
+    tiles: tuple[Array, ...],
+    count: int,
+    words: Array,
+    sizes: Array,
+    rows: Array,
+    floor: float,
+    seen: Array,
+    keys: Array,
+    owners: Array,
+) -> None:
+    """Show `rows` the first `count` centers, which are sliced in the order picked. See `Centers.show`."""
+    (sliced, centers, center_sizes), empty = tiles, 64 * words.shape[1]
+    columns, lanes = np.empty(empty + SIZE_COLUMNS + 2 * _GROUP, np.uint32), np.empty(LANES, np.int64)
+    smallest, largest = center_sizes[:count].min(), min(center_sizes[:count].max(), SIZE_COLUMNS)
+    for row in rows:
+        size, key, done = sizes[row], keys[row], np.int64(seen[row])
+        while done < count and key >= floor and (done < OPENING or count - done < _FEW_LANES):
+            distance = _distance(_common(words, row, centers, done), size + center_sizes[done])
+            if distance < key:
+                key, owners[row] = distance, done
+            done += 1
+        listed_for, stop, needed = -1.0, 0, 0
+        while done < count and key >= floor:
+            if key != listed_for:
+                if listed_for < 0:
+                    _list_columns(words, row, columns, np.int64(0))
+                stop, needed = _list_handicaps(key, size, smallest, largest, empty, columns)
+                listed_for = key
+            tile = done // LANES
+            end = min((tile + 1) * LANES, count)
+            for f in range(_sharing(sliced, tile, columns, np.int64(0), stop, needed, lanes)):
+                t = tile * LANES + lanes[f]
+                if done <= t < end:
+                    distance = _distance(_common(words, row, centers, t), size + center_sizes[t])
+                    if distance < key:
+                        key, owners[row] = distance, t
+            done = end
+        keys[row], seen[row] = key, done
 
 
 @kernel
@@ -223,7 +329,7 @@ def scan(
     Given `nearest`, lower the limits instead, and note there the first row that is at the limit.
     """
     (sliced, words, sizes, order), (probe_words, probe_sizes, starts, columns) = tiles, probes
-    (owners, members, keys), count, full = out, 0, ~np.uint64(0)
+    (owners, members, keys), count = out, 0
     lanes_found = np.empty(LANES, np.int64)
     for tile in range(start, stop):
         if not len(nearest) and count + len(limits) * LANES > len(keys):
@@ -234,13 +340,7 @@ def scan(
             needed = _needed(limits[t], size, sizes[first])
             if needed > min(size, sizes[last]):
                 continue
-            base = max(0, (1 << _COUNTER_BITS) - needed)
-            lanes, found = _overflowing(sliced, tile, columns, starts[t], starts[t + 1], base), 0
-            for w in range(_LANE_WORDS):
-                word = lanes[w] if needed else full
-                while word:
-                    lanes_found[found] = 64 * w + np.int64(trailing_zeros(word))
-                    found, word = found + 1, word & (word - np.uint64(1))
+            found = _sharing(sliced, tile, columns, starts[t], starts[t + 1], needed, lanes_found)
             for f in range(min(found, last + 1 - first)):
                 i = first + lanes_found[f]
                 key = _distance(_common(words, i, probe_words, t), sizes[i] + size)

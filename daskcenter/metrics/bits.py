@@ -12,16 +12,16 @@ from daskcenter.compiled import frozen
 from daskcenter.errors import InputError
 from daskcenter.metrics import bit_kernels
 from daskcenter.metrics.base import Hits, Index, Metric, empty_hits, slices
-from daskcenter.metrics.bit_kernels import LANES
-from daskcenter.metrics.frontier import Spread
+from daskcenter.metrics.bit_kernels import LANES, OPENING, SIZE_COLUMNS
+from daskcenter.metrics.frontier import Centers, Frontier, LazyFrontier, Spread, grown
 from daskcenter.metrics.tuning import TUNING, Tuning
 
 Array = np.ndarray
 
 # The kernels take four words at a time.
 _ROW_BYTES = 32
-# The targets that every point meets word by word, so that it comes to the sliced ones with a useful limit.
-_OPENING_TARGETS = 32
+# Bits are so quick to compare that a task needs this many times more points to be worth handing to a thread.
+_TASK_FACTOR = 4
 
 
 @dataclass(frozen=True)
@@ -83,8 +83,7 @@ class Tanimoto(Metric):
         return distances
 
     def paired(self, a: Array, b: Array) -> Array:
-        rows = np.arange(len(a))
-        return bit_kernels.paired(*self.counted(a), rows, *self.counted(b), rows)
+        return bit_kernels.paired(*self.counted(a), *self.counted(b))
 
     def index(self, points: Array, tuning: Tuning = TUNING) -> Index:
         return _BitIndex(self, points, tuning) if len(points) else Index(self, points, tuning)
@@ -104,13 +103,14 @@ class _BitIndex(Index):
     ) -> None:
         bit_kernels.claim(*self._own, rows, frozen(targets[0].T), targets[1], first, keys, owners)
 
-    def keys_from(self, row: int, rows: Array) -> Array:
-        return bit_kernels.paired(*self._own, rows, *self._own, np.full(len(rows), row))
+    def frontier(self, keys: Array, spread: Spread = map) -> Frontier:
+        tuning = replace(self.tuning, catch_up_points=_TASK_FACTOR * self.tuning.catch_up_points)
+        return LazyFrontier(_SlicedCenters(*self._own, self.tuning), keys, tuning, spread)
 
     def nearest_keys(self, targets: Array, spread: Spread = map) -> tuple[Array, Array]:
         if len(targets) < self.tuning.sliced_targets:
             return super().nearest_keys(targets, spread)
-        keys, owners = super().nearest_keys(targets[:_OPENING_TARGETS], spread)
+        keys, owners = super().nearest_keys(targets[:OPENING], spread)
         tiles = self._sliced(*self._counted(targets))
 
         def measure(rows: slice) -> None:
@@ -141,10 +141,35 @@ class _BitIndex(Index):
     def _sliced(self, words: Array, sizes: Array) -> tuple[Array, ...]:
         """Sort rows by size, so that those of a tile need about as many common bits, and slice them."""
         order = np.argsort(sizes, kind="stable")
-        words, sliced = frozen(words[order]), bit_kernels.empty_tiles(*words.shape)
+        words, sliced = frozen(words[order]), bit_kernels.empty_tiles(*words.shape, 0)
         for rows in slices(len(words), max(1, self.tuning.call_work // sliced.shape[1])):
             bit_kernels.slice_rows(words, rows.start, rows.stop, sliced)
         return sliced, words, sizes[order], order
+
+
+class _SlicedCenters(Centers):
+    def __init__(self, words: Array, sizes: Array, tuning: Tuning) -> None:
+        self._own, self._work, self._count = (words, sizes), tuning.call_work, 0
+        self._words, self._sizes = np.array(words[:0]), sizes[:0]
+        self._sliced = bit_kernels.empty_tiles(0, words.shape[1], SIZE_COLUMNS)
+
+    def extend(self, picks: Array) -> None:
+        done, count = self._count, self._count + len(picks)
+        self._words, self._sizes = grown(self._words, count), grown(self._sizes, count)
+        self._words[done:count], self._sizes[done:count] = (part[picks] for part in self._own)
+        if count > len(self._sliced) * LANES:
+            self._sliced, done = bit_kernels.empty_tiles(*self._words.shape, SIZE_COLUMNS), 0
+        bit_kernels.slice_rows(frozen(self._words), done, count, self._sliced)
+        bit_kernels.slice_sizes(self._sizes, done, count, self._sliced)
+        self._count = count
+
+    def show(self, points: Array, floor: float, seen: Array, keys: Array, owners: Array) -> None:
+        tiles = self._sliced, self._words, self._sizes
+        for some in slices(len(points), max(1, self._work // (self._count * self._words.shape[1]))):
+            bit_kernels.catch_up(tiles, self._count, *self._own, points[some], floor, seen, keys, owners)
+
+    def keys_from(self, point: int, points: Array) -> Array:
+        return bit_kernels.distances_from(*self._own, point, points)
 
 
 def _probes(words: Array, sizes: Array) -> tuple[Array, ...]:

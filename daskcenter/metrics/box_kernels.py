@@ -88,6 +88,18 @@ def _box_key(boxes: Array, b: int, targets: Array, t: int, norm: int, far: bool)
 
 
 @kernel
+def _near_keys(corners: Array, targets: Array, t: int, norm: int, near: Array) -> None:
+    """Write the least keys from target t to many boxes, whose corners come column-major."""
+    near[:] = 0.0
+    for j in range(len(targets)):
+        x = targets[j, t]
+        for b in range(len(near)):
+            below, above = corners[0, j, b] - x, x - corners[1, j, b]
+            outside = below if below > above else above
+            near[b] = _add(near[b], outside if outside > 0 else 0.0, norm)
+
+
+@kernel
 def _gather(targets: Array, chosen: Array, count: int, out: Array) -> None:
     for j in range(len(targets)):
         for t in range(count):
@@ -401,6 +413,7 @@ def traverse(
     bounds: tuple[Array, ...],
     scratch: tuple[Array, ...],
     norm: int,
+    corners: Array,
     count: int,
     last: int,
     limit: float,
@@ -421,6 +434,7 @@ def traverse(
         tile_most.view(np.float64),
         branch_most.view(np.float64),
     )
+    near = np.empty(len(branches))
     while work >= 0:
         pick, forced = forced, -1
         while pick < 0:
@@ -451,9 +465,11 @@ def traverse(
         picks[count], gaps[count] = pick, best[pick]
         for j in range(len(columns)):
             chosen[j, count] = columns[j, pick]
+        _near_keys(corners, chosen, count, norm, near)
         for b in range(len(branches)):
-            queues[b, lengths[b]] = count
-            lengths[b] += _box_key(branches, b, chosen, count, norm, _NEAR) < branch_keys[b]
+            if near[b] < branch_keys[b]:
+                queues[b, lengths[b]] = count
+                lengths[b] += 1
         count, work = count + 1, work - len(branches) * len(columns)
     return count, -1
 

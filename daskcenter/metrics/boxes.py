@@ -11,7 +11,7 @@ from daskcenter.clock import poll
 from daskcenter.compiled import frozen
 from daskcenter.metrics import box_kernels
 from daskcenter.metrics.base import Hits, Index, Metric, empty_hits, slices
-from daskcenter.metrics.frontier import Frontier, Spread
+from daskcenter.metrics.frontier import Frontier, Spread, grown
 from daskcenter.metrics.kdsort import TILE, Tiles, tile
 from daskcenter.metrics.pairs import Pairs
 from daskcenter.metrics.tuning import Tuning
@@ -120,6 +120,7 @@ class _BoxFrontier(Frontier):
         self._seen, self._boxed = np.zeros((2, n_tiles), np.int64)
         self._bounds = (*np.empty((2, n_tiles), np.int64), *np.empty((3, n_branches), np.int64))
         self._struck: list[tuple[Array, Array]] = []  # positions, and the keys that they had
+        self._corners = np.ascontiguousarray(tiles.branches.transpose(1, 2, 0))
         self._make_room(1)
         box_kernels.rank(tiles.arrays(), self._bounds, self._keys, np.arange(n_tiles))
 
@@ -165,7 +166,13 @@ class _BoxFrontier(Frontier):
     def _traverse(self, most: int, limit: float, forced: int) -> int:
         poll()
         self.count, position = box_kernels.traverse(
-            *self._arrays(), self.count, self.count + most, float(limit), forced, self._tuning.call_work
+            *self._arrays(),
+            self._corners,
+            self.count,
+            self.count + most,
+            float(limit),
+            forced,
+            self._tuning.call_work,
         )
         return position
 
@@ -175,21 +182,8 @@ class _BoxFrontier(Frontier):
         return self._tiles.arrays(), state, self._bounds, self._scratch, self._norm
 
     def _make_room(self, more: int) -> None:
+        self._queues = grown(self._queues, self._lengths.max() + more, axis=1)
         if (size := self.count + more) > len(self._picks):
-            self._chosen, self._picks, self._gaps = (
-                _widened(part, 2 * size) for part in (self._chosen, self._picks, self._gaps)
-            )
-            self._scratch = (
-                np.empty(2 * size),
-                np.empty(2 * size),
-                np.empty(TILE),
-                np.empty_like(self._chosen),
-            )
-        if (size := self._lengths.max() + more) > self._queues.shape[1]:
-            self._queues = _widened(self._queues, 2 * size)
-
-
-def _widened(array: Array, size: int) -> Array:
-    wider = np.empty((*array.shape[:-1], size), array.dtype)
-    wider[..., : array.shape[-1]] = array
-    return wider
+            self._picks, self._gaps = grown(self._picks, size), grown(self._gaps, size)
+            self._chosen, size = grown(self._chosen, size, axis=1), len(self._picks)
+            self._scratch = np.empty(size), np.empty(size), np.empty(TILE), np.empty_like(self._chosen)

@@ -5,11 +5,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from daskcenter.clock import poll
+from daskcenter.compiled import kernel
 from daskcenter.metrics.tuning import Tuning
 
 Array = np.ndarray
@@ -54,19 +54,23 @@ class Frontier(ABC):
         """
 
 
-class Measuring(Protocol):
-    """What a lazy traversal needs of an index."""
+class Centers(ABC):
+    """The picks of a lazy traversal, in the form in which an index measures its points against them."""
 
-    points: Array
-    tuning: Tuning
+    @abstractmethod
+    def extend(self, picks: Array) -> None:
+        """Append these points."""
 
-    def prepared(self, targets: Array) -> tuple[Array, ...]: ...
+    @abstractmethod
+    def show(self, points: Array, floor: float, seen: Array, keys: Array, owners: Array) -> None:
+        """Show each point the centers that it has not `seen`, until its key is below `floor`.
 
-    def improve(
-        self, rows: Array, targets: tuple[Array, ...], first: int, keys: Array, owners: Array
-    ) -> None: ...
+        `points` come by the number of centers that they have seen. Threads may show different points at once.
+        """
 
-    def keys_from(self, row: int, rows: Array) -> Array: ...
+    @abstractmethod
+    def keys_from(self, point: int, points: Array) -> Array:
+        """Return the keys that `show` would find between one point, as a center, and some others."""
 
 
 class LazyFrontier(Frontier):
@@ -77,40 +81,37 @@ class LazyFrontier(Frontier):
     beat every point outside. All keys are exact, so the order depends on no threshold and no thread.
     """
 
-    def __init__(self, index: Measuring, keys: Array, spread: Spread = map) -> None:
-        self._index, self._tuning, self._spread = index, index.tuning, spread
+    def __init__(self, centers: Centers, keys: Array, tuning: Tuning, spread: Spread = map) -> None:
+        self._centers, self._tuning, self._spread = centers, tuning, spread
         self._keys, self._owners = keys, np.full(len(keys), -1, np.int32)
         self._seen, self._open = np.zeros(len(keys), np.int32), np.ones(len(keys), bool)
-        self._picks: list[int] = []
-        self._centers, self._n_prepared = index.prepared(index.points[:0]), 0
-        self._width = 2.0 * self._tuning.shortlist  # the points above a round's threshold
+        self._unshown: list[int] = []  # the picks that `centers` lacks
+        self._width = 2.0 * tuning.shortlist  # the points above a round's threshold
         self._listed, self._listed_keys = np.empty(0, np.int64), np.empty(0)
         self._bar = np.inf, 0  # the key and the number of the best point that may be outside the shortlist
 
     def farthest(self) -> tuple[int, float]:
-        while True:
-            if len(self._listed):
-                best = self._listed_keys.argmax()
-                point, key = int(self._listed[best]), float(self._listed_keys[best])
-                if key > self._bar[0] or (key == self._bar[0] and point < self._bar[1]):
-                    return point, key
+        while not len(self._listed):
             if not self._new_round():
                 return 0, 0.0
+        best = self._listed_keys.argmax()
+        return int(self._listed[best]), float(self._listed_keys[best])
 
     def advance(self, most: int, limit: float = 0.0, first: int | None = None) -> tuple[Array, Array]:
         if first is not None:
             self._catch_up(np.array([first]), 0.0)
         point, key = self.farthest() if first is None else (first, float(self._keys[first]))
-        if key <= limit:
-            return np.empty(0, np.int64), np.empty(0)
-        self._keys[point], self._owners[point] = 0.0, self.count
-        self._picks.append(point)
-        self.count += 1
-        if len(self._listed):
-            keys = np.minimum(self._listed_keys, self._index.keys_from(point, self._listed))
-            kept = (keys >= self._bar[0]) & (self._listed != point)
-            self._listed, self._listed_keys = self._listed[kept], keys[kept]
-        return np.array([point]), np.array([key])
+        picks, gaps, listed, keys = list[int](), list[float](), self._listed, self._listed_keys
+        while key > limit and len(picks) < min(most, self._tuning.lazy_picks):
+            picks.append(point)
+            gaps.append(key)
+            to_pick = self._centers.keys_from(point, listed) if len(listed) else keys
+            size, point, key = _shorten(listed, keys, to_pick, point, *self._bar)
+            listed, keys = listed[:size], keys[:size]
+        self._keys[picks], self._owners[picks] = 0.0, self.count + np.arange(len(picks))
+        self._listed, self._listed_keys, self.count = listed, keys, self.count + len(picks)
+        self._unshown += picks
+        return np.array(picks, np.int64), np.array(gaps)
 
     def strike(self, points: Array) -> None:
         self._open[points] = False
@@ -151,36 +152,54 @@ class LazyFrontier(Frontier):
         return True
 
     def _catch_up(self, points: Array, floor: float) -> None:
-        """Show these points the centers that they have missed, while their keys are at least `floor`."""
-        points = points[(self._seen[points] < self.count) & (self._keys[points] > 0)]
-        if len(points):
-            self._prepare_centers()
-            points = points[np.argsort(self._seen[points], kind="stable")]
-            size = self._tuning.catch_up_points
-            tasks = [points[start : start + size] for start in range(0, len(points), size)]
-            list(self._spread(partial(self._show_centers, floor), tasks))
+        points = _stale(points, self._keys, self._seen, self.count)
+        if not len(points):
+            return
+        if self._unshown:
+            self._centers.extend(np.array(self._unshown))
+            self._unshown = []
+        size = self._tuning.catch_up_points
+        show = partial(self._centers.show, floor=floor, seen=self._seen, keys=self._keys, owners=self._owners)
+        list(self._spread(show, [points[start : start + size] for start in range(0, len(points), size)]))
 
-    def _show_centers(self, floor: float, points: Array) -> None:
-        """`points` come by the number of centers that they have seen, and stay in that order."""
-        seen, step = self._seen, self._tuning.catch_up_centers
-        while len(points):
-            poll()
-            start = int(seen[points[0]])
-            stop = self.count if self.count - start < 1.5 * step else start + step
-            behind = points[: np.searchsorted(seen[points], stop)]
-            centers = tuple(part[start:stop] for part in self._centers)
-            self._index.improve(behind, centers, start, self._keys, self._owners)
-            seen[behind] = stop
-            points = points[(self._keys[points] >= floor) & (seen[points] < self.count)]
 
-    def _prepare_centers(self) -> None:
-        done = self._n_prepared
-        if self.count > len(self._centers[0]):
-            room = min(2 * self.count, len(self._keys))
-            grown = tuple(np.empty((room, *part.shape[1:]), part.dtype) for part in self._centers)
-            for part, old in zip(grown, self._centers):
-                part[:done] = old[:done]
-            self._centers = grown
-        for part, new in zip(self._centers, self._index.prepared(self._index.points[self._picks[done:]])):
-            part[done : self.count] = new
-        self._n_prepared = self.count
+def grown(array: Array, size: int, axis: int = 0) -> Array:
+    """Return the array if it has room for `size` entries along the axis, or else a copy with twice that."""
+    if size <= array.shape[axis]:
+        return array
+    larger = np.empty((*array.shape[:axis], 2 * size, *array.shape[axis + 1 :]), array.dtype)
+    larger[tuple(map(slice, array.shape))] = array
+    return larger
+
+
+@kernel
+def _shorten(
+    listed: Array, keys: Array, to_pick: Array, pick: int, bar_key: float, bar_point: int
+) -> tuple[int, int, float]:
+    """Move the points that still beat the bar to the front. Return their number, the best, and its key."""
+    size, best, most = 0, 0, 0.0
+    for i in range(len(listed)):
+        point, key = listed[i], min(keys[i], to_pick[i])
+        if point != pick and (key > bar_key or (key == bar_key and point < bar_point)):
+            listed[size], keys[size] = point, key
+            size += 1
+            if key > most:
+                best, most = point, key
+    return size, best, most
+
+
+@kernel
+def _stale(points: Array, keys: Array, seen: Array, count: int) -> Array:
+    """Return those that have missed a center and are not at 0, sorted by the centers that they have seen."""
+    places = np.zeros(count + 1, np.int64)
+    for point in points:
+        if seen[point] < count and keys[point] > 0:
+            places[seen[point] + 1] += 1
+    for number in range(count):
+        places[number + 1] += places[number]
+    stale = np.empty(places[count], np.int64)
+    for point in points:
+        if seen[point] < count and keys[point] > 0:
+            stale[places[seen[point]]] = point
+            places[seen[point]] += 1
+    return stale

@@ -16,6 +16,7 @@ class Tuning:
     call_work : the coordinates that one kernel call compares before it returns to look for a signal.
     shortlist : the farthest points that a lazy traversal picks from in one round. A longer list makes
         fewer rounds, but is measured after every pick, on one thread.
+    lazy_picks : the most picks that it makes before its caller can look at the clock.
     catch_up_centers : the centers that a stale point meets at a time. With fewer it drops out sooner,
         with more it is read less often.
     catch_up_points : the stale points in one thread's task.
@@ -29,9 +30,10 @@ class Tuning:
     tile_targets: int = 512
     tile_points: int = 1024
     call_work: int = 1 << 27
-    shortlist: int = 512
+    shortlist: int = 384
+    lazy_picks: int = 32
     catch_up_centers: int = 128
-    catch_up_points: int = 512
+    catch_up_points: int = 384
     threshold_sample: int = 1 << 14
     large: int = 1 << 17
     large_leaf: int = 160

@@ -122,12 +122,12 @@ def test_out_of_time_it_returns_a_measured_prefix_that_meets_the_lower_quotas(he
         ticks = itertools.count()
 
         def remaining(self):
-            return 10 - next(self.ticks)
+            return 3 - next(self.ticks)
 
     case = grouped(np.random.default_rng(0).normal(size=(600, 20)), [0, 0, 6, 3], [50] * 4, 100, z=4)
     outcome = greedy(case.run(2, clock=Ticking(), plan=Plan(sample_rows=held)))
     assert_honest(case, outcome)
-    assert len(outcome.centers) < 25 and case.problem.constraint.shortfall(outcome.centers) is None
+    assert len(outcome.centers) < 80 and case.problem.constraint.shortfall(outcome.centers) is None
     assert (outcome.status.name, outcome.status.reason) == ("stopped", "time limit reached")
 
 

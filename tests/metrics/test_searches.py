@@ -122,10 +122,9 @@ def test_a_traversal_is_the_plain_loop_with_ties_to_the_first(kind, tuning):
 
 
 @pytest.mark.parametrize("kind", ["plane", "wide", "sparse bits", "table"])
-def test_every_search_stops_after_a_signal(kind, monkeypatch):
+def test_every_search_can_be_cut_off(kind):
     metric, points, _ = sample(kind)
     index = metric.index(points)
-    monkeypatch.setattr(clock, "_deadlines", [0.0])
     for search in (
         lambda: index.nearest(points),
         lambda: index.within(points, 1.0),
@@ -133,7 +132,7 @@ def test_every_search_stops_after_a_signal(kind, monkeypatch):
         lambda: index.neighbours(points, 1.0, 5),
         lambda: index.farthest_first(50),
     ):
-        with pytest.raises(clock.Interrupted):
+        with pytest.raises(clock.CutOff), clock.cut_off(lambda: True):
             search()
 
 

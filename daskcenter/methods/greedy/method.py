@@ -31,7 +31,7 @@ _OUTLIERS_FIRST = (
 )
 _APPROXIMATE = (
     "The rows did not fit in memory, so the order is approximate: each center was the farthest of the rows "
-    "that a pass brought back. The gaps and the radius are exact. A higher --memory-limit may hold all rows."
+    "that a pass brought back. The gaps are exact. A higher --memory-limit may hold all rows."
 )
 
 
@@ -42,7 +42,10 @@ def greedy(run: Run) -> Outcome:
         picks = _in_memory(run, spread) if fits else in_stages(run, spread)
     apart = picks.apart if picks.apart and picks.apart.radius else None
     if apart and not problem.metric.trusted:
-        _check_triangles(run, apart)
+        try:
+            _check_triangles(run, apart)
+        except Interrupted:
+            apart = None
     status = _status(run, picks, apart.radius if apart else 0.0)
     state = Round(len(picks.centers), picks.n_held, picks.radius, status.lower_bound, run.clock.elapsed())
     run.on_round(state)
@@ -54,6 +57,7 @@ def greedy(run: Run) -> Outcome:
         picks.n_points,
         [state],
         apart.certificate(problem) if apart else None,
+        picks.radius_exact,
         gaps=gaps_of(problem, picks.keys).tolist(),
         notes=[note for note, applies in ((_OUTLIERS_FIRST, problem.z), (_APPROXIMATE, not fits)) if applies],
     )
@@ -64,7 +68,10 @@ def _in_memory(run: Run, spread: Spread) -> Picks:
     rows = _joined(list(run.passes.run("reading", _alone, _together)), spread)
     traversal = Traversal(problem, rows, spread)
     start = None if run.start is None else int(np.flatnonzero(rows.ids == run.start.ids[0])[0])
-    in_time = traversal.run(run.clock, start)
+    try:
+        in_time = traversal.run(run.clock, start)
+    except Interrupted:  # it is raised only once, and the picks so far stand
+        in_time = traversal.run(run.clock)
     picked, radius, apart = rows[traversal.order], traversal.radius(), None
     spare = constraint.spare(rows) if traversal.room.credit else rows[:0]
     centers, keys = completed(problem, picked, traversal.keys, spare, in_time)

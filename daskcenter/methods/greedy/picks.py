@@ -26,6 +26,7 @@ class Picks:
     n_points: int
     n_held: int
     in_time: bool
+    radius_exact: bool = True
 
 
 def completed(
