@@ -19,7 +19,7 @@ from daskcenter.metrics.frontier import Spread
 from daskcenter.metrics.tuning import TUNING, Tuning
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
-from daskcenter.selecting import leaders
+from daskcenter.selecting import leaders, radius_beyond
 
 Array = np.ndarray
 
@@ -108,19 +108,12 @@ class Traversal:
         position, key = frontier.farthest()
         floor, count = key, int(min(self.problem.z, len(weights))) + 1
         if key and weights[position] <= self.problem.allowance:
-            while (key := self._key_beyond_outliers(keys := frontier.settle(floor)[0])) < floor:
+            while (
+                key := radius_beyond(keys := frontier.settle(floor)[0], weights, self.problem.allowance)
+            ) < floor:
                 count *= _WIDENING
                 floor = min(key, keys[leaders(keys, count)[-1]])
         return float(gaps_of(self.problem, np.array([key]))[0])
-
-    def _key_beyond_outliers(self, keys: Array) -> float:
-        count = int(min(self.problem.z, len(keys))) + 1
-        while True:
-            top = leaders(keys, count)
-            over = np.searchsorted(np.cumsum(self.rows.weights[top]), self.problem.allowance, side="right")
-            if over < len(top) or len(top) == len(keys):
-                return float(keys[top[over]]) if over < len(top) else 0.0
-            count *= _WIDENING
 
     def _renewed(self) -> int:
         self._strike(self.room.renew())

@@ -128,6 +128,10 @@ def projected_memory(plan: Plan, shape: Shape) -> int:
     waiting, entries = _waiting(blocks) * min(block, plan.max_tau) * (CELL + CELL_PER_VALUE * width), 0
     if shape.coresets:
         waiting = shape.coresets * min(n, plan.max_tau) * (CELL + CELL_PER_VALUE * width)
+    elif shape.method == "greedy" and n > plan.sample_rows:
+        # A block returns a pool, the best feasible set and a spare one. A merge joins its parts into a copy.
+        pool = min(plan.sample_rows, max(plan.max_tau, 2 * shape.centers)) + 2 * shape.centers
+        waiting = (_waiting(blocks) + min(blocks, FAN_IN)) * min(block, pool) * (HELD_ROW + shape.point_bytes)
     elif shape.method in HELD_COPIES:
         returned = min(block, max(int(SUMMARY_SHARE * block), LEAST_SUMMARY)) if n > plan.sample_rows else 0
         waiting = _waiting(blocks) * returned * (HELD_ROW + shape.point_bytes)

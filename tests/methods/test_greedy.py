@@ -9,7 +9,7 @@ import pytest
 from daskcenter.clock import Clock
 from daskcenter.constraints.quotas import Quotas
 from daskcenter.coreset.traversal import Traversal, on_threads
-from daskcenter.engine.plan import Plan
+from daskcenter.engine.plan import SMALLEST, Plan
 from daskcenter.errors import InputError
 from daskcenter.methods.greedy import greedy
 from daskcenter.metrics.tuning import Tuning
@@ -142,10 +142,19 @@ def test_beyond_memory_the_radius_is_close_in_five_passes(shape):
         ),
     }[shape]()
     case = at_most(points, 400)
-    exact, run = greedy(case.run(5)), case.run(5, plan=Plan(sample_rows=2000))
+    exact, run = greedy(case.run(5)), case.run(5, plan=Plan(sample_rows=SMALLEST["sample_rows"]))
     staged = greedy(run)
     assert staged.radius <= 1.02 * exact.radius and len(staged.centers) == 400 and run.passes.count == 5
-    assert staged.rounds[0].coreset_size <= 2400 and staged.status.lower_bound > 0.4 * staged.radius
+    assert staged.rounds[0].coreset_size < n / 4 and staged.status.lower_bound > 0.4 * staged.radius
+
+
+def test_a_signal_beyond_memory_leaves_a_whole_answer_and_an_upper_bound():
+    case = at_most(np.random.default_rng(0).normal(size=(400, 3)), 30)
+    run = case.run(4, plan=Plan(sample_rows=100))
+    run.passes.on_block = lambda label, *_: setattr(run.clock, "interrupted", label == "stage 3")
+    outcome = greedy(run)
+    assert len(outcome.centers) == 30 and outcome.status.reason == "interrupted"
+    assert not outcome.radius_exact and case.radius(outcome.centers.ids) <= outcome.radius < np.inf
 
 
 def test_duplicates_fill_k_with_gaps_of_zero():
