@@ -48,7 +48,7 @@ class SolverParameters:
 
     # Balls are listed from this many centers on, for more than `few_rows` rows. With fewer centers, a ball
     # holds too large a share of the sites.
-    listed_centers: int = 128
+    many_centers: int = 128
     # Where centers could glide instead, they are listed only if this share of so many far rows' lists would
     # be complete: in few columns the rows of dense regions decide the radius too.
     probes: int = 256

@@ -115,7 +115,8 @@ class Solver:
     def _start_bound(self, witnessing: Witnessing, margins: tuple[float, float]) -> None:
         cover, resources, best, earlier = self.cover, self._resources, self.best, self._earlier
         parameters, lp = self._parameters.bound, self._start_lp(witnessing)
-        first = parameters.listed.first_trial * best.radius if self._is_listed else math.inf
+        is_many = self._is_listed or len(best.centers) >= self._parameters.many_centers
+        first = parameters.trials.first * best.radius if is_many else math.inf
         first = parameters.trials.resumed * earlier.radius if earlier else first
         bound = Bound(lp, first, margins, resources.clock, parameters.trials)
         if earlier and not len(earlier.sites):  # a saved certificate may hold as it is
@@ -158,7 +159,7 @@ class Solver:
         if len(cover) <= parameters.few_rows or not 1 / _LISTABLE < first.radius < _LISTABLE:
             return False
         rules = cover.constraint.rules(cover.sites)
-        if not rules.complete or rules.upper[0] + len(cover.problem.fixed) < parameters.listed_centers:
+        if not rules.complete or rules.upper[0] + len(cover.problem.fixed) < parameters.many_centers:
             return False
         if not Glide.suits(cover, parameters.search.sampled.glide):
             return True

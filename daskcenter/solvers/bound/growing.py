@@ -98,8 +98,7 @@ class GrowingLP(CoveringLP):
         mean, limits, is_full = self._solve(request)
         weights = self._smoothed(mean.weights, counts, request.precision)
         priced = self._price(base.thinned(weights, counts, self._all.weights), mean.openings, request)
-        if len(self.support) >= parameters.repair_from and not priced.factors.duals:
-            weights, priced = self._repair(weights, priced, mean.openings, request)
+        weights, priced = self._repair(weights, priced, mean.openings, request)
         proven, load = priced.factors.proven, base.largest_load(limits, mean.openings)
         self._weights[:], self._weights[model.rows] = 0, weights
         gain = proven / max(self._last.proven, TINY) - 1
@@ -127,7 +126,8 @@ class GrowingLP(CoveringLP):
         weights = base.thinned(
             weights if weights @ counts > self._cover.allowance else needy, counts, self._all.weights
         )
-        return self._price(weights, self._model.iterate.openings, request).factors
+        openings = self._model.iterate.openings
+        return self._repair(weights, self._price(weights, openings, request), openings, request)[1].factors
 
     def _needy(self, request: Request) -> Array:
         """Mark the rows that can be witnesses at this radius."""
@@ -171,6 +171,8 @@ class GrowingLP(CoveringLP):
         self, weights: Array, priced: Priced, openings: Array, request: Request
     ) -> tuple[Array, Priced]:
         """Return repaired weights and what they prove, if that is more. The ratios stay those of the LP."""
+        if priced.factors.duals or len(self.support) < self._parameters.repair_from or not weights.any():
+            return weights, priced
         space, rows, sites = (
             self._cover.space,
             self._model.rows[weights > 0],

@@ -43,6 +43,8 @@ class TrialParameters:
     late_caution: float = 1.15
     # The first trial lies this far above the claim of an earlier round.
     resumed: float = 1.03
+    # With many centers it is this share of the best radius: small balls make a cheap LP that starts the next.
+    first: float = 0.65
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class WeightParameters:
     # The slope of the factor is measured at this share of the radius. It is doubled, since weights that are
     # made for the smaller radius gain about as much again, and is kept within these bounds.
     probe: float = 0.97
-    least_slope: float = 3.0
+    least_slope: float = 2.0
     most_slope: float = 30.0
 
 
@@ -128,10 +130,8 @@ class GrowingParameters:
 class ListedLPParameters:
     """The LP on listed balls."""
 
-    # The first trial is this share of the best radius. Smaller balls make a cheap LP that starts the next.
-    first_trial: float = 0.85
     # The steps of an epoch. The weights of the later half are averaged.
-    steps: int = 120
+    steps: int = 250
     # Rows covered more than this many times, and sites worth less than this share of the least useful
     # center, sit an epoch out. Every epoch checks them all.
     slack_cover: float = 1.5
