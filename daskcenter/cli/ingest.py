@@ -39,7 +39,7 @@ def command(
     input. All columns are kept, so `solve` can give them other roles later.
     """
     from daskcenter.data.dataset import Reading, Roles
-    from daskcenter.data.store.ingest import ingest
+    from daskcenter.data.ingest import ingest
 
     points = None if columns is None else tuple(name.strip() for name in columns.split(","))
     numbers = [values.pop(role) for role in ("cost", "weight", "candidates")]
