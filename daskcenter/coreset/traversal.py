@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -141,22 +141,22 @@ def on_threads(count: int) -> Iterator[Spread]:
 
     def spread(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         # Threads draw from one queue, which costs far less than a future for each item.
-        tasks, lock = list(items), threading.Lock()
-        queue, results = iter(enumerate(tasks)), [None] * len(tasks)
+        queue = deque(enumerate(items))
+        results = [None] * len(queue)
 
         def work() -> None:
             while True:
-                with lock:
-                    if (task := next(queue, None)) is None:
-                        return
-                results[task[0]] = function(task[1])
+                try:
+                    number, item = queue.popleft()
+                except IndexError:
+                    return
+                results[number] = function(item)
 
-        helpers = [pool.submit(copy_context().run, work) for _ in range(min(count, len(tasks)) - 1)]
+        helpers = [pool.submit(copy_context().run, work) for _ in range(min(count, len(results)) - 1)]
         try:
             work()
         finally:
-            with lock:
-                queue = iter(())
+            queue.clear()
             wait(helpers)
         for helper in helpers:
             helper.result()

@@ -88,6 +88,15 @@ def _box_key(boxes: Array, b: int, targets: Array, t: int, norm: int, far: bool)
 
 
 @kernel
+def _half_span(boxes: Array, b: int, norm: int) -> float:
+    """Return the key from a box's middle to its corners. No target is closer to all of the box."""
+    key = 0.0
+    for j in range(boxes.shape[2]):
+        key = _add(key, (boxes[b, 1, j] - boxes[b, 0, j]) / 2, norm)
+    return key
+
+
+@kernel
 def _near_keys(corners: Array, targets: Array, t: int, norm: int, near: Array) -> None:
     """Write the least keys from target t to many boxes, whose corners come column-major."""
     near[:] = 0.0
@@ -363,18 +372,25 @@ def _catch_up(
     most: int,
 ) -> tuple[int, int]:
     """Measure a tile against the picks numbered `news`. Return the bits of its largest key, and the work."""
-    (near, far, keys, local), count = scratch, len(news)
+    (near, far, keys, local, close), count = scratch, len(news)
     _gather(chosen, news, count, local)
     _box_keys(box, local, count, norm, near, far)
     bits, near_bits = best.view(np.int64), near.view(np.int64)
-    middle, applied = _most_central(near, far, count), 0
-    for step in range(-1, count):
-        t = middle if step < 0 else step
-        if near_bits[t] <= most and step != middle and not _shadowed(box, local, t, middle, norm):
+    kept = 0
+    for t in range(count):  # in a long traversal, most picks of the branch are too far to matter
+        close[kept] = t
+        kept += near_bits[t] <= most
+    middle, least, applied = -1, np.inf, 0
+    for t in close[:kept]:
+        if middle < 0 or near[t] + far[t] < least:
+            middle, least = np.int64(t), near[t] + far[t]
+    for step in range(-1, kept if kept else -1):
+        t = middle if step < 0 else np.int64(close[step])
+        if near_bits[t] <= most and (step < 0 or t != middle) and not _shadowed(box, local, t, middle, norm):
             row_keys(columns, start, stop, local, t, norm, keys)
             _claim(keys, start, stop, np.int32(news[t]), best, owners)
             applied += 1
-            if applied % _RECOUNT == 1 and step < count - 1:
+            if applied % _RECOUNT == 1 and step < kept - 1:
                 most = min(most, _largest(bits, start, stop))
     return _largest(bits, start, stop), (count + (1 + applied) * np.int64(stop - start)) * len(columns)
 
@@ -446,7 +462,7 @@ def traverse(
                 break
             if work < 0:
                 return count, -1
-            if boxed[tile] < lengths[b]:
+            if boxed[tile] < lengths[b] and _half_span(boxes, tile, norm) < tile_keys[tile]:
                 for t in queues[b, boxed[tile] : lengths[b]]:
                     key = _box_key(boxes, tile, chosen, t, norm, _FAR)
                     if key < tile_keys[tile]:

@@ -186,4 +186,5 @@ class _BoxFrontier(Frontier):
         if (size := self.count + more) > len(self._picks):
             self._picks, self._gaps = grown(self._picks, size), grown(self._gaps, size)
             self._chosen, size = grown(self._chosen, size, axis=1), len(self._picks)
-            self._scratch = np.empty(size), np.empty(size), np.empty(TILE), np.empty_like(self._chosen)
+            near, far, close = np.empty(size), np.empty(size), np.empty(size, np.uint32)
+            self._scratch = near, far, np.empty(TILE), np.empty_like(self._chosen), close

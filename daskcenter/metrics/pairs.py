@@ -102,7 +102,7 @@ class NearestLists:
         self._sizes[target], self._cut[target] = self._most, True
 
     def finish(self, radius: float, from_keys: Callable[[Array], Array]) -> Neighbours:
-        for target in np.flatnonzero(self._sizes > self._most):
+        for target in np.flatnonzero(self._sizes > self._most).tolist():
             self._trim(target)
         lists = [entries[:size] for entries, size in zip(self._entries, self._sizes)]
         for entries in lists:

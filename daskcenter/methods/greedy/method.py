@@ -108,12 +108,16 @@ def _joined(blocks: list[Rows], spread: Spread) -> Rows:
 def _check_triangles(run: Run, apart: Apart) -> None:
     """The proof needs that no row is close to two witnesses, which only a true metric promises."""
     count = partial(_most_served, run.problem.metric, apart.witnesses.points, apart.radius)
-    if run.passes.run("checking", count, max) > 1:
+    if run.passes.run("checking", count, _largest) > 1:
         raise InputError("the distances break the triangle inequality. Pass a true metric.")
 
 
 def _most_served(metric: Metric, witnesses: np.ndarray, radius: float, rows: Rows) -> float:
     return float(metric.index(rows.points).collected(witnesses, radius, np.ones(len(witnesses))).max())
+
+
+def _largest(counts: Sequence[float]) -> float:
+    return max(counts)
 
 
 def _status(run: Run, picks: Picks, bound: float) -> Status:
