@@ -13,8 +13,6 @@ from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 
 _LIGHTEST = 1e-12  # of the heaviest cell: keeps the rate of an empty one finite
-# A merge keeps so many times its share of the sample, and at the root so many times τ cells. Rough choices.
-_SURPLUS = 4
 
 
 @dataclass(frozen=True)
@@ -31,7 +29,8 @@ class Summary:
 class Summariser:
     """Makes and merges summaries of `tau` cells. A block samples `block_sample` rows.
 
-    A merge of all `n_rows` keeps `sample`. One of fewer keeps less, since many wait in memory at once.
+    A merge of all `n_rows` keeps `sample`. One of fewer keeps only `surplus` times its share, since many wait
+    in memory at once. The cells grow to `surplus` times `tau` likewise.
     """
 
     problem: Problem
@@ -40,6 +39,7 @@ class Summariser:
     sample: int
     n_rows: int
     seed: int
+    surplus: float
 
     def __call__(self, rows: Rows) -> Summary:
         net = self.problem.metric.index(rows.points).farthest_first(self.tau)
@@ -54,12 +54,12 @@ class Summariser:
 
     def merge(self, parts: Sequence[Summary]) -> Summary:
         count = sum(part.count for part in parts)
-        share = min(_SURPLUS * count / self.n_rows, 1.0)
+        share = min(self.surplus * count / self.n_rows, 1.0)
         return Summary(
             coarsen(
                 self.problem,
                 unite([part.cells for part in parts]),
-                int((1 + (_SURPLUS - 1) * share) * self.tau),
+                int((1 + (self.surplus - 1) * share) * self.tau),
             ),
             join([part.sample for part in parts]).thinned(
                 max(int(share * self.sample), self.block_sample), self.seed

@@ -14,7 +14,7 @@ BASE = 350 * MB  # the interpreter with NumPy, numba, pyarrow and OR-Tools loade
 SCRATCH_PER_ROW, SCRATCH_PER_VALUE = 60, 16  # a running task
 CELL, CELL_PER_VALUE = 100, 16  # a cell with its candidates
 HELD_ROW = 100  # a row that the driver keeps, beside its point
-HELD_COPIES = {"greedy": 3, "certified": 8}  # of its point: in the tree, joined, and in the solver's indexes
+HELD_COPIES = {"greedy": 3, "certified": 6}  # of its point: in the tree, joined, and in the solver's indexes
 SOLVER_ENTRY = 32  # a pair of a row and a site, listed both ways for search and bound
 CENTER, CENTER_PER_VALUE = 1000, 64  # a center in the result, as Python numbers and as text
 FIXED_COPIES = 4  # of the point of a fixed or existing center
@@ -27,9 +27,11 @@ MANY_CENTERS, ROWS_PER_CENTER, MANY_BYTES, MANY_ENTRIES = 128, 256, 2**29, 2**26
 # The greedy order is exact on the rows that are held, so it holds as many as a laptop can.
 GREEDY_ROWS, GREEDY_BYTES = 2**24, 2**30
 LEAST_ROWS_PER_CENTER = 4  # with fewer, there is nothing to choose from
-# A block of the default method returns a share of its rows, as cells and a sample, and at least so many.
-SUMMARY_SHARE, LEAST_SUMMARY = 1 / 14, 2304
+# A block of the default method returns a share of its rows, and the rows of its cells.
+SUMMARY_SHARE, SUMMARY_CELLS = 1 / 8, 512
 
+LEAST_BLOCK_VALUES = 2**21  # in a smaller block, a task's fixed costs would show
+SHRINKING = 0.75  # smaller steps would leave less of a limit unused. Blocks are halved, to hold whole chunks
 SMALLEST = {"block_rows": 2**12, "max_tau": 2**10, "sample_rows": 2**13, "solver_entries": 2**20}
 
 
@@ -133,7 +135,7 @@ def projected_memory(plan: Plan, shape: Shape) -> int:
         pool = min(plan.sample_rows, max(plan.max_tau, 2 * shape.centers)) + 2 * shape.centers
         waiting = (_waiting(blocks) + min(blocks, FAN_IN)) * min(block, pool) * (HELD_ROW + shape.point_bytes)
     elif shape.method in HELD_COPIES:
-        returned = min(block, max(int(SUMMARY_SHARE * block), LEAST_SUMMARY)) if n > plan.sample_rows else 0
+        returned = min(block, int(SUMMARY_SHARE * block) + SUMMARY_CELLS) if n > plan.sample_rows else 0
         waiting = _waiting(blocks) * returned * (HELD_ROW + shape.point_bytes)
     copies = HELD_COPIES.get(shape.method, max(HELD_COPIES.values()))
     held = min(n, plan.sample_rows) * (HELD_ROW + copies * shape.point_bytes)
@@ -161,11 +163,17 @@ def _waiting(blocks: int) -> int:
 
 
 def _shrunk(plan: Plan, shape: Shape, pinned: set[str]) -> Plan | None:
-    """Halve the size that saves the most memory, if any can still be halved."""
+    """Shrink the size that saves the most memory, if any can still shrink."""
     floors = SMALLEST | {"sample_rows": max(SMALLEST["sample_rows"], shape.least_sample)}
-    halved = [
-        replace(plan, **{name: max(getattr(plan, name) // 2, floor)})
+    floors["block_rows"] = min(floors["block_rows"], max(LEAST_BLOCK_VALUES // shape.width, 1))
+    options = [
+        replace(
+            plan,
+            **{name: max(int(getattr(plan, name) * (0.5 if name == "block_rows" else SHRINKING)), floor)},
+        )
         for name, floor in floors.items()
         if name not in pinned and getattr(plan, name) > floor
     ]
-    return min(halved, key=lambda smaller: projected_memory(smaller, shape), default=None)
+    if shape.centers >= MANY_CENTERS:  # rows that are held then save passes, and large blocks save nothing
+        options = [smaller for smaller in options if smaller.block_rows < plan.block_rows] or options
+    return min(options, key=lambda smaller: projected_memory(smaller, shape), default=None)

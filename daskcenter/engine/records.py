@@ -24,6 +24,8 @@ RECORDS: dict[str, str | None] = {
     "moments": "daskcenter.engine.survey:Moments",
     "findings": "daskcenter.methods.certified.held:Findings",
     "far-rows": "daskcenter.methods.greedy.pools:FarRows",
+    "site-lists": "daskcenter.methods.certified.listing:SiteLists",
+    "neighbours": "daskcenter.metrics.pairs:Neighbours",
     "tail": "daskcenter.methods.radius:Tail",
     "prices": "daskcenter.certificate.pricing:Prices",
     "round": "daskcenter.methods.run:Round",
@@ -57,7 +59,10 @@ def _split_tags(parts: Parts) -> Parts:
 
 
 # From a record's fields in format 1 to today's, where they differ.
-FORMAT_1_FIELDS: dict[str, Callable[[Parts], Parts]] = {"rows": _split_tags}
+FORMAT_1_FIELDS: dict[str, Callable[[Parts], Parts]] = {
+    "rows": _split_tags,
+    "findings": lambda parts: {**parts, "lists": None, "fetched": None, "count": 0},
+}
 
 
 def name_of(cls: type) -> str | None:

@@ -86,9 +86,17 @@ class BallLists:
         further = balls.distances[nexts[nexts < balls.starts[1:][positions]]]
         return min(float(balls.horizons[positions].min()), float(further.min(initial=np.inf)))
 
+    def distances_to(self, chosen: Array) -> Array:
+        """Return each list's distance to the nearest site among those marked as `chosen`, or its horizon."""
+        entries, distances = _first(self.balls.starts, self.balls.members, chosen), self.balls.horizons.copy()
+        distances[entries >= 0] = self.balls.distances[entries[entries >= 0]]
+        return distances
+
     def first_of(self, chosen: Array) -> Array:
         """Return each list's nearest site among those marked as `chosen`, or -1."""
-        return _first(self.balls.starts, self.balls.members, chosen)
+        firsts = _first(self.balls.starts, self.balls.members, chosen)
+        firsts[firsts >= 0] = self.balls.members[firsts[firsts >= 0]]
+        return firsts
 
 
 def _joined(parts: Sequence[BallLists], radius: float, most: int, entries: int) -> tuple[BallLists, int]:
@@ -190,6 +198,6 @@ def _first(starts: Array, members: Array, chosen: Array) -> Array:
     for i in range(len(firsts)):
         for entry in range(starts[i], starts[i + 1]):
             if chosen[members[entry]]:
-                firsts[i] = members[entry]
+                firsts[i] = entry
                 break
     return firsts

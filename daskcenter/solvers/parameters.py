@@ -26,6 +26,8 @@ class SolverParameters:
     progress: float = 0.04
     wide_gap: float = 0.3
     least_progress: float = 1e-4
+    # A search with no bound beside it makes progress when the radius falls by this share.
+    search_progress: float = 0.005
     # The slices without progress that end the work on a sample, and once the exact model has outgrown its
     # room.
     sample_slices: int = 200

@@ -87,7 +87,7 @@ class Portfolio:
             while self.gap(goal.ratio) > 0 and not clock.expired():
                 work = max(self._slice, self._proving)
                 if (idle >= patience and bound.failures > failures) or work > most:  # an attempt gets to end
-                    log.debug("portfolio: out of patience at a gap of %.4f", self.gap(goal.ratio))
+                    log.debug("out of patience at a gap of %.4f", self.gap(goal.ratio))
                     break
                 self._run_slice(goal, work, thread)
                 idle, most = idle + work, most - work
@@ -150,7 +150,7 @@ class Portfolio:
         return None
 
     def _start_exact(self, known: _Snapshot) -> Exact:
-        log.debug("portfolio: the LP has stalled, so CP-SAT joins in")
+        log.debug("the LP has stalled, so CP-SAT joins in")
         cover, parameters = self._cover, self._parameters.exact
         count = parameters.witnesses + parameters.witnesses_per_center * len(known.centers)
         count += int(min(cover.allowance, parameters.most_outliers))

@@ -13,7 +13,7 @@ from daskcenter.clock import CutOff, Interrupted, cut_off
 from daskcenter.coreset.traversal import Traversal, on_threads
 from daskcenter.solvers.bound.base import CoveringLP, Duals
 from daskcenter.solvers.bound.growing import GrowingLP
-from daskcenter.solvers.bound.listed import ListedLP
+from daskcenter.solvers.bound.listed import Demand, ListedLP
 from daskcenter.solvers.bound.pricing import Witnessing
 from daskcenter.solvers.bound.trials import Bound
 from daskcenter.solvers.cover import Cover, Solution
@@ -45,21 +45,23 @@ class Solver:
         size: int,
         starts: Sequence[np.ndarray] = (),
         earlier: Duals | None = None,
+        is_sample: bool = False,
     ) -> None:
         self.cover, self._resources, self._parameters, self._earlier = cover, resources, parameters, earlier
         self._portfolio: Portfolio | None = None
+        self._is_sample = is_sample
         starts = [start for start in starts if len(start)]
         first = self._measured(starts[0]) if starts else self._traversed()
-        self._is_listed = self._has_small_balls(first)
+        self.is_listed = self._has_small_balls(first)
         log.debug(
-            "solver: %d rows, %d sites, %d centers; balls are %s",
+            "%d rows, %d sites, %d centers; balls are %s",
             len(cover),
             len(cover.sites),
             len(first.centers),
-            "listed" if self._is_listed else "sampled",
+            "listed" if self.is_listed else "sampled",
         )
         self._search: Search
-        if self._is_listed:
+        if self.is_listed:
             hard = earlier.rows if earlier else cover.site_rows[first.centers]
             self._search = ListedSearch(cover, first, bool(starts), hard, resources, parameters.search)
         else:
@@ -94,6 +96,21 @@ class Solver:
             while not self._search.settled and self.best.radius > 0 and not self._resources.clock.expired():
                 self._search.advance(self.best.centers[:0])
 
+    def search(self, target: float, work: float) -> None:
+        """Search, with no bound, until the radius is at most `target`, or `work` has brought no gain."""
+        search, clock = self._search, self._resources.clock
+        search.aim(target)
+        mark, until = self.best.radius, search.work + work
+        with self._in_time():
+            while self.best.radius > target and search.work < until and not clock.expired():
+                search.advance(self.best.centers[:0])
+                if self.best.radius < mark * (1 - self._parameters.search_progress):
+                    mark, until = self.best.radius, search.work + work
+
+    def hard_rows(self, count: int) -> np.ndarray:
+        """Return the rows that the search found hardest to cover."""
+        return self._search.hardest(count)
+
     def start_bound(self, witnessing: Witnessing, margins: tuple[float, float] = (0.0, 0.0)) -> None:
         """`margins` are the one that proofs need, and the one that they should have if it costs no radius."""
         with self._in_time():
@@ -115,7 +132,7 @@ class Solver:
     def _start_bound(self, witnessing: Witnessing, margins: tuple[float, float]) -> None:
         cover, resources, best, earlier = self.cover, self._resources, self.best, self._earlier
         parameters, lp = self._parameters.bound, self._start_lp(witnessing)
-        is_many = self._is_listed or len(best.centers) >= self._parameters.many_centers
+        is_many = self.is_listed or len(best.centers) >= self._parameters.many_centers
         first = parameters.trials.first * best.radius if is_many else math.inf
         first = parameters.trials.resumed * earlier.radius if earlier else first
         bound = Bound(lp, first, margins, resources.clock, parameters.trials)
@@ -125,9 +142,11 @@ class Solver:
 
     def _start_lp(self, witnessing: Witnessing) -> CoveringLP:
         cover, search, parameters = self.cover, self._search, self._parameters.bound
-        if self._is_listed and not witnessing.reach.any():
+        if self.is_listed and not witnessing.reach.any():
+            to_free = cover.distances_to(np.flatnonzero(cover.constraint.free(cover.sites)))
+            demand, clock = Demand(witnessing.counts, to_free, cover.allowance), self._resources.clock
             return ListedLP(
-                cover, witnessing.counts, search.lists, self._earlier, self._resources, parameters
+                cover.constraint, cover.sites, demand, search.lists, self._earlier, clock, parameters
             )
         lp = GrowingLP(cover, witnessing, self._resources, parameters)
         if self._earlier:
@@ -163,6 +182,8 @@ class Solver:
             return False
         if not Glide.suits(cover, parameters.search.sampled.glide):
             return True
+        if self._is_sample:  # the balls would be larger among all rows
+            return False
         probes = cover.site_rows[first.centers[:: len(first.centers) // parameters.probes + 1]]
         balls = cover.distances.balls(probes, first.radius, parameters.search.listed.longest)
         return bool(np.sum(balls.horizons >= first.radius) >= parameters.complete_lists * len(probes))

@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from daskcenter.certificate.claim import Claim
 from daskcenter.certificate.counting import WitnessCounter
 from daskcenter.certificate.fallback import fallback_certificate
 from daskcenter.certificate.record import Certificate
 from daskcenter.certificate.status import status_of
+from daskcenter.methods.certified.listing import Lister
 from daskcenter.methods.run import Outcome, Round, Run
 from daskcenter.rows import Rows
 from daskcenter.selecting import TINY
@@ -21,7 +24,8 @@ class Proposal:
     """Centers, with their radius on a cover, and a claim that holds there.
 
     `bound` is what `source` has proven of that cover beyond any certificate. `counter` has witnesses whose
-    rows are yet to be counted.
+    rows are yet to be counted, and `lister` those whose balls are yet to be listed. The rows numbered
+    `wanted` are to be fetched.
     """
 
     cover: Cover
@@ -31,6 +35,8 @@ class Proposal:
     bound: float = 0.0
     source: str = ""
     counter: WitnessCounter | None = None
+    lister: Lister | None = None
+    wanted: np.ndarray | None = None
 
 
 class Evidence:

@@ -10,6 +10,7 @@ from daskcenter.certificate.pricing import Prices
 from daskcenter.coreset.sample import Sample, join
 from daskcenter.coreset.summary import Summariser, Summary
 from daskcenter.errors import InputError
+from daskcenter.methods.certified.listing import SiteLists
 from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.methods.radius import Tail
 from daskcenter.methods.run import Run
@@ -29,6 +30,9 @@ class Findings:
     neighbours: Rows
     prices: list[Prices]
     counts: np.ndarray | None
+    lists: SiteLists | None
+    fetched: Rows | None
+    count: int
 
 
 class HeldRows:
@@ -42,7 +46,7 @@ class HeldRows:
         self._problem, self._seed, self._most_extras = run.problem, run.seed, int(extra_share * capacity)
         self.capacity, self.count, self.spare = capacity, summary.count, summary.spare
         self._pinned = Rows.concat([summary.cells.rows(), summary.spare])
-        self._broad = self._sample = summary.sample
+        self._broad = summary.sample
         self._fringes: list[Sample] = []
         self._extras = summary.spare[:0]
         self.complete = len(summary.sample) == summary.count and bool((summary.sample.rates >= 1).all())
@@ -54,11 +58,13 @@ class HeldRows:
     def cover(self, *wanted: Rows) -> Cover:
         """Return all that is held and these rows as one cover. A row outside the sample stands for itself."""
         if self.complete:
-            return Cover(self._problem, self._sample.rows, np.array(self._sample.rows.weights))
-        rows = Rows.union([self._sample.rows, self._pinned, self._extras, *wanted])
-        masses = rows.weights.copy()
-        masses[np.searchsorted(rows.ids, self._sample.rows.ids)] = self._sample.masses()
-        return Cover(self._problem, rows, masses)
+            return Cover(self._problem, self._broad.rows, np.array(self._broad.rows.weights))
+        samples = [self._broad, *self._fringes]
+        rows = Rows.union([*(sample.rows for sample in samples), self._pinned, self._extras, *wanted])
+        rates = np.zeros(len(rows))  # a row in several samples was kept at the highest of its rates
+        for sample in samples:
+            np.maximum.at(rates, np.searchsorted(rows.ids, sample.rows.ids), sample.rates)
+        return Cover(self._problem, rows, rows.weights / np.where(rates > 0, np.minimum(rates, 1), 1))
 
     def absorb(self, findings: Findings) -> None:
         """Take in a pass's rows. Older ones make room."""
@@ -66,9 +72,11 @@ class HeldRows:
         self._broad = self._broad.thinned(self.capacity // 2, self._seed)
         older = join([*self._fringes, findings.fringe.thinned(0, self._seed)])
         self._fringes = [findings.fringe, older.thinned(room - len(self._broad) // 2, self._seed)]
-        self._sample = join([self._broad, *self._fringes])
+        fetched = [findings.fetched] if findings.fetched else []
         priced = [prices.rows for prices in findings.prices[:1]]
-        self._extras = Rows.concat([*priced, findings.neighbours, self._extras])[: self._most_extras]
+        self._extras = Rows.concat([*fetched, *priced, findings.neighbours, self._extras])[
+            : self._most_extras
+        ]
 
 
 def summarise(run: Run, parameters: CertifiedParameters) -> tuple[HeldRows, int]:
@@ -87,8 +95,22 @@ def summarise(run: Run, parameters: CertifiedParameters) -> tuple[HeldRows, int]
             max(plan.block_rows // sizes.rows_per_cell, sizes.least_cells),
             capacity // sizes.held_per_cell + 1,
         )
-        kept = min(capacity, max(sizes.sampled_per_cell * cells, 1 << int(share).bit_length()))
-    summariser = Summariser(run.problem, cells, kept, capacity, run.n_rows, run.seed)
+        kept = min(
+            capacity,
+            max(
+                min(sizes.sampled_per_cell * cells, int(sizes.block_share * plan.block_rows)),
+                1 << int(share).bit_length(),
+            ),
+        )
+    summariser = Summariser(
+        run.problem,
+        cells,
+        kept,
+        capacity,
+        run.n_rows,
+        run.seed,
+        sizes.surplus if plan.block_rows > sizes.short_block else sizes.short_surplus,
+    )
     summary = run.passes.run(
         "summarise", summariser, summariser.merge, f"summary 1 {cells} {kept} {run.seed}"
     )

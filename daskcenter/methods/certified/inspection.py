@@ -13,6 +13,7 @@ from daskcenter.certificate.pricing import Pricing, SteppedPricing
 from daskcenter.coreset.sample import Sample, draw, join
 from daskcenter.methods.certified.evidence import Proposal
 from daskcenter.methods.certified.held import Findings, HeldRows
+from daskcenter.methods.certified.listing import Lister
 from daskcenter.methods.certified.parameters import InspectionParameters
 from daskcenter.methods.radius import MOST_DISTANCES, Window
 from daskcenter.methods.run import Run
@@ -20,6 +21,7 @@ from daskcenter.rows import Rows
 from daskcenter.selecting import TINY, first_of_each, radius_beyond
 
 _SURELY = 1.000001  # a rate that is meant to be 1 must not be rounded below it
+_MOST_STEPS = 100  # keeps a rate finite
 
 
 @dataclass(frozen=True)
@@ -47,17 +49,23 @@ def inspect(
 
 @dataclass(frozen=True)
 class _Inspection:
-    """Rows beyond `depths[0]` are sampled at a rate that rises through `rates` as they pass `depths`."""
+    """Rows beyond `depths[0]` are sampled at a rate that rises through `rates` as they pass `depths`.
+
+    A result keeps at most `size` of them, and `per_row` for each row that it has seen.
+    """
 
     window: Window
     depths: np.ndarray
     rates: np.ndarray
     nearby: float
     size: int
+    per_row: float
     seed: int
     salt: int
     pricing: SteppedPricing | None
     counter: WitnessCounter | None
+    lister: Lister | None
+    wanted: np.ndarray | None
     parameters: InspectionParameters
 
     def __call__(self, rows: Rows) -> Findings:
@@ -65,7 +73,7 @@ class _Inspection:
         index = problem.metric.index(rows.points)
         distances, owners = index.nearest(self.window.centers)
         far = np.flatnonzero(distances >= self.depths[0])
-        rates = np.interp(distances[far], self.depths, self.rates)
+        rates = self._rates(distances[far])
         drawn = draw(rows.ids[far], self.seed) < rates
         near = np.flatnonzero(distances < self.nearby)
         near = near[rows.eligible[near]]
@@ -74,21 +82,38 @@ class _Inspection:
         strata = (owners[near].astype(np.int64) * (n_rings + 1) + rings) * n_kinds + kinds
         return Findings(
             self.window.tail(distances, rows.weights),
-            Sample(rows[far[drawn]], rates[drawn]).thinned(self.size, self.seed),
+            Sample(rows[far[drawn]], rates[drawn]).thinned(self._room(len(rows)), self.seed),
             self._few(rows[near[first_of_each(strata, draw(rows.ids[near], self.salt))]]),
             self.pricing.price(rows, index) if self.pricing else [],
             self.counter.count(rows, index, strict=True) if self.counter else None,
+            self.lister.list(rows, index) if self.lister else None,
+            None if self.wanted is None else rows[np.flatnonzero(np.isin(rows.ids, self.wanted))],
+            len(rows),
         )
 
     def merge(self, parts: Sequence[Findings]) -> Findings:
+        count = sum(part.count for part in parts)
+        fetched = [part.fetched for part in parts if part.fetched is not None]
         counts = [part.counts for part in parts if part.counts is not None]
         return Findings(
             self.window.merge([part.tail for part in parts]),
-            join([part.fringe for part in parts]).thinned(self.size, self.seed),
+            join([part.fringe for part in parts]).thinned(self._room(count), self.seed),
             self._few(Rows.concat([part.neighbours for part in parts])),
             self.pricing.merge([part.prices for part in parts]) if self.pricing else [],
             np.sum(counts, axis=0) if counts else None,
+            self.lister.merge([part.lists for part in parts if part.lists]) if self.lister else None,
+            Rows.concat(fetched) if fetched else None,
+            count,
         )
+
+    def _rates(self, distances: np.ndarray) -> np.ndarray:
+        """Rates go on rising past 1. If more rows are far out than predicted, thinning keeps the farthest."""
+        depths, rates = self.depths, self.rates
+        steps = np.maximum(distances - depths[-1], 0) / max(depths[-1] - depths[-2], TINY)
+        return np.interp(distances, depths, rates) * (rates[-1] / rates[-2]) ** np.minimum(steps, _MOST_STEPS)
+
+    def _room(self, count: int) -> int:
+        return int(min(self.size, self.per_row * count + 1))
 
     def _few(self, rows: Rows) -> Rows:
         count = int(self.parameters.nearby_share * self.size)
@@ -121,7 +146,22 @@ def _plan(
     floor = radius_beyond(distances, row_counts, 2 * outliers + half / 2)
     ceiling = radius_beyond(distances, row_counts, outliers - half) if outliers > half else np.inf
     window = Window(run.problem, run.problem.with_fixed(proposal.centers), floor, ceiling)
+    per_row = (
+        parameters.surplus * size / run.n_rows if run.plan.block_rows <= parameters.short_block else np.inf
+    )
     nearby, salt = parameters.nearby * radius, run.seed + tau + held.n_extras
     return _Inspection(
-        window, depths, rates, nearby, size, run.seed, salt, pricing, proposal.counter, parameters
+        window,
+        depths,
+        rates,
+        nearby,
+        size,
+        per_row,
+        run.seed,
+        salt,
+        pricing,
+        proposal.counter,
+        proposal.lister,
+        proposal.wanted,
+        parameters,
     )

@@ -39,7 +39,8 @@ def certified(run: Run, parameters: CertifiedParameters | None = None) -> Outcom
                 report = inspect(run, held, proposal, tau, evidence.lower_bound, parameters.inspection)
                 evidence.record(proposal.centers, report.radius, report.claim)
                 held.absorb(report.findings)
-                proposer.learn(proposal, report)
+                proposer.learn(proposal, report, evidence, tau)
+                del proposal, report  # their rows make room for the next round's
         except Interrupted:
             run.clock.hand_over()
             if held.complete and (unfinished := proposer.unfinished()):
@@ -50,7 +51,7 @@ def certified(run: Run, parameters: CertifiedParameters | None = None) -> Outcom
         now = run.clock.elapsed()
         rounds.append(Round(tau, proposer.cover_size, evidence.radius, evidence.lower_bound, now - began))
         run.on_round(rounds[-1])
-        log.debug("round: %s", rounds[-1])
+        log.debug("%s", rounds[-1])
         if evidence.gap() <= 0:
             break
         progress = max(parameters.progress * min(gap, parameters.wide_gap), parameters.least_progress)

@@ -19,6 +19,13 @@ class SummaryParameters:
     # There are at least so many held rows to a cell, and a block samples at least so many for each.
     held_per_cell: int = 64
     sampled_per_cell: int = 8
+    # But at most this share of its rows for that reason, since a level of blocks waits in memory for a merge.
+    block_share: float = 1 / 8
+    # A merge keeps so many times its share of the sample, in case its rows are the varied ones. Short blocks
+    # mean wide rows or little memory, and then there is less room for that.
+    surplus: float = 4.0
+    short_block: int = 8192
+    short_surplus: float = 1.25
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,10 @@ class InspectionParameters:
     # At these multiples of that number of rows, the rate has fallen to these values.
     ranks: tuple[float, ...] = (27, 9, 3, 1)
     rates: tuple[float, ...] = (1 / 81, 1 / 21, 1 / 4.5, 1)
+    # Blocks this short mean wide rows or little memory. A result that waits for a merge then keeps only so
+    # many times its share of the far rows.
+    short_block: int = 8192
+    surplus: float = 3.0
     # Sites within this share of the radius from a center: one for each ring and kind, and this share in all.
     nearby: float = 0.15
     rings: int = 8
@@ -64,6 +75,23 @@ class ReachParameters:
 
 
 @dataclass(frozen=True)
+class ListingParameters:
+    """The rounds for small balls beyond memory."""
+
+    # The witnesses whose balls a pass lists, for each center and each outlier. Each is compared with all
+    # rows.
+    per_center: float = 5.0
+    per_outlier: float = 3.0
+    # The work of the LP on those lists, and of a search that makes no progress.
+    bound_work: float = 4e9
+    search_work: float = 1.5e9
+    # Listing goes on while it raises the bound by this share, or while the search misses its target.
+    least_gain: float = 0.01
+    # The search aims this share of ε below what would do, which leaves room for rows that are not held.
+    room: float = 0.15
+
+
+@dataclass(frozen=True)
 class MarginParameters:
     """Sites that are not held can collect more than those held. Claims must hold with a margin for that."""
 
@@ -90,6 +118,7 @@ class CertifiedParameters:
     summary: SummaryParameters = SummaryParameters()
     inspection: InspectionParameters = InspectionParameters()
     reach: ReachParameters = ReachParameters()
+    listing: ListingParameters = ListingParameters()
     margins: MarginParameters = MarginParameters()
 
     # The first τ, and at least so many held rows for each unit of it.

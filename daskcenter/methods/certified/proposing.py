@@ -12,6 +12,7 @@ from daskcenter.certificate.counting import WitnessCounter
 from daskcenter.methods.certified.evidence import Evidence, Proposal
 from daskcenter.methods.certified.held import HeldRows
 from daskcenter.methods.certified.inspection import Report
+from daskcenter.methods.certified.listing import Lister, bound_on_lists
 from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.methods.certified.reach import plan_reach, with_reach
 from daskcenter.methods.run import Run
@@ -51,6 +52,9 @@ class Proposer:
         self._counts: np.ndarray | None = None
         self._solver: Solver | None = None
         self.fell_short = False
+        # For small balls: the rows that were hard to cover, and the sites that the LP on their lists opened.
+        self._hard, self._listing_pays = held.spare[:0], True
+        self._opened: np.ndarray | None = None
 
     @property
     def cover(self) -> Cover | None:
@@ -65,9 +69,12 @@ class Proposer:
         if self._solver and complete:
             self._solver.resize(self._search_size(self._solver.cover, tau))
         solver = self._solver if self._solver and complete else self._start(evidence, tau)
-        goal = self._goal(solver.cover)
-        solver.close(goal)
-        self.fell_short = not complete and evidence.lower_bound > 0 and not solver.reaches(goal.ratio)
+        goal, lister = self._goal(solver.cover), None
+        if self._lists_all_sites(solver):
+            lister = self._search_and_list(solver, evidence)
+        else:
+            solver.close(goal)
+            self.fell_short = not complete and evidence.lower_bound > 0 and not solver.reaches(goal.ratio)
 
         cover, chosen, radius = solver.cover, solver.best.centers, solver.best.radius
         bound, source = solver.lower_bound, "cp-sat"
@@ -81,9 +88,8 @@ class Proposer:
             radius = cover.radius(cover.distances_to(centers))
         claim = _claim_of(cover, solver.duals)
         self._latest, self._claim = cover.rows_of(centers), claim or self._claim
-        return Proposal(
-            cover, self._latest, radius, claim, bound, source, self._counter if self._counts is None else None
-        )
+        counter, wanted, self._opened = self._counter if self._counts is None else None, self._opened, None
+        return Proposal(cover, self._latest, radius, claim, bound, source, counter, lister, wanted)
 
     def unfinished(self) -> Proposal | None:
         """Return what the solver had when it was interrupted, if that is an answer as it is."""
@@ -94,35 +100,77 @@ class Proposer:
             return None
         return Proposal(solver.cover, centers, solver.best.radius, _claim_of(solver.cover, solver.duals))
 
-    def learn(self, proposal: Proposal, report: Report) -> None:
-        """Widen the margin if rows that were not held broke the claim, and else narrow it."""
-        margins = self._parameters.margins
+    def learn(self, proposal: Proposal, report: Report, evidence: Evidence, tau: int) -> None:
+        """Bound on the balls that a pass has listed. Widen the margin if it broke a claim, else narrow it."""
+        parameters, margins = self._parameters, self._parameters.margins
+        if proposal.lister and (lists := report.findings.lists):
+            before, work = evidence.lower_bound, parameters.listing.bound_work
+            claim, self._opened = bound_on_lists(
+                self._run.problem, proposal.lister, lists, work, self._resources(tau), parameters.solver.bound
+            )
+            evidence.record(proposal.centers, report.radius, claim)
+            self._listing_pays = evidence.lower_bound > before * (1 + parameters.listing.least_gain)
+            self._claim = claim or self._claim
         if proposal.claim and report.checked and report.claim is not proposal.claim:
             self._margin = min(margins.growth * self._margin + margins.increment, margins.most)
         elif proposal.claim:
             self._margin *= margins.decay
         if proposal.counter:
             self._counts = report.findings.counts
-        log.debug("proposer: claims now need a margin of %.4f", self._margin)
+        log.debug("claims now need a margin of %.4f", self._margin)
+
+    def _lists_all_sites(self, solver: Solver) -> bool:
+        """Whether a pass is to list the witnesses' balls, in place of checking a claim made on the sample."""
+        return solver.is_listed and not self._held.complete and not self._counter
+
+    def _search_and_list(self, solver: Solver, evidence: Evidence) -> Lister | None:
+        """Search just as far as the proven bound requires, and name the witnesses for a better one."""
+        run, cover, parameters = self._run, solver.cover, self._parameters.listing
+        target = (1 + run.epsilon * (1 - parameters.room)) * evidence.lower_bound
+        solver.search(target, parameters.search_work)
+        best = solver.best
+        outliers = np.sum(cover.masses[best.distances > best.radius]) / cover.rows.weights.mean()
+        rows = solver.hard_rows(
+            int(parameters.per_center * len(best.centers) + parameters.per_outlier * outliers) + 1
+        )
+        self._hard = cover.rows[np.sort(rows)]
+        if not len(rows) or not best.radius or not (self._listing_pays or best.radius > target):
+            return None
+        radius = min(evidence.radius / (1 + run.epsilon), best.radius)
+        return Lister(self._hard, radius, run.plan.solver_entries // 2, run.n_rows)  # a merge copies them
 
     def _start(self, evidence: Evidence, tau: int) -> Solver:
         """Set a solver up on all that is held, and search until the bound can begin."""
         run, claim, margins = self._run, self._claim, self._parameters.margins
-        known = [evidence.centers, self._latest, *([self._counter.witnesses] if self._counter else [])]
+        known = [
+            evidence.centers,
+            self._latest,
+            self._hard,
+            *([self._counter.witnesses] if self._counter else []),
+        ]
         self._solver = None  # its rows make room for the new ones
         cover = self._held.cover(*known, *([claim.witnesses, claim.best_sites] if claim else []))
-        starts = [cover.find_sites(centers.ids) for centers in (evidence.centers, self._latest)]
+        # Rows that listed witnesses missed are soon mended, so the search then goes on from where it was.
+        earlier_centers = [self._latest] if len(self._hard) else [evidence.centers, self._latest]
+        starts = [cover.find_sites(centers.ids) for centers in earlier_centers]
         size, earlier = self._search_size(cover, tau), _duals_of(cover, claim) if claim else None
         solver = self._solver = Solver(
-            cover, self._resources(tau), self._parameters.solver, size, starts, earlier
+            cover,
+            self._resources(tau),
+            self._parameters.solver,
+            size,
+            starts,
+            earlier,
+            not self._held.complete,
         )
         if claim and evidence.radius == math.inf and not self._held.complete and not claim.reach.any():
             solver.start_bound(Witnessing.singles(cover.rows.weights))
             if solver.reaches((1 + run.epsilon) / (1 + margins.radius)):
-                log.debug("proposer: the warm start is good enough as it is, if the pass confirms it")
+                log.debug("the warm start is good enough as it is, if the pass confirms it")
                 return solver
         solver.descend()
-        if witnessing := self._witnessing(solver, is_first=evidence.radius == math.inf):
+        witnessing = self._witnessing(solver, is_first=evidence.radius == math.inf)
+        if witnessing and not self._lists_all_sites(solver):
             wants_slack = not self._held.complete and not self._counter
             spare = min(margins.spare * run.epsilon**2, margins.most_spare) if wants_slack else 0.0
             solver.start_bound(witnessing, (self._margin, self._margin + spare))

@@ -55,7 +55,7 @@ def plan_reach(
                 provable,
                 WitnessCounter(cover.rows[np.sort(anchors[kept])], np.full(len(kept), reach)),
             )
-            log.debug("reach: %d witnesses within %.6g may prove %.6g", len(kept), reach, provable)
+            log.debug("%d witnesses within %.6g may prove %.6g", len(kept), reach, provable)
     return counter
 
 

@@ -115,7 +115,7 @@ class GrowingLP(CoveringLP):
         model.end_epoch(weights > 0, opened | (priced.ratios[model.sites] > parameters.tight), memory)
         possible = load * self._grow_rows(openings, sites, request, None if is_full else spurt)
         self._grow_sites(priced.ratios, None if is_full else spurt)
-        log.debug("bound: the LP has %d rows and %d sites", len(model.rows), len(model.sites))
+        log.debug("the LP has %d rows and %d sites", len(model.rows), len(model.sites))
         self._last = replace(priced.factors, possible=possible / (1 + request.margin))
         return self._last
 

@@ -4,54 +4,59 @@ from __future__ import annotations
 
 import logging
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from daskcenter.certificate.claim import outweighs
+from daskcenter.clock import Clock
+from daskcenter.constraints.base import Constraint
+from daskcenter.rows import Rows
 from daskcenter.selecting import leaders
 from daskcenter.solvers.bound import base
 from daskcenter.solvers.bound.base import MOST_COVER, CoveringLP, Duals, Factors, Request
 from daskcenter.solvers.bound.parameters import BoundParameters
 from daskcenter.solvers.bound.primal_dual import Iterate, ascend, step_work
-from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.lists import BallLists
-from daskcenter.solvers.resources import Resources
 
 log = logging.getLogger(__name__)
 
 Array = np.ndarray
 _EPOCH_WORK = 2_000_000  # of NumPy's calls alone
-_ENTRY_WORK = 6  # an epoch reads all lists about so often, besides its steps
+_ENTRY_WORK = 12  # an epoch reads all lists about so often, besides its steps
+_SITE_WORK = 300  # and it sorts the sites by value a few times
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Row i can witness for the mass `counts[i]`, up to the radius `to_free[i]` of a free center."""
+
+    counts: Array
+    to_free: Array
+    allowance: float
 
 
 class ListedLP(CoveringLP):
-    """Keeps a weight for each list, and an opening for each site.
-
-    Row i can witness for the mass `counts[i]`.
-    """
+    """Keeps a weight for each list, and an opening for each site. It needs no distances but those listed."""
 
     def __init__(
         self,
-        cover: Cover,
-        counts: Array,
+        constraint: Constraint,
+        sites: Rows,
+        demand: Demand,
         lists: BallLists,
         earlier: Duals | None,
-        resources: Resources,
+        clock: Clock,
         parameters: BoundParameters,
     ) -> None:
         super().__init__()
-        self._cover, self._counts, self._clock = cover, counts, resources.clock
+        self._constraint, self._sites, self._demand, self._clock = constraint, sites, demand, clock
         self._parameters, self._weight_parameters = parameters.listed, parameters.weights
-        self._free = cover.constraint.free(cover.sites)
-        self._to_free = cover.distances_to(
-            np.flatnonzero(self._free)
-        )  # what is that near costs nothing to cover
-        self._lists, weights = lists, np.zeros(len(cover))
+        self._lists, self._free, weights = lists, constraint.free(sites), np.zeros(len(demand.counts))
         if earlier:
             weights[earlier.rows] = earlier.weights
         # Where the steps stand, and their mean in the last epoch. What sat that epoch out is 0 in both.
-        self._last = self._mean = Iterate(weights[lists.rows], np.zeros(len(cover.sites)), np.empty(0))
+        self._last = self._mean = Iterate(weights[lists.rows], np.zeros(len(sites)), np.empty(0))
 
     @property
     def witnesses(self) -> Array:
@@ -59,53 +64,34 @@ class ListedLP(CoveringLP):
         return self._lists.rows[leaders(weights, int(np.count_nonzero(weights)))]
 
     def improve(self, request: Request, lists: BallLists) -> Factors:
-        cover, parameters, radius = self._cover, self._parameters, request.radius
-        self._take(lists)
-        self.work += _EPOCH_WORK + _ENTRY_WORK * int(lists.sizes(radius).sum())
-        able, counts = self._able(radius), self._counts[lists.rows]
-        if counts[able].sum() <= cover.allowance:
+        added, self._lists = (0, len(lists) - len(self._lists)), lists
+        self._last, self._mean = (
+            replace(old, weights=np.pad(old.weights, added)) for old in (self._last, self._mean)
+        )
+        radius, allowance, counts = request.radius, self._demand.allowance, self._counts
+        self.work += (
+            _EPOCH_WORK + _ENTRY_WORK * int(lists.sizes(radius).sum()) + _SITE_WORK * len(self._sites)
+        )
+        if counts[able := self._able(radius)].sum() <= allowance:
             return Factors(0.0, 0.0, self._weight_parameters.least_slope)
-        rows, sites, start = self._restrict(able, radius)
-        load, weights, openings = 1.0, np.zeros(len(lists)), np.zeros(len(cover.sites))
-        weights[rows] = 1.0
-        if len(sites):
-            places = np.full(len(cover.sites), -1)
-            places[sites] = np.arange(len(sites))
-            balls, limits = lists.within(rows, radius, places), cover.constraint.limits(cover.sites[sites])
-            steps = int(request.precision * parameters.steps)
-            last, mean = ascend(balls, counts[rows], cover.allowance, limits, start, steps, self._clock)
-            self._last = Iterate(
-                _spread(last.weights, rows, len(lists)),
-                _spread(last.openings, sites, len(places)),
-                last.shares,
-            )
-            weights[rows] = base.without_light(
-                mean.weights, counts[rows], 1 / request.precision, self._weight_parameters
-            )
-            openings[sites], load = mean.openings, base.largest_load(limits, mean.openings)
-            self.work += steps * step_work(balls, len(sites))
-            log.debug(
-                "bound: the LP has %d rows, %d sites and %d entries",
-                len(rows),
-                len(sites),
-                len(balls.members),
-            )
-        self._mean = Iterate(weights, openings, self._last.shares)
-        self.support = leaders(openings, int(np.sum(openings > parameters.opened)))
+        load = self._solve(*self._restricted(able, radius), request)
+        openings = self._mean.openings
+        self.support = leaders(openings, int(np.sum(openings > self._parameters.opened)))
         covers = lists.covered(radius, openings)
         short = able & (covers < MOST_COVER)
-        possible = load * base.shortfall(covers[short], counts[short], cover.allowance)
+        possible = load * base.shortfall(covers[short], counts[short], allowance)
         return replace(self.check(request), possible=possible / (1 + request.margin))
 
     def check(self, request: Request) -> Factors:
-        cover, lists, parameters = self._cover, self._lists, self._weight_parameters
-        able, counts = self._able(request.radius) * 1.0, self._counts[lists.rows]
+        lists, counts, parameters = self._lists, self._counts, self._weight_parameters
+        able, openings = self._able(request.radius) * 1.0, self._mean.openings
         weights = self._mean.weights * able
-        weights = base.thinned(weights if weights @ counts > cover.allowance else able, counts, parameters)
+        weights = base.thinned(
+            weights if weights @ counts > self._demand.allowance else able, counts, parameters
+        )
         best, values = self._price(weights, request)
-        masses, openings = weights * counts, self._mean.openings
-        shrunk = masses @ lists.covered(parameters.probe * request.radius, openings)
-        slope = base.slope_of(values @ openings, shrunk, masses.sum(), parameters)
+        shrunk = (weights * counts) @ lists.covered(parameters.probe * request.radius, openings)
+        slope = base.slope_of(values @ openings, shrunk, weights @ counts, parameters)
         for _ in range(self._parameters.repairs if weights.any() and openings.any() else 0):
             ratios = base.ratios_of(values, self._floors(values), weights @ counts)
             weights = base.repaired(weights, lists.largest(request.radius, ratios), parameters)
@@ -113,82 +99,97 @@ class ListedLP(CoveringLP):
             best = max(best, factors, key=lambda factors: (factors.duals is not None, factors.proven))
         return replace(best, slope=slope)
 
-    def _price(self, weights: Array, request: Request) -> tuple[Factors, Array]:
-        """Return what these weights prove, and each site's value."""
-        cover, lists, counts = self._cover, self._lists, self._counts[self._lists.rows]
-        values, total = (
-            lists.collected(request.radius, weights * counts, len(cover.sites)),
-            float(weights @ counts),
-        )
-        best = cover.constraint.pick(cover.sites, values)
-        most = cover.constraint.most_value(cover.sites[best], values[best]) * (1 + request.margin)
-        duals, kept = None, np.flatnonzero(weights)
-        if outweighs(total, most, cover.allowance):
-            kept = kept[np.argsort(lists.rows[kept])]
-            rows = lists.rows[kept]
-            proven = min(lists.unchanged_until(kept, request.radius), float(self._to_free[rows].min()))
-            duals = Duals(proven, rows, weights[kept], counts[kept], np.zeros(len(kept)), best)
-        return Factors(
-            (total - cover.allowance) / max(most, base.negligible(total)), math.inf, 0.0, duals
-        ), values
-
-    def _floors(self, values: Array) -> Array:
-        """Return the value that each site must beat to matter beside those that the LP opens."""
-        sites, constraint = self._cover.sites, self._cover.constraint
-        opened = np.flatnonzero((self._mean.openings > self._parameters.opened) & ~self._free)
-        best = opened[constraint.pick(sites[opened], values[opened])]
-        return constraint.floors(sites[best], values[best], sites)
-
-    def _take(self, lists: BallLists) -> None:
-        added, self._lists = (0, len(lists) - len(self._lists)), lists
-        self._last, self._mean = (
-            replace(old, weights=np.pad(old.weights, added)) for old in (self._last, self._mean)
-        )
+    @property
+    def _counts(self) -> Array:
+        return self._demand.counts[self._lists.rows]
 
     def _able(self, radius: float) -> Array:
         """Mark the lists that can be witnesses at this radius."""
         lists = self._lists
-        return (lists.balls.horizons >= radius) & (self._to_free[lists.rows] >= radius)
-
-    def _restrict(self, able: Array, radius: float) -> tuple[Array, Array, Iterate]:
-        """Choose the lists and sites that might matter, by the last epoch. Return them with start values."""
-        cover, lists, parameters, last, mean = (
-            self._cover,
-            self._lists,
-            self._parameters,
-            self._last,
-            self._mean,
+        return (
+            (lists.balls.horizons >= radius)
+            & (self._demand.to_free[lists.rows] >= radius)
+            & (self._counts > 0)
         )
-        covers = lists.covered(radius, mean.openings)
-        rows = np.flatnonzero(able & ((mean.weights > 0) | (covers < parameters.slack_cover)))
-        rows = rows if self._counts[lists.rows[rows]].sum() > cover.allowance else np.flatnonzero(able)
-        # A row with many sites is easy to cover, and would only tempt them all.
-        fresh = 1 / np.maximum(lists.sizes(radius)[rows], 1)
-        if last.weights.any():
-            fresh = np.minimum(fresh, parameters.new_weight * np.average(last.weights, weights=last.weights))
-        weights = np.where(mean.weights[rows] > 0, last.weights[rows], 0)
-        weights = np.where(weights > 0, weights, fresh)
 
-        masses = _spread(weights, rows, len(lists)) * self._counts[lists.rows]
-        values = lists.collected(radius, masses, len(cover.sites))
-        wanted = (values > 0) & ~self._free
+    def _restricted(self, able: Array, radius: float) -> tuple[Array, Array]:
+        """Choose the lists and sites that might matter, by the last epoch."""
+        lists, parameters, mean, n_sites = self._lists, self._parameters, self._mean, len(self._sites)
+        covers = lists.covered(radius, mean.openings)
+        chosen = able & ((mean.weights > 0) | (covers < parameters.slack_cover))
+        chosen = chosen if self._counts[chosen].sum() > self._demand.allowance else able
+        wanted = (lists.collected(radius, chosen * 1.0, n_sites) > 0) & ~self._free
         if mean.openings.any():
-            known = lists.collected(radius, mean.weights * self._counts[lists.rows], len(cover.sites))
-            floors = self._floors(known)
-            uncovered = lists.collected(
-                radius, _spread(covers[rows] < 1 / parameters.slack_cover, rows, len(lists)), len(values)
+            values = lists.collected(radius, mean.weights * self._counts, n_sites)
+            needed = (
+                lists.collected(radius, chosen * (covers < 1 / parameters.slack_cover) * 1.0, n_sites) > 0
             )
             wanted &= (
-                (known > parameters.slack_value * floors)
+                needed
+                | (values > parameters.slack_value * self._floors(values))
                 | (mean.openings > parameters.opened)
-                | (uncovered > 0)
             )
-        sites = np.flatnonzero(wanted)
+        return np.flatnonzero(chosen), np.flatnonzero(wanted)
+
+    def _solve(self, rows: Array, sites: Array, request: Request) -> float:
+        """Take primal-dual steps on these lists and sites.
+
+        Return the factor on the limits that they end at.
+        """
+        lists, parameters, last, n_sites = self._lists, self._parameters, self._last, len(self._sites)
+        if not len(sites):
+            self._mean = Iterate(_placed(1.0, rows, len(lists)), np.zeros(n_sites), last.shares)
+            return 1.0
+        fresh = 1 / np.maximum(lists.sizes(request.radius)[rows], 1)  # a row with many sites is easy to cover
+        if last.weights.any():
+            fresh = np.minimum(fresh, parameters.new_weight * np.average(last.weights, weights=last.weights))
+        weights = np.where(
+            (self._mean.weights[rows] > 0) & (last.weights[rows] > 0), last.weights[rows], fresh
+        )
         openings = np.where(last.openings[sites] > 0, last.openings[sites], parameters.new_opening)
-        return rows, sites, Iterate(weights, openings, last.shares)
+
+        places, counts = np.full(n_sites, -1), self._counts[rows]
+        places[sites] = np.arange(len(sites))
+        balls, limits = (
+            lists.within(rows, request.radius, places),
+            self._constraint.limits(self._sites[sites]),
+        )
+        steps, start = int(request.precision * parameters.steps), Iterate(weights, openings, last.shares)
+        last, mean = ascend(balls, counts, self._demand.allowance, limits, start, steps, self._clock)
+        self.work += steps * step_work(balls, len(sites))
+        log.debug("the LP has %d rows, %d sites and %d entries", len(rows), len(sites), len(balls.members))
+
+        weights = base.without_light(mean.weights, counts, 1 / request.precision, self._weight_parameters)
+        self._last = Iterate(
+            _placed(last.weights, rows, len(lists)), _placed(last.openings, sites, n_sites), last.shares
+        )
+        self._mean = Iterate(
+            _placed(weights, rows, len(lists)), _placed(mean.openings, sites, n_sites), last.shares
+        )
+        return base.largest_load(limits, mean.openings)
+
+    def _price(self, weights: Array, request: Request) -> tuple[Factors, Array]:
+        """Return what these weights prove, and each site's value."""
+        lists, counts, sites, allowance = self._lists, self._counts, self._sites, self._demand.allowance
+        values, total = lists.collected(request.radius, weights * counts, len(sites)), float(weights @ counts)
+        best = self._constraint.pick(sites, values)
+        most = self._constraint.most_value(sites[best], values[best]) * (1 + request.margin)
+        duals, kept = None, np.flatnonzero(weights)
+        if outweighs(total, most, allowance):
+            kept = kept[np.argsort(lists.rows[kept])]
+            rows = lists.rows[kept]
+            proven = min(lists.unchanged_until(kept, request.radius), float(self._demand.to_free[rows].min()))
+            duals = Duals(proven, rows, weights[kept], counts[kept], np.zeros(len(kept)), best)
+        return Factors((total - allowance) / max(most, base.negligible(total)), math.inf, 0.0, duals), values
+
+    def _floors(self, values: Array) -> Array:
+        """Return the value that each site must beat to matter beside those that the LP opens."""
+        opened = np.flatnonzero((self._mean.openings > self._parameters.opened) & ~self._free)
+        best = opened[self._constraint.pick(self._sites[opened], values[opened])]
+        return self._constraint.floors(self._sites[best], values[best], self._sites)
 
 
-def _spread(values: Array, positions: Array, size: int) -> Array:
+def _placed(values: Array | float, positions: Array, size: int) -> Array:
     whole = np.zeros(size)
     whole[positions] = values
     return whole

@@ -116,13 +116,11 @@ class Bound:
             lower = max((radius + self.proven) / 2, self.proven * (1 + parameters.least_drop))
         elif not self.proven and lower < parameters.useless * goal:
             self.stalls += 1
-        log.debug("bound: gave up radius %.6g for %.6g, at precision %.2g", radius, lower, self._precision)
+        log.debug("gave up radius %.6g for %.6g, at precision %.2g", radius, lower, self._precision)
         self._move(max(lower, _LEAST_TRIAL * goal))
 
     def _record(self, radius: float, factors: Factors) -> Factors:
-        log.debug(
-            "bound: at radius %.6g the factor is %.4f to %.4f", radius, factors.proven, factors.possible
-        )
+        log.debug("at radius %.6g the factor is %.4f to %.4f", radius, factors.proven, factors.possible)
         if factors.duals and factors.duals.radius > self.proven:
             self.duals = factors.duals
         return factors

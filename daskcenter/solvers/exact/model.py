@@ -69,7 +69,7 @@ class Exact:
         self.work += _MODEL_WORK + int(_SOLVER_WORK * solver.deterministic_time)
         self.work += _LISTED_WORK * len(balls.members) + _MODELLED_WORK * len(options.members)
         log.debug(
-            "exact: %s below radius %.6g, with %d clients and %d sites",
+            "%s below radius %.6g, with %d clients and %d sites",
             status,
             radius,
             len(clients),

@@ -38,7 +38,7 @@ class Search(ABC):
         self._cover, self._steps = cover, steps
         self._step = steps.first_warm if is_warm else steps.first
         self.candidates, self.lists = np.empty(0, np.int64), BallLists.empty()
-        self.best, self.work = first, 0
+        self.best, self.work, self._target = first, 0, 0.0
 
     @property
     @abstractmethod
@@ -61,16 +61,22 @@ class Search(ABC):
     def resize(self, size: int) -> None:
         """Go on with trials of about this many rows and sites, where the search draws them."""
 
+    def aim(self, target: float) -> None:
+        """Go straight for this radius, and no lower: what is not needed would only unsettle good centers."""
+        self._target = target
+        if 0 < target < self.best.radius < np.inf:
+            self._step = 1 - target / self.best.radius
+
     def _keep(self, centers: np.ndarray, distances: np.ndarray) -> bool:
         radius = self._cover.radius(distances)
         if radius < self.best.radius and self._cover.feasible(centers):
             self.best = Incumbent(centers, distances, radius)
-            log.debug("search: radius %.6g, at step %.4f and work %.3g", radius, self._step, self.work)
+            log.debug("radius %.6g, at step %.4f and work %.3g", radius, self._step, self.work)
             return True
         return False
 
     def _trial_radius(self) -> float:
-        return self.best.radius * (1 - max(self._step, TIE))
+        return max(self.best.radius * (1 - max(self._step, TIE)), self._target * (1 - self._steps.least))
 
     def _lengthen_step(self) -> None:
         self._step = min(max(self._steps.growth * self._step, self._steps.least), self._steps.largest)

@@ -88,9 +88,9 @@ class Glide:
             inertia = np.bincount(owners, weights * (pulls > 0), count)
             pulls *= weights / np.maximum(depths, rim)
             forces = np.stack([np.bincount(owners, pulls * column, count) for column in columns], axis=1)
-            forces = forces - places * np.bincount(owners, pulls, count)[:, None]
+            net = forces - places * np.bincount(owners, pulls, count)[:, None]
             self._speeds *= parameters.momentum
-            self._speeds += forces / (inertia + parameters.least_inertia * inertia.mean() + TINY)[:, None]
+            self._speeds += net / (inertia + parameters.least_inertia * inertia.mean() + TINY)[:, None]
             lengths = space.metric.paired(places + self._speeds, places) / self._radius
             self._speeds /= np.maximum(lengths / parameters.fastest, 1)[:, None]
             places += self._speeds * self._flying[:, None]

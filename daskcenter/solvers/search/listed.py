@@ -54,7 +54,9 @@ class ListedSearch(Search):
         """The clients grow as they are needed."""
 
     def hardest(self, count: int) -> np.ndarray:
-        return self.lists.rows[leaders(self._prices, count)]
+        """A row is hard if it was uncovered often, or has few sites to cover it."""
+        sizes = self.lists.sizes(self.best.radius) + 1.0
+        return self.lists.rows[leaders(self._prices / sizes, count)]
 
     def offer(self, centers: np.ndarray) -> np.ndarray:
         distances = self._tracker.measure(centers, self.lists, self._parameters.rim * self.best.radius)
@@ -74,7 +76,7 @@ class ListedSearch(Search):
         if covered:
             self._check(trial)
         elif trial.swaps.hopeless or (trial.swaps.work >= trial.patience and self._step > self._steps.least):
-            log.debug("search: gave up radius %.6g", trial.radius)
+            log.debug("gave up radius %.6g", trial.radius)
             self._shorten_step()
             self._trial = self._radius = None
 
@@ -129,7 +131,7 @@ class ListedSearch(Search):
         rows = rows[cover.masses[rows] > 0]
         self.lists = self.lists.extended(rows, self.best.radius, longest, cover.distances, self._resources)
         self._prices = np.r_[self._prices, np.ones(len(self.lists) - len(self._prices))]
-        log.debug("search: %d clients, with %d sites listed", len(self.lists), len(self.lists.balls.members))
+        log.debug("%d clients, with %d sites listed", len(self.lists), len(self.lists.balls.members))
 
 
 @dataclass(frozen=True)

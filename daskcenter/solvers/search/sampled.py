@@ -108,7 +108,7 @@ class SampledSearch(Search):
             )
         else:
             self._wait = self._parameters.glide.wait_growth * self._wait + 1
-        log.debug("search: a glide took the radius from %.6g to %.6g", before, self._cover.radius(distances))
+        log.debug("a glide took the radius from %.6g to %.6g", before, self._cover.radius(distances))
 
     def _try_radius(self, hints: np.ndarray) -> None:
         """Try to beat the best radius by the current step."""
