@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import logging
 import os
 import signal
@@ -28,6 +29,8 @@ CONNECT_SECONDS = 5
 NO_WORKER_SECONDS = 60
 # How often a pass asks the scheduler who its workers are. Each time is one round trip.
 ROLL_CALL_SECONDS = 0.25
+# How long a local worker gets to end before it is killed. With the grace of a signal, that is within 2 s.
+STOP_SECONDS = 0.5
 
 _GONE = "the scheduler went away or cancelled the pass. Check the cluster."
 _CERTIFICATES_ADVICE = (
@@ -148,9 +151,15 @@ def start(workers: int, threads: int, memory_limit: int | None) -> Iterator[Clus
                 'In a script, put the call under `if __name__ == "__main__":`.'
             ) from error
         stack.enter_context(cluster)
+        stack.callback(cluster.sync, _stop_workers, cluster)
         client = Client(cluster, set_as_default=False)
         stack.callback(client.close)
         yield Cluster(client)
+
+
+async def _stop_workers(cluster: LocalCluster) -> None:
+    """Closing the cluster would wait for seconds on tasks whose pass has been given up."""
+    await asyncio.gather(*(nanny.close(timeout=STOP_SECONDS) for nanny in cluster.workers.values()))
 
 
 @contextmanager
