@@ -175,7 +175,8 @@ class Index:
             anchors.append(picks)
             gaps.append(keys)
         keys, owners = frontier.settle()
-        distances = np.r_[np.inf, self.metric.from_keys(np.concatenate(gaps)[1:])]
+        distances = self.metric.from_keys(np.concatenate(gaps))
+        distances[0] = np.inf
         return Net(np.concatenate(anchors), distances, owners, self.metric.from_keys(keys))
 
     def frontier(self, keys: Array, spread: Spread = map) -> Frontier:
@@ -211,7 +212,7 @@ class Index:
             yield owners.astype(np.uint16), (rows.start + members).astype(np.uint32), keys[members, owners]
 
     def _limits(self, targets: Array, radii: Array | float) -> Array:
-        return self.metric.to_keys(np.broadcast_to(np.asarray(radii, np.float64), len(targets)))
+        return self.metric.to_keys(np.full(len(targets), radii, np.float64))
 
     def _once(self, name: str, build: Callable[[], T]) -> T:
         """Build a part of the index on first use, in one thread."""

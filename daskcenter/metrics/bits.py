@@ -10,10 +10,10 @@ import numpy as np
 from daskcenter.clock import poll
 from daskcenter.compiled import frozen
 from daskcenter.errors import InputError
-from daskcenter.metrics import bit_kernels
+from daskcenter.metrics import bit_kernels, sliced_kernels
 from daskcenter.metrics.base import Hits, Index, Metric, empty_hits, slices
-from daskcenter.metrics.bit_kernels import LANES, OPENING, SIZE_COLUMNS
 from daskcenter.metrics.frontier import Centers, Frontier, LazyFrontier, Spread, grown
+from daskcenter.metrics.sliced_kernels import LANES, OPENING, SIZE_COLUMNS
 from daskcenter.metrics.tuning import TUNING, Tuning
 
 Array = np.ndarray
@@ -116,7 +116,7 @@ class _BitIndex(Index):
         def measure(rows: slice) -> None:
             probes = _probes(self._words[rows], self._sizes[rows])
             for some in slices(len(tiles[0]), self._tiles_a_call(rows.stop - rows.start)):
-                bit_kernels.scan(
+                sliced_kernels.scan(
                     tiles, probes, some.start, some.stop, keys[rows], owners[rows], empty_hits(0)
                 )
 
@@ -132,7 +132,7 @@ class _BitIndex(Index):
         while done < len(tiles[0]):
             poll()
             stop = min(len(tiles[0]), done + self._tiles_a_call(len(targets)))
-            done, count = bit_kernels.scan(tiles, probes, done, stop, limits, np.empty(0, np.int32), found)
+            done, count = sliced_kernels.scan(tiles, probes, done, stop, limits, np.empty(0, np.int32), found)
             yield found[0][:count], found[1][:count], found[2][:count]
 
     def _tiles_a_call(self, n_probes: int) -> int:
@@ -141,9 +141,9 @@ class _BitIndex(Index):
     def _sliced(self, words: Array, sizes: Array) -> tuple[Array, ...]:
         """Sort rows by size, so that those of a tile need about as many common bits, and slice them."""
         order = np.argsort(sizes, kind="stable")
-        words, sliced = frozen(words[order]), bit_kernels.empty_tiles(*words.shape, 0)
+        words, sliced = frozen(words[order]), sliced_kernels.empty_tiles(*words.shape, 0)
         for rows in slices(len(words), max(1, self.tuning.call_work // sliced.shape[1])):
-            bit_kernels.slice_rows(words, rows.start, rows.stop, sliced)
+            sliced_kernels.slice_rows(words, rows.start, rows.stop, sliced)
         return sliced, words, sizes[order], order
 
 
@@ -151,26 +151,26 @@ class _SlicedCenters(Centers):
     def __init__(self, words: Array, sizes: Array, tuning: Tuning) -> None:
         self._own, self._work, self._count = (words, sizes), tuning.call_work, 0
         self._words, self._sizes = np.array(words[:0]), sizes[:0]
-        self._sliced = bit_kernels.empty_tiles(0, words.shape[1], SIZE_COLUMNS)
+        self._sliced = sliced_kernels.empty_tiles(0, words.shape[1], SIZE_COLUMNS)
 
     def extend(self, picks: Array) -> None:
         done, count = self._count, self._count + len(picks)
         self._words, self._sizes = grown(self._words, count), grown(self._sizes, count)
         self._words[done:count], self._sizes[done:count] = (part[picks] for part in self._own)
         if count > len(self._sliced) * LANES:
-            self._sliced, done = bit_kernels.empty_tiles(*self._words.shape, SIZE_COLUMNS), 0
-        bit_kernels.slice_rows(frozen(self._words), done, count, self._sliced)
-        bit_kernels.slice_sizes(self._sizes, done, count, self._sliced)
+            self._sliced, done = sliced_kernels.empty_tiles(*self._words.shape, SIZE_COLUMNS), 0
+        sliced_kernels.slice_rows(frozen(self._words), done, count, self._sliced)
+        sliced_kernels.slice_sizes(self._sizes, done, count, self._sliced)
         self._count = count
 
     def show(self, points: Array, floor: float, seen: Array, keys: Array, owners: Array) -> None:
         tiles = self._sliced, self._words, self._sizes
         for some in slices(len(points), max(1, self._work // (self._count * self._words.shape[1]))):
-            bit_kernels.catch_up(tiles, self._count, *self._own, points[some], floor, seen, keys, owners)
+            sliced_kernels.catch_up(tiles, self._count, *self._own, points[some], floor, seen, keys, owners)
 
     def keys_from(self, point: int, points: Array) -> Array:
         return bit_kernels.distances_from(*self._own, point, points)
 
 
 def _probes(words: Array, sizes: Array) -> tuple[Array, ...]:
-    return words, sizes, *bit_kernels.set_columns(words, sizes)
+    return words, sizes, *sliced_kernels.set_columns(words, sizes)

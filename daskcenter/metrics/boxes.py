@@ -9,7 +9,7 @@ import numpy as np
 
 from daskcenter.clock import poll
 from daskcenter.compiled import frozen
-from daskcenter.metrics import box_kernels
+from daskcenter.metrics import box_kernels, traversal_kernels
 from daskcenter.metrics.base import Hits, Index, Metric, empty_hits, slices
 from daskcenter.metrics.frontier import Frontier, Spread, grown
 from daskcenter.metrics.kdsort import TILE, Tiles, tile
@@ -104,7 +104,7 @@ class BoxIndex(Index):
 
 
 class _BoxFrontier(Frontier):
-    """The arrays of `box_kernels.traverse`. It is quick enough on one thread."""
+    """The arrays of `traversal_kernels.traverse`. It is quick enough on one thread."""
 
     def __init__(self, tiles: Tiles, norm: int, keys: Array, tuning: Tuning) -> None:
         self._tiles, self._norm, self._tuning = tiles, norm, tuning
@@ -121,10 +121,10 @@ class _BoxFrontier(Frontier):
         self._bounds = (*np.empty((2, n_tiles), np.int64), *np.empty((3, n_branches), np.int64))
         self._struck: list[tuple[Array, Array]] = []  # positions, and the keys that they had
         self._corners = np.ascontiguousarray(tiles.branches.transpose(1, 2, 0))
-        self._make_room(1)
-        box_kernels.rank(tiles.arrays(), self._bounds, self._keys, np.arange(n_tiles))
+        self._ranked = False  # whether the bounds are those of the keys, as far as they are measured
 
     def farthest(self) -> tuple[int, float]:
+        self._make_room(1)
         while (position := self._traverse(0, 0.0, -1)) < 0:
             pass
         return int(self._tiles.order[position]), float(self._keys[position])
@@ -133,7 +133,7 @@ class _BoxFrontier(Frontier):
         before, most = self.count, min(most, self._tuning.box_picks)
         if first is not None and before:
             self.settle()
-        self._make_room(most)
+        self._make_room(max(1, most))
         forced = -1 if first is None else int(self._tiles.positions[first])
         while self._traverse(most, limit, forced) < 0 and self.count == before:
             pass
@@ -141,11 +141,12 @@ class _BoxFrontier(Frontier):
         return picks.astype(np.int64), self._gaps[before : self.count].copy()
 
     def strike(self, points: Array) -> None:
+        self._rank()
         positions = self._tiles.positions[points].astype(np.uint64)
         self._struck.append((positions, self._keys[positions]))
         self._keys[positions] = 0.0
         changed = np.unique(np.searchsorted(self._tiles.starts, positions, side="right") - 1)
-        box_kernels.rank(self._tiles.arrays(), self._bounds, self._keys, changed)
+        traversal_kernels.rank(self._tiles.arrays(), self._bounds, self._keys, changed)
 
     def reopen(self) -> None:
         if not self._struck:
@@ -155,17 +156,24 @@ class _BoxFrontier(Frontier):
         tiles, picked = self._tiles, self._chosen[:, : self.count].T
         _lower(tiles, picked, self._norm, self._keys, self._owners, self._tuning.call_work)
         self._struck, self._lengths[:], self._seen[:], self._boxed[:] = [], 0, 0, 0
-        box_kernels.rank(tiles.arrays(), self._bounds, self._keys, np.arange(len(tiles.boxes)))
+        self._ranked = False
 
     def settle(self, floor: float = 0.0) -> tuple[Array, Array]:
         tiles = self._tiles
-        _sweep(tiles, partial(box_kernels.settle, *self._arrays()), self._tuning.call_work)
-        box_kernels.rank(tiles.arrays(), self._bounds, self._keys, np.arange(len(tiles.boxes)))
+        self._make_room(1)
+        self._ranked = False
+        _sweep(tiles, partial(traversal_kernels.settle, *self._arrays()), self._tuning.call_work)
         return tiles.unsorted(self._keys), tiles.unsorted(self._owners)
+
+    def _rank(self) -> None:
+        if not self._ranked:
+            traversal_kernels.rank(self._tiles.arrays(), self._bounds, self._keys, np.arange(len(self._seen)))
+            self._ranked = True
 
     def _traverse(self, most: int, limit: float, forced: int) -> int:
         poll()
-        self.count, position = box_kernels.traverse(
+        self._rank()
+        self.count, position = traversal_kernels.traverse(
             *self._arrays(),
             self._corners,
             self.count,

@@ -168,7 +168,8 @@ def grown(array: Array, size: int, axis: int = 0) -> Array:
     if size <= array.shape[axis]:
         return array
     larger = np.empty((*array.shape[:axis], 2 * size, *array.shape[axis + 1 :]), array.dtype)
-    larger[tuple(map(slice, array.shape))] = array
+    if array.size:
+        larger[tuple(map(slice, array.shape))] = array
     return larger
 
 

@@ -10,10 +10,10 @@ import numpy as np
 from daskcenter.compiled import frozen
 from daskcenter.errors import InputError
 from daskcenter.metrics.base import Index, Metric, slices
-from daskcenter.metrics.box_kernels import LARGEST, SQUARES, row_keys
 from daskcenter.metrics.boxes import BoxIndex
 from daskcenter.metrics.gram import GramIndex
 from daskcenter.metrics.gram_kernels import squares_between
+from daskcenter.metrics.key_kernels import LARGEST, SQUARES, row_keys
 from daskcenter.metrics.tuning import TUNING, Tuning
 
 # Above this many columns, boxes rule out too little to beat BLAS. Measured on clustered data.

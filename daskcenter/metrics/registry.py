@@ -9,7 +9,7 @@ import numpy as np
 from daskcenter.errors import InputError, suggestion
 from daskcenter.metrics.base import Metric
 from daskcenter.metrics.bits import Tanimoto
-from daskcenter.metrics.box_kernels import LARGEST, SUM
+from daskcenter.metrics.key_kernels import LARGEST, SUM
 from daskcenter.metrics.norms import Norm
 from daskcenter.metrics.precomputed import Custom
 from daskcenter.metrics.spheres import Angular, Haversine
