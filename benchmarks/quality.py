@@ -1,7 +1,7 @@
 """Radius, proven ratio and time on real data.
 
 INSTANCES is a JSON list of objects with a `name`, an `input` (relative to that file), the `flags` of
-`daskcenter solve`, and a `radius_to_beat`.
+`daskcenter solve`, and perhaps a `radius_to_beat`.
 """
 
 from __future__ import annotations
@@ -25,13 +25,15 @@ TIGHT = ("--epsilon", 0.01, "--time-limit", 120)
 class Instance:
     name: str
     arguments: list[str]
-    radius_to_beat: float
+    radius_to_beat: float | None
 
 
 def load_instances(path: Path, names: list[str]) -> list[Instance]:
     return [
         Instance(
-            one["name"], [str(path.parent / one["input"]), *shlex.split(one["flags"])], one["radius_to_beat"]
+            one["name"],
+            [str(path.parent / one["input"]), *shlex.split(one["flags"])],
+            one.get("radius_to_beat"),
         )
         for one in json.loads(path.read_text())
         if not names or one["name"] in names
@@ -69,7 +71,11 @@ def main() -> None:
         ratios.append(checked_ratio(run, instance, args.checker))
         row(
             *(instance.name, f"{run.result['n_points']:,}", f"{radius:.5g}"),
-            *(f"{radius / instance.radius_to_beat:.4f}", f"{ratios[-1]:.4f}", run.result["status"]),
+            *(
+                f"{radius / instance.radius_to_beat:.4f}" if instance.radius_to_beat else "",
+                f"{ratios[-1]:.4f}",
+                run.result["status"],
+            ),
             *(f"{run.seconds:.1f}", f"{run.cpu_seconds:.1f}"),
         )
     print(f"\nChecked ratio: median {statistics.median(ratios):.4f}, largest {max(ratios):.4f}.")

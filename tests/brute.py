@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pytest
 
 from daskcenter.clock import Clock
 from daskcenter.constraints.budget import Budget
 from daskcenter.constraints.quotas import Quotas
 from daskcenter.engine.passes import FoldPasses, in_memory
 from daskcenter.engine.plan import Plan
+from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.methods.run import Run
 from daskcenter.methods.schedules import Doubling
 from daskcenter.metrics.registry import get_metric
@@ -76,6 +78,29 @@ class Case:
         plan, n = Plan(block_rows=len(parts[-1])), len(self.rows)
         usual = Run(self.problem, passes, plan, clock, n, 0.5, 0, Doubling(), "lp", 1.0, None, lambda _: None)
         return replace(usual, **settings)
+
+
+def assert_sound(case, outcome, epsilon):
+    ids = outcome.centers.ids.tolist()
+    assert case.is_feasible(ids) and case.fills(ids)
+    assert outcome.radius == pytest.approx(case.radius(ids), rel=1e-12)
+    assert outcome.status.lower_bound <= case.optimum * TOLERANCE
+    assert outcome.certificate is None or case.proves(outcome.certificate)
+    assert outcome.status.name == "stopped" or outcome.radius <= (1 + epsilon) * outcome.status.lower_bound
+    assert (outcome.status.name == "stopped") == (outcome.status.reason is not None)
+
+
+def tuned(changes):
+    """Return the default method's parameters, with those at these dotted paths changed."""
+
+    def changed(parameters, names, value):
+        inner = changed(getattr(parameters, names[0]), names[1:], value) if names[1:] else value
+        return replace(parameters, **{names[0]: inner})
+
+    parameters = CertifiedParameters()
+    for path, value in changes.items():
+        parameters = changed(parameters, path.split("."), value)
+    return parameters
 
 
 def make_case(points, constraint, tags, fits, z=0, weights=None, fixed=(), marked=True, metric="euclidean"):

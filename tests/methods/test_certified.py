@@ -14,17 +14,7 @@ from daskcenter.methods.certified.method import certified
 from daskcenter.methods.certified.parameters import CertifiedParameters, ReachParameters
 from daskcenter.methods.checking import recheck
 from daskcenter.methods.run import WarmStart
-from tests.brute import CONSTRAINTS, TOLERANCE, budget_case, make_case, random_case
-
-
-def assert_sound(case, outcome, epsilon):
-    ids = outcome.centers.ids.tolist()
-    assert case.is_feasible(ids) and case.fills(ids)
-    assert outcome.radius == pytest.approx(case.radius(ids), rel=1e-12)
-    assert outcome.status.lower_bound <= case.optimum * TOLERANCE
-    assert outcome.certificate is None or case.proves(outcome.certificate)
-    assert outcome.status.name == "stopped" or outcome.radius <= (1 + epsilon) * outcome.status.lower_bound
-    assert (outcome.status.name == "stopped") == (outcome.status.reason is not None)
+from tests.brute import CONSTRAINTS, TOLERANCE, assert_sound, budget_case, make_case, random_case
 
 
 @pytest.mark.parametrize("kind", CONSTRAINTS)

@@ -7,6 +7,7 @@ a margin nor a check. With many centers, a sample of the sites would be far too 
 from __future__ import annotations
 
 import bisect
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -23,6 +24,8 @@ from daskcenter.solvers.bound.parameters import BoundParameters
 from daskcenter.solvers.bound.trials import Bound
 from daskcenter.solvers.lists import BallLists
 from daskcenter.solvers.resources import Resources
+
+log = logging.getLogger(__name__)
 
 _TARGETS_PER_QUERY = 512  # bounds a query's scratch memory
 # As sites are not spread evenly, a part of the rows may take so many times its share of the room. One list
@@ -103,6 +106,7 @@ def bound_on_lists(
 ) -> tuple[Claim | None, np.ndarray]:
     """Return what this much `work` proves of all rows, and the numbers of the sites that the LP opens."""
     rows, lists = lister.witnesses, BallLists(np.arange(len(lister.witnesses)), found.balls)
+    log.debug("a pass listed %d sites for %d witnesses", len(found.balls.members), len(rows))
     free = lists.distances_to(problem.constraint.free(found.sites))
     to_free = np.minimum(problem.metric.index(rows.points).nearest(problem.fixed.points)[0], free)
     demand = Demand(np.array(rows.weights), to_free, problem.allowance)

@@ -57,7 +57,7 @@ def certified(run: Run, parameters: CertifiedParameters | None = None) -> Outcom
         progress = max(parameters.progress * min(gap, parameters.wide_gap), parameters.least_progress)
         began, idle = now, 0 if evidence.gap() < gap - progress else idle + 1
         hopeless = proposer.fell_short and gap - evidence.gap() < parameters.hopeless * evidence.gap()
-        reason = _reason_to_stop(run, len(rounds), idle, hopeless, parameters)
+        reason = _reason_to_stop(run, len(rounds), idle, hopeless, proposer.is_close, parameters)
         tau = min(next_tau(run.schedule, tau, run.n_rows), max(tau, run.plan.max_tau))
     if reason is not None:
         evidence.fall_back(proposer.cover, held.complete, parameters.late_work)
@@ -65,11 +65,11 @@ def certified(run: Run, parameters: CertifiedParameters | None = None) -> Outcom
 
 
 def _reason_to_stop(
-    run: Run, rounds: int, idle: int, hopeless: bool, parameters: CertifiedParameters
+    run: Run, rounds: int, idle: int, hopeless: bool, is_close: bool, parameters: CertifiedParameters
 ) -> str | None:
     if run.clock.expired():
         return run.clock.reason()
-    if run.clock.limit:
+    if run.clock.limit or is_close:
         stalled = idle >= parameters.patient_idle_rounds
     else:
         stalled = hopeless or idle >= parameters.idle_rounds

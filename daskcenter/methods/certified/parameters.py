@@ -144,7 +144,8 @@ class CertifiedParameters:
     progress: float = 0.07
     wide_gap: float = 0.3
     least_progress: float = 1e-4
-    # The run ends after so many idle rounds in a row, without and with a time limit, or so many in all.
+    # The run ends after so many idle rounds in a row, more with a time limit or a near miss, or so many in
+    # all.
     idle_rounds: int = 2
     patient_idle_rounds: int = 4
     most_rounds: int = 40

@@ -33,7 +33,8 @@ _LEAST_WEIGHT = 1e-5  # a warm start's weights come from a file, and the LP take
 class Proposer:
     """Keeps what the next round starts from. Where all rows are held, that is the solver itself.
 
-    `fell_short` says that even the sample, which is easier than all rows, defied the goal.
+    `fell_short` says that even the sample, which is easier than all rows, defied the goal. `is_close` says
+    that the last centers met it on the sample with a checked bound, so that only missed rows are in the way.
     """
 
     def __init__(self, run: Run, held: HeldRows, parameters: CertifiedParameters) -> None:
@@ -51,7 +52,7 @@ class Proposer:
         self._counter: WitnessCounter | None = None
         self._counts: np.ndarray | None = None
         self._solver: Solver | None = None
-        self.fell_short = False
+        self.fell_short = self.is_close = False
         # For small balls: the rows that were hard to cover, and the sites that the LP on their lists opened.
         self._hard, self._listing_pays = held.spare[:0], True
         self._opened: np.ndarray | None = None
@@ -86,6 +87,7 @@ class Proposer:
         )
         if complete and not np.array_equal(centers, np.sort(chosen)):
             radius = cover.radius(cover.distances_to(centers))
+        self.is_close = not complete and radius <= (1 + run.epsilon) * evidence.lower_bound
         claim = _claim_of(cover, solver.duals)
         self._latest, self._claim = cover.rows_of(centers), claim or self._claim
         counter, wanted, self._opened = self._counter if self._counts is None else None, self._opened, None

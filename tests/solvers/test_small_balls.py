@@ -1,0 +1,146 @@
+"""The search and the LP on listed balls, against brute force, with their thresholds shrunk to tiny inputs."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from daskcenter.clock import Clock
+from daskcenter.constraints.quotas import Quotas
+from daskcenter.engine.plan import Plan
+from daskcenter.methods.certified.method import certified
+from daskcenter.methods.greedy.method import greedy
+from daskcenter.metrics.pairs import Neighbours, starts_of
+from daskcenter.solvers.distances import registry
+from daskcenter.solvers.distances.base import Distances
+from daskcenter.solvers.lists import BallLists
+from daskcenter.solvers.resources import Resources
+from daskcenter.solvers.search.parameters import ListedParameters
+from daskcenter.solvers.search.tracking import Tracker
+from tests.brute import assert_sound, make_case, random_case, tuned
+
+KINDS = ("k", "quotas", "ranges", "nested", "budget")
+QUICK = {"patience": 2e7, "solver.slice_work": 10**6, "solver.search.listed.least_work": 10**5}
+LISTED = {**QUICK, "solver.many_centers": 0, "solver.few_rows": 0, "solver.search.swaps.few_centers": 0}
+LAZY = {"solver.search.listed.lazy_work": 0, "solver.search.listed.first_stage": 1}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_listed_balls_lead_to_the_optimum_and_a_true_bound(kind, caplog):
+    caplog.set_level(logging.DEBUG, "daskcenter")
+    cases = [random_case(kind, seed, metric=["euclidean", "haversine"][seed % 2]) for seed in range(8)]
+    outcomes = [certified(case.run(epsilon=0.001, solver="auto"), tuned(LISTED | LAZY)) for case in cases]
+    for case, outcome in zip(cases, outcomes):
+        assert_sound(case, outcome, 0.001)
+        assert outcome.radius <= case.optimum * 1.001
+    assert any(outcome.certificate for outcome in outcomes)
+    assert "balls are listed" in caplog.text
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("longest", "entries"), [(2, 1000), (100, 20)])
+def test_lists_that_are_cut_short_prove_nothing_false(kind, longest, entries):
+    for seed in range(5):
+        case, parameters = random_case(kind, seed), tuned(LISTED | {"solver.search.listed.longest": longest})
+        run = case.run(epsilon=0.1, solver="auto", plan=Plan(solver_entries=entries))
+        assert_sound(case, certified(run, parameters), 0.1)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_balls_that_a_pass_lists_prove_true_bounds(kind, caplog):
+    caplog.set_level(logging.DEBUG, "daskcenter")
+    parameters, proven = tuned(LISTED | {"listing.search_work": 1e6, "listing.bound_work": 3e7}), 0
+    for seed in range(6):
+        case = random_case(kind, seed, n=18)
+        run = case.run(1 + 3 * seed, epsilon=0.2, solver="auto", seed=seed)
+        plan = replace(run.plan, sample_rows=10, solver_entries=[1000, 60][seed % 2])
+        assert_sound(case, outcome := certified(replace(run, plan=plan), parameters), 0.2)
+        proven += outcome.status.lower_bound > 0.6 * case.optimum
+    assert proven and "a pass listed" in caplog.text
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_lazy_measurement_gives_the_exact_radius(kind):
+    for seed in range(10):
+        case, rng = random_case(kind, seed, n=30), np.random.default_rng(seed)
+        cover, resources = case.cover(), Resources(Clock(), 0, 1000)
+        tracker = Tracker(cover, resources, ListedParameters(lazy_work=0, first_stage=1))
+        listed = rng.choice(len(cover), 9, replace=False)
+        lists = BallLists.empty().extended(listed, 30.0, 5, cover.distances, resources)
+        for floor in rng.uniform(0, 40, 6):
+            centers = rng.permutation(len(cover.sites))[: rng.integers(1, 7)]
+            distances, truth = tracker.measure(centers, lists, floor), cover.distances_to(centers)
+            assert cover.radius(distances) == pytest.approx(case.radius(cover.site_rows[centers]), rel=1e-12)
+            assert (distances >= truth * (1 - 1e-12)).all()
+
+
+def test_a_list_has_every_site_within_its_horizon():
+    case = random_case("k", 0, n=40)
+    cover, resources = case.cover(), Resources(Clock(), 0, 150)
+    lists = BallLists.empty().extended(np.arange(20), 40.0, 30, cover.distances, resources)
+    lists = lists.extended(np.arange(20, 40), 25.0, 30, cover.distances, resources)
+    assert 100 < len(lists.balls.members) <= 150 and (lists.balls.horizons < 25).any()
+    for row, members in enumerate(np.split(lists.balls.members, lists.balls.starts[1:-1].astype(int))):
+        inside = np.flatnonzero(case.distances[row, cover.site_rows] < lists.balls.horizons[row])
+        assert set(inside) <= set(members)
+
+
+class OneWay(Distances):
+    """A source with nothing but the two queries: a table in which an entry leads from a row to a site."""
+
+    table = np.empty((0, 0))
+
+    def __init__(self, problem, rows, site_rows):
+        super().__init__(problem, rows, site_rows)
+        self.entries = self.table[:, site_rows]
+        self.fixed = self.table[:, problem.fixed.ids].min(axis=1, initial=np.inf)
+
+    @staticmethod
+    def suits(problem):
+        return True
+
+    def balls(self, rows, radius, most):
+        order, ranked = np.argsort(self.entries[rows], axis=1), np.sort(self.entries[rows], axis=1)
+        kept = (ranked < radius) & (np.arange(self.n_sites) < most)
+        horizons = np.where(kept, radius, ranked).min(axis=1, initial=radius)
+        return Neighbours(
+            starts_of(kept.sum(axis=1)), order[kept].astype(np.uint32), ranked[kept].astype("f4"), horizons
+        )
+
+    def nearest(self, centers):
+        padded = np.c_[np.full(self.n_rows, np.inf), self.entries[:, centers]]
+        return padded.min(axis=1), padded.argmin(axis=1) - 1
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_new_source_needs_two_queries_and_no_metric(kind, monkeypatch):
+    monkeypatch.setattr(registry, "SOURCES", [OneWay, *registry.SOURCES])
+    for seed in range(4):
+        case = replace(random_case(kind, seed))
+        monkeypatch.setattr(OneWay, "table", np.random.default_rng(seed).integers(1, 99, (14, 14)) * 1.0)
+        vars(case)["distances"] = OneWay.table.T
+        outcome = certified(case.run(epsilon=0.0, solver="auto"), tuned(QUICK | {"exact_patience": 50}))
+        assert_sound(case, outcome, 0.0)
+        assert outcome.status.name == "optimal"
+
+
+def wide(k, fixed=0):
+    rng = np.random.default_rng(k)
+    points = rng.normal(size=(4500, 24)) + rng.normal(size=(40, 24))[rng.integers(40, size=4500)]
+    return make_case(points, Quotas.at_most(k), np.zeros(4500, np.int64), None, fixed=range(fixed))
+
+
+@pytest.mark.parametrize(("k", "fixed"), [(5, 0), (20, 2000), (300, 0)])
+def test_the_default_is_never_worse_than_farthest_first(k, fixed):
+    case = wide(k, fixed)
+    assert certified(case.run(epsilon=2.0, solver="auto")).radius <= greedy(case.run()).radius
+
+
+def test_many_centers_are_certified_and_the_same_on_any_threads():
+    case = wide(300)
+    one, two = (certified(case.run(epsilon=0.1, solver="auto", plan=Plan(threads=n))) for n in (1, 2))
+    assert one.centers.ids.tolist() == two.centers.ids.tolist() and one.certificate == two.certificate
+    assert one.status.name == "certified" and one.radius == pytest.approx(case.radius(one.centers.ids))
+    values = (case.distances[:, one.certificate.rows] < one.certificate.radius) @ one.certificate.weights
+    assert np.sort(values)[-300:].sum() < sum(one.certificate.weights)
