@@ -10,7 +10,7 @@ import io
 import json
 import statistics
 import time
-from contextlib import redirect_stdout, suppress
+from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from unittest.mock import patch
 from measuring import header, row
 from quality import Instance, load_instances
 
-from daskcenter.cli.main import main as command
+from daskcenter.cli.main import run
 from daskcenter.methods.certified import method
 from daskcenter.methods.certified.parameters import CertifiedParameters
 
@@ -63,13 +63,8 @@ def changed(parameters: Any, path: str, value: object) -> Any:
 def measure(instance: Instance, parameters: CertifiedParameters, flags: list[str]) -> tuple[float, float]:
     """Return the CPU seconds and the ratio."""
     began, output = time.process_time(), io.TextIOWrapper(io.BytesIO(), write_through=True)
-    with (
-        patch.object(method, "CertifiedParameters", lambda: parameters),
-        patch("sys.argv", ["", "solve", *flags, *instance.arguments]),
-        redirect_stdout(output),
-        suppress(SystemExit),
-    ):
-        command()
+    with patch.object(method, "CertifiedParameters", lambda: parameters), redirect_stdout(output):
+        run(["solve", *flags, *instance.arguments])
     return time.process_time() - began, json.loads(output.buffer.getvalue())["ratio"]
 
 

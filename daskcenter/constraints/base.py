@@ -9,6 +9,11 @@ import numpy as np
 
 from daskcenter.rows import Rows
 
+OVERSTEP = 1e-6
+"""Openings break a limit only if they exceed it by more than an LP solver's tolerance."""
+CLOSED = 1e-9
+"""An opening up to this is rounding."""
+
 
 @dataclass(frozen=True)
 class Limit:

@@ -7,9 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskcenter.constraints.base import Constraint, Limit, Rules
+from daskcenter.constraints.base import OVERSTEP, Constraint, Limit, Rules
 from daskcenter.rows import Rows
 from daskcenter.selecting import first_of_each, leaders
+
+_ROUNDING = 1e-13  # of the budget: a few hundred times what one addition loses
+_FIRST_SORTED, _MORE_SORTED = 256, 8  # arbitrary: only the rows that fit the budget need sorting
+_HALVINGS = 22  # cheaper rows form one class, and free ones another
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,7 @@ class Budget(Constraint):
     @property
     def room(self) -> float:
         """The budget with room for rounding, so that costs of 0.1 and 0.2 fit into 0.3."""
-        return self.budget * (1 + 1e-13)
+        return self.budget * (1 + _ROUNDING)
 
     def allowed(self, rows: Rows) -> np.ndarray:
         return rows.costs <= self.budget
@@ -52,13 +56,13 @@ class Budget(Constraint):
         useful = np.flatnonzero(values > 0)
         with np.errstate(divide="ignore", over="ignore"):
             yields = values[useful] / rows.costs[useful]
-        count = 256
+        count = _FIRST_SORTED
         while True:
             order = useful[leaders(yields, count)]
             fitting = int(np.searchsorted(np.cumsum(rows.costs[order]), self.room, side="right"))
             if fitting < count:
                 return order[: fitting + 1]
-            count *= 8
+            count *= _MORE_SORTED
 
     def most_value(self, rows: Rows, values: np.ndarray) -> float:
         picked = self.pick(rows, values)
@@ -77,7 +81,7 @@ class Budget(Constraint):
     def kinds(self, rows: Rows) -> np.ndarray:
         """Costs fall into one class for each halving of the budget."""
         halvings = math.frexp(self.budget)[1] - np.frexp(rows.costs)[1]
-        return np.where(rows.costs > 0, np.clip(halvings, 0, 22), 23)
+        return np.where(rows.costs > 0, np.clip(halvings, 0, _HALVINGS), _HALVINGS + 1)
 
     def limits(self, rows: Rows) -> list[Limit]:
         paid = np.flatnonzero(rows.costs > 0)
@@ -85,7 +89,7 @@ class Budget(Constraint):
 
     def cuts(self, rows: Rows, openings: np.ndarray) -> list[Limit]:
         """A solver's tolerance can let a set slip over the budget. Forbid that set."""
-        chosen = np.flatnonzero((openings > 1 - 1e-6) & (rows.costs > 0))
+        chosen = np.flatnonzero((openings > 1 - OVERSTEP) & (rows.costs > 0))
         return [] if self.feasible(rows[chosen]) else [Limit.count(chosen, len(chosen) - 1)]
 
     def rules(self, rows: Rows) -> Rules:

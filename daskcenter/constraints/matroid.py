@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from daskcenter.constraints.base import Constraint, Limit, Rules
+from daskcenter.constraints.base import CLOSED, OVERSTEP, Constraint, Limit, Rules
 from daskcenter.rows import Rows
 
 
@@ -58,7 +58,7 @@ class Matroid(Constraint):
 
     def cuts(self, rows: Rows, openings: np.ndarray) -> list[Limit]:
         """Try, for each open row that the greedy set rejects, the flat that its circuit spans."""
-        order = np.argsort(-openings, kind="stable")[: np.count_nonzero(openings > 1e-9)]
+        order = np.argsort(-openings, kind="stable")[: np.count_nonzero(openings > CLOSED)]
         basis = self.greedy(rows, order).tolist()
         found: list[Limit] = []
         seen = np.zeros(len(rows), bool)
@@ -71,7 +71,7 @@ class Matroid(Constraint):
             inside[circuit] = True
             inside[order] |= self._spanned(rows, circuit, order)
             seen |= inside
-            if openings[inside].sum() > len(circuit) + 1e-6:
+            if openings[inside].sum() > len(circuit) + OVERSTEP:
                 inside |= self._spanned(rows, circuit, np.arange(len(rows)))
                 found.append(Limit.count(np.flatnonzero(inside), len(circuit)))
         return found

@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from daskcenter.compiled import kernel
-from daskcenter.constraints.base import Limit, Rules
+from daskcenter.constraints.base import OVERSTEP, Limit, Rules
 from daskcenter.constraints.matroid import Matroid
 from daskcenter.rows import Rows
 from daskcenter.selecting import first_of_each
 
 Array = np.ndarray
+_FIRST_ROWS = 4096  # arbitrary
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ class Quotas(Matroid):
 
     def spare(self, rows: Rows) -> Rows:
         """The first rows nearly always fill every quota, which saves a sweep over the rest."""
-        head = super().spare(rows[:4096])
+        head = super().spare(rows[:_FIRST_ROWS])
         filled = self._sweep(head.groups, np.ones(len(head)))[1] > 0
         return head if filled[rows.groups].all() else super().spare(rows)
 
@@ -105,7 +106,7 @@ class Quotas(Matroid):
             return []
         loads = _sum_up(parent, lower, np.bincount(rows.groups, openings, len(parent)))
         found = []
-        for top in np.flatnonzero(loads > upper + 1e-6):
+        for top in np.flatnonzero(loads > upper + OVERSTEP):
             counted, reserved = np.arange(len(parent)) == top, 0
             for node in range(top + 1, len(parent)):
                 if counted[parent[node]]:

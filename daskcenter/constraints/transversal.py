@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from daskcenter.constraints.base import Limit
+from daskcenter.constraints.base import CLOSED, OVERSTEP, Limit
 from daskcenter.constraints.matroid import Matroid
 from daskcenter.rows import Rows
 from daskcenter.selecting import first_of_each
 
-_DUST = 1e-9
-_WINDOW = 1024
+_WINDOW = 1024  # rows are filtered so many at a time, as most are refused once the slots fill
+_FIRST_HALL_SETS = 64  # the LP starts with the narrowest, and `cuts` adds any other that it breaks
 _NOWHERE = -1  # the group that a row leaves when it is first placed
 
 
@@ -68,17 +68,17 @@ class Transversal(Matroid):
 
     def limits(self, rows: Rows) -> list[Limit]:
         present = [tuple(self.members[code]) for code in np.unique(rows.groups)]
-        narrow = sorted(present, key=len)[:64]
+        narrow = sorted(present, key=len)[:_FIRST_HALL_SETS]
         return super().limits(rows) + [self._hall(rows, set(groups)) for groups in narrow]
 
     def cuts(self, rows: Rows, openings: np.ndarray) -> list[Limit]:
         """Separate exactly: where the openings cannot flow into the slots, they overfill a set of groups."""
-        found = super().limits(rows) if openings.sum() > (self.k or 0) + 1e-6 else []
+        found = super().limits(rows) if openings.sum() > (self.k or 0) + OVERSTEP else []
         matching, amounts = _Matching(self), np.bincount(rows.groups, openings)
-        full = (matching.place(code, amounts[code]) for code in np.flatnonzero(amounts > _DUST).tolist())
+        full = (matching.place(code, amounts[code]) for code in np.flatnonzero(amounts > CLOSED).tolist())
         for groups in dict.fromkeys(frozenset(groups) for groups in full if groups):
             limit = self._hall(rows, set(groups))
-            if openings[limit.members].sum() > limit.bound + 1e-6:
+            if openings[limit.members].sum() > limit.bound + OVERSTEP:
                 found.append(limit)
         return found
 
@@ -99,7 +99,7 @@ class _Matching:
 
     def place(self, code: int, amount: float = 1.0) -> set[int]:
         """Find slots for this much of a code. Return the full groups that stop it: none if it fits."""
-        while amount > _DUST:
+        while amount > CLOSED:
             came_by = dict.fromkeys(self.members[code], (code, _NOWHERE))
             end = self._search(came_by)
             if end is None:
@@ -120,10 +120,10 @@ class _Matching:
         """Return the nearest group with room. Note, for each group, which code moves in and from where."""
         queue = list(came_by)
         for group in queue:
-            if self.room[group] > _DUST:
+            if self.room[group] > CLOSED:
                 return group
             for mover, amount in self.held[group].items():
-                for other in self.members[mover] if amount > _DUST else ():
+                for other in self.members[mover] if amount > CLOSED else ():
                     if other not in came_by:
                         came_by[other] = mover, group
                         queue.append(other)
