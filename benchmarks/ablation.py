@@ -32,14 +32,10 @@ FEW_CENTERS = {
     "the LP's sites as candidates": ("bound.growing.hinted", NEVER),
     "decay of prices": ("search.sampled.clients.price_decay", 1.0),
     "deep rows count for no client": ("search.sampled.clients.depth", 1.0),
-    "shorter step when misjudged": ("search.sampled.misjudged", 1.0),
     "first guess skips outliers": ("search.sampled.skipped_outliers", 0),
     "dual smoothing": ("bound.growing.smoothing", 0.0),
     "growth spurts": ("bound.growing.close", -1.0),
     "worst rows join unspread": ("bound.growing.worst_rows", 0.0),
-    "best sites join unspread": ("bound.growing.best_sites", 0.0),
-    "random first rows": ("bound.growing.random_rows", 0),
-    "noise on covers": ("bound.growing.noise", 0.0),
     "dropping light witnesses": ("bound.weights.light", 0.0),
     "optimistic trials": ("bound.trials.optimism", 0.0),
     "growing precision": ("bound.trials.precision_growth", 1.0),
@@ -52,6 +48,8 @@ MANY_CENTERS = {
     "repair of listed weights": ("bound.listed.repairs", 0),
     "repair of priced weights": ("bound.growing.repair_from", NEVER),
     "slack sites sit out": ("bound.listed.slack_value", 0.0),
+    "growth spurts": ("bound.growing.close", -1.0),
+    "optimistic trials": ("bound.trials.optimism", 0.0),
 }
 
 

@@ -7,25 +7,15 @@ a margin nor a check. With many centers, a sample of the sites would be far too 
 from __future__ import annotations
 
 import bisect
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from daskcenter.certificate.claim import Claim
 from daskcenter.coreset.room import without_points
 from daskcenter.metrics.base import Index
 from daskcenter.metrics.pairs import Neighbours, starts_of
-from daskcenter.problem import Problem
 from daskcenter.rows import Rows
-from daskcenter.solvers.bound.listed import Demand, ListedLP
-from daskcenter.solvers.bound.parameters import BoundParameters
-from daskcenter.solvers.bound.trials import Bound
-from daskcenter.solvers.lists import BallLists
-from daskcenter.solvers.resources import Resources
-
-log = logging.getLogger(__name__)
 
 _TARGETS_PER_QUERY = 512  # bounds a query's scratch memory
 # As sites are not spread evenly, a part of the rows may take so many times its share of the room. One list
@@ -94,33 +84,3 @@ class Lister:
 
     def _room(self, count: int) -> int:
         return int(self.entries * min(_SURPLUS * count / self.n_rows, 1))
-
-
-def bound_on_lists(
-    problem: Problem,
-    lister: Lister,
-    found: SiteLists,
-    work: float,
-    resources: Resources,
-    parameters: BoundParameters,
-) -> tuple[Claim | None, np.ndarray]:
-    """Return what this much `work` proves of all rows, and the numbers of the sites that the LP opens."""
-    rows, lists = lister.witnesses, BallLists(np.arange(len(lister.witnesses)), found.balls)
-    log.debug("a pass listed %d sites for %d witnesses", len(found.balls.members), len(rows))
-    free = lists.distances_to(problem.constraint.free(found.sites))
-    to_free = np.minimum(problem.metric.index(rows.points).nearest(problem.fixed.points)[0], free)
-    demand = Demand(np.array(rows.weights), to_free, problem.allowance)
-    lp = ListedLP(problem.constraint, found.sites, demand, lists, None, resources.clock, parameters)
-    bound = Bound(lp, parameters.trials.first * lister.radius, (0.0, 0.0), resources.clock, parameters.trials)
-    while not bound.work or (
-        bound.work < work
-        and not bound.stalls
-        and bound.proven < lister.radius
-        and not resources.clock.expired()
-    ):
-        bound.advance(lister.radius, lists)
-    bound.settle(lister.radius)
-    opened = found.sites.ids[bound.support]
-    if (duals := bound.duals) is None:
-        return None, opened
-    return Claim(duals.radius, rows[duals.rows], duals.weights, duals.counts, duals.reach, rows[:0]), opened

@@ -39,7 +39,7 @@ def certified(run: Run, parameters: CertifiedParameters | None = None) -> Outcom
                 report = inspect(run, held, proposal, tau, evidence.lower_bound, parameters.inspection)
                 evidence.record(proposal.centers, report.radius, report.claim)
                 held.absorb(report.findings)
-                proposer.learn(proposal, report, evidence, tau)
+                proposer.learn(proposal, report, evidence)
                 del proposal, report  # their rows make room for the next round's
         except Interrupted:
             run.clock.hand_over()

@@ -152,5 +152,5 @@ class CertifiedParameters:
     # Or if even the sample defied the goal, and the round closed less than this share of the gap that is
     # left.
     hopeless: float = 1 / 3
-    # Once time is up, the fallback bound may take this much work.
+    # Once time is up, filling the quotas and the fallback bound may each take this much work.
     late_work: float = 1e9

@@ -12,9 +12,10 @@ from daskcenter.certificate.counting import WitnessCounter
 from daskcenter.methods.certified.evidence import Evidence, Proposal
 from daskcenter.methods.certified.held import HeldRows
 from daskcenter.methods.certified.inspection import Report
-from daskcenter.methods.certified.listing import Lister, bound_on_lists
+from daskcenter.methods.certified.margin import Margin
 from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.methods.certified.reach import plan_reach, with_reach
+from daskcenter.methods.certified.small_balls import SmallBalls
 from daskcenter.methods.run import Run
 from daskcenter.solvers.bound.base import Duals
 from daskcenter.solvers.bound.pricing import Witnessing
@@ -39,23 +40,17 @@ class Proposer:
 
     def __init__(self, run: Run, held: HeldRows, parameters: CertifiedParameters) -> None:
         self._run, self._held, self._parameters = run, held, parameters
-        warm, margins = run.warm_start, parameters.margins
+        warm = run.warm_start
         self._latest = warm.centers[warm.centers.eligible] if warm else held.spare[:0]
         self._claim: Claim | None = None
         if warm and warm.certificate and warm.witnesses is not None:
             self._claim = Claim.of(warm.certificate, warm.witnesses)
-        self._margin = (
-            0.0
-            if held.complete
-            else min(margins.first + margins.per_epsilon * run.epsilon, margins.most_first)
-        )
+        self._margin = Margin(run.epsilon, not held.complete, parameters.margins)
+        self._small_balls = SmallBalls(run, parameters)
         self._counter: WitnessCounter | None = None
         self._counts: np.ndarray | None = None
         self._solver: Solver | None = None
         self.fell_short = self.is_close = False
-        # For small balls: the rows that were hard to cover, and the sites that the LP on their lists opened.
-        self._hard, self._listing_pays = held.spare[:0], True
-        self._opened: np.ndarray | None = None
 
     @property
     def cover(self) -> Cover | None:
@@ -72,7 +67,7 @@ class Proposer:
         solver = self._solver if self._solver and complete else self._start(evidence, tau)
         goal, lister = self._goal(solver.cover), None
         if self._lists_all_sites(solver):
-            lister = self._search_and_list(solver, evidence)
+            lister = self._small_balls.search(solver, evidence)
         else:
             solver.close(goal)
             self.fell_short = not complete and evidence.lower_bound > 0 and not solver.reaches(goal.ratio)
@@ -82,15 +77,13 @@ class Proposer:
         if run.solver == "lp":
             rounded = solve_cover(cover, "lp", goal.ratio, self._resources(tau))
             chosen, radius, bound, source = rounded.centers, rounded.radius, rounded.lower_bound, "lp"
-        centers = finish(
-            cover, chosen, radius, cover.find_sites(self._held.spare.ids), self._parameters.solver
-        )
+        centers = self._finished(cover, chosen, radius)
         if complete and not np.array_equal(centers, np.sort(chosen)):
             radius = cover.radius(cover.distances_to(centers))
         self.is_close = not complete and radius <= (1 + run.epsilon) * evidence.lower_bound
         claim = _claim_of(cover, solver.duals)
         self._latest, self._claim = cover.rows_of(centers), claim or self._claim
-        counter, wanted, self._opened = self._counter if self._counts is None else None, self._opened, None
+        counter, wanted = self._counter if self._counts is None else None, self._small_balls.wanted()
         return Proposal(cover, self._latest, radius, claim, bound, source, counter, lister, wanted)
 
     def unfinished(self) -> Proposal | None:
@@ -102,70 +95,50 @@ class Proposer:
             return None
         return Proposal(solver.cover, centers, solver.best.radius, _claim_of(solver.cover, solver.duals))
 
-    def learn(self, proposal: Proposal, report: Report, evidence: Evidence, tau: int) -> None:
-        """Bound on the balls that a pass has listed. Widen the margin if it broke a claim, else narrow it."""
-        parameters, margins = self._parameters, self._parameters.margins
+    def learn(self, proposal: Proposal, report: Report, evidence: Evidence) -> None:
+        """Take in what a pass found: lists to bound on, whether the claim held, and the witnesses' counts."""
         if proposal.lister and (lists := report.findings.lists):
-            before, work = evidence.lower_bound, parameters.listing.bound_work
-            claim, self._opened = bound_on_lists(
-                self._run.problem, proposal.lister, lists, work, self._resources(tau), parameters.solver.bound
-            )
+            claim = self._small_balls.bound(proposal.lister, lists, evidence.lower_bound)
             evidence.record(proposal.centers, report.radius, claim)
-            self._listing_pays = evidence.lower_bound > before * (1 + parameters.listing.least_gain)
             self._claim = claim or self._claim
-        if proposal.claim and report.checked and report.claim is not proposal.claim:
-            self._margin = min(margins.growth * self._margin + margins.increment, margins.most)
-        elif proposal.claim:
-            self._margin *= margins.decay
+        if proposal.claim:
+            self._margin.learn(was_broken=report.checked and report.claim is not proposal.claim)
         if proposal.counter:
             self._counts = report.findings.counts
-        log.debug("claims now need a margin of %.4f", self._margin)
+
+    def _finished(self, cover: Cover, centers: np.ndarray, radius: float) -> np.ndarray:
+        """Trim and fill the centers, unless time is up and that is both dear and not required."""
+        parameters, spare = self._parameters, cover.find_sites(self._held.spare.ids)
+        is_dear = cover.distances.cost(max(len(centers), len(spare))) > parameters.late_work
+        if (
+            self._run.clock.expired()
+            and is_dear
+            and len(centers)
+            and not cover.constraint.shortfall(cover.sites[centers])
+        ):
+            return np.sort(centers)
+        return finish(cover, centers, radius, spare, parameters.solver)
 
     def _lists_all_sites(self, solver: Solver) -> bool:
         """Whether a pass is to list the witnesses' balls, in place of checking a claim made on the sample."""
         return solver.is_listed and not self._held.complete and not self._counter
 
-    def _search_and_list(self, solver: Solver, evidence: Evidence) -> Lister | None:
-        """Search just as far as the proven bound requires, and name the witnesses for a better one."""
-        run, cover, parameters = self._run, solver.cover, self._parameters.listing
-        target = (1 + run.epsilon * (1 - parameters.room)) * evidence.lower_bound
-        solver.search(target, parameters.search_work)
-        best = solver.best
-        outliers = np.sum(cover.masses[best.distances > best.radius]) / cover.rows.weights.mean()
-        rows = solver.hard_rows(
-            int(parameters.per_center * len(best.centers) + parameters.per_outlier * outliers) + 1
-        )
-        self._hard = cover.rows[np.sort(rows)]
-        if not len(rows) or not best.radius or not (self._listing_pays or best.radius > target):
-            return None
-        radius = min(evidence.radius / (1 + run.epsilon), best.radius)
-        return Lister(self._hard, radius, run.plan.solver_entries // 2, run.n_rows)  # a merge copies them
-
     def _start(self, evidence: Evidence, tau: int) -> Solver:
         """Set a solver up on all that is held, and search until the bound can begin."""
         run, claim, margins = self._run, self._claim, self._parameters.margins
-        known = [
-            evidence.centers,
-            self._latest,
-            self._hard,
-            *([self._counter.witnesses] if self._counter else []),
-        ]
+        hard, is_sample = self._small_balls.hard, not self._held.complete
+        known = [evidence.centers, self._latest, hard, *([self._counter.witnesses] if self._counter else [])]
         self._solver = None  # its rows make room for the new ones
         cover = self._held.cover(*known, *([claim.witnesses, claim.best_sites] if claim else []))
-        # Rows that listed witnesses missed are soon mended, so the search then goes on from where it was.
-        earlier_centers = [self._latest] if len(self._hard) else [evidence.centers, self._latest]
+        # Among small balls the rows that were missed are soon covered, so the search goes on from where it
+        # was.
+        earlier_centers = [self._latest] if len(hard) else [evidence.centers, self._latest]
         starts = [cover.find_sites(centers.ids) for centers in earlier_centers]
         size, earlier = self._search_size(cover, tau), _duals_of(cover, claim) if claim else None
         solver = self._solver = Solver(
-            cover,
-            self._resources(tau),
-            self._parameters.solver,
-            size,
-            starts,
-            earlier,
-            not self._held.complete,
+            cover, self._resources(tau), self._parameters.solver, size, starts, earlier, is_sample
         )
-        if claim and evidence.radius == math.inf and not self._held.complete and not claim.reach.any():
+        if claim and evidence.radius == math.inf and is_sample and not claim.reach.any():
             solver.start_bound(Witnessing.singles(cover.rows.weights))
             if solver.reaches((1 + run.epsilon) / (1 + margins.radius)):
                 log.debug("the warm start is good enough as it is, if the pass confirms it")
@@ -173,9 +146,8 @@ class Proposer:
         solver.descend()
         witnessing = self._witnessing(solver, is_first=evidence.radius == math.inf)
         if witnessing and not self._lists_all_sites(solver):
-            wants_slack = not self._held.complete and not self._counter
-            spare = min(margins.spare * run.epsilon**2, margins.most_spare) if wants_slack else 0.0
-            solver.start_bound(witnessing, (self._margin, self._margin + spare))
+            needed, spare = self._margin.needed, 0.0 if self._counter else self._margin.spare
+            solver.start_bound(witnessing, (needed, needed + spare))
         return solver
 
     def _witnessing(self, solver: Solver, is_first: bool) -> Witnessing | None:
@@ -199,11 +171,6 @@ class Proposer:
     def _goal(self, cover: Cover) -> Goal:
         """Wait longer for a gain when the user asked for the optimum, or set a time limit."""
         run, parameters, complete = self._run, self._parameters, self._held.complete
-        slack = (
-            0.0
-            if complete
-            else parameters.margins.radius + parameters.margins.radius_per_epsilon * run.epsilon
-        )
         wants_optimum = run.epsilon == 0 or run.solver == "cp-sat"
         share = parameters.whole_limit_share if complete else parameters.sampled_limit_share
         patience = max(
@@ -211,8 +178,7 @@ class Proposer:
             share * (run.clock.limit or 0) * _NS,
             parameters.patient_measurements * cover.distances.cost(len(self._latest)),
         )
-        ratio = max(1.0, (1 + run.epsilon) / (1 + slack))
-        return Goal(ratio, patience, exact=complete and run.solver != "lp", sampled=not complete)
+        return Goal(self._margin.ratio, patience, exact=complete and run.solver != "lp", sampled=not complete)
 
     def _search_size(self, cover: Cover, tau: int) -> int:
         parameters = self._parameters

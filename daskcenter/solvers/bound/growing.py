@@ -64,9 +64,8 @@ class GrowingLP(CoveringLP):
         far = order[: int(np.searchsorted(np.cumsum(counts[order]), 2 * cover.allowance)) + 1]
         count = parameters.first_rows + parameters.rows_per_center * len(centers)
         rim = np.r_[able[leaders(distances[able], count)], able[distances[able] > parameters.rim * radius]]
-        anywhere = self._rng.choice(able, min(len(far) // 2, parameters.random_rows))
         weight = parameters.new_weight if len(self._model.rows) else parameters.first_value
-        self._model.add_rows(np.r_[far, anywhere, cover.space.spread(rim, count)], weight)
+        self._model.add_rows(np.r_[far, cover.space.spread(rim, count)], weight)
         self._add_sites(centers, parameters.first_value)
         count = parameters.first_sites + parameters.sites_per_center * len(centers)
         self._add_sites(self._rng.permutation(others)[:count], parameters.new_opening)
@@ -216,8 +215,7 @@ class GrowingLP(CoveringLP):
             count += int(
                 max(len(model.rows) * (parameters.row_growth + parameters.row_spurt * spurt), outliers)
             )
-        scores = parameters.noise * self._rng.random(len(short)) - covers[short]
-        worst = short[leaders(scores, parameters.row_choice * count)]
+        worst = short[leaders(-covers[short], parameters.row_choice * count)]
         deep = min(
             count, int(np.searchsorted(np.cumsum(counts[worst]), parameters.worst_rows * cover.allowance))
         )
@@ -238,9 +236,7 @@ class GrowingLP(CoveringLP):
         better = better[leaders(ratios[better], parameters.site_choice * count)]
         if len(better) > count:
             owners = self._cover.space.index_sites(better).farthest_first(count).owners
-            better = np.r_[
-                better[: int(parameters.best_sites * count)], better[first_of_each(owners, -ratios[better])]
-            ]
+            better = better[first_of_each(owners, -ratios[better])]
         self._add_sites(better, parameters.new_opening)
 
     def _separate(self, openings: Array) -> None:

@@ -75,8 +75,6 @@ class GrowingParameters:
     rows_per_center: int = 6
     first_sites: int = 1500
     sites_per_center: int = 10
-    # The most rows drawn at random, which show the LP where a large z would otherwise be spent.
-    random_rows: int = 4096
     # The entries that a row is taken to need, when its ball is not known yet.
     entries_per_row: int = 256
     # Start values. Later ones are small, so that they do not upset a solution that is nearly right.
@@ -99,11 +97,8 @@ class GrowingParameters:
     # New rows and sites are picked far apart, from so many times their number.
     row_choice: int = 60
     site_choice: int = 100
-    # But this share of the sites, and rows worth this share of z, are simply the best.
-    best_sites: float = 0.25
+    # But rows worth this share of z are simply those that are covered least.
     worst_rows: float = 0.3
-    # Noise on the rows' cover, which breaks the ties of rows that are not covered at all.
-    noise: float = 0.02
     # A cover or a value that is within this share of what it should be is tight.
     tight: float = 0.995
     # Above these openings a site counts as open, is a hint for the search, and is looked at for cuts.

@@ -1,0 +1,31 @@
+"""Sites that are not held can collect more than those held, so a claim on a sample keeps a margin."""
+
+from __future__ import annotations
+
+import logging
+
+from daskcenter.methods.certified.parameters import MarginParameters
+
+log = logging.getLogger(__name__)
+
+
+class Margin:
+    """`needed` is the share by which centers may collect more, and a claim still hold."""
+
+    def __init__(self, epsilon: float, is_sample: bool, parameters: MarginParameters) -> None:
+        self._parameters = parameters
+        self.needed = (
+            min(parameters.first + parameters.per_epsilon * epsilon, parameters.most_first) * is_sample
+        )
+        self.spare = min(parameters.spare * epsilon**2, parameters.most_spare) * is_sample
+        slack = (parameters.radius + parameters.radius_per_epsilon * epsilon) * is_sample
+        self.ratio = max(1.0, (1 + epsilon) / (1 + slack))
+        """What to reach on the rows held, for 1 + ε on all rows."""
+
+    def learn(self, was_broken: bool) -> None:
+        parameters = self._parameters
+        if was_broken:
+            self.needed = min(parameters.growth * self.needed + parameters.increment, parameters.most)
+        else:
+            self.needed *= parameters.decay
+        log.debug("claims now need a margin of %.4f", self.needed)
