@@ -53,8 +53,8 @@ def _catch_up(
     best: Array,
     owners: Array,
     most: int,
-) -> tuple[int, int]:
-    """Measure a tile against the picks numbered `news`. Return the bits of its largest key, and the work."""
+) -> int:
+    """Measure a tile, whose keys' bits are at most `most`, against the picks in `news`. Return the work."""
     (near, far, keys, local, close), count = scratch, len(news)
     gather(chosen, news, count, local)
     box_keys(box, local, count, norm, near, far)
@@ -75,7 +75,7 @@ def _catch_up(
             applied += 1
             if applied % _RECOUNT == 1 and step < kept - 1:
                 most = min(most, _largest(bits, start, stop))
-    return _largest(bits, start, stop), (count + (1 + applied) * np.int64(stop - start)) * len(columns)
+    return (count + (1 + applied) * np.int64(stop - start)) * len(columns)
 
 
 @kernel
@@ -99,8 +99,9 @@ def rank(tiles: tuple[Array, ...], bounds: tuple[Array, ...], best: Array, chang
     """Take the bounds of the `changed` tiles from their rows' keys."""
     (_, order, starts, _, _), bits = tiles, best.view(np.int64)
     for i, tile in enumerate(changed):
-        bounds[0][tile] = most = _largest(bits, starts[tile], starts[tile + 1])
-        bounds[1][tile] = order[_find(bits, np.int64(starts[tile]), most)]
+        start, stop = starts[tile], starts[tile + 1]
+        bounds[0][tile] = most = bits[start] if best[start] == np.inf else _largest(bits, start, stop)
+        bounds[1][tile] = order[_find(bits, np.int64(start), most)]
         if i + 1 == len(changed) or changed[i + 1] // BRANCH != tile // BRANCH:
             _rank_branch(bounds, tile // BRANCH)
 
@@ -152,11 +153,12 @@ def traverse(
                         tile_keys[tile], tile_row[tile] = key, order[start]
                 work -= (lengths[b] - boxed[tile] + BRANCH) * len(columns) + len(branches)
             else:
-                tile_most[tile], spent = _catch_up(
+                work -= _catch_up(
                     columns, start, stop, boxes[tile], chosen, news, norm, scratch, best, owners, most
                 )
+                tile_most[tile] = _largest(bits, start, stop)
                 tile_row[tile] = order[_find(bits, np.int64(start), tile_most[tile])]
-                seen[tile], work = lengths[b], work - spent
+                seen[tile] = lengths[b]
             boxed[tile] = lengths[b]
             _rank_branch(bounds, b)
         if count == last or best[pick] <= limit:
@@ -192,7 +194,7 @@ def settle(
         if len(news):
             work -= _catch_up(
                 columns, start, stop, boxes[tile], chosen, news, norm, scratch, best, owners, most
-            )[1]
+            )
             seen[tile] = boxed[tile] = lengths[b]
         if work < 0:
             return tile + 1
