@@ -8,6 +8,7 @@ from __future__ import annotations
 import argparse
 import io
 import json
+import math
 import statistics
 import time
 from contextlib import redirect_stdout
@@ -63,7 +64,7 @@ def measure(instance: Instance, parameters: CertifiedParameters, flags: list[str
     began, output = time.process_time(), io.TextIOWrapper(io.BytesIO(), write_through=True)
     with patch.object(method, "CertifiedParameters", lambda: parameters), redirect_stdout(output):
         run(["solve", *flags, *instance.arguments])
-    return time.process_time() - began, json.loads(output.buffer.getvalue())["ratio"]
+    return time.process_time() - began, json.loads(output.buffer.getvalue())["ratio"] or math.inf
 
 
 def main() -> None:

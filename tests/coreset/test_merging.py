@@ -42,7 +42,7 @@ def test_merged_samples_are_bounded_and_estimate_mass_without_bias():
     case = make_case(points, Quotas.at_most(2), np.zeros(6000, np.int64), None, weights=weights)
     estimates = []
     for seed in range(40):
-        summarise = Summariser(case.problem, 16, 200, 500, 6000, seed)
+        summarise = Summariser(case.problem, 16, 200, 500, 6000, seed, 4)
         sample = summarise.merge([summarise(case.rows[i : i + 1000]) for i in range(0, 6000, 1000)]).sample
         assert len(sample) == 500
         estimates.append(sample.masses()[sample.rows.points[:, 0] > 1].sum())

@@ -91,7 +91,7 @@ def test_mapreduce_refuses_at_the_first_block_whose_net_does_not_fit():
 
 @pytest.mark.parametrize("method", [mapreduce, stream])
 def test_a_knapsack_that_outgrows_the_plan_stops_with_its_best_answer(method):
-    outcome = method((case := clumps()).run(folded=True, plan=Plan(max_tau=6)))
+    outcome = method((case := clumps()).run(folded=True, plan=Plan(max_tau=4)))
     assert outcome.status.name == "stopped" and "--method certified" in outcome.status.reason
     assert (
         outcome.radius == pytest.approx(case.radius(outcome.centers.ids)) and outcome.status.guarantee is None

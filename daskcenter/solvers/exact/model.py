@@ -66,7 +66,7 @@ class Exact:
             model.add_hint(variable, value)
         solver = cp_model.CpSolver()
         status = self._solve(solver, model)
-        self.work += _MODEL_WORK + int(_SOLVER_WORK * solver.deterministic_time)
+        self.work += _MODEL_WORK + int(_SOLVER_WORK * solver.response_proto.deterministic_time)
         self.work += _LISTED_WORK * len(balls.members) + _MODELLED_WORK * len(options.members)
         log.debug(
             "%s below radius %.6g, with %d clients and %d sites",
