@@ -15,6 +15,7 @@ from daskcenter.batch.job import Job
 from daskcenter.batch.log import Log
 from daskcenter.data.dataset import Roles
 from daskcenter.data.ingest import ChangedInput, Ingested, ingest
+from daskcenter.data.points.rule import METRICS_THAT_CHOOSE
 from daskcenter.data.store.manifest import read_manifest
 from daskcenter.engine.archive import digest
 from daskcenter.errors import InputError
@@ -63,8 +64,7 @@ def _is_cleared(path: str, job: Job) -> bool:
 
 
 def _ingest(job: Job, files: list[Location], log: Log) -> Ingested:
-    store, stamp, asked = job.out / STORE, job.out / STAMP, Columns(job.options).roles
-    roles = Roles(asked.columns, asked.labels, asked.numbers)  # One store serves every metric.
+    store, stamp, roles = job.out / STORE, job.out / STAMP, Columns(job.options).roles
     write = partial(
         ingest, [file.url for file in files], store, reading=job.options.reading, chunk_rows=job.chunk_rows
     )
@@ -74,18 +74,22 @@ def _ingest(job: Job, files: list[Location], log: Log) -> Ingested:
     # Stamps on disk hold the hash of exactly this form, whatever fields Roles may gain.
     named = None if roles.columns else ["Roles", [roles.columns, roles.labels, roles.numbers]]
     settings = digest([patterns, reading, job.chunk_rows, named]).encode()
+    stamped = settings + _guessed_for(roles)
     if not store.exists():
-        write_atomically(stamp, settings)
+        write_atomically(stamp, stamped)
         return write(roles, append=True)
 
     cause = "the job's input, or how it is read, has changed"
-    if stamp.exists() and stamp.read_bytes() == settings:
+    found, gone = stamp.read_bytes() if stamp.exists() else b"", _gone(store, files)
+    if found == stamped or (found.startswith(settings) and gone):
+        if found != stamped:
+            log("note", f"The store cannot be rebuilt for this metric without {gone[0]}. Check its points.")
         if not files and (manifest := read_manifest(Location.of(store))):
             return Ingested(manifest.n_rows)
         with suppress(ChangedInput):
             return write(replace(roles, columns=None), append=True)
         cause = "an input file has changed since it was ingested"
-    if gone := _gone(store, files):
+    if gone:
         raise InputError(
             f"{cause}, and rebuilding the store would lose the rows of {gone[0]}, which is no input any "
             f"more. Undo the change, or delete {store} to start from today's files."
@@ -93,8 +97,15 @@ def _ingest(job: Job, files: list[Location], log: Log) -> Ingested:
     log("rebuild", cause)
     stamp.unlink(missing_ok=True)  # so that a kill cannot leave the old stamp on the new store
     report = write(roles, overwrite=True)
-    write_atomically(stamp, settings)
+    write_atomically(stamp, stamped)
     return report
+
+
+def _guessed_for(roles: Roles) -> bytes:
+    """Return the end of a stamp, which names the options that have a say in guessing the points."""
+    if roles.columns or (roles.metric not in METRICS_THAT_CHOOSE and roles.latitude is None):
+        return b""
+    return f" {roles.metric} {roles.latitude}".encode()
 
 
 def _gone(store: Path, files: list[Location]) -> list[str]:

@@ -21,6 +21,8 @@ PROFILE_ROWS = 2048
 _WEB_MERCATOR = "EPSG:3857"
 _ON_BITS = ("tanimoto", "jaccard")
 _ON_DIRECTIONS = ("cosine", "angular")
+# Under any other metric, the rule takes the same columns as under none.
+METRICS_THAT_CHOOSE = ("haversine", *_ON_BITS, *_ON_DIRECTIONS)
 
 
 @dataclass(frozen=True)
