@@ -25,7 +25,7 @@ from daskcenter.result_fields import ResultFields, Usage, coordinates_of
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT, VERSION = "daskcenter-result", 1
+FORMAT, VERSION = "daskcenter-result", 2
 FILE_NAME = "result.json"
 COORDINATES_SUFFIX = ".coordinates.npy"
 
@@ -58,8 +58,10 @@ class Result(ResultFields):
         The reads of the data, each round's state, and the time.
     columns, coordinates, attributes
         The point columns, each center's values in them, and its values in the input's other columns.
-        Over a million coordinates of over 1,000 centers are an array, which `save` writes to a file of
-        its own. They are None in a result that was loaded without that file.
+        Over eight million coordinates of over 10,000 centers (for greedy, a million of over 1,000) are
+        an array, which `save` writes to a file of its own. They are None if it is loaded without that file.
+    crs
+        The coordinate system of the input's geometry, if it has one.
     scaling
         The "mean" and "spread" of each column, if they were scaled.
     usage
@@ -75,7 +77,9 @@ class Result(ResultFields):
             state["radius"] = _null_if_infinite(state["radius"])
         if self.gaps:
             values["gaps"] = [_null_if_infinite(gap) for gap in self.gaps]
-        return {"format": FORMAT, "version": VERSION, **values}
+        # The oldest format that holds this result. Version 2 may leave the coordinates out.
+        version = 1 if isinstance(self.coordinates, list) else 2
+        return {"format": FORMAT, "version": version, **values}
 
     def to_json(self) -> str:
         """Return the result as JSON, one field to a line."""

@@ -16,8 +16,11 @@ from daskcenter.validation import check_types
 STATUSES = ("optimal", "certified", "guaranteed", "stopped")
 
 # Up to this many centers, or this many of their values, a result lists all values in its JSON. A value
-# takes some 20 bytes there and 32 in a Python list. Both figures are arbitrary.
-FEW_CENTERS, FEW_VALUES = 1_000, 2**20
+# takes some 20 bytes there and 32 in a Python list. Programs count on those lists, so the limits lie beyond
+# what the first release could solve in practice.
+LISTED = 10_000, 2**23
+# Greedy has no such past, and is so quick that making the lists would take longer than the run. Arbitrary.
+LISTED_BY_GREEDY = 1_000, 2**20
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class ResultFields:
     radius: float
     radius_exact: bool = True
     unit: str = ""
+    crs: str | None = None
     lower_bound: float
     bound_source: str
     ratio: float | None
@@ -97,9 +101,10 @@ def _has_shape(coordinates: list[list[float]] | np.ndarray | None, k: int, width
     return coordinates is None or [len(row) for row in coordinates] == [width] * k
 
 
-def most_columns(n_centers: int) -> float:
+def most_columns(n_centers: int, method: str) -> float:
     """Return how many values of each center a result lists, of coordinates and of attributes alike."""
-    return math.inf if n_centers <= FEW_CENTERS else FEW_VALUES // n_centers
+    centers, values = LISTED_BY_GREEDY if method == "greedy" else LISTED
+    return math.inf if n_centers <= centers else values // n_centers
 
 
 def coordinates_of(result: ResultFields, most: int | None = None) -> np.ndarray:

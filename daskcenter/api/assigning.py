@@ -103,8 +103,7 @@ def assign(
         with open_matching(centers_from, Columns(options).roles, options.reading) as solved:
             result = replace(result, coordinates=solved.take(np.array(result.centers, np.int64)).points)
     notes: list[str] = []
-    projected_unit = None if get_metric(options.metric).unit else result.unit
-    existing = read_existing(options, tuple(result.columns), projected_unit, notes)
+    existing = read_existing(options, tuple(result.columns), result.crs, notes)
     require_existing(result, existing if options.existing is not None else None)
     assigner, assigned = Assigner.of(result, existing=existing), Assigned()
     assert options.out is not None
@@ -115,7 +114,7 @@ def assign(
     ):
         dataset, passes = instance.dataset, instance.tree
         assert passes is not None
-        refuse_other_crs(dataset, options, projected_unit)
+        refuse_other_crs(dataset.crs, options.metric, result.crs)
         labelling = assigner.labelling(1.0 if assigner.scaling else dataset.largest or 0.0)
         passes.prepare = replace(instance.preparing, metric=labelling.metric, scaling=assigner.scaling)
         Output(folder, options.out_format).write_rows(

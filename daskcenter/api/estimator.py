@@ -12,11 +12,13 @@ from typing import Any, Self
 import numpy as np
 
 from daskcenter.api.assigning import Assigner
+from daskcenter.api.matching import refuse_other_crs
 from daskcenter.api.parsing import existing_centers, whole
 from daskcenter.api.solving import solve
 from daskcenter.data.dataset import Batch, Roles
+from daskcenter.data.fields import DEGREES
 from daskcenter.data.opening import open_dataset
-from daskcenter.data.sources import as_input, is_dask
+from daskcenter.data.sources import as_input, has_packed_column, is_dask
 from daskcenter.errors import InputError
 
 try:
@@ -118,6 +120,8 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
             raise InputError("weight and sample_weight mean the same. Give only one of them.")
         if self.metric == "precomputed":
             raise InputError("RobustKCenter needs coordinates. For a distance matrix, use daskcenter.solve.")
+        self._crs: str | None = None
+        self._notes: list[str] = []
         points, seed = self._points(X, reset=True), self.random_state
         k = _DEFAULT_K if self.quota is None and self.budget is None else None
         if sample_weight is not None:
@@ -141,7 +145,8 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
             candidates=candidates,
             **{n: getattr(self, n) for n in _PASSED_ON},
         )
-        self.result_ = result if by_name else replace(result, columns=names or result.columns)
+        columns = result.columns if by_name or not names else names
+        self.result_ = replace(result, columns=columns, crs=self._crs, notes=[*self._notes, *result.notes])
         self._features = slice(None, None, -1 if by_name and result.columns != names else 1)
         given = None if held is None else Batch(np.arange(len(held)), held[:, self._features])
         self._assigner = Assigner.of(result, self.metric, given)
@@ -167,7 +172,7 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
     def _points(self, X: Any, reset: bool) -> Any:
         """Check the features. The values of a Dask collection are checked only as they are computed."""
         if not is_dask(X):
-            return validate_data(self, _as_table(X), reset=reset, dtype=_FLOATS, order="C")
+            return validate_data(self, self._unpacked(X, reset), reset=reset, dtype=_FLOATS, order="C")
         if X.ndim != 2:
             raise InputError(f"X must have 2 dimensions, rows and features, not {X.ndim}.")
         if not hasattr(X, "columns"):
@@ -176,6 +181,23 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
             return X.rechunk({1: -1})
         validate_data(self, X._meta, reset=reset, skip_check_array=True)
         return X.astype(np.float64).to_dask_array()
+
+    def _unpacked(self, X: Any, reset: bool) -> Any:
+        """Convert what `solve` takes and scikit-learn does not: a tensor, or a vector or point column."""
+        table = as_input(X, whole=True)
+        if not has_packed_column(table):
+            return table
+        with open_dataset(table, Roles(metric="custom" if callable(self.metric) else self.metric)) as data:
+            if not data.columns[0].endswith(("[0]", ".x", ".y")):
+                return table  # It was only text, which scikit-learn refuses.
+            if data.crs == DEGREES and self.metric != "haversine":
+                raise InputError(
+                    "the geometry is in degrees. Pass metric='haversine', or project it with to_crs first."
+                )
+            if reset:
+                self._crs, self._notes = data.crs.known, data.notes
+            refuse_other_crs(data.crs, self.metric, self._crs)
+            return data.take(np.arange(data.n_rows)).points
 
     def _by_block(self, function: Callable[..., np.ndarray], points: Any, dtype: Any, *width: int) -> Any:
         points = points[:, self._features]
@@ -187,15 +209,6 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
             chunks=(points.chunks[0], *width),
             meta=np.empty((0, *width), dtype),
         )
-
-
-def _as_table(X: Any) -> Any:
-    """Convert what `solve` takes and scikit-learn does not, such as a tensor or a Series of vectors."""
-    table = as_input(X, whole=True)
-    if table is X or len(getattr(X, "shape", ())) != 1:
-        return table
-    with open_dataset(table, Roles()) as vectors:
-        return vectors.take(np.arange(vectors.n_rows)).points
 
 
 def _weights(sample_weight: Any) -> np.ndarray:

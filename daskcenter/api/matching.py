@@ -13,6 +13,7 @@ import numpy as np
 from daskcenter.api.columns import Columns
 from daskcenter.api.options import Options
 from daskcenter.data.dataset import Batch, Dataset, Reading, Roles
+from daskcenter.data.fields import DEGREES, Crs
 from daskcenter.data.names import numbered
 from daskcenter.data.opening import open_dataset
 from daskcenter.engine.preparing import Cleaning
@@ -55,8 +56,8 @@ def _may_stand_for(own: tuple[str, ...], wanted: tuple[str, ...], roles: Roles) 
     return _are_unnamed(own) or is_other_spelling
 
 
-def read_existing(options: Options, columns: tuple[str, ...], unit: str | None, notes: list[str]) -> Batch:
-    """Return the centers of `--existing` in these point columns, whose CRS has `unit`. There may be none."""
+def read_existing(options: Options, columns: tuple[str, ...], crs: str | None, notes: list[str]) -> Batch:
+    """Return the centers of `--existing` in these point columns and this CRS. There may be none."""
     if options.existing is None:
         return Batch(_NO_ROWS, np.empty((0, len(columns)), np.float32))
     played = Columns(options).roles
@@ -65,7 +66,7 @@ def read_existing(options: Options, columns: tuple[str, ...], unit: str | None, 
         with open_matching(options.existing, roles, replace(options.reading, text_columns=())) as dataset:
             if options.columns != columns:  # the user has not picked single elements
                 _refuse_longer_vectors(dataset, played)
-            refuse_other_crs(dataset, options, unit)
+            refuse_other_crs(dataset.crs, options.metric, crs)
             read = dataset.take(np.arange(dataset.n_rows))
         existing = Cleaning(dataset.columns, options.missing == "drop")(read)
         if not len(existing):
@@ -106,11 +107,10 @@ def _refuse_longer_vectors(dataset: Dataset, roles: Roles) -> None:
             )
 
 
-def refuse_other_crs(dataset: Dataset, options: Options, unit: str | None) -> None:
-    """Refuse a geometry that is not in the `unit` of a projected input, or in degrees under haversine."""
-    is_projected, on_globe = dataset.metric == "euclidean", options.metric == "haversine"
-    if (is_projected and on_globe) or (unit and dataset.metric and dataset.unit != unit):
+def refuse_other_crs(found: Crs, metric: Any, solved: str | None) -> None:
+    """Refuse a geometry in another coordinate system than the one named `solved`. Haversine means degrees."""
+    solved = DEGREES.name if metric == "haversine" else solved
+    if solved and found.known not in (None, solved):
         raise InputError(
-            f"the geometry is in {dataset.unit or 'degrees'}, and the solved input in {unit or 'degrees'}. "
-            "Give both in one CRS."
+            f"the geometry is in {found.name}, and the solved input in {solved}. Give both in one CRS."
         )

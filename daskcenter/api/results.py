@@ -52,6 +52,7 @@ def build_result(instance: Instance, outcome: Outcome, clock: Clock) -> Result:
         radius=radius,
         radius_exact=bool(outcome.radius_exact),
         unit=source.unit,
+        crs=source.rows.crs.known,
         lower_bound=lower_bound,
         bound_source=outcome.bound_source,
         ratio=ratio_of(radius, lower_bound),
@@ -79,9 +80,8 @@ def _describe(instance: Instance, chosen: Rows) -> dict[str, Any]:
     ids = np.sort(np.concatenate([chosen.ids, fixed[fixed >= 0]]))
     names, points = dataset.take_table(ids[:0]).column_names, set(dataset.columns)
     others = [name for name in names if name not in points]
-    attributes: dict[str, list[Any]] = {
-        name: [] for name in others[: int(min(most_columns(len(ids)), len(others)))]
-    }
+    most = most_columns(len(ids), instance.options.method)
+    attributes: dict[str, list[Any]] = {name: [] for name in others[: int(min(most, len(others)))]}
     step = max(1, _TABLE_VALUES // len(names))
     for start in range(0, len(ids) if attributes else 0, step):
         table = dataset.take_table(ids[start : start + step])
@@ -90,7 +90,7 @@ def _describe(instance: Instance, chosen: Rows) -> dict[str, Any]:
     cut = f"With so many centers, the result lists only the first {len(attributes):,} of their other columns."
     return {
         "centers": ids.tolist(),
-        "coordinates": _listed_if_few(dataset.take(ids).points[:, : len(instance.source.columns)]),
+        "coordinates": _listed_if_few(dataset.take(ids).points[:, : len(instance.source.columns)], most),
         "attributes": attributes,
         "scaling": scaling and asdict(scaling),
         "notes": [cut] if len(attributes) < len(others) else [],
@@ -101,11 +101,12 @@ def _describe_streamed(instance: Instance, chosen: Rows) -> dict[str, Any]:
     """The rows are gone, so the coordinates come from the embedded points."""
     centers = chosen[np.argsort(chosen.ids)]
     coordinates = instance.problem.metric.restore(centers.points)
-    return {"centers": centers.ids.tolist(), "coordinates": _listed_if_few(coordinates)}
+    most = most_columns(len(centers), instance.options.method)
+    return {"centers": centers.ids.tolist(), "coordinates": _listed_if_few(coordinates, most)}
 
 
-def _listed_if_few(coordinates: np.ndarray) -> list[list[float]] | np.ndarray:
-    if coordinates.shape[1] <= most_columns(len(coordinates)):
+def _listed_if_few(coordinates: np.ndarray, most: float) -> list[list[float]] | np.ndarray:
+    if coordinates.shape[1] <= most:
         return coordinates.tolist()
     return coordinates if coordinates.dtype.kind == "f" else coordinates.astype(np.float32)
 

@@ -75,7 +75,7 @@ class Source:
     def unit(self) -> str:
         """The metric's unit, else that of a projected geometry, unless scaling has done away with it."""
         is_length = self.options.scale == "none" and self.metric.spatial
-        return self.metric.unit or (self.rows.unit if is_length else None) or ""
+        return self.metric.unit or (self.rows.crs.unit if is_length else None) or ""
 
     @property
     def fingerprint(self) -> tuple[str | None, ...]:
@@ -103,8 +103,8 @@ def open_source(source: Any, options: Options, columns: Columns, may_stream: boo
     else:
         rows = open_dataset(source, columns.roles, options.reading, columns.arrays)
     try:
-        options = replace(options, metric=options.metric or rows.metric or DEFAULT_METRIC)
-        existing = read_existing(options, tuple(rows.columns), rows.unit, notes)
+        options = replace(options, metric=options.metric or rows.crs.metric or DEFAULT_METRIC)
+        existing = read_existing(options, tuple(rows.columns), rows.crs.known, notes)
     except BaseException:
         if isinstance(rows, Dataset):
             rows.close()

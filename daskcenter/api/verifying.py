@@ -17,6 +17,8 @@ from daskcenter.api.parsing import number
 from daskcenter.clock import Clock
 from daskcenter.errors import InputError, suggestion
 from daskcenter.methods.checking import recheck
+from daskcenter.metrics.base import Metric
+from daskcenter.problem import Problem
 from daskcenter.report.progress import watcher_for
 from daskcenter.result import Result, ratio_of
 from daskcenter.result_fields import coordinates_of
@@ -24,6 +26,8 @@ from daskcenter.rows import Rows
 
 # Another block size or machine may round a distance differently.
 TOLERANCE = 1e-9
+# So few centers are measured pair by pair, without an index. Arbitrary.
+_FEW_CENTERS = 64
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ class Verdict:
 
 
 def verify(result: Result | str | os.PathLike[str], source: Any, /, **options: Any) -> Verdict:
-    """Recheck a result's feasibility, coordinates, radius and certificate against all rows of its source.
+    """Recheck a result's feasibility, coordinates, gaps, radius and certificate against its whole source.
 
     Parameters
     ----------
@@ -123,6 +127,7 @@ def _judge(result: Result, instance: Instance) -> Verdict:
     false = [
         *_false_of_centers(instance, centers),
         *_false_of_coordinates(result, instance),
+        *_false_of_gaps(result, instance.problem, centers),
         *_false_of_figures(result, instance, radius),
     ]
     instance.check_unchanged(centers)
@@ -170,6 +175,32 @@ def _false_of_coordinates(result: Result, instance: Instance) -> Iterator[str]:
         )
         if (np.abs(error) > TOLERANCE * (np.abs(scaling.mean) + scaling.spread)).any():
             yield "the scaling is not that of the input's columns"
+
+
+def _false_of_gaps(result: Result, problem: Problem, centers: Rows) -> Iterator[str]:
+    """Measure each gap among the centers. That no row was farther would take a new traversal to check."""
+    if result.order is None:
+        return
+    if set(result.order) != set(centers.ids.tolist()):
+        yield "the order does not list exactly the new centers"
+        return
+    rising = np.argsort(centers.ids)
+    points = centers.points[rising[np.searchsorted(centers.ids, result.order, sorter=rising)]]
+    gaps, claimed = _gaps(problem.metric, points), np.array(result.gaps or [], float)
+    if len(problem.fixed) and len(points):
+        gaps = np.minimum(gaps, problem.metric.index(points).nearest(problem.fixed.points)[0])
+    for rank in np.flatnonzero(~np.isclose(gaps, claimed, rtol=TOLERANCE, atol=0))[:1]:
+        yield f"the gap of row {result.order[rank]} is {gaps[rank]:.10g}, not {claimed[rank]:.10g}"
+
+
+def _gaps(metric: Metric, points: np.ndarray) -> np.ndarray:
+    """Return each point's distance to the nearest one before it."""
+    if len(points) <= _FEW_CENTERS:
+        is_before = np.tri(len(points), k=-1, dtype=bool)
+        return metric.pairwise(points, points).min(axis=1, where=is_before, initial=np.inf)
+    early, late = np.array_split(points, 2)
+    across = metric.index(late).nearest(early)[0]
+    return np.concatenate([_gaps(metric, early), np.minimum(_gaps(metric, late), across)])
 
 
 def _false_of_figures(result: Result, instance: Instance, radius: float) -> Iterator[str]:

@@ -41,7 +41,7 @@ def _lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 @click.command("info")
-@click.argument("source", metavar="STORE")
+@click.argument("source", metavar="INPUT")
 @click.option("--check", is_flag=True, help="Read every chunk, and fail at one that is damaged.")
 @click.option("--json", "as_json", is_flag=True, help="Print the description as JSON.")
 @reading_options

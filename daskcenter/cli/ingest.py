@@ -35,8 +35,8 @@ def command(
 ) -> None:
     """Stream tables or arrays into a chunked, checksummed zarr store.
 
-    INPUT is a CSV, Parquet, .xlsx or .npy file, a zarr store, a folder, a glob, a URL, or - for standard
-    input. All columns are kept, so `solve` can give them other roles later.
+    INPUT is what `solve` reads: a table or array file, a zarr store, a folder, a glob, a URL, or - for
+    standard input. All columns are kept, so `solve` can give them other roles later.
     """
     from daskcenter.data.dataset import Reading, Roles
     from daskcenter.data.ingest import ingest

@@ -48,8 +48,7 @@ class ColumnarDataset(Dataset):
         numbers = {name: fields[names.find(name)] for name in roles.numbers}
         is_whole = len({fields[name].array for name in points}) == 1
         found = choose_points(self._profiles(set(points)), roles, where, points if is_whole else None)
-        self.columns, self.notes = found.columns, found.notes
-        self.metric, self.unit = found.crs.metric, found.crs.unit
+        self.columns, self.crs, self.notes = found.columns, found.crs, found.notes
         chosen = [fields[name] for name in self.columns]
         self.dtype = float_type(*(np.dtype(float) if f.column.groups else f.array.dtype for f in chosen))
         coded = {name: self._coded(field) for name, field in labels.items()}

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 
+from daskcenter.data.fields import Crs
 from daskcenter.errors import InputError
 
 if TYPE_CHECKING:
@@ -157,8 +158,8 @@ class Dataset(ABC):
     ----------
     n_rows, columns, dtype
         The number of rows, and the names and common type of the point columns.
-    metric, unit
-        The metric that the points' geometry implies, and a projected geometry's unit of length; or None.
+    crs
+        The coordinate system of the points' geometry, with the metric and the unit that it implies.
     chunk_rows
         Rows that are stored together; 1 where any range is as cheap to read as another.
     labels
@@ -178,8 +179,7 @@ class Dataset(ABC):
     n_rows: int
     columns: tuple[str, ...]
     dtype: np.dtype
-    metric: str | None = None
-    unit: str | None = None
+    crs = Crs()
     chunk_rows: int = 1
     labels: dict[str, list[str]]
     label_counts: dict[str, np.ndarray] | None = None

@@ -23,6 +23,11 @@ class Crs:
     metric: str | None = None
     unit: str | None = None
 
+    @property
+    def known(self) -> str | None:
+        """The name, unless nothing is known of the system."""
+        return self.name if self.metric else None
+
 
 DEGREES = Crs("longitude and latitude", "haversine")
 

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import hashlib
 import os
+import shutil
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from daskcenter.data import sources
 from daskcenter.data.arrays.base import digest
@@ -44,12 +47,16 @@ class Ingested:
 
 @dataclass
 class _Input:
-    """`sha256` is None for what can be read only once: that is hashed as its rows go by."""
+    """`sha256` is None for what can be read only once: that is hashed as its rows go by.
+
+    `download` is the folder of a remote file's copy.
+    """
 
     source: Any
     shown: str
     name: str
     sha256: str | None = None
+    download: Path | None = None
     rows: int = 0
 
     def sheets(self, reading: Reading, notes: list[str]) -> Iterator[Sheet]:
@@ -60,6 +67,11 @@ class _Input:
                 state.update(sheet.digest().encode())
             yield sheet
         self.sha256 = self.sha256 or state.hexdigest()
+        self.remove_download()
+
+    def remove_download(self) -> None:
+        if self.download:
+            shutil.rmtree(self.download, ignore_errors=True)
 
 
 def ingest(
@@ -82,13 +94,14 @@ def ingest(
         raise InputError("Choose one of --append and --overwrite.")
     roles, reading, report = roles or Roles(), reading or Reading(), Ingested()
     folder = staging.output_path(store)
-    with staging.locked(store), staging.writing(store):
+    with staging.locked(store), staging.writing(store), _downloads(folder) as downloads:
         manifest = read_manifest(Location(str(folder), os.fspath(store))) if append else None
         if manifest is None:
             staging.check_target(store, overwrite, "store", inventory)
-        items = _inputs(inputs, folder, reading, report.notes)
+        known = manifest.sources if manifest else []
+        items = _inputs(inputs, folder, downloads, known, reading, report.notes)
         if append:
-            items = _new_inputs(items, manifest.sources if manifest else [], report)
+            items = _new_inputs(items, known, report)
         sheets: Iterator[Sheet] = chain.from_iterable(item.sheets(reading, report.notes) for item in items)
         if manifest is None:
             converter, sheets = convert(sheets, items[0].shown, roles, reading, report.notes, for_reuse=True)
@@ -105,25 +118,66 @@ def ingest(
     return report
 
 
-def _inputs(inputs: Any, store: Path, reading: Reading, notes: list[str]) -> list[_Input]:
+@contextmanager
+def _downloads(store: Path) -> Iterator[Path]:
+    """Name a folder for copies of remote files. It lies beside the store, whose disk must hold the data."""
+    folder = store.with_name(f".{store.name}.downloads")
+    shutil.rmtree(folder, ignore_errors=True)  # of a run that was killed
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _inputs(
+    inputs: Any, store: Path, downloads: Path, known: list[IngestedInput], reading: Reading, notes: list[str]
+) -> list[_Input]:
     paths = sources.paths_of(inputs)
     if paths is None:
         return [_Input(inputs, "The input", "")]
-    items = []
+    items, held = [], {source.sha256 for source in known}
     for file in list_files(paths, reading, notes):
         if file is STDIN or (file.is_local and file.exists() and not os.path.isfile(file.url)):
             items.append(_Input(file, file.shown, ""))
         elif file.is_zarr():
             items.append(_Input(file, file.shown, file.shown, digest(sorted(file.files().items()))))
+        elif file.is_local:
+            name = os.path.relpath(os.path.realpath(file.url), store.parent)
+            items.append(_Input(file, file.shown, name, _sha256(file)))
         else:
-            sha256 = hashlib.sha256()
-            for piece in (file, *side_files(file)):
-                with piece.reading(), piece.open() as content:
-                    while block := content.read(2**20):
-                        sha256.update(block)
-            name = os.path.relpath(os.path.realpath(file.url), store.parent) if file.is_local else file.shown
-            items.append(_Input(file, file.shown, name, sha256.hexdigest()))
+            items.append(_downloaded(file, downloads / str(len(items))))
+            if items[-1].sha256 in held:
+                items[-1].remove_download()
     return items
+
+
+def _downloaded(file: Location, folder: Path) -> _Input:
+    """The hash is needed before the rows, so a remote file is copied rather than fetched twice."""
+    folder.mkdir(parents=True)
+    for piece in (file, *side_files(file)):
+        with open(folder / f"copy{_ending(piece)}", "wb") as written:
+            written.writelines(_blocks(piece))
+    # The name still gives the format and the partition columns. A web address has escapes of its own.
+    copy = Location(str(folder / f"copy{_ending(file)}"), unquote(file.shown) if file.is_web else file.shown)
+    return _Input(copy, file.shown, file.shown, _sha256(copy), folder)
+
+
+def _ending(file: Location) -> str:
+    return os.path.splitext(file.shown)[1]
+
+
+def _sha256(file: Location) -> str:
+    state = hashlib.sha256()
+    for piece in (file, *side_files(file)):
+        for block in _blocks(piece):
+            state.update(block)
+    return state.hexdigest()
+
+
+def _blocks(file: Location) -> Iterator[bytes]:
+    with file.reading(), file.open() as content:
+        while block := content.read(2**22):
+            yield block
 
 
 def _new_inputs(items: list[_Input], known: list[IngestedInput], report: Ingested) -> list[_Input]:

@@ -15,6 +15,7 @@ from daskcenter.data.arrays.base import as_matrix, check_shape, digest, float_ty
 from daskcenter.data.checksum import checksum
 from daskcenter.data.computing import computer
 from daskcenter.data.dataset import Batch, Dataset, Reading, Roles
+from daskcenter.data.fields import Crs
 from daskcenter.data.labels import Coder
 from daskcenter.data.memory import open_memory
 from daskcenter.errors import InputError
@@ -86,8 +87,7 @@ class _Partition:
     has_missing: bool | None
     fingerprint: str
     notes: list[str]
-    metric: str | None
-    unit: str | None
+    crs: Crs
     content: str
     sample: Batch
 
@@ -139,7 +139,7 @@ def _summarise(opener: _Opener, rows: Any, arrays: dict[str, Any], sampled: int)
     spread = np.unique(np.linspace(0, data.n_rows - 1, sampled).astype(np.int64))
     return _Partition(
         data.n_rows, data.columns, data.dtype, data.labels, data.label_counts or {}, data.largest,
-        data.has_missing, data.fingerprint, data.notes, data.metric, data.unit, _content(data, batch),
+        data.has_missing, data.fingerprint, data.notes, data.crs, _content(data, batch),
         Batch(spread, batch.points[spread]),
     )  # fmt: skip
 
@@ -234,7 +234,7 @@ class DaskDataset(Dataset):
         self.n_rows = sum(summary.n_rows for summary in summaries)
         self.columns = summaries[0].columns
         self.dtype = float_type(*(summary.dtype for summary in summaries))
-        self.metric, self.unit = summaries[0].metric, summaries[0].unit
+        self.crs = summaries[0].crs
         self.largest = max(summary.largest or 0.0 for summary in summaries)
         missing = {summary.has_missing for summary in summaries}
         self.has_missing = True if True in missing else None if None in missing else False

@@ -38,7 +38,9 @@ def open_dataset(
     with ExitStack() as stack:
         stack.enter_context(dataset)
         if dataset.is_cheap_to_sample:
-            dataset.notes += advice(dataset.columns, dataset.n_rows, roles, dataset.metric, dataset.sample)
+            dataset.notes += advice(
+                dataset.columns, dataset.n_rows, roles, dataset.crs.metric, dataset.sample
+            )
         stack.pop_all()
     return dataset
 
@@ -185,7 +187,13 @@ def _stored_sheets(source: Any, reading: Reading, notes: list[str]) -> Iterator[
 
     is_file = isinstance(source, Location)
     origin = Origin(source.shown if is_file else "The zarr store")
-    with open_plainly(source.url if is_file else source, Roles(), reading) as dataset:
+    opened = (
+        _open_in_place(source, Roles(), reading, {}, notes)
+        if is_file
+        else open_plainly(source, Roles(), reading)
+    )
+    assert opened is not None
+    with opened as dataset:
         assert isinstance(dataset, ColumnarDataset)
         notes += dataset.notes
         for part in dataset.parts(CELLS_PER_SHEET // len(dataset.fields)):

@@ -70,6 +70,14 @@ def as_input(source: Any, whole: bool = False) -> Any:
     return unwrapped(source)
 
 
+def has_packed_column(source: Any) -> bool:
+    """Say whether this is a frame in memory with a column that may hold vectors or geometries."""
+    if is_dask(source) or not (is_frame(source) and hasattr(source, "columns")):
+        return False
+    columns = (column for _, column in source.items()) if hasattr(source, "items") else source
+    return any(map(_is_packed_column, columns))
+
+
 def _is_packed_column(source: Any) -> bool:
     """Say whether this is a single column whose cells are no numbers, and so may be vectors or geometries."""
     if is_dask(source) or is_frame(source):

@@ -28,7 +28,7 @@ class Stream:
     ----------
     columns, dtype
         The point columns and their type, known from the first rows.
-    metric, unit
+    crs
         As for a `Dataset`.
     labels
         For each label column, the names by code. These lists grow, and always cover the latest batch.
@@ -50,7 +50,7 @@ class Stream:
         self._coders = {name: Coder(name, []) for name in roles.labels}
         self._blocks: Iterator[Block] | None = converter.blocks(rest)
         self.columns, self.dtype, self.n_rows = schema.points, schema.dtype, 0
-        self.metric, self.unit = schema.crs.metric, schema.crs.unit
+        self.crs = schema.crs
         self._roles = roles
         self.labels = {name: coder.names for name, coder in self._coders.items()}
 
@@ -83,7 +83,7 @@ class Stream:
         }
         batch = Batch(ids, block.points, labels, numbers)
         if self.n_rows == len(block):
-            self.notes += advice(self.columns, None, self._roles, self.metric, lambda: batch)
+            self.notes += advice(self.columns, None, self._roles, self.crs.metric, lambda: batch)
         return batch
 
 

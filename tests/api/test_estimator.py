@@ -76,11 +76,10 @@ def test_a_sample_weight_counts_a_row_so_many_times():
         model.fit(POINTS, sample_weight=weights, weight=weights)
 
 
-def test_a_series_of_vectors_is_taken():
-    from_series, from_array = (
-        RobustKCenter(3, method="greedy").fit(X) for X in (pd.Series(list(POINTS)), POINTS)
-    )
-    assert from_series.cluster_centers_.tolist() == from_array.cluster_centers_.tolist()
+@pytest.mark.parametrize("X", [pd.Series(list(POINTS)), pd.DataFrame({"year": 2020, "v": list(POINTS)})])
+def test_a_column_of_vectors_is_taken(X):
+    from_column, from_array = (RobustKCenter(3, method="greedy").fit(given) for given in (X, POINTS))
+    assert from_column.cluster_centers_.tolist() == from_array.cluster_centers_.tolist()
 
 
 def test_wrong_input_is_refused():

@@ -1,6 +1,7 @@
 """What the options and the result add to a traversal, and to the Tanimoto metric."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -61,3 +62,19 @@ def test_bits_are_solved_verified_and_assigned(packed, cli, tmp_path):
     np.testing.assert_allclose(pd.read_csv(tmp_path / "again/assignments.csv")["distance"], nearest)
     model = RobustKCenter(4, metric="tanimoto", method="greedy", packed_bits=packed)
     assert model.fit(np.load(rows), existing=np.load(old)).order_.tolist() == result.order
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "manhattan", "angular", "haversine", "tanimoto"])
+@pytest.mark.parametrize("fixed", [[], [3, 5]])
+def test_verify_measures_the_gaps(metric, fixed):
+    points = np.random.default_rng(0).normal(size=(160, 2 if metric == "haversine" else 40))
+    points = np.tile(points > 0 if metric == "tanimoto" else points.astype(np.float32), (2, 1))
+    result = solve(points, k=170, method="greedy", metric=metric, fixed=fixed)
+    assert verify(result, points)
+    order, gaps = result.order, result.gaps
+    for forged, claim in (
+        ({"gaps": [*gaps[:99], gaps[99] * 1.001, *gaps[100:]]}, f"the gap of row {order[99]} is"),
+        ({"order": order[::-1]}, "the gap of row"),
+        ({"order": order[:-1], "gaps": gaps[:-1]}, "exactly the new centers"),
+    ):
+        assert claim in str(verify(replace(result, **forged), points))

@@ -19,8 +19,7 @@ POINTS = np.random.default_rng(0).normal(size=(40, 6)).astype(np.float32)
 @pytest.fixture
 def solved(monkeypatch, tmp_path):
     """A result in tmp_path/out, where five centers are many and their 30 values too many."""
-    monkeypatch.setattr(result_fields, "FEW_CENTERS", 4)
-    monkeypatch.setattr(result_fields, "FEW_VALUES", 10)
+    monkeypatch.setattr(result_fields, "LISTED", (4, 10))
     table = pd.DataFrame(POINTS).add_prefix("v").assign(a="x", b="y", c="z")
     table.to_parquet(tmp_path / "rows.parquet")
     return solve(tmp_path / "rows.parquet", k=5, epsilon=1, out=tmp_path / "out")
@@ -34,6 +33,19 @@ def test_the_coordinates_have_a_file_of_their_own(solved, tmp_path):
     assert loaded == solved and str(loaded) == str(solved) and loaded.to_frame().shape == (5, 8)
     assert verify(loaded, tmp_path / "rows.parquet")
     assert not verify(replace(loaded, coordinates=loaded.coordinates + 1), tmp_path / "rows.parquet")
+
+
+@pytest.mark.parametrize(("method", "kind", "version"), [("certified", list, 1), ("greedy", np.ndarray, 2)])
+def test_the_released_methods_list_the_sizes_that_they_always_did(method, kind, version):
+    points = np.random.default_rng(0).integers(0, 9, (1_500, 768)).astype(np.float32)
+    result = solve(points, k=0, fixed=np.ones(len(points), bool), method=method)
+    assert type(result.coordinates) is kind and result.to_dict()["version"] == version
+
+
+def test_the_second_format_still_loads_and_verifies(fixtures, towns):
+    stored = Result.load(fixtures / "result-v2.json")
+    assert stored.coordinates.shape == (3, 2) and stored.to_dict()["version"] == 2
+    assert verify(stored, towns)
 
 
 def test_the_other_columns_are_cut_with_a_note(solved, tmp_path):

@@ -84,3 +84,30 @@ def test_a_projected_geometry_gives_its_unit_and_does_not_mix_with_degrees(cli, 
     for rows, existing in ((metres, degrees), (degrees, metres)):
         with pytest.raises(InputError, match="in --existing: "):
             solve(rows, k=1, existing=existing)
+
+
+def test_two_projections_with_one_unit_do_not_mix(cli, tmp_path):
+    pytest.importorskip("pyproj")
+    dutch = geojson(tmp_path / "dutch.geojson", [[155_000, 463_000], [155_300, 463_400]], "EPSG:28992")
+    utm = geojson(tmp_path / "utm.geojson", [[663_000, 5_781_000]], "EPSG:32631")
+    with pytest.raises(InputError, match="is in EPSG:32631, and the solved input in EPSG:28992"):
+        solve(dutch, k=1, existing=utm)
+    assert solve(dutch, k=1, existing=dutch, out=tmp_path / "out").crs == "EPSG:28992"
+    flags = ("--existing", dutch, "--out", tmp_path / "again")
+    assert "one CRS" in cli("assign", tmp_path / "out", utm, *flags).err
+    assert cli("assign", tmp_path / "out", dutch, *flags).code == 0
+
+
+def test_the_estimator_takes_a_geometry_in_its_own_coordinate_system():
+    gpd = pytest.importorskip("geopandas")
+    places = gpd.GeoDataFrame(
+        PLACES[["OBJECTID"]], geometry=gpd.points_from_xy(PLACES.lon, PLACES.lat, crs=4326)
+    )
+    model = RobustKCenter(2, metric="haversine", epsilon=0).fit(places)
+    assert model.radius_ == solve(places, k=2, epsilon=0).radius
+    assert model.predict(places.geometry).tolist() == model.labels_.tolist()
+    assert "Left out: 'OBJECTID'" in model.result_.notes[0]
+    with pytest.raises(InputError, match="metric='haversine'"):
+        RobustKCenter(2).fit(places)
+    with pytest.raises(InputError, match="one CRS"):
+        RobustKCenter(2).fit(places.to_crs(28992)).predict(places.to_crs(32631))

@@ -72,10 +72,14 @@ def test_degrees_mean_haversine(sites, tmp_path, form):
     source = saved(sites, tmp_path, form)
     for roles in (Roles(), Roles(("geometry",)), Roles(metric="haversine")):
         data = open_dataset(source, roles)
-        assert (data.metric, data.unit, data.columns) == ("haversine", None, ("geometry.y", "geometry.x"))
+        assert (data.crs.metric, data.crs.unit, data.columns) == (
+            "haversine",
+            None,
+            ("geometry.y", "geometry.x"),
+        )
         np.testing.assert_array_equal(points(data), np.c_[NORTH, EAST])
     stream = open_stream(source, Roles())
-    assert stream.metric == "haversine"
+    assert stream.crs.metric == "haversine"
     np.testing.assert_array_equal(next(iter(stream)).points, np.c_[NORTH, EAST])
 
 
@@ -83,7 +87,7 @@ def test_degrees_mean_haversine(sites, tmp_path, form):
 def test_a_projection_means_euclidean_in_its_unit(sites, tmp_path, form):
     source = saved(sites.set_crs(2263, allow_override=True), tmp_path, form)
     data = open_dataset(source, Roles())
-    assert (data.metric, data.unit) == ("euclidean", "US ft")
+    assert (data.crs.metric, data.crs.unit) == ("euclidean", "US ft")
     np.testing.assert_array_equal(points(data), np.c_[EAST, NORTH])
     with pytest.raises(InputError, match=r"is projected \(EPSG:2263\)"):
         open_dataset(source, Roles(metric="haversine"))
@@ -103,7 +107,7 @@ def test_a_projection_means_euclidean_in_its_unit(sites, tmp_path, form):
 def test_a_geometry_as_text(sites, save, cell, metric):
     path = save(pd.DataFrame({"docks": sites.docks, "WKT": map(cell, sites.geometry)}).to_csv(index=False))
     plain = open_dataset(path, Roles())
-    assert plain.metric == metric
+    assert plain.crs.metric == metric
     assert ("pass --metric haversine" in " ".join(plain.notes)) == (metric is None)
     np.testing.assert_array_equal(points(open_dataset(path, Roles(metric="haversine"))), np.c_[NORTH, EAST])
 
@@ -132,7 +136,7 @@ def test_other_shapes_and_empty_ones(sites, tmp_path, form):
     with pytest.raises(InputError, match="row 3: the geometry is a Polygon, not a point"):
         open_dataset(source, Roles())
     data = open_dataset(source, Roles(("docks",), exact=True))
-    assert (data.metric, points(data).ravel().tolist()) == (None, sites.docks.tolist())
+    assert (data.crs.metric, points(data).ravel().tolist()) == (None, sites.docks.tolist())
 
 
 def test_the_metric_chooses_between_a_geometry_and_vectors(sites):
@@ -157,6 +161,12 @@ def test_only_a_store_with_a_geometry_needs_the_newer_format(sites, tmp_path):
         assert attributes["daskcenter"]["version"] == version
 
 
+def test_a_store_of_the_second_format_still_opens(fixtures):
+    data = open_dataset(fixtures / "store-v2.zarr", Roles())
+    assert (data.crs.name, data.crs.unit) == ("EPSG:28992", "m")
+    assert data.take(np.arange(2)).points.tolist() == [[155_000, 463_000], [155_300, 463_400]]
+
+
 def test_layers_and_missing_side_files(sites, tmp_path):
     sites.to_file(path := tmp_path / "two.gpkg", layer="all")
     sites[:2].to_file(path, layer="some")
@@ -172,7 +182,7 @@ def test_without_the_extra(sites, tmp_path, monkeypatch):
     paths = {form: saved(sites, tmp_path, form) for form in ("gpkg", "parquet", "geojson")}
     for name in ("pyogrio", "pyproj", "shapely"):
         monkeypatch.setitem(sys.modules, name, None)
-    assert open_dataset(paths["geojson"], Roles()).metric == "haversine"
+    assert open_dataset(paths["geojson"], Roles()).crs.metric == "haversine"
     assert open_dataset(paths["parquet"], Roles(("docks",))).n_rows == 5
     with pytest.raises(InputError, match=r"pip install 'daskcenter\[geo\]'"):
         open_dataset(paths["gpkg"], Roles())

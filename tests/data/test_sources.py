@@ -144,7 +144,7 @@ def test_tsplib(load, save):
     for ending in ("", "EOF\n", "DEMAND_SECTION\n1 0\n2 5\n"):
         assert load(save(TSP.format("EUC_2D") + ending)).points.tolist() == [[38.3, -20.45], [10, 2]]
     data = open_dataset(save(TSP.format("GEO")), Roles())
-    assert data.metric == "haversine"
+    assert data.crs.metric == "haversine"
     np.testing.assert_allclose(data.take(np.arange(2)).points, [[38.5, -20.75], [10, 2]])
     for text, message in [
         (TSP.format("EUC_2D") + "3 4\n", "line 8: '3 4' is not a node"),

@@ -162,3 +162,15 @@ def test_small_steps_take_few_requests_and_fetch_little_in_vain(web):
         for _ in range(2000):
             file.read(100)
     assert web.requests < 60 and web.sent < 1.2 * 200_000
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_ingest_fetches_a_file_once_and_leaves_no_copy(web, name):
+    write(web.folder / name)
+    store = web.folder / "stores/s.zarr"
+    assert ingest(f"{web.url}/{name}", store, append=True).new_rows == len(POINTS)
+    assert web.sent < 1.2 * (web.folder / name).stat().st_size
+    np.testing.assert_array_equal(read(store), POINTS)
+    for same in (web.folder / name, f"{web.url}/{name}"):
+        assert ingest(same, store, append=True).skipped == [str(same)]
+    assert os.listdir(store.parent) == ["s.zarr"]
