@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 import reprlib
 from dataclasses import is_dataclass
@@ -24,7 +25,9 @@ def _all_match(items: list[Any], hint: Any) -> bool:
     """A result can list millions of numbers, so Python's own are checked without a call for each."""
     if get_origin(hint) is list and set(map(type, items)) <= {list}:
         return _all_match(list(chain.from_iterable(items)), get_args(hint)[0])
-    if hint in (int, float) and set(map(type, items)) <= {int, hint}:
+    if hint in (int, float) and (kinds := set(map(type, items))) <= {int, hint}:
+        if float not in kinds or (kinds == {float} and not math.isnan(sum(items))):
+            return True
         return all(map(operator.eq, items, items))
     return hint is Any or all(_matches(item, hint) for item in items)
 

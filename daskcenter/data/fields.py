@@ -14,6 +14,11 @@ from daskcenter.data.names import axes_of
 Kind = Literal["number", "label", "text", "unexamined"]
 """How a column is kept: as numbers, as codes of group names, as text, or as text that may be numbers."""
 
+# Values are examined in pieces that stay in the processor's cache.
+_PIECE_BYTES = 2**19
+# With fewer columns, NumPy reduces them so slowly that a column-major copy pays. Measured roughly.
+_WIDE = 64
+
 
 @dataclass(frozen=True)
 class Crs:
@@ -69,25 +74,33 @@ class Field:
 def observe_numbers(columns: list[Column], values: np.ndarray) -> None:
     """Add some rows, (m,) or (m, len(columns)), to the statistics of their columns."""
     matrix = values.reshape(len(values), len(columns))
-    step = max(2**17 // max(len(columns), 1), 1)
+    step = max(_PIECE_BYTES // max(matrix[:1].nbytes, 1), 1)
     missing, largest = np.zeros(len(columns), np.int64), np.zeros(len(columns))
-    whole = np.array([column.whole is not False for column in columns])
+    whole = np.array([column.whole is not False for column in columns], bool)
     for start in range(0, len(matrix), step):
-        # Reductions along the rows of a narrow array are slow in NumPy, so each piece is transposed.
-        piece = np.abs(matrix[start : start + step].T, order="C", dtype=np.float64)
-        if not np.isfinite(peak := piece.max(axis=1)).all():
+        piece = matrix[start : start + step]
+        piece = np.asarray(
+            piece, None if piece.dtype.kind in "iuf" else float, "F" if len(columns) < _WIDE else "K"
+        )
+        if not np.isfinite(peak := _peaks(piece)).all():
             bad = ~np.isfinite(piece)
-            missing += bad.sum(axis=1)
-            whole &= ~np.isinf(piece).any(axis=1)
-            piece[bad] = 0
-            peak = piece.max(axis=1)
+            missing += bad.sum(axis=0)
+            whole &= ~np.isinf(piece).any(axis=0)
+            peak = _peaks(piece := np.where(bad, 0, piece))
         np.maximum(largest, peak, out=largest)
-        if whole.any():
-            whole &= (np.trunc(piece) == piece).all(axis=1)
+        if piece.dtype.kind == "f" and whole.any() and (broken := np.trunc(piece) != piece).any():
+            whole &= ~broken.any(axis=0)
     for position, column in enumerate(columns):
         column.missing = (column.missing or 0) + int(missing[position])
         column.largest = max(column.largest or 0.0, float(largest[position]))
         column.whole = bool(whole[position])
+
+
+def _peaks(piece: np.ndarray) -> np.ndarray:
+    """Return each column's largest absolute value, or NaN if it has one."""
+    if piece.dtype.kind == "f":
+        return np.abs(piece).max(axis=0).astype(float)
+    return np.maximum(piece.max(axis=0).astype(float), -piece.min(axis=0).astype(float))
 
 
 def observe_codes(column: Column, codes: np.ndarray) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from daskcenter.data import names, sources
-from daskcenter.data.arrays.base import Array, MemoryArray, as_matrix
+from daskcenter.data.arrays.base import Array, MemoryArray, as_matrix, float_type
 from daskcenter.data.columnar import ColumnarDataset
 from daskcenter.data.dataset import Dataset, Reading, Roles
 from daskcenter.data.fields import Column, Crs, Field, observe_numbers
@@ -22,7 +22,9 @@ def open_memory(source: Any, roles: Roles, reading: Reading, arrays: Mapping[str
     if not sources.is_frame(source):
         matrix = as_matrix(source, "The array")
         fields = _numbered_fields(MemoryArray(matrix))
-        observe_numbers([field.column for field in fields.values()], matrix)
+        # Only float64 can overflow a square or stand for an integer column. Others are spared this read.
+        if float_type(matrix.dtype) == np.float64:
+            observe_numbers([field.column for field in fields.values()], matrix)
         return open_fields(fields, list(fields), roles, arrays, "The array")
     from daskcenter.data.tables.frames import column_of, frame_sheet
     from daskcenter.data.tables.opening import open_table

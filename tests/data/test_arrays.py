@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from daskcenter.data.dataset import Roles
+from daskcenter.data.fields import Column, observe_numbers
 from daskcenter.data.opening import open_dataset
 from daskcenter.errors import InputError
 
@@ -52,6 +53,18 @@ def test_a_part_is_no_copy_and_pickles_only_its_rows():
     part = data.parts(100)[3]
     assert np.shares_memory(part.read().points, points)
     assert len(pickle.dumps(part)) < 4000
+
+
+@pytest.mark.parametrize("width", [3, 70])
+@pytest.mark.parametrize("dtype", ["int8", "float32", "float64"])
+def test_statistics_are_those_of_each_column(width, dtype):
+    values = np.random.default_rng(0).integers(-5, 6, (9000, width)).astype(dtype)
+    values[-1, 0], expected = -128, [(0, 128, True)] + [(0, 5, True)] * (width - 1)
+    if dtype != "int8":
+        values[-2, :3], expected[:3] = (np.nan, 0.5, -np.inf), [(1, 128, True), (0, 5, False), (1, 5, False)]
+    values.flags.writeable = False
+    observe_numbers(columns := [Column(f"x{number}") for number in range(width)], values)
+    assert [(column.missing, column.largest, column.whole) for column in columns] == expected
 
 
 def test_statistics_and_fingerprint_follow_the_values():

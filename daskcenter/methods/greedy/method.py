@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from daskcenter.certificate.apart import Apart, apart_after
 from daskcenter.certificate.status import Status, guarantee_of, status_of
@@ -90,12 +92,17 @@ def _together(parts: Sequence[tuple[Rows, ...]]) -> tuple[Rows, ...]:
 
 
 def _joined(blocks: list[Rows], spread: Spread) -> Rows:
-    """Concatenate on several threads, and let go of each block once it is copied."""
+    """Concatenate. If the points must be copied, threads do it, and let go of each block after."""
     if len(blocks) == 1:
         return blocks[0]
     rows, ends = Rows.concat([without_points(block) for block in blocks]), np.cumsum(list(map(len, blocks)))
+    shape = len(rows), blocks[0].points.shape[1]
+    if all(_adjoin(a.points, b.points) for a, b in pairwise(blocks)):
+        return replace(
+            rows, points=as_strided(blocks[0].points, shape, blocks[0].points.strides, writeable=False)
+        )
     kind = np.result_type(*{block.points.dtype for block in blocks})
-    points = np.empty((len(rows), blocks[0].points.shape[1]), kind)
+    points = np.empty(shape, kind)
 
     def move(number: int) -> None:
         block, blocks[number] = blocks[number], rows
@@ -103,6 +110,12 @@ def _joined(blocks: list[Rows], spread: Spread) -> Rows:
 
     list(spread(move, range(len(blocks))))
     return replace(rows, points=points)
+
+
+def _adjoin(a: np.ndarray, b: np.ndarray) -> bool:
+    """Say whether `b` goes on where `a` ends, in one array, as blocks of the user's array do."""
+    alike = a.base is not None and a.base is b.base and (a.dtype, a.strides) == (b.dtype, b.strides)
+    return alike and a.ctypes.data + len(a) * a.strides[0] == b.ctypes.data
 
 
 def _check_triangles(run: Run, apart: Apart) -> None:

@@ -44,10 +44,14 @@ def completed(
 
 def largest_set(constraint: Constraint, rows: Rows) -> Rows:
     """Return, without their points, the rows that bound how many centers there can be."""
-    rows = without_points(rows)[np.flatnonzero(rows.eligible)]
+    rows = without_points(rows)
+    rows = rows if rows.eligible.all() else rows[np.flatnonzero(rows.eligible)]
     return rows[constraint.pick(rows, np.ones(len(rows)))]
 
 
 def most_centers(constraint: Constraint, largest: Rows) -> int:
-    """A checker may buy part of a center with the rest of a budget, so the count is rounded up."""
+    """Count by all rows' costs, which is tighter than `Constraint.most_centers` by the cheapest.
+
+    A checker may buy part of a center with the rest of a budget, so the count is rounded up.
+    """
     return math.ceil(constraint.most_value(largest, np.ones(len(largest))))
