@@ -26,6 +26,8 @@ BLOCK_VALUES = SAMPLE_VALUES = 2**24
 MANY_CENTERS, ROWS_PER_CENTER, MANY_BYTES, MANY_ENTRIES = 128, 256, 2**29, 2**26
 # The greedy order is exact on the rows that are held, so it holds as many as a laptop can.
 GREEDY_ROWS, GREEDY_BYTES = 2**24, 2**30
+# Beyond memory, its pools keep so many values. In few columns a small pool misses the widest holes.
+LEAST_POOL_VALUES = 2**17
 LEAST_ROWS_PER_CENTER = 4  # with fewer, there is nothing to choose from
 # A block of the default method returns a share of its rows, and the rows of its cells.
 SUMMARY_SHARE, SUMMARY_CELLS = 1 / 8, 512
@@ -92,6 +94,11 @@ def make_plan(
     """Return the largest plan that fits `memory_limit`, or refuse with the figure that is needed."""
     fitting = 1 << max(BLOCK_VALUES // shape.width, 1).bit_length() - 1
     plan = Plan(block_rows=block_rows or max(1, min(most_rows, fitting)), sample_rows=_sample_rows(shape))
+    if shape.method == "greedy" and shape.n_rows <= plan.sample_rows and not block_rows:
+        # The blocks are only prepared and joined. Small ones keep all threads busy, and reuse their scratch.
+        plan = replace(
+            plan, block_rows=min(plan.block_rows, max(1, fitting * LEAST_BLOCK_VALUES // BLOCK_VALUES))
+        )
     if shape.centers >= MANY_CENTERS:
         plan = replace(plan, solver_entries=MANY_ENTRIES)
     if memory_limit is None:
@@ -166,6 +173,10 @@ def _shrunk(plan: Plan, shape: Shape, pinned: set[str]) -> Plan | None:
     """Shrink the size that saves the most memory, if any can still shrink."""
     floors = SMALLEST | {"sample_rows": max(SMALLEST["sample_rows"], shape.least_sample)}
     floors["block_rows"] = min(floors["block_rows"], max(LEAST_BLOCK_VALUES // shape.width, 1))
+    if shape.method == "greedy":
+        floors["max_tau"] = max(
+            floors["max_tau"], min(floors["sample_rows"], LEAST_POOL_VALUES // shape.width)
+        )
     options = [
         replace(
             plan,

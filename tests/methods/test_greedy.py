@@ -1,15 +1,18 @@
 """Farthest-first against a plain loop and against brute force, in memory and beyond."""
 
 import itertools
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
+import daskcenter
 from daskcenter.clock import Clock
 from daskcenter.constraints.quotas import Quotas
 from daskcenter.coreset.traversal import Traversal, on_threads
-from daskcenter.engine.plan import SMALLEST, Plan
+from daskcenter.engine.plan import SMALLEST, Plan, Shape, make_plan
 from daskcenter.errors import InputError
 from daskcenter.methods.greedy import greedy
 from daskcenter.metrics.tuning import Tuning
@@ -146,6 +149,49 @@ def test_beyond_memory_the_radius_is_close_in_five_passes(shape):
     staged = greedy(run)
     assert staged.radius <= 1.02 * exact.radius and len(staged.centers) == 400 and run.passes.count == 5
     assert staged.rounds[0].coreset_size < n / 4 and staged.status.lower_bound > 0.4 * staged.radius
+
+
+def least_limit(shape, block_rows=None):
+    with pytest.raises(InputError) as refusal:
+        make_plan(shape, 1, 1, block_rows)
+    return int(re.search(r"--memory-limit (\d+)MB", str(refusal.value))[1]) * 10**6
+
+
+def test_the_tightest_limit_leaves_pools_that_keep_the_radius_close():
+    shape = Shape(10**8, 2, centers=400, method="greedy")
+    plan = make_plan(shape, 1, least_limit(shape))
+    assert plan.max_tau >= SMALLEST["sample_rows"]
+    for seed in range(4):
+        case = at_most(np.random.default_rng(seed).random((40_000, 2)), 400)
+        staged = greedy(case.run(5, plan=plan))
+        assert staged.rounds[0].coreset_size < 20_000 and staged.radius <= 1.02 * greedy(case.run(5)).radius
+
+
+@pytest.mark.slow
+def test_beyond_memory_a_cluster_picks_as_threads_do():
+    distributed = pytest.importorskip("distributed")
+    points = np.random.default_rng(0).normal(size=(120_000, 16))
+    limit = least_limit(Shape(*points.shape, centers=50, method="greedy"), 8192)
+    options = {"k": 50, "z": 3, "method": "greedy", "memory_limit": limit, "block_rows": 8192}
+    local = {"processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, protocol="tcp", **local) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        result = daskcenter.solve(points, scheduler=client, **options)
+        assert cluster.scheduler.n_tasks > 0
+    assert any("approximate" in note for note in result.notes) and result.passes <= 6
+    assert result.order == daskcenter.solve(points, threads=1, **options).order
+    distances = cdist(points, points[result.order]).min(axis=1)
+    assert result.radius == pytest.approx(np.sort(distances)[-4])
+
+
+@pytest.mark.parametrize("view", [np.s_[:], np.s_[::2], np.s_[::-1], np.s_[:, 3:]])
+def test_blocks_of_the_users_array_are_joined_without_changing_it(view):
+    points = np.random.default_rng(0).normal(size=(300, 20)).astype(np.float32)[view]
+    before = points.copy()
+    result = daskcenter.solve(points, k=20, method="greedy", block_rows=64)
+    assert result.order == plain_loop(at_most(before, 20))[0] and (points == before).all()
 
 
 def test_a_signal_beyond_memory_leaves_a_whole_answer_and_an_upper_bound():
