@@ -139,6 +139,9 @@ class SampledParameters:
     # A trial swaps for so many times the work of setting it up, and at least for `least_work`.
     patience: float = 3.0
     least_work: int = 30_000_000
+    # What is left of the step when the clients were covered and the rows were not. It must be below 1, or a
+    # search whose clients keep misjudging the rows would never settle.
+    misjudged: float = 0.9
 
 
 @dataclass(frozen=True)

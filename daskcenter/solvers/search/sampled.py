@@ -140,7 +140,9 @@ class SampledSearch(Search):
         self._sites.remember(np.r_[self._current, sites[swaps.best]], self._size)
         if swaps.hopeless or not covered:
             self._shorten_step()
-        elif self.best.radius < before and swaps.work < self._steps.easy * patience:
+        elif self.best.radius == before:
+            self._step *= self._parameters.misjudged
+        elif swaps.work < self._steps.easy * patience:
             self._lengthen_step()
 
     def _draw_candidates(self, needy: np.ndarray, radius: float, hints: np.ndarray) -> np.ndarray:
