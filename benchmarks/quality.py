@@ -18,8 +18,6 @@ from pathlib import Path
 
 from measuring import Measured, daskcenter, header, row, solve
 
-TIGHT = ("--epsilon", 0.01, "--time-limit", 120)
-
 
 @dataclass(frozen=True)
 class Instance:
@@ -57,16 +55,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("instances", type=Path)
     parser.add_argument("names", nargs="*", help="only these instances")
-    parser.add_argument("--tight", action="store_true", help=f"add {' '.join(map(str, TIGHT))}")
+    parser.add_argument("--tight", action="store_true", help="add --epsilon 0.01 and the time limit")
+    parser.add_argument("--time-limit", type=float, default=120)
     parser.add_argument(
         "--checker", type=Path, help="a script that takes RESULT INPUT FLAGS, in place of verify"
     )
     args = parser.parse_args()
     instances, ratios = load_instances(args.instances, args.names), []
+    tight = ("--epsilon", 0.01, "--time-limit", args.time_limit) if args.tight else ()
     solve(*instances[0].arguments)  # compiles the kernels, if this is a new install
     header("instance", "rows", "radius", "÷ reference", "checked ratio", "status", "seconds", "CPU seconds")
     for instance in instances:
-        run = solve(*instance.arguments, *(TIGHT if args.tight else ()))
+        run = solve(*instance.arguments, *tight)
         radius = run.result["radius"]
         ratios.append(checked_ratio(run, instance, args.checker))
         row(
