@@ -94,6 +94,8 @@ def outlier_mass(z: float | str, total: float, weighted: bool) -> float:
 
 
 def check_outliers(z: float, mass: float, weighted: bool) -> None:
+    if weighted and not mass:
+        raise InputError("every weight is zero, which leaves nothing to cover. Give some row a weight.")
     if z >= mass:
         has = f"the weights add up to {mass:,.10g}" if weighted else f"there are {mass:,.0f} rows"
         raise InputError(f"-z {z} leaves nothing to cover: {has}. It must be less than that.")
