@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -48,8 +49,9 @@ def daskcenter(*arguments: object) -> Measured:
         if process.returncode:
             sys.exit(f"exit code {process.returncode}: {' '.join(command)}")
         output.seek(0)
-        # Sampling can miss a spike. The kernel's own figure, for the largest process, cannot.
-        peak = max(peak, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+        # Sampling can miss a spike. The kernel's own figure cannot, but starts from this process's peak.
+        if usage.ru_maxrss > resource.getrusage(resource.RUSAGE_SELF).ru_maxrss:
+            peak = max(peak, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
         return Measured(output.read(), seconds, usage.ru_utime + usage.ru_stime, peak)
 
 

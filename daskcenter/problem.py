@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daskcenter.constraints.base import Constraint
-from daskcenter.metrics.base import Metric
+from daskcenter.metrics.base import TIE, Metric
 from daskcenter.rows import Rows
 
 
@@ -15,13 +15,25 @@ from daskcenter.rows import Rows
 class Problem:
     """Choose centers that obey `constraint`, so that all but mass `z` lies close to them or to `fixed`.
 
-    Fixed centers that are no rows of the input have negative ids.
+    Fixed centers that are no rows of the input have negative ids. Sites from a table of their own are rows
+    of weight 0, numbered after the others. Under any `goal` but "radius", the `radius` is given.
     """
 
     metric: Metric
     constraint: Constraint
     z: float
     fixed: Rows
+    goal: str = "radius"
+    radius: float = 0.0
+
+    @property
+    def rim(self) -> float:
+        """A given radius includes its rim, however that is rounded: a row is covered if closer than this."""
+        return self.radius * (1 + TIE)
+
+    def collects(self, reach: np.ndarray) -> np.ndarray:
+        """Under a given radius, a site collects a witness of this reach if it is closer than this."""
+        return (self.radius + reach) * (1 + TIE)
 
     @property
     def allowance(self) -> float:

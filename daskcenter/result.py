@@ -37,7 +37,11 @@ class Result(ResultFields):
     Attributes
     ----------
     centers
-        Row numbers in the input, from 0, rising. Fixed centers are among them, and existing ones are not.
+        Row numbers in the input or among the sites, from 0, rising. Fixed centers are among them, and
+        existing ones are not.
+    goal, value, bound
+        What was made best ("radius", "centers", "cost" or "coverage"), the answer's figure for it, and a
+        proven bound on the best one. Under a given radius, `radius` is that and `lower_bound` is 0.
     order, gaps
         For the greedy method: the new centers as they were picked, and each one's distance to the centers
         before it. With no fixed center, the first gap is infinite. None for other methods.
@@ -45,15 +49,17 @@ class Result(ResultFields):
         The distance within which all rows but a mass of `z` have a center. If it is not exact, it is
         an upper bound. The unit is "km", "rad", or "" for that of the (scaled) columns.
     lower_bound, bound_source, ratio
-        A proven bound on the optimal radius, what proved it, and the radius over it. The ratio is 1
+        A proven bound on the optimal radius, what proved `bound`, and the larger of `value` and `bound`
+        over the smaller. The ratio is 1
         when both are 0, and None when only the bound is.
     certificate
         The best bound that `daskcenter.verify` can recheck, with its witnesses.
     status, reason, guarantee
         "optimal", "certified" (ratio at most 1 + epsilon), "guaranteed" (the radius is at most
         `guarantee` times the optimum), or "stopped" for `reason`.
-    z, n_points, n_existing
-        The outlier mass allowed, the rows used, and the number of existing centers.
+    z, n_points, n_sites, n_existing, total_weight
+        The outlier mass allowed, the rows used, the sites if they are not the rows, the number of existing
+        centers, and under a given radius the weight of all rows.
     passes, rounds, seconds
         The reads of the data, each round's state, and the time.
     columns, coordinates, attributes
@@ -77,8 +83,11 @@ class Result(ResultFields):
             state["radius"] = _null_if_infinite(state["radius"])
         if self.gaps:
             values["gaps"] = [_null_if_infinite(gap) for gap in self.gaps]
-        # The oldest format that holds this result. Version 2 may leave the coordinates out.
-        version = 1 if isinstance(self.coordinates, list) else 2
+        # The oldest format that holds this result. Version 2 may leave the coordinates out, number
+        # separate sites, or have another goal.
+        version = (
+            1 if isinstance(self.coordinates, list) and self.goal == "radius" and not self.n_sites else 2
+        )
         return {"format": FORMAT, "version": version, **values}
 
     def to_json(self) -> str:

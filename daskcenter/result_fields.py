@@ -13,6 +13,7 @@ from daskcenter.errors import InputError
 from daskcenter.methods.run import Round
 from daskcenter.validation import check_types
 
+GOALS = ("radius", "centers", "cost", "coverage")
 STATUSES = ("optimal", "certified", "guaranteed", "stopped")
 
 # Up to this many centers, or this many of their values, a result lists all values in its JSON. A value
@@ -40,6 +41,9 @@ class ResultFields:
     centers: list[int]
     order: list[int] | None = None
     gaps: list[float] | None = None
+    goal: str = "radius"
+    value: float = None  # type: ignore[assignment]
+    bound: float = None  # type: ignore[assignment]
     radius: float
     radius_exact: bool = True
     unit: str = ""
@@ -52,7 +56,9 @@ class ResultFields:
     guarantee: float | None = None
     z: float
     n_points: int
+    n_sites: int = 0
     n_existing: int = 0
+    total_weight: float | None = None
     passes: int
     seconds: float
     rounds: list[Round] = field(default_factory=list)
@@ -66,6 +72,9 @@ class ResultFields:
     certificate: Certificate | None = None
 
     def __post_init__(self) -> None:
+        if self.goal == "radius":
+            object.__setattr__(self, "value", self.radius)
+            object.__setattr__(self, "bound", self.lower_bound)
         check_types(self)
         k, width, proof = len(self.centers), len(self.columns), self.certificate
         witness_lists: list[list[Any]] = (
@@ -82,8 +91,10 @@ class ResultFields:
             ),
             "the gaps do not match the order": len(self.gaps or []) == len(order),
             "a radius or bound is negative or infinite": all(
-                0 <= value < math.inf for value in (self.radius, self.lower_bound, self.z)
+                0 <= value < math.inf
+                for value in (self.radius, self.lower_bound, self.z, self.value, self.bound)
             ),
+            f"the goal is none of {', '.join(GOALS)}": self.goal in GOALS,
             f"the status is none of {', '.join(STATUSES)}": self.status in STATUSES,
             "the coordinates do not match the centers": _has_shape(self.coordinates, k, width),
             "the attributes do not match the centers": all(len(v) == k for v in self.attributes.values()),
@@ -93,6 +104,11 @@ class ResultFields:
         for problem, holds in rules.items():
             if not holds:
                 raise ValueError(problem)
+
+
+def has_travel(result: ResultFields) -> bool:
+    """Say whether pairs or a network gave the distances, so that any coordinates only place rows on a map."""
+    return "pairs" in result.options or "network" in result.options
 
 
 def _has_shape(coordinates: list[list[float]] | np.ndarray | None, k: int, width: int) -> bool:

@@ -11,7 +11,7 @@ from daskcenter.api.columns import Columns
 from daskcenter.api.fixed import existing_ids
 from daskcenter.api.instance import open_instance
 from daskcenter.api.matching import open_matching, read_existing, refuse_other_crs, require_existing
-from daskcenter.api.options import DEFAULT_METRIC, NOT_STORED, Options
+from daskcenter.api.options import NOT_STORED, Options
 from daskcenter.api.results import dropped_note
 from daskcenter.clock import Clock
 from daskcenter.data.dataset import Batch
@@ -20,11 +20,11 @@ from daskcenter.engine.preparing import Scaling
 from daskcenter.errors import InputError
 from daskcenter.files.staging import staged_folder
 from daskcenter.metrics.base import Metric
-from daskcenter.metrics.registry import get_metric
+from daskcenter.metrics.registry import DEFAULT_METRIC, get_metric
 from daskcenter.report.output import Output
 from daskcenter.report.progress import watcher_for
 from daskcenter.result import Result
-from daskcenter.result_fields import coordinates_of
+from daskcenter.result_fields import coordinates_of, has_travel
 from daskcenter.rows import Rows
 
 
@@ -100,7 +100,7 @@ def assign(
     # Only the points matter here, so the least demanding constraint stands in for the result's.
     options = replace(Options.of({**values, **recorded, "k": 1}), exact_columns=True)
     if centers_from is not None:
-        with open_matching(centers_from, Columns(options).roles, options.reading) as solved:
+        with open_matching(centers_from, Columns.of_input(options).roles, options.reading) as solved:
             result = replace(result, coordinates=solved.take(np.array(result.centers, np.int64)).points)
     notes: list[str] = []
     existing = read_existing(options, tuple(result.columns), result.crs, notes)
@@ -125,9 +125,9 @@ def assign(
 
 def _recorded_metric(result: Result) -> Any:
     metric = result.options.get("metric", DEFAULT_METRIC)
-    if metric == NOT_STORED or not result.columns:
+    if metric == NOT_STORED or not result.columns or has_travel(result):
         raise InputError(
-            "the result was solved with a distance matrix or a Python metric, so it cannot measure new "
-            "rows. Solve on point columns with a named --metric."
+            "the result was solved with travel distances, a matrix or a Python metric, so it cannot measure "
+            "new rows. Solve on point columns with a named --metric."
         )
     return metric

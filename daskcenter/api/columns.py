@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from daskcenter.api.options import Options
@@ -10,21 +11,24 @@ from daskcenter.errors import InputError
 
 
 class Columns:
-    """The names of the columns with a role. Values given as an array get the name of their option."""
+    """The names of a table's columns with a role. Values given as an array get the name of their option.
 
-    def __init__(self, options: Options) -> None:
+    The weight is a column of the rows to cover, and the others are of the sites. One table may hold both.
+    """
+
+    def __init__(self, options: Options, has_rows: bool = True, has_sites: bool = True) -> None:
         self.arrays: dict[str, Any] = {}
         self.groups = tuple(
             self._name(f"group{level + 1 if level else ''}", group)
-            for level, group in enumerate(options.group)
+            for level, group in enumerate(options.group if has_sites else ())
         )
         if len(set(self.groups)) < len(self.groups):
             raise InputError("--group names the same column twice. Put all its quotas in one --quota.")
         self.cost, self.weight, self.candidates = (
-            None if (value := getattr(options, role)) is None else self._name(role, value)
-            for role in ("cost", "weight", "candidates")
+            self._name(role, value) if is_here and (value := getattr(options, role)) is not None else None
+            for role, is_here in (("cost", has_sites), ("weight", has_rows), ("candidates", has_sites))
         )
-        marks = (self.candidates, options.fixed if isinstance(options.fixed, str) else None)
+        marks = (self.candidates, options.fixed if has_sites and isinstance(options.fixed, str) else None)
         numbers = dict.fromkeys(name for name in (self.cost, self.weight, *marks) if name is not None)
         self.roles = Roles(
             options.columns,
@@ -38,6 +42,20 @@ class Columns:
         # An empty cell marks nothing, or puts a row in no group, unless the column is needed for more.
         optional = (name for name in marks if name is not None and name not in (self.cost, self.weight))
         self.optional = (*optional, *(self.groups if options.group_separator is not None else ()))
+        self.row_id, self.site_id = (
+            options.id if has_rows else None,
+            options.site_id or options.id if has_sites else None,
+        )
+        # IDs are text, and `--text` names columns of the input.
+        texts = (
+            *(options.reading.text_columns if has_rows else ()),
+            *filter(None, (self.row_id, self.site_id)),
+        )
+        self.reading = replace(options.reading, text_columns=tuple(dict.fromkeys(texts)))
+
+    @staticmethod
+    def of_input(options: Options) -> Columns:
+        return Columns(options, has_sites=options.sites is None)
 
     def _name(self, role: str, value: Any) -> str:
         if isinstance(value, str):

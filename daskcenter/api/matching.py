@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -79,6 +79,21 @@ def read_existing(options: Options, columns: tuple[str, ...], crs: str | None, n
         read_from = dict.fromkeys(name.partition("[")[0] for name in dataset.columns)  # a vector counts once
         notes.append(f"The existing centers were read from {listed([*map(repr, read_from)])}.")
     return existing
+
+
+def open_sites(options: Options, played: Columns, columns: tuple[str, ...], crs: str | None) -> Dataset:
+    """Open `--sites` in these point columns and this CRS."""
+    roles = replace(played.roles, columns=columns, latitude=None)
+    try:
+        with ExitStack() as stack:
+            dataset = stack.enter_context(open_matching(options.sites, roles, played.reading, played.arrays))
+            if options.columns != columns:
+                _refuse_longer_vectors(dataset, played.roles)
+            refuse_other_crs(dataset.crs, options.metric, crs)
+            stack.pop_all()
+    except InputError as error:
+        raise InputError(f"in --sites: {error}") from None
+    return dataset
 
 
 def require_existing(result: ResultFields, existing: Batch | None) -> None:

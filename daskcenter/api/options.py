@@ -12,17 +12,18 @@ from typing import Any
 import numpy as np
 
 from daskcenter.api import parsing
-from daskcenter.api.parsing import PROPORTIONAL, Rule, choice, number, whole
+from daskcenter.api.conflicts import conflicts
+from daskcenter.api.parsing import Rule, choice, number, whole
 from daskcenter.data.dataset import Reading
 from daskcenter.errors import InputError, suggestion
 from daskcenter.methods.registry import METHODS
 from daskcenter.methods.schedules import Doubling, Power, Schedule
-from daskcenter.metrics.registry import METRICS, get_metric
+from daskcenter.metrics.registry import DEFAULT_METRIC, METRICS
 from daskcenter.result import Result
 
-DEFAULT_METRIC = "euclidean"  # unless the input is a geometry, whose CRS then decides
 MAX_CENTERS = 100_000
-MAX_OUTLIERS = 10**12
+# The options that name another table. A result does not record them, so `verify` is given them again.
+TABLES = ("existing", "sites", "distances", "network")
 
 # What a result records in place of an array, a function or a path.
 NOT_STORED = {"stored": False}
@@ -110,6 +111,14 @@ class Options:
     existing: Any = _option(PROBLEM, parsing.existing_centers)
     candidates: Any = _option(PROBLEM, _column)
     weight: Any = _option(PROBLEM, _column)
+    radius: float | None = _option(PROBLEM, partial(number, above=True))
+    sites: Any = _option(PROBLEM, parsing.table)
+    distances: Any = _option(PROBLEM, parsing.table)
+    network: Any = _option(PROBLEM, parsing.table)
+    pairs: tuple[str, ...] | None = _option(PROBLEM, parsing.pair_names)
+    id: str | None = _option(PROBLEM, _text)
+    site_id: str | None = _option(PROBLEM, _text)
+    directed: bool | None = _option(PROBLEM, _mark)
 
     method: str = _option(METHOD, partial(choice, known=METHODS), "certified")
     start: int | None = _option(METHOD, whole)
@@ -156,9 +165,23 @@ class Options:
                 parsed = option.default if value is None else parse(flag(option.name), value)
                 object.__setattr__(self, option.name, parsed)
         object.__setattr__(self, "group", tuple(_column("--group", level) for level in self._levels()))
-        for is_wrong, message in self._conflicts():
+        for is_wrong, message in conflicts(self):
             if is_wrong:
                 raise InputError(message)
+
+    @property
+    def goal(self) -> str:
+        """What is to be made best: of the radius, the limits and the weight covered, the user fixes two."""
+        if self.radius is None:
+            return "radius"
+        if self.k is not None or self.budget is not None:
+            return "coverage"
+        return "centers" if self.cost is None else "cost"
+
+    @property
+    def has_travel(self) -> bool:
+        """Whether a table of pairs or a network gives the distances."""
+        return any(value is not None for value in (self.pairs, self.distances, self.network))
 
     @property
     def n_listed_fixed(self) -> int:
@@ -180,91 +203,13 @@ class Options:
         is_columns = len(group) <= max(2, len(self.quota)) or not all(np.isscalar(item) for item in group)
         return list(group) if is_columns else [group]
 
-    def _conflicts(self) -> list[tuple[bool, str]]:
-        has_budget, has_matroid = self.budget is not None, self.matroid is not None
-        ranges = [limits for rule in self.quota if isinstance(rule, dict) for limits in rule.values()]
-        has_code = has_matroid or callable(self.metric)
-        is_matrix = self.metric == "precomputed"
-        metric = None if is_matrix else get_metric(self.metric or DEFAULT_METRIC, bool(self.packed_bits))
-        return [
-            (bool(self.quota) and not self.group, "--quota needs --group, the column that holds the groups."),
-            (bool(self.group) and not self.quota, "--group needs --quota, such as 2 or A=3,B=5."),
-            (len(self.group) != len(self.quota), "give one --quota for each --group, the outermost first."),
-            (has_budget and self.cost is None, "--budget needs --cost, the column that holds the costs."),
-            (self.cost is not None and not has_budget, "--cost needs --budget, the most to spend."),
-            (
-                self.k is None and not (self.quota or has_budget or has_matroid),
-                "say how many centers to choose: -k N, --group with --quota, or --cost with --budget.",
-            ),
-            (
-                has_budget and (self.k is not None or bool(self.quota) or has_matroid),
-                "--budget cannot be combined with -k, --quota or a matroid. Choose one constraint.",
-            ),
-            (has_matroid and bool(self.quota), "a matroid cannot be combined with --quota. Choose one."),
-            (not 0.01 <= self.delta <= 1, f"--delta must lie between 0.01 and 1, not {self.delta:g}."),
-            (self.k == 0 and not self.has_given_centers, "-k 0 admits no center. Ask for at least 1."),
-            (PROPORTIONAL in self.quota and self.k is None, "--quota proportional needs -k, the total."),
-            (
-                self.group_separator is not None and len(self.group) != 1,
-                "--group-separator needs exactly one --group with its --quota.",
-            ),
-            (
-                self.group_separator is not None and any(lower for lower, _ in ranges),
-                "--group-separator takes no lower limits. Give --quota plain counts, such as A=2,B=1.",
-            ),
-            (
-                self.weight is None and isinstance(self.z, float),
-                f"-z counts rows, so {self.z} must be whole. For a share, write it like 1%.",
-            ),
-            (
-                self.weight is None and isinstance(self.z, int) and self.z > MAX_OUTLIERS,
-                f"-z can be at most {MAX_OUTLIERS:,} rows, and must be less than the input has.",
-            ),
-            (
-                self.scale != "none" and not (metric and metric.scalable),
-                f"--scale would distort --metric {self.metric}. Leave it out.",
-            ),
-            (
-                is_matrix and bool(self.columns or self.latitude or self.packed_bits),
-                "--metric precomputed reads a matrix. Leave out --columns, --latitude or --packed-bits.",
-            ),
-            (
-                is_matrix and self.existing is not None,
-                "a distance matrix has no distances to --existing centers. Add them to it, and use --fixed.",
-            ),
-            (
-                self.workers is not None and self.scheduler is not None,
-                "--workers starts a cluster and --scheduler joins one. Give only one of them.",
-            ),
-            (
-                has_code and (self.checkpoint is not None or self.cache is not None),
-                "a checkpoint or cache cannot tell when a Python metric or matroid changes. Leave it out.",
-            ),
-            (
-                self.start is not None and self.method != "greedy",
-                f"--start is for --method greedy, not {self.method}. Add that, or use --fixed to keep a row.",
-            ),
-            (
-                self.start is not None and self.has_given_centers,
-                "a traversal starts from the --fixed and --existing centers. Leave out --start.",
-            ),
-            (
-                self.method == "stream" and self.checkpoint is not None,
-                "--method stream cannot resume in the middle of its pass. Leave out --checkpoint.",
-            ),
-            (
-                self.method == "stream" and (self.workers is not None or self.scheduler is not None),
-                "--method stream runs in one process. Leave out --workers and --scheduler.",
-            ),
-        ]
-
     def record(self) -> dict[str, Any]:
         """Return, as JSON values, what decides the answer. It holds no path, address or credential."""
         names = [*names_of(PROBLEM), *names_of(METHOD)]
         values = {name: getattr(self, name) for name in names}
         values |= {name: getattr(self.reading, name) for name in READING}
-        values["metric"] = self.metric or DEFAULT_METRIC
-        values["existing"] = None if self.existing is None else NOT_STORED
+        values["metric"] = None if self.has_travel else self.metric or DEFAULT_METRIC
+        values |= {name: None if getattr(self, name) is None else NOT_STORED for name in TABLES}
         if isinstance(self.fixed, np.ndarray):
             values["fixed"] = np.flatnonzero(self.fixed).tolist()
         plain = {name: _plain(value) for name, value in values.items()}

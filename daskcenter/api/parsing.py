@@ -161,6 +161,20 @@ def existing_centers(flag: str, value: Any) -> Any:
     return None if isinstance(rows, int) and rows == 0 else value
 
 
+def table(flag: str, value: Any) -> Any:
+    """A file, or a table, an array or a graph in memory."""
+    if isinstance(value, Iterator | bool | int | float) or (isinstance(value, str) and value in ("", "-")):
+        raise InputError(f"{flag} must be a file or a table, not {value!r}. Save it first.")
+    return value
+
+
+def pair_names(flag: str, value: Any) -> tuple[str, ...]:
+    """Return the columns of a link's start, end and length."""
+    if len(found := names(flag, value)) != len(("start", "end", "length")):
+        raise InputError(f"{flag} must name three columns, such as from,to,minutes, not {value!r}.")
+    return found
+
+
 def quota_rules(flag: str, value: Any) -> tuple[Rule, ...]:
     """Return one rule for each level of groups."""
     return tuple(_rule(flag, level) for level in (value if isinstance(value, list | tuple) else [value]))

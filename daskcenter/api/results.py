@@ -38,6 +38,7 @@ def build_result(instance: Instance, outcome: Outcome, clock: Clock) -> Result:
     notes = [
         *source.rows.notes,
         *dropped_note(source.rows.n_rows - (instance.n_points or outcome.n_points)),
+        *_site_notes(instance),
         *_reuse_notes(instance),
         *source.notes,
         *described.pop("notes", []),
@@ -46,21 +47,29 @@ def build_result(instance: Instance, outcome: Outcome, clock: Clock) -> Result:
         *_option_notes(options, outcome),
     ]
     radius, lower_bound, proof = float(outcome.radius), float(outcome.status.lower_bound), outcome.certificate
+    value, bound = (
+        (radius, lower_bound) if outcome.value is None else (float(outcome.value), float(outcome.bound or 0))
+    )
     return Result(
         order=None if outcome.gaps is None else centers.ids.tolist(),
         gaps=None if outcome.gaps is None else np.asarray(outcome.gaps, float).tolist(),
         radius=radius,
         radius_exact=bool(outcome.radius_exact),
         unit=source.unit,
-        crs=source.rows.crs.known,
+        crs=source.rows.crs.known if source.columns else None,
         lower_bound=lower_bound,
         bound_source=outcome.bound_source,
-        ratio=ratio_of(radius, lower_bound),
+        goal=problem.goal,
+        value=value,
+        bound=bound,
+        ratio=ratio_of(max(value, bound), min(value, bound)),
         status=outcome.status.name,
         reason=outcome.status.reason,
         guarantee=outcome.status.guarantee and float(outcome.status.guarantee),
         z=int(problem.z) if options.weight is None else float(problem.z),
-        n_points=int(outcome.n_points),
+        n_points=int(instance.n_points if instance.sites else outcome.n_points),
+        n_sites=len(instance.sites or ()),
+        total_weight=None if problem.goal == "radius" else float(instance.mass),
         n_existing=len(source.existing),
         columns=list(source.columns),
         passes=instance.passes.count,
@@ -76,9 +85,17 @@ def build_result(instance: Instance, outcome: Outcome, clock: Clock) -> Result:
 
 def _describe(instance: Instance, chosen: Rows) -> dict[str, Any]:
     """Return the fields of a result that are read from the dataset."""
-    dataset, fixed, scaling = instance.dataset, instance.problem.fixed.ids, instance.preparing.scaling
-    ids = np.sort(np.concatenate([chosen.ids, fixed[fixed >= 0]]))
-    names, points = dataset.take_table(ids[:0]).column_names, set(dataset.columns)
+    source, fixed, scaling = (
+        instance.source,
+        instance.numbers(instance.problem.fixed),
+        instance.preparing.scaling,
+    )
+    dataset, ids = (
+        source.site_table.dataset,
+        np.sort(np.concatenate([instance.numbers(chosen), fixed[fixed >= 0]])),
+    )
+    names = dataset.take_table(ids[:0]).column_names
+    points = set(dataset.columns if source.columns or source.metric.between_rows else ())
     others = [name for name in names if name not in points]
     most = most_columns(len(ids), instance.options.method)
     attributes: dict[str, list[Any]] = {name: [] for name in others[: int(min(most, len(others)))]}
@@ -115,6 +132,16 @@ def dropped_note(count: int) -> list[str]:
     return [f"Left out {plural(count, 'row')} with missing values."] if count else []
 
 
+def _site_notes(instance: Instance) -> Iterator[str]:
+    source, options = instance.source, instance.options
+    if source.sites and source.sites.dataset is not source.rows:
+        yield from (note for note in source.sites.dataset.notes if note not in source.rows.notes)
+        if dropped := source.sites.dataset.n_rows - len(instance.sites or ()):
+            yield f"Left out {plural(dropped, 'site')} with missing values."
+    if not source.metric.between_rows and (options.workers or options.scheduler is not None):
+        yield "The cluster was not used: travel distances are held and solved in one process."
+
+
 def _reuse_notes(instance: Instance) -> Iterator[str]:
     checkpoint, cache = (instance.tree.checkpoint, instance.tree.cache) if instance.tree else (None, None)
     if checkpoint and checkpoint.replayed:
@@ -128,7 +155,7 @@ def _option_notes(options: Options, outcome: Outcome) -> Iterator[str]:
         yield COSINE
     if options.coreset_size is not None and options.method in ("certified", "greedy"):
         yield "--coreset-size had no effect: it is for --method mapreduce and stream."
-    if outcome.radius == 0 and len(outcome.centers) < (options.k or 0):
+    if outcome.radius == 0 and options.radius is None and len(outcome.centers) < (options.k or 0):
         yield (
             f"Only {len(outcome.centers):,} of the {options.k:,} centers were needed for a radius of 0: "
             "the input has no more distinct rows to cover."

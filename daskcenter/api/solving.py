@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from daskcenter.api.columns import Columns
 from daskcenter.api.fixed import existing_ids
 from daskcenter.api.instance import Instance, open_instance, shape_of
 from daskcenter.api.options import Options
 from daskcenter.api.placement import memory_for, plan_for
+from daskcenter.api.reaching import reaching_enough
 from daskcenter.api.results import build_result
 from daskcenter.api.sources import open_source
 from daskcenter.clock import Clock, Interrupted
+from daskcenter.data.dataset import Dataset
 from daskcenter.engine.labelling import Labelling
 from daskcenter.engine.signals import stop_gently
 from daskcenter.errors import DaskcenterError, InputError
@@ -28,6 +30,9 @@ from daskcenter.methods.run import Run, WarmStart
 from daskcenter.report.progress import Watcher, watcher_for
 from daskcenter.result import FILE_NAME, Result
 from daskcenter.rows import Rows
+
+if TYPE_CHECKING:
+    from daskcenter.report.output import Naming
 
 _log = logging.getLogger(__name__)
 
@@ -57,7 +62,7 @@ def solve(source: Any, /, **options: Any) -> Result:
         The point columns. By default a geometry, a column of vectors, or the numeric columns.
     metric : str or callable, default "euclidean"
         Or "manhattan", "chebyshev", "haversine" (degrees in, km out), "angular" (radians),
-        "tanimoto" (bits), "precomputed" (`source` is a square matrix), or a true metric on two 1-D
+        "tanimoto" (bits), "precomputed" (`source` is a matrix), or a true metric on two 1-D
         arrays. For a geometry, its CRS decides the default.
     latitude : str
         For "haversine", the column of latitudes, where the names do not tell.
@@ -80,6 +85,16 @@ def solve(source: Any, /, **options: Any) -> Result:
         Centers that are no rows of `source`, in the same columns. They are free too, and are not listed.
     candidates, weight
         Columns that mark the rows that may be centers, and that give multiplicities.
+    radius : float
+        A given radius. Alone, it asks for the fewest centers, or with `cost` the cheapest. With `k` or
+        `budget`, it asks for the most weight within it.
+    sites : array, DataFrame or path
+        The possible centers, where they are not the rows. Group, cost, candidates and fixed are its columns.
+    distances, network, pairs, directed
+        A table of travel distances or of edges, and its three columns: start, end and length. A network may
+        also be a SciPy sparse graph or a NetworkX graph. With `pairs` alone, `source` is the table.
+    id, site_id : str
+        The columns with the IDs of rows and of sites.
     epsilon : float, default 0.1
         Stop once the radius is proven to be at most 1 + epsilon times the optimum.
     time_limit : float
@@ -136,7 +151,7 @@ def run(
             instance = stack.enter_context(open_instance(source, options, clock, watcher.on_block))
             if not instance.source.is_streamed:  # which does so itself, after its last row
                 stack.enter_context(stop_gently(clock))
-            result = _find(instance, clock, watcher)
+            result = find(instance, clock, watcher)
             if folder is not None:
                 result = _write(folder, result, instance, remark(result) if remark else "")
     except (OSError, DaskcenterError) as error:
@@ -148,15 +163,18 @@ def run(
 
 def describe_plan(source: Any, options: Options) -> dict[str, int]:
     """Return the sizes that a run would use, and its projected peak memory in bytes."""
-    opened = open_source(source, options, Columns(options))
-    with opened.dataset as dataset:
-        shape = shape_of(opened)
+    with closing(open_source(source, options)) as opened:
+        dataset, shape = opened.dataset, shape_of(opened)
         plan = plan_for(opened.options, shape)
-        sizes = {"rows": shape.n_rows, "columns": shape.width, "blocks": len(dataset.parts(plan.block_rows))}
+        sizes = {
+            "rows": dataset.n_rows,
+            "columns": shape.width,
+            "blocks": len(dataset.parts(plan.block_rows)),
+        }
     return {**sizes, **asdict(plan), "projected_memory": memory_for(opened.options, plan, shape)}
 
 
-def _find(instance: Instance, clock: Clock, watcher: Watcher) -> Result:
+def find(instance: Instance, clock: Clock, watcher: Watcher) -> Result:
     options, is_streamed = instance.options, instance.source.is_streamed
     earlier = None if is_streamed else options.warm_start
     names = ("epsilon", "seed", "schedule", "solver", "delta", "coreset_size")
@@ -165,15 +183,17 @@ def _find(instance: Instance, clock: Clock, watcher: Watcher) -> Result:
         instance.passes,
         instance.plan,
         clock,
-        n_rows=0 if is_streamed else instance.dataset.n_rows,
+        n_rows=0 if is_streamed else instance.dataset.n_rows + len(instance.sites or ()),
+        sites=instance.sites,
+        mass=instance.mass,
         on_round=watcher.on_round,
         warm_start=_warm_start(instance, earlier) if earlier else None,
         start=None if options.start is None else _start(instance, options.start),
         **{name: getattr(options, name) for name in names},
     )
     _log.debug("running %s with %s", options.method, instance.plan)
-    with clock.at_work():
-        outcome = get_method(options.method)(call)
+    with clock.at_work(), reaching_enough(instance):
+        outcome = get_method(options.method, options.goal)(call)
     if instance.tree and instance.tree.cache is not None and not clock.interrupted:
         instance.tree.cache.prune()
     result = build_result(instance, outcome, clock)
@@ -182,7 +202,7 @@ def _find(instance: Instance, clock: Clock, watcher: Watcher) -> Result:
 
 
 def _start(instance: Instance, row: int) -> Rows:
-    start = instance.named_rows("--start", [row])
+    start = instance.named_centers("--start", [row])
     if not start.eligible.all():
         raise InputError(
             f"row {row} in --start may not be a center: it is no candidate, its group has no quota, "
@@ -193,7 +213,7 @@ def _start(instance: Instance, row: int) -> Rows:
 
 def _warm_start(instance: Instance, earlier: Result) -> WarmStart:
     """Keep what still holds of an earlier answer. It is only a hint: the method measures and proves anew."""
-    offered = instance.rows(earlier.centers)
+    offered = instance.centers(earlier.centers)
     offered = offered[offered.eligible]
     centers = offered[instance.problem.constraint.greedy(offered, np.arange(len(offered)))]
     if earlier.certificate is not None:
@@ -207,19 +227,25 @@ def _write(folder: Path, result: Result, instance: Instance, remark: str) -> Res
     """Write every file of `--out`, and return the result as it was saved."""
     from daskcenter.report.output import Output
 
-    output, sketch, obstacle = Output(folder, instance.options.out_format, remark), None, ""
-    output.write_centers(result, instance.dataset if instance.tree else None)
+    output, sketch, obstacle = (
+        Output(folder, instance.options.out_format, remark, _naming(instance, result)),
+        None,
+        "",
+    )
+    output.write_centers(result, instance.source.site_table.dataset if instance.tree else None)
     if instance.tree is None:
         obstacle = "the input can be read only once"
     else:
         fixed, existing = instance.problem.fixed, instance.source.existing
-        centers = Rows.concat([instance.rows(result.centers), fixed[fixed.ids < 0]])
-        labelling = Labelling(instance.problem.metric, centers.ids, centers.points, result.radius)
+        centers = Rows.concat([instance.centers(result.centers), fixed[fixed.ids < 0]])
+        labelling = Labelling(
+            instance.problem.metric, instance.numbers(centers), centers.points, result.radius
+        )
         try:
             labels = instance.tree.each("labelling", labelling)
             numbered = replace(existing, ids=existing_ids(existing.ids))
             with instance.tree.clock.at_work():
-                sketch = output.write_labels(result, instance.dataset, labels, numbered)
+                sketch = output.write_labels(result, instance.dataset, labels, numbered, _sites_of(instance))
         except Interrupted:  # hand over the answer at once
             obstacle = "the run was interrupted"
     if obstacle:
@@ -229,3 +255,31 @@ def _write(folder: Path, result: Result, instance: Instance, remark: str) -> Res
     result.save(folder / FILE_NAME)
     output.write_report(result, sketch)
     return result
+
+
+def _sites_of(instance: Instance) -> Dataset | None:
+    """Return the table of sites, if it is not that of the rows."""
+    table = instance.source.sites
+    return table.dataset if table and table.dataset is not instance.dataset else None
+
+
+def _naming(instance: Instance, result: Result) -> Naming:
+    """IDs are in memory where distances needed them. Else they are read from their column as they are written."""
+    from daskcenter.data.arrow import from_numpy
+    from daskcenter.data.travel.ids import read_ids
+    from daskcenter.report.output import Naming
+
+    source, centers = instance.source, np.array(result.centers, np.int64)
+    if instance.tree is None:
+        return Naming()
+    rows, sites = source.row_ids, source.site_table
+    by_row = (lambda ids: rows.take(from_numpy(ids))) if rows is not None else None
+    if by_row is None and source.played.row_id:
+        by_row = partial(read_ids, source.dataset, source.played.row_id)
+    if source.site_ids is not None:
+        return Naming(by_row, centers, source.site_ids.take(from_numpy(centers)))
+    return Naming(
+        by_row,
+        centers,
+        read_ids(sites.dataset, sites.played.site_id, centers) if sites.played.site_id else None,
+    )

@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from daskcenter.api.limits.base import Limits
+from daskcenter.api.limits.quota_tree import ranges_by_group
 from daskcenter.api.options import Options
 from daskcenter.api.parsing import check_outliers
-from daskcenter.api.quota_tree import ranges_by_group
 from daskcenter.engine.preparing import Grouping, Preparing
 from daskcenter.rows import Rows
 

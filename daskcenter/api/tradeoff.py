@@ -14,8 +14,8 @@ import psutil
 
 from daskcenter.api.options import Options
 from daskcenter.api.solving import run
-from daskcenter.api.sources import is_one_shot
 from daskcenter.clock import Interrupted
+from daskcenter.data.sources import is_one_shot
 from daskcenter.errors import DaskcenterError, InputError
 from daskcenter.methods.schedules import Power
 from daskcenter.report.progress import Watcher

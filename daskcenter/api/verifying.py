@@ -12,20 +12,23 @@ import numpy as np
 
 from daskcenter.api.instance import Instance, open_instance
 from daskcenter.api.matching import require_existing
-from daskcenter.api.options import ACCESS, NOT_STORED, PROBLEM, READING, Options, names_of
+from daskcenter.api.options import ACCESS, NOT_STORED, PROBLEM, READING, TABLES, Options, flag, names_of
 from daskcenter.api.parsing import number
+from daskcenter.certificate.objectives import objective_of
 from daskcenter.clock import Clock
 from daskcenter.errors import InputError, suggestion
-from daskcenter.methods.checking import recheck
+from daskcenter.methods.checking import recheck, recheck_loss
 from daskcenter.metrics.base import Metric
 from daskcenter.problem import Problem
 from daskcenter.report.progress import watcher_for
 from daskcenter.result import Result, ratio_of
-from daskcenter.result_fields import coordinates_of
+from daskcenter.result_fields import coordinates_of, has_travel
 from daskcenter.rows import Rows
 
 # Another block size or machine may round a distance differently.
 TOLERANCE = 1e-9
+# A bound on a cost is found by a search, and one on coverage is a difference of sums over all witnesses.
+_SUMS = 1e-7
 # So few centers are measured pair by pair, without an index. Arbitrary.
 _FEW_CENTERS = 64
 
@@ -40,6 +43,8 @@ class Verdict:
         The radius as measured, or NaN if the centers are not rows of the input.
     lower_bound
         What the certificate proves. A result may state more, from exact search or the paper's lemmas.
+    goal, value, bound
+        The same two for any goal. Under a given radius, `radius` is that and `lower_bound` is 0.
     false_claims, unchecked
         One sentence for each claim that is false, and for each that has no certificate.
     """
@@ -48,6 +53,9 @@ class Verdict:
     lower_bound: float
     false_claims: tuple[str, ...]
     unchecked: tuple[str, ...] = ()
+    goal: str = "radius"
+    value: float = math.nan
+    bound: float = 0.0
 
     def __bool__(self) -> bool:
         return not self.false_claims
@@ -55,10 +63,9 @@ class Verdict:
     def __str__(self) -> str:
         if self.false_claims:
             return "\n".join(f"false claim: {claim}" for claim in self.false_claims)
-        ratio = ratio_of(self.radius, self.lower_bound)
-        found = (
-            f"verified: feasible centers, radius {self.radius:.6g}, proven lower bound {self.lower_bound:.6g}"
-        )
+        ratio = ratio_of(max(self.value, self.bound), min(self.value, self.bound))
+        side, digits = "upper" if self.goal == "coverage" else "lower", 6 if self.goal == "radius" else 10
+        found = f"verified: feasible centers, {self.goal} {self.value:.{digits}g}, proven {side} bound {self.bound:.{digits}g}"
         found += "" if ratio is None else f", ratio {ratio:.4f}"
         return "\n".join([found, *(f"not rechecked: {claim}" for claim in self.unchecked)])
 
@@ -73,7 +80,7 @@ def verify(result: Result | str | os.PathLike[str], source: Any, /, **options: A
     source
         The same input as `solve` had.
     **options
-        Where to run and how to read, as for `solve`, and again `existing` and any array or function
+        Where to run and how to read, as for `solve`, and again any other table, array or function
         that `solve` was given. An option of the problem replaces the recorded one.
     """
     if not isinstance(result, Result):
@@ -96,13 +103,15 @@ def _options_of(result: Result, given: dict[str, Any]) -> Options:
     stored = {name: result.options.get(name) for name in [*names_of(PROBLEM), *READING]}
     if "existing" not in given:
         require_existing(result, None)
-        stored["existing"] = None  # a result file must not choose what is read
+    for name in TABLES:
+        if stored.pop(name) is not None and name not in given and name != "existing":
+            raise InputError(f"the result was solved with {flag(name)}. Give the same one again.")
     for name, value in stored.items():
         if name not in given and NOT_STORED in (value if isinstance(value, list) else [value]):
             raise InputError(
                 f"the result was solved with {name} as a Python object. Pass {name}= again, in Python."
             )
-    if not result.columns or given.keys() & {"columns", "latitude"}:
+    if not result.columns or has_travel(result) or given.keys() & {"columns", "latitude"}:
         return Options.of(stored | given)
     # However columns are chosen and ordered today, the claims are about those that the result names.
     recorded = {"columns": result.columns, "latitude": None}
@@ -111,9 +120,9 @@ def _options_of(result: Result, given: dict[str, Any]) -> Options:
 
 def _judge(result: Result, instance: Instance) -> Verdict:
     problem, proof = instance.problem, result.certificate
-    fixed = {row for row in problem.fixed.ids.tolist() if row >= 0}
+    fixed = {row for row in instance.numbers(problem.fixed).tolist() if row >= 0}
     chosen = [row for row in result.centers if row not in fixed]
-    centers = instance.rows(chosen)
+    centers = instance.centers(chosen)
     if len(centers) < len(chosen) or not fixed <= set(result.centers):
         return Verdict(math.nan, 0.0, ("a center is not a row of the input, or a fixed one is left out",))
 
@@ -121,32 +130,45 @@ def _judge(result: Result, instance: Instance) -> Verdict:
     witnesses = instance.rows(proof.rows) if proof and claims_proof else None
     if not (proof and witnesses and len(witnesses) == len(proof.rows)):
         proof = witnesses = None
-    radius, holds = recheck(instance.passes, problem, centers, proof, witnesses)
-    proven = proof.radius if proof and holds else 0.0
+    if result.goal != problem.goal:
+        return Verdict(math.nan, 0.0, (f"the goal of these options is {problem.goal}, not {result.goal}",))
+    if problem.goal == "radius":
+        value, holds = recheck(instance.passes, problem, centers, proof, witnesses)
+        radius, proven = value, proof.radius if proof and holds else 0.0
+        holds = bool(proven)
+    else:
+        value, proven, holds = recheck_loss(
+            instance.passes, objective_of(problem, instance.mass), centers, proof, witnesses
+        )
+        radius = problem.radius
 
     false = [
         *_false_of_centers(instance, centers),
         *_false_of_coordinates(result, instance),
         *_false_of_gaps(result, instance.problem, centers),
         *_false_of_figures(result, instance, radius),
+        *_false_of_goal(result, value),
     ]
     instance.check_unchanged(centers)
-    if claims_proof and not proven:
+    is_weaker = _is_beyond(result.goal, result.bound, proven, _SUMS if result.goal != "radius" else TOLERANCE)
+    is_promised = result.goal != "radius" and result.bound_source != "cp-sat"
+    if (claims_proof and not holds) or (is_weaker and is_promised):
         false.append("the certificate does not prove its bound")
-    unchecked = []
-    if _exceeds(result.lower_bound, proven):
-        unchecked.append(
-            f"the stated bound {result.lower_bound:.6g} ({result.bound_source}) has no certificate"
-        )
+    unchecked = [
+        f"the stated bound {result.bound:.6g} ({result.bound_source}) has no certificate"
+    ] * is_weaker
     if result.status == "guaranteed":
         unchecked.append("the guarantee rests on the method's proof")
-    return Verdict(float(radius), proven, tuple(false), tuple(unchecked))
+    lower_bound = proven if result.goal == "radius" else 0.0
+    return Verdict(
+        float(radius), lower_bound, tuple(false), tuple(unchecked), result.goal, float(value), float(proven)
+    )
 
 
 def _false_of_centers(instance: Instance, centers: Rows) -> Iterator[str]:
     constraint = instance.problem.constraint
     if not centers.eligible.all():
-        yield f"row {centers.ids[centers.eligible.argmin()]} may not be a center"
+        yield f"row {instance.numbers(centers)[centers.eligible.argmin()]} may not be a center"
     elif not constraint.feasible(centers):
         yield "the centers exceed k, a quota or the budget"
     elif shortfall := constraint.shortfall(centers):
@@ -158,7 +180,7 @@ def _false_of_coordinates(result: Result, instance: Instance) -> Iterator[str]:
     if result.coordinates is None or not result.columns:
         return
     ids, metric, claimed = np.array(result.centers, np.int64), instance.problem.metric, coordinates_of(result)
-    true = instance.dataset.take(ids).points
+    true = instance.source.site_table.dataset.take(ids).points
     if true.shape != claimed.shape:
         yield f"the centers have {true.shape[1]:,} coordinates, not {claimed.shape[1]:,}"
         return
@@ -212,14 +234,36 @@ def _false_of_figures(result: Result, instance: Instance, radius: float) -> Iter
         yield f"z is {instance.problem.z:.10g}, not {result.z:.10g}"
     if _exceeds(radius, result.radius) or (result.radius_exact and _exceeds(result.radius, radius)):
         yield f"the radius is {radius:.10g}, not {result.radius:.10g}"
-    if _exceeds(result.lower_bound, radius):
-        yield "the lower bound exceeds the radius"
-    ratio = ratio_of(result.radius, result.lower_bound) or math.inf
+    if result.n_sites != len(instance.sites or ()):
+        yield f"there are {len(instance.sites or ()):,} separate sites in use, not {result.n_sites:,}"
+
+
+def _false_of_goal(result: Result, value: float) -> Iterator[str]:
+    goal = result.goal
+    if goal != "radius" and not math.isclose(value, result.value, rel_tol=TOLERANCE):
+        is_missed = value == math.inf
+        yield (
+            "more than z is left uncovered"
+            if is_missed
+            else f"the value is {value:.10g}, not {result.value:.10g}"
+        )
+    if _is_beyond(goal, result.bound, value, TOLERANCE):
+        yield (
+            "the lower bound exceeds the radius"
+            if goal == "radius"
+            else "the bound rules out the centers' own value"
+        )
+    ratio = ratio_of(max(result.value, result.bound), min(result.value, result.bound)) or math.inf
     if not math.isclose(result.ratio or math.inf, ratio, rel_tol=TOLERANCE):
         yield "the ratio is not the radius over the lower bound"
     epsilon = number("the result's epsilon", result.options.get("epsilon", 0))
     if _exceeds(ratio, {"optimal": 1, "certified": 1 + epsilon}.get(result.status, math.inf)):
         yield f"a ratio of {ratio:.4f} is not {result.status}"
+
+
+def _is_beyond(goal: str, bound: float, limit: float, tolerance: float) -> bool:
+    """Say whether a bound claims more than this limit allows."""
+    return limit > bound * (1 + tolerance) if goal == "coverage" else bound > limit * (1 + tolerance)
 
 
 def _exceeds(value: float, limit: float) -> bool:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from daskcenter.api import parsing
-from daskcenter.api.options import NAMES, Options
+from daskcenter.api.options import NAMES, TABLES, Options
 from daskcenter.api.tradeoff import plan_runs
 from daskcenter.errors import InputError, suggestion
 from daskcenter.files.staging import output_path
@@ -24,7 +24,7 @@ _SOLVE_KEYS = [name for name in NAMES if name not in _NOT_IN_JOBS]
 _FLAG_NAMES = {"missing_value": "missing_values", "text": "text_columns", "storage_option": "storage_options"}
 # `Options` checks its own values, but takes a list in place of a column's name.
 _TYPES: dict[str, tuple[Any, str]] = {
-    **dict.fromkeys(("cost", "weight", "candidates", "checkpoint", "existing"), (str, "a name in quotes")),
+    **dict.fromkeys(("cost", "weight", "candidates", "checkpoint", *TABLES), (str, "a name in quotes")),
     "group": (str | list, "text in quotes, or a list"),
 }
 
@@ -119,7 +119,7 @@ def _settings(written: Any, home: Path, overrides: Mapping[str, Any]) -> dict[st
             raise InputError(f"{name} must be {wanted}.")
     if not all(isinstance(name, str) for name in values.get("group", "")):
         raise InputError("group must be a column's name in quotes, or a list of them.")
-    values |= {name: _beside(home, values[name]) for name in ("checkpoint", "existing") if name in values}
+    values |= {name: _beside(home, values[name]) for name in ("checkpoint", *TABLES) if name in values}
     given = {name: value for name, value in overrides.items() if value is not None}
     if given.keys() & {"workers", "scheduler"}:  # Either says where to run, in place of the file's choice.
         values |= {"workers": None, "scheduler": None}

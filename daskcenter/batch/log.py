@@ -29,5 +29,5 @@ class Log(Watcher):
         print(line, flush=True)
 
     def on_round(self, state: Round) -> None:
-        figures = f"radius {state.radius:,.6g}, lower bound {state.lower_bound:,.6g}"
+        figures = f"best {state.radius:,.6g}, bound {state.lower_bound:,.6g}"
         self("round", f"{figures}, {state.seconds:.1f} s", **asdict(state))

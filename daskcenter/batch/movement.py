@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from daskcenter.api.assigning import Assigner
 from daskcenter.report.summary import distance, plural
 from daskcenter.result import Result
-from daskcenter.result_fields import coordinates_of
+from daskcenter.result_fields import coordinates_of, has_travel
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,15 @@ class Movement:
         shared = set(old.values()) & set(new.values())
         added, removed = ([row for row, at in places.items() if at not in shared] for places in (new, old))
         farthest = None
-        if after.columns and old and new:
+        if after.columns and old and new and not has_travel(after):
             farthest = float(Assigner.of(after)(coordinates_of(before)).distances.max())
         return Movement(before.radius, after.radius, len(new) - len(added), added, removed, farthest)
 
     def describe(self, result: Result) -> str:
         change = f" ({self.radius / self.radius_before - 1:+.1%})" if self.radius_before else ""
+        radii = f"radius {distance(result, self.radius_before)} to {distance(result, self.radius)}{change}; "
         text = (
-            f"radius {distance(result, self.radius_before)} to {distance(result, self.radius)}{change}; "
+            f"{radii if result.goal == 'radius' else ''}"
             f"{plural(self.kept, 'center')} kept, {len(self.added):,} added, {len(self.removed):,} removed"
         )
         if self.removed and self.farthest is not None:
@@ -51,5 +52,5 @@ class Movement:
 
 def comparable(before: Result, after_columns: tuple[str, ...], metric: str) -> bool:
     """Say whether an earlier answer lies in the same space as the next one will."""
-    is_alike = tuple(before.columns) == after_columns and before.options.get("metric") == metric
+    is_alike = tuple(before.columns) == after_columns and before.options.get("metric", metric) == metric
     return is_alike and before.coordinates is not None

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import shutil
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
 from daskcenter import __version__
-from daskcenter.api.columns import Columns
 from daskcenter.api.solving import run
 from daskcenter.api.sources import open_source
 from daskcenter.api.tradeoff import measure_runs
@@ -65,8 +64,7 @@ def run_job(job: Job, log: Log, force: bool = False) -> None:
 
 def _identify(job: Job, source: str) -> tuple[str, tuple[str, ...], str]:
     """Return a hash of all that decides a run's files, the point columns and the metric."""
-    opened = open_source(source, job.options, Columns(job.options))
-    with opened.dataset:
+    with closing(open_source(source, job.options)) as opened:
         comparisons = [(values["method"], values["schedule"]) for values in job.comparisons]
         settings = (__version__, opened.options.record(), job.options.out_format, comparisons)
         # The fingerprint covers only the columns in use, while the tables show the others too.
@@ -102,7 +100,18 @@ def _since(earlier: Result, result: Result) -> str:
 def _log_result(result: Result, log: Log) -> None:
     for note in result.notes:
         log("note", note)
-    names = ("status", "radius", "lower_bound", "ratio", "n_points", "passes", "seconds")
+    names = (
+        "status",
+        "goal",
+        "value",
+        "bound",
+        "radius",
+        "lower_bound",
+        "ratio",
+        "n_points",
+        "passes",
+        "seconds",
+    )
     text = f"{summary.headline(result)}: {summary.promise(result)} ({summary.facts(result)['Status']})"
     log("solved", text, **{name: getattr(result, name) for name in names})
 

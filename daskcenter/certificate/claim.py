@@ -11,12 +11,16 @@ from daskcenter.metrics.base import TIE
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 
-_CLEARANCE = 1e-8  # of the witnesses' weight: far more than rounding in the sums can amount to
+CLEARANCE = 1e-8
+"""A proof must hold by this share of the witnesses' weight: far more than rounding in the sums amounts to."""
 
 
 @dataclass(frozen=True)
 class Claim:
-    """A `Certificate` as arrays. `best_sites` are rows known to collect much, which speed the check up."""
+    """A `Certificate` as arrays. `best_sites` are rows known to collect much, which speed the check up.
+
+    A given radius `includes_rim`: a center then also collects the witnesses at exactly that distance.
+    """
 
     radius: float
     witnesses: Rows
@@ -24,6 +28,7 @@ class Claim:
     counts: np.ndarray
     reach: np.ndarray
     best_sites: Rows
+    includes_rim: bool = False
 
     @staticmethod
     def of(certificate: Certificate, witnesses: Rows) -> Claim:
@@ -47,7 +52,7 @@ class Claim:
     @property
     def radii(self) -> np.ndarray:
         """A center collects a witness if it is closer than this."""
-        return (self.radius + self.reach) * (1 - TIE)
+        return (self.radius + self.reach) * (1 + TIE if self.includes_rim else 1 - TIE)
 
     def needed(self, problem: Problem) -> float:
         """Return the weight that the fixed centers leave to collect."""
@@ -56,4 +61,4 @@ class Claim:
 
 
 def outweighs(total: float, most_value: float, allowance: float) -> bool:
-    return total * (1 - _CLEARANCE) - most_value > allowance
+    return total * (1 - CLEARANCE) - most_value > allowance

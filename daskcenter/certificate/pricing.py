@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from daskcenter.certificate.claim import Claim, outweighs
+from daskcenter.certificate.claim import Claim
+from daskcenter.certificate.objectives import Collectable
 from daskcenter.metrics.base import Index
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
@@ -76,10 +77,12 @@ class Pricing:
         first = np.unique(rows.ids, return_index=True)[1]
         return self._best(rows[first], values[first], self.promising)
 
-    def holds(self, prices: Prices) -> bool:
+    def collectable(self, prices: Prices) -> Collectable:
         best = self.merge([self.known, prices])
-        most = self.problem.constraint.most_value(best.rows, best.values)
-        return outweighs(self.claim.needed(self.problem), most, self.problem.allowance)
+        return Collectable(self.claim.needed(self.problem), best.rows, best.values)
+
+    def holds(self, prices: Prices) -> bool:
+        return self.collectable(prices).rules_out(self.problem)
 
     def _floors(self, rows: Rows) -> np.ndarray:
         return self.problem.constraint.floors(self.known.rows, self.known.values, rows)
@@ -87,10 +90,9 @@ class Pricing:
     def _best(self, rows: Rows, values: np.ndarray, count: int) -> Prices:
         """Keep the rows that the proof depends on, and a spread of the next best."""
         kept = self.problem.constraint.pick(rows, values)
-        top = leaders(
-            values / np.maximum(self._floors(rows), _LEAST_FLOOR * values.max(initial=0)), _CHOICE * count
-        )
-        if len(top) > count:
+        even = self.problem.constraint.break_even(self.known.rows, self.known.values, rows)
+        top = leaders(values / np.maximum(even, _LEAST_FLOOR * values.max(initial=0)), _CHOICE * count)
+        if len(top) > count and self.problem.metric.between_rows:
             top = top[self.problem.metric.index(rows.points[top]).farthest_first(count).anchors]
         kept = np.union1d(kept, top)
         return Prices(rows[kept], values[kept])

@@ -36,6 +36,27 @@ input_argument = click.argument(
 
 existing_again = _flag("--existing", "FILE", "The existing centers, if the result was solved with any.")
 
+_sites = _flag("--sites", "FILE", "The possible centers, if they are not the rows of INPUT.")
+_distances = _flag("--distances", "FILE", "A table of travel distances, with a line for each row and site.")
+_network = _flag("--network", "FILE", "A table of edges. Distances are its shortest paths.")
+tables_again = _together(existing_again, _sites, _distances, _network)
+
+siting_options = _together(
+    _flag(
+        "--radius",
+        "R",
+        "A given radius: find the fewest centers, or with --cost the cheapest. With -k or --budget, cover "
+        "the most.",
+    ),
+    _sites,
+    _distances,
+    _network,
+    _flag("--pairs", "FROM,TO,LENGTH", "The columns of --distances or --network, or else of INPUT."),
+    _flag("--id", "COLUMN", "Each row's ID, or its node in the network."),
+    _flag("--site-id", "COLUMN", "The same for the sites. [default: as --id]"),
+    click.option("--directed", is_flag=True, help="Edges are one-way, and trips lead from row to center."),
+)
+
 problem_options = _together(
     _flag("-k", "N", "The most centers to choose. With quotas, it caps their total."),
     _flag("-z", "N|P%", "The outliers: rows that may stay uncovered, such as 50 or 1%. [default: 0]"),
@@ -46,7 +67,7 @@ problem_options = _together(
         "--metric",
         "NAME",
         "euclidean (default), manhattan, chebyshev, haversine (latitude,longitude; km), angular, "
-        "tanimoto (bits), or precomputed (INPUT is a square matrix).",
+        "tanimoto (bits), or precomputed (INPUT is a matrix from rows to sites).",
     ),
     _flag("--latitude", "COLUMN", "For haversine: the column of latitudes. [default: found by name]"),
     click.option("--packed-bits", is_flag=True, help="For tanimoto: each value is a byte of eight bits."),
@@ -76,7 +97,7 @@ problem_options = _together(
 )
 
 method_options = _together(
-    _flag("--epsilon", "E", "Stop once the radius is proven within 1 + E of the optimum. [default: 0.1]"),
+    _flag("--epsilon", "E", "Stop once the answer is proven within 1 + E of the optimum. [default: 0.1]"),
     _flag("--time-limit", "SECONDS", "Return the best answer so far after this long."),
     _flag("--method", "NAME", "certified (default), greedy (farthest-first), mapreduce or stream."),
     _flag("--start", "ROW", "The row that greedy picks first. [default: the first that may be a center]"),

@@ -11,7 +11,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from daskcenter.cli.main import INTERRUPTED
-from daskcenter.cli.options import engine_options, input_argument, method_options, problem_options
+from daskcenter.cli.options import (
+    engine_options,
+    input_argument,
+    method_options,
+    problem_options,
+    siting_options,
+)
 from daskcenter.cli.reading import reading_options
 from daskcenter.clock import Clock
 
@@ -22,6 +28,7 @@ if TYPE_CHECKING:
 @click.command("solve", short_help="Choose centers, and prove how good they are.")
 @input_argument
 @problem_options
+@siting_options
 @method_options
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON, and nothing else.")
 @click.option("--out", metavar="DIR", help="Write the result, centers, outliers and assignments here.")

@@ -8,19 +8,19 @@ from typing import Any
 import click
 
 from daskcenter.cli.main import FAILED
-from daskcenter.cli.options import engine_options, existing_again, input_argument
+from daskcenter.cli.options import engine_options, input_argument, tables_again
 from daskcenter.cli.reading import reading_options
 
 
 @click.command("verify", short_help="Recheck a result against its input.")
 @click.argument("result", metavar="RESULT")
 @input_argument
-@existing_again
+@tables_again
 @click.option("--fixed", metavar="ROW,ROW|COLUMN", help="The fixed rows. [default: as in the result]")
 @engine_options
 @reading_options
 def command(result: str, source: str | list[str], **values: Any) -> int:
-    """Recheck a result's feasibility, coordinates, radius and certificate against its input.
+    """Recheck a result's feasibility, coordinates, value and certificate against its input.
 
     RESULT is the output of --json, or an --out folder. It holds the flags that it was solved with.
     Exits with 1 if a claim is false.

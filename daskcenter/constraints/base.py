@@ -107,6 +107,13 @@ class Constraint(ABC):
     def floors(self, picked: Rows, values: np.ndarray, rows: Rows) -> np.ndarray:
         """Return, for each row, a value up to which it cannot raise `most_value`."""
 
+    def break_even(self, picked: Rows, values: np.ndarray, rows: Rows) -> np.ndarray:
+        """Return the value at which each row would be as good a center as those picked.
+
+        A feasible set with a row is worth at most `most_value`, less what the row falls short of that.
+        """
+        return self.floors(picked, values, rows)
+
     @abstractmethod
     def candidates(self, rows: Rows, cells: np.ndarray, distances: np.ndarray) -> np.ndarray:
         """Return, for each cell, members that can stand in for any of its members as centers.

@@ -37,6 +37,19 @@ class Quotas(Matroid):
     def at_most(k: int) -> Quotas:
         return Quotas(np.array([-1]), np.array([0]), np.array([k]))
 
+    def capped(self, total: float) -> Quotas:
+        """Return these quotas with at most so many centers in all."""
+        return Quotas(self.parent, self.lower, np.r_[int(min(total, self.upper[0])), self.upper[1:]])
+
+    def size(self, rows: Rows) -> int:
+        """Return the number of centers, once these are filled up to the lower limits."""
+        return int(self._loads(rows.groups)[0])
+
+    @cached_property
+    def most_by_node(self) -> Array:
+        """The most centers that each node can have, under its own quota and those above it."""
+        return np.min([self._tree[2][np.maximum(level, 0)] for level in self._lineage], axis=0)
+
     @cached_property
     def _tree(self) -> tuple[Array, Array, Array]:
         parent, lower, upper = (np.array(part, np.int64) for part in (self.parent, self.lower, self.upper))

@@ -24,6 +24,12 @@ class Summary:
     spare: Rows
     count: int
 
+    @staticmethod
+    def whole(problem: Problem, rows: Rows) -> Summary:
+        """Keep every row, in no cell."""
+        cells = Cells(rows[:0], np.empty(0), np.empty(0), rows[:0], np.empty(0, np.int64))
+        return Summary(cells, Sample(rows, np.ones(len(rows))), problem.constraint.spare(rows), len(rows))
+
 
 @dataclass(frozen=True)
 class Summariser:

@@ -30,7 +30,8 @@ _WIDENING = 4
 class Traversal:
     """Picks, again and again, the row that is farthest from all centers among those that still fit.
 
-    Ties go to the first row, and a row at distance 0 is never picked. The order is exact.
+    Ties go to the first row, and a row at distance 0 is never picked. The order is exact. Under a given
+    radius, a row that is covered is picked only for a lower quota.
 
     Parameters
     ----------
@@ -76,6 +77,7 @@ class Traversal:
         Even when it does not, there is at least one center, and lower quotas get theirs.
         """
         room, frontier, in_time = self.room, self.frontier, True
+        floor = min(self.problem.metric.to_keys(np.array([self.problem.rim]))[0], np.finfo(float).max)
         while True:
             if in_time and (room.taken or len(self.problem.fixed)) and clock.expired():
                 in_time = room.credit <= 0 and self._renewed() <= 0
@@ -85,12 +87,16 @@ class Traversal:
             if start is None and not room.taken and not len(self.problem.fixed):
                 start = int(room.open.argmax())  # all are infinitely far, and none needs to be measured
             position, key = frontier.farthest() if start is None else (start, np.inf)
+            if 0 < key <= floor:
+                room.keep_only_reserved()
+                floor = 0.0
+                continue
             if not key or not room.open[position]:
                 return in_time
             if len(refused := room.refusals(position)):
                 self._strike(refused)
             else:
-                picks, keys = frontier.advance(room.credit, 0.0, start)
+                picks, keys = frontier.advance(room.credit, floor, start)
                 room.take(picks)
                 self._keys += keys.tolist()
             start = None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from typing import Any
 
@@ -124,3 +124,8 @@ def is_batches(source: Any) -> bool:
     if isinstance(source, list | tuple):
         return bool(source) and (is_frame(source[0]) or np.ndim(source[0]) == 2)
     return isinstance(source, Iterable) and not (is_frame(source) or hasattr(source, "shape"))
+
+
+def is_one_shot(source: Any) -> bool:
+    """Say whether the source can be read only once."""
+    return isinstance(source, Iterator) or (isinstance(source, str) and source == "-")

@@ -12,12 +12,15 @@ from daskcenter.rows import Rows
 
 @dataclass(frozen=True)
 class Labels:
-    """For some rows: the row number of the nearest center, its distance, and whether that is too far."""
+    """For some rows: the row number of the nearest center, its distance, whether that is too far, and
+    their own weight. The distance is infinite if no center can be reached.
+    """
 
     ids: np.ndarray
     centers: np.ndarray
     distances: np.ndarray
     outliers: np.ndarray
+    weights: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -31,4 +34,6 @@ class Labelling:
 
     def __call__(self, rows: Rows) -> Labels:
         distances, nearest = self.metric.index(rows.points).nearest(self.points)
-        return Labels(rows.ids, self.centers[nearest], distances, distances > self.radius * (1 + TIE))
+        return Labels(
+            rows.ids, self.centers[nearest], distances, distances > self.radius * (1 + TIE), rows.weights
+        )

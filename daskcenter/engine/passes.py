@@ -29,8 +29,11 @@ NO_ROWS = "no rows are left to use. The input is empty, or every row has a missi
 class Passes(Protocol):
     """Runs passes over the rows, and counts them."""
 
-    count: int
-    n_blocks: int
+    @property
+    def count(self) -> int: ...
+
+    @property
+    def n_blocks(self) -> int: ...
 
     def run(
         self,
@@ -182,6 +185,19 @@ class _PreparedBlock:
 
 def _unchanged(rows: Rows) -> Rows:
     return rows
+
+
+def _alone(rows: Rows) -> tuple[Rows, ...]:
+    return (rows,)
+
+
+def _together(parts: Sequence[tuple[Rows, ...]]) -> tuple[Rows, ...]:
+    return tuple(rows for part in parts for rows in part)
+
+
+def read_all(passes: Passes) -> list[Rows]:
+    """Bring all blocks to the driver, in one pass."""
+    return list(passes.run("reading", _alone, _together))
 
 
 def in_memory(blocks: Sequence[Rows], clock: Clock | None = None, threads: int = 1) -> TreePasses:

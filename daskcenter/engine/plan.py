@@ -17,6 +17,7 @@ HELD_ROW = 100  # a row that the driver keeps, beside its point
 HELD_COPIES = {"greedy": 3, "certified": 6}  # of its point: in the tree, joined, and in the solver's indexes
 SOLVER_ENTRY = 32  # a pair of a row and a site, listed both ways for search and bound
 CENTER, CENTER_PER_VALUE = 1000, 64  # a center in the result, as Python numbers and as text
+LINK = 64  # a travel pair or an edge, while it is read and sorted
 FIXED_COPIES = 4  # of the point of a fixed or existing center
 
 # With no limit, the values of a block and of the driver's sample: 64 MB in float32.
@@ -63,7 +64,8 @@ class Shape:
 
     A stream keeps `coresets` of all its rows at once, in place of the block results of a tree. `centers`
     is an estimate of their number, beside those that are `fixed` or exist already. `embedded_bytes` is the
-    size of a point as the metric holds it, where that is known.
+    size of a point as the metric holds it, where that is known. The driver holds the `sites`, which `n_rows`
+    includes. With travel distances it holds all rows too, and so many `links`.
     """
 
     n_rows: int
@@ -74,6 +76,9 @@ class Shape:
     fixed: int = 0
     embedded_bytes: int | None = None
     method: str = "certified"
+    sites: int = 0
+    links: int | None = None
+    has_radius: bool = False
 
     @property
     def point_bytes(self) -> int:
@@ -81,7 +86,7 @@ class Shape:
 
     @property
     def least_sample(self) -> int:
-        return min(self.n_rows, LEAST_ROWS_PER_CENTER * self.centers)
+        return min(self.n_rows, LEAST_ROWS_PER_CENTER * self.centers) if self.links is None else self.n_rows
 
 
 def make_plan(
@@ -99,7 +104,7 @@ def make_plan(
         plan = replace(
             plan, block_rows=min(plan.block_rows, max(1, fitting * LEAST_BLOCK_VALUES // BLOCK_VALUES))
         )
-    if shape.centers >= MANY_CENTERS:
+    if shape.centers >= MANY_CENTERS or shape.has_radius or shape.links is not None:  # balls are listed
         plan = replace(plan, solver_entries=MANY_ENTRIES)
     if memory_limit is None:
         return replace(plan, threads=threads)
@@ -145,7 +150,8 @@ def projected_memory(plan: Plan, shape: Shape) -> int:
         returned = min(block, int(SUMMARY_SHARE * block) + SUMMARY_CELLS) if n > plan.sample_rows else 0
         waiting = _waiting(blocks) * returned * (HELD_ROW + shape.point_bytes)
     copies = HELD_COPIES.get(shape.method, max(HELD_COPIES.values()))
-    held = min(n, plan.sample_rows) * (HELD_ROW + copies * shape.point_bytes)
+    held = min(n, plan.sample_rows + shape.sites) * (HELD_ROW + copies * shape.point_bytes)
+    held += shape.sites * (HELD_ROW + shape.point_bytes) + (shape.links or 0) * LINK
     if shape.method != "greedy":
         entries = min(n * n, plan.solver_entries) * SOLVER_ENTRY
     centers = min(n, shape.centers) * (CENTER + CENTER_PER_VALUE * width)

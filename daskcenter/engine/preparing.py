@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -106,6 +107,12 @@ class Preparing:
     magnitude_known: bool = True
     cost: str | None = None
     dtype: str | None = None
+    has_sites: bool = True
+
+    def without_sites(self, cleaning: Cleaning, weight: str | None) -> Preparing:
+        """Return the same for rows that are only to be covered."""
+        roles: dict[str, Any] = {"grouping": Grouping(), "candidates": None, "fixed": (), "cost": None}
+        return replace(self, cleaning=cleaning, weight=weight, has_sites=False, **roles)
 
     def __call__(self, batch: Batch) -> Rows:
         batch = self.cleaning(batch)
@@ -113,7 +120,7 @@ class Preparing:
         costs = np.broadcast_to(0.0, len(batch)) if self.cost is None else batch.numbers[self.cost]
         points, unknown = self.embedded(batch), np.broadcast_to(True, len(batch))
         rows = Rows(batch.ids, points, weights, self.grouping(batch), costs, unknown)
-        eligible = self.constraint.allowed(rows)
+        eligible = self.constraint.allowed(rows) if self.has_sites else np.zeros(len(rows), bool)
         if self.candidates is not None:
             eligible = eligible & (batch.numbers[self.candidates] > 0)
         if self.fixed:

@@ -26,6 +26,7 @@ RECORDS: dict[str, str | None] = {
     "far-rows": "daskcenter.methods.greedy.pools:FarRows",
     "site-lists": "daskcenter.methods.certified.listing:SiteLists",
     "neighbours": "daskcenter.metrics.pairs:Neighbours",
+    "tally": "daskcenter.methods.given_radius.tally:Tally",
     "tail": "daskcenter.methods.radius:Tail",
     "prices": "daskcenter.certificate.pricing:Prices",
     "round": "daskcenter.methods.run:Round",

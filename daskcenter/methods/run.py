@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from daskcenter.certificate.record import Certificate
 from daskcenter.certificate.status import Status
 from daskcenter.clock import Clock
+from daskcenter.errors import InputError
 from daskcenter.methods.schedules import Schedule
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
@@ -20,7 +21,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Round:
-    """The state after one round. `seconds` is the time that the round took."""
+    """The state after one round. `seconds` is the time that the round took.
+
+    Under a given radius, `radius` and `lower_bound` hold the value and its bound.
+    """
 
     tau: int
     coreset_size: int
@@ -42,7 +46,8 @@ class WarmStart:
 class Run:
     """One call of a method. `n_rows` counts the input's rows, before any are dropped.
 
-    `start` is the row from which a traversal is to begin, if the user named one.
+    `start` is the row from which a traversal is to begin, if the user named one. `sites` are all the sites,
+    if they come from a table of their own, and `mass` is the weight of all rows.
     """
 
     problem: Problem
@@ -59,6 +64,8 @@ class Run:
     on_round: Callable[[Round], None]
     warm_start: WarmStart | None = None
     start: Rows | None = None
+    sites: Rows | None = None
+    mass: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -66,6 +73,7 @@ class Outcome:
     """A method's answer. `centers` leaves out the fixed centers, and `n_points` counts the rows used.
 
     A traversal lists its centers as picked, and gives in `gaps` each one's distance when it was picked.
+    Under a given radius, the answer has a `value` and a `bound` on the best one.
     """
 
     centers: Rows
@@ -78,3 +86,13 @@ class Outcome:
     radius_exact: bool = True
     gaps: list[float] | None = None
     notes: list[str] = field(default_factory=list)
+    value: float | None = None
+    bound: float | None = None
+
+
+class Unreached(InputError):
+    """These `rows` weigh more than z, and have the `fault` that nothing covers them."""
+
+    def __init__(self, rows: Rows, fault: str, advice: str) -> None:
+        super().__init__(f"more rows than -z allows {fault}. {advice}")
+        self.rows, self.fault, self.advice = rows, fault, advice

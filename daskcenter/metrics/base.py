@@ -49,6 +49,8 @@ class Metric(ABC):
     """The most rows that a solver should keep: `localize` may square their number."""
     trusted = True
     """Whether the triangle inequality is known to hold, rather than promised by the user."""
+    between_rows = True
+    """Whether any two rows have a distance, and not only a row and a site."""
     spatial = False
     """Whether the distance to any mean of points can be measured too."""
     scalable = True

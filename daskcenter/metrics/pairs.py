@@ -45,6 +45,13 @@ class Pairs:
     def sizes(self) -> Array:
         return np.diff(self.starts).astype(np.int64)
 
+    def only(self, targets: Array) -> Pairs:
+        """Keep the lists of these targets."""
+        sizes = self.sizes()[targets]
+        starts = starts_of(sizes)
+        shifts = self.starts[targets].astype(np.int64) - starts[:-1].astype(np.int64)
+        return Pairs(starts, self.members[np.repeat(shifts, sizes) + np.arange(sizes.sum())])
+
     def transposed(self, n_points: int) -> Pairs:
         """List, for each point, the targets whose ball holds it."""
         return Pairs(*_transpose(self.starts, self.members, n_points))

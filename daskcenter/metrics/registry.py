@@ -24,6 +24,7 @@ _METRICS: dict[str, Metric] = {
     "tanimoto": Tanimoto(),
     "jaccard": Tanimoto(),
 }
+DEFAULT_METRIC = "euclidean"  # unless the input is a geometry, whose CRS then decides
 METRICS = tuple(_METRICS)
 """The names that `get_metric` knows. "precomputed" is no metric by itself: it needs its matrix."""
 

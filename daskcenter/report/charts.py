@@ -79,11 +79,11 @@ def histogram(result: ResultFields, sketch: Sketch) -> dict[str, Any]:
 
 
 def rounds(result: ResultFields) -> dict[str, Any]:
-    """The radius and the bound after each round. The last radius is the one that the result states."""
-    radii = [*(state.radius for state in result.rounds[:-1]), result.radius]
-    bounds = [*(state.lower_bound for state in result.rounds[:-1]), result.lower_bound]
+    """The value and the bound after each round. The last value is the one that the result states."""
+    radii = [*(state.radius for state in result.rounds[:-1]), result.value]
+    bounds = [*(state.lower_bound for state in result.rounds[:-1]), result.bound]
     across = _Axis(1, len(radii), LEFT + 36, RIGHT - 130, least_step=1)
-    up = _Axis(0, min(1.1 * max(filter(math.isfinite, radii)), 1e308) or 1, BOTTOM, TOP)
+    up = _Axis(0, min(1.1 * max(filter(math.isfinite, radii + bounds)), 1e308) or 1, BOTTOM, TOP)
     lines = {
         name: [(across(i), up(v), f"round {i}: {v:,.6g}") for i, v in enumerate(values, 1) if v < math.inf]
         for name, values in (("radius", radii), ("bound", bounds))
@@ -91,7 +91,7 @@ def rounds(result: ResultFields) -> dict[str, Any]:
     # From each round's bound up to its radius, or to the top where it measured none.
     width = min(48.0, 0.6 * (across.stop - across.start) / len(radii))
     spans = [
-        (round(across(i) - width / 2, 1), up(min(radius, up.high)), up(bound))
+        (round(across(i) - width / 2, 1), up(min(max(radius, bound), up.high)), up(min(radius, bound)))
         for i, (radius, bound) in enumerate(zip(radii, bounds), 1)
     ]
     return _chart(across, up, lines=lines, spans=spans, bar=width)

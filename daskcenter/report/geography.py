@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from daskcenter.data.fields import DEGREES
 from daskcenter.metrics.spheres import EARTH_RADIUS_KM
 from daskcenter.report.sketch import Sketch
-from daskcenter.result_fields import ResultFields, coordinates_of
+from daskcenter.result_fields import ResultFields, coordinates_of, has_travel
 
 FILE_NAME = "map.geojson"
 MOST_DISCS = 2_000
@@ -17,6 +18,11 @@ _STEPS = 49
 
 
 def is_geographic(result: ResultFields) -> bool:
+    return has_discs(result) or (has_travel(result) and result.crs == DEGREES.name)
+
+
+def has_discs(result: ResultFields) -> bool:
+    """Say whether distances are measured on the globe. What a travel time reaches is no disc."""
     return result.options.get("metric") == "haversine"
 
 
@@ -53,27 +59,29 @@ def disc(latitude: float, longitude: float, kilometres: float) -> list[np.ndarra
 
 
 def as_geojson(result: ResultFields, sketch: Sketch | None) -> str:
-    """Return the coverage, centers, some existing ones and the farthest outliers, each with its `kind`."""
+    """Return the coverage, centers, some existing ones and other sites, and the farthest outliers, each with its `kind`."""
     places = list(zip(result.centers, coordinates_of(result).tolist()))
     features = []
-    for row, (latitude, longitude) in places if len(places) <= MOST_DISCS else ():
+    for row, (latitude, longitude) in places if len(places) <= MOST_DISCS and has_discs(result) else ():
         if rings := disc(latitude, longitude, result.radius):
             shape = {"type": "MultiPolygon", "coordinates": [[ring.round(7).tolist()] for ring in rings]}
             features.append(_feature(shape, {"kind": "coverage", "row": row, "radius_km": result.radius}))
     for position, (row, place) in enumerate(places):
         facts: dict[str, Any] = {"kind": "center", "row": row}
         if sketch:
-            facts["rows_covered"] = int(sketch.served[position])
+            facts |= {"rows_covered": int(sketch.served[position]), "load": float(sketch.load[position])}
         columns = {name: values[position] for name, values in result.attributes.items()}
         features.append(_feature(_point(*place), facts, columns))
     if sketch:
         existing = zip(sketch.existing.ids.tolist(), sketch.existing.points.tolist())
         features += [_feature(_point(*place), {"kind": "existing", "row": row}) for row, place in existing]
-        far = sketch.outliers
+        features += [_feature(_point(*place), {"kind": "site"}) for place in sketch.unchosen.tolist()]
+        far, label = sketch.outliers, "distance_km" if has_discs(result) else "distance"
         for row, place, owner, distance in zip(
             far.ids.tolist(), far.points.tolist(), far.centers.tolist(), far.distances
         ):
-            facts = {"kind": "outlier", "row": row, "center": owner, "distance_km": distance}
+            facts = {"kind": "outlier", "row": row, "center": owner, label: distance}
+            facts |= {"center": None, label: None} if distance == np.inf else {}
             features.append(_feature(_point(*place), facts))
     lines = ",\n".join(map(json.JSONEncoder(allow_nan=False).encode, features))
     return f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from daskcenter.clock import Interrupted
+from daskcenter.data.arrow import from_numpy
 from daskcenter.data.dataset import Batch, Dataset
 from daskcenter.engine.labelling import Labels
 from daskcenter.report import geography, page
@@ -20,15 +21,44 @@ from daskcenter.result_fields import ResultFields, coordinates_of
 
 
 @dataclass(frozen=True)
+class Naming:
+    """The IDs for the tables, where there are any: a function of row numbers, and those of the `centers`."""
+
+    of_rows: Callable[[np.ndarray], pa.Array] | None = None
+    centers: np.ndarray | None = None
+    center_ids: pa.Array | None = None
+
+    def columns(self, block: Labels) -> dict[str, Any]:
+        """Return the leading columns of some rows. One that reaches no center has none."""
+        is_lost = block.distances == np.inf
+        columns = {
+            "row": block.ids,
+            "center": from_numpy(block.centers, is_lost),
+            "distance": block.distances,
+        }
+        named = {"id": self.of_rows(block.ids)} if self.of_rows else {}
+        if self.centers is not None and self.center_ids is not None:
+            positions = np.searchsorted(self.centers, block.centers)
+            named["center_id"] = self.center_ids.take(from_numpy(positions, is_lost | (block.centers < 0)))
+        return {**columns, "outlier": block.outliers, **named}
+
+
+@dataclass(frozen=True)
 class Output:
     """A folder that is being filled, the format of its tables ("csv" or "parquet"), and a report's remark."""
 
     folder: Path
     table_format: str
     remark: str = ""
+    naming: Naming = Naming()
 
     def write_labels(
-        self, result: ResultFields, dataset: Dataset, labels: Iterable[Labels], existing: Batch
+        self,
+        result: ResultFields,
+        dataset: Dataset,
+        labels: Iterable[Labels],
+        existing: Batch,
+        sites: Dataset | None,
     ) -> Sketch:
         """Write the assignments and the outliers, and return what the report needs of them."""
         sketcher = Sketcher(result)
@@ -38,7 +68,7 @@ class Output:
             for name in ("assignments", "outliers"):
                 self._path(name).unlink(missing_ok=True)
             raise
-        return sketcher.finish(dataset, existing)
+        return sketcher.finish(dataset, existing, sites)
 
     def write_report(self, result: ResultFields, sketch: Sketch | None) -> None:
         """Write the page, and any map. `sketch` is None where the rows could not be read again."""
@@ -72,11 +102,11 @@ class Output:
         ):
             for position, block in enumerate(labels):
                 tell(block)
-                columns = {"row": block.ids, "center": block.centers, "distance": block.distances}
-                assignments.write(pa.table({**columns, "outlier": block.outliers}))
+                assignments.write(table := pa.table(self.naming.columns(block)))
                 if position == 0 or block.outliers.any():  # the first block gives the file its header
-                    far = {name: values[block.outliers] for name, values in columns.items()}
-                    outliers.write(with_leading(far, dataset.take_table(far["row"])))
+                    far = table.filter(from_numpy(block.outliers))
+                    leading = {name: far[name] for name in far.column_names if name not in ("outlier", "id")}
+                    outliers.write(with_leading(leading, dataset.take_table(block.ids[block.outliers])))
 
     def _path(self, name: str) -> Path:
         return self.folder / f"{name}.{self.table_format}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from importlib.resources import files
 from typing import Any
 
@@ -12,6 +13,13 @@ from daskcenter.report.sketch import MOST_LISTED, Sketch
 from daskcenter.result_fields import ResultFields
 
 FILE_NAME = "report.html"
+# For each goal: what a better answer does, what none does beyond the bound, and the value's name.
+_WORDS = {
+    "radius": ("has a smaller radius", "has a radius below", "radius"),
+    "centers": ("is smaller", "does it with fewer than", "number"),
+    "cost": ("is cheaper", "does it for less than", "cost"),
+    "coverage": ("covers more", "covers more than", "coverage"),
+}
 
 
 def as_page(result: ResultFields, sketch: Sketch | None, remark: str) -> str:
@@ -26,6 +34,7 @@ def as_page(result: ResultFields, sketch: Sketch | None, remark: str) -> str:
         plural=summary.plural,
         number="{:,.10g}".format,
         distance=lambda value: summary.distance(result, value),
+        figure=lambda value: summary.figure(result, value),
     )
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
     header, *rows = summary.table(result)
@@ -44,6 +53,7 @@ def as_page(result: ResultFields, sketch: Sketch | None, remark: str) -> str:
         picture=picture.draw(result, sketch) if result.columns and (result.centers or sketch) else None,
         histogram=sketch and charts.histogram(result, sketch),
         rounds=charts.rounds(result),
+        noun=_WORDS[result.goal][-1],
         limits=charts.limits(result),
         options=_options(result),
     )
@@ -52,6 +62,14 @@ def as_page(result: ResultFields, sketch: Sketch | None, remark: str) -> str:
 def _answer(result: ResultFields, sketch: Sketch | None) -> str:
     within = f"within {summary.distance(result, result.radius)} of a center"
     units = " Distances are in standard deviations." if result.scaling else ""
+    if result.goal == "coverage":
+        whole = "all weight" if "weight" in result.options else "the rows"
+        others = (
+            f" {summary.plural(sketch.n_outliers, 'row')} stay uncovered."
+            if sketch and sketch.n_outliers > 1
+            else ""
+        )
+        return f"{result.value / (result.total_weight or 1):.1%} of {whole} lies {within}.{others}{units}"
     if sketch is None and result.z:
         allowed = f"{'a weight of' if 'weight' in result.options else 'at most'} {result.z:,.10g}"
         return f"Of {summary.plural(result.n_points, 'row')}, all but {allowed} lie {within}.{units}"
@@ -59,21 +77,26 @@ def _answer(result: ResultFields, sketch: Sketch | None) -> str:
         return f"Every row lies {within}.{units}"
     covered, farthest = result.n_points - sketch.n_outliers, sketch.outliers.distances[0]
     others = "is an outlier," if sketch.n_outliers == 1 else f"{sketch.n_outliers:,} are outliers, up to"
-    return (
-        f"{covered:,} of {result.n_points:,} rows lie {within}. "
-        f"The other {others} {summary.distance(result, farthest)} away.{units}"
-    )
+    how_far = f"{others} {summary.distance(result, farthest)} away"
+    if farthest == math.inf:
+        how_far = (
+            "can reach no center"
+            if sketch.n_outliers == 1
+            else f"{sketch.n_outliers:,} are outliers, and not all can reach a center"
+        )
+    return f"{covered:,} of {result.n_points:,} rows lie {within}. The other {how_far}.{units}"
 
 
 def _proof(result: ResultFields) -> str:
     early = f" The run stopped early: {result.reason}." if result.reason else ""
+    better, beyond, noun = _WORDS[result.goal]
     if result.status == "optimal":
-        return "No choice of centers within the same limits has a smaller radius: this is the optimum."
-    if not result.lower_bound and result.guarantee is None:
-        return f"Nothing is proven about how much smaller the radius could be.{early}"
+        return f"No choice of centers within the same limits {better}: this is the optimum."
+    if not result.bound and result.guarantee is None:
+        return f"Nothing is proven about how much better an answer could be.{early}"
     return (
-        "It is proven that no choice of centers within the same limits has a radius below "
-        f"{summary.distance(result, result.lower_bound)}. This radius is {summary.promise(result)}.{early}"
+        f"It is proven that no choice of centers within the same limits {beyond} "
+        f"{summary.figure(result, result.bound)}. This {noun} is {summary.promise(result)}.{early}"
     )
 
 

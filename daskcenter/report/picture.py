@@ -14,7 +14,7 @@ from daskcenter.result_fields import ResultFields, coordinates_of
 
 WIDTH, LOWEST, TALLEST, MARGIN = 1000, 240, 640, 18
 COLOURS = 10
-MOST_AREAS, MOST_SPOKES = 200, 2_000
+MOST_AREAS, MOST_SPOKES, MANY_SITES = 200, 2_000, 300
 _ANCHORS = ("start", "end", "middle", "middle")
 _LETTER, _LINE, _MARK = 7.8, 15, 10  # the room for a label's letter and line, and a center's radius
 
@@ -55,7 +55,16 @@ def draw(result: ResultFields, sketch: Sketch | None) -> dict[str, Any]:
     areas = [view.coverage(center) for center in centers] if len(result.centers) <= MOST_AREAS else []
 
     # Outliers can lie any distance away, so only the near ones may widen the frame.
-    core = np.concatenate([marks, dots, *(ring for rings in areas for ring in rings)])
+    # Under a given radius they are ordinary demand.
+    unchosen = view.place(sketch.unchosen if sketch else centers[:0])
+    core = np.concatenate(
+        [
+            marks,
+            dots,
+            far[: len(far) * (result.goal == "coverage")],
+            *(ring for rings in areas for ring in rings),
+        ]
+    )
     low, high = _corners(core)
     frame = _Frame(np.r_[core, far[np.abs(far - (low / 2 + high / 2)) <= 0.75 * abs(high - low)]])
     marks, dots, far = (frame.pixels(placed) for placed in (marks, dots, far))
@@ -80,6 +89,7 @@ def draw(result: ResultFields, sketch: Sketch | None) -> dict[str, Any]:
             for n in np.unique(dot_layers)
         ],
         "existing": _dots(frame.pixels(old)),
+        "unchosen": _squares(frame.pixels(unchosen)),
         "spokes": [(n, colour, path) for n, colour, path in zip(layers, colours, spokes) if path],
         "dot_size": 2.2 if len(dots) > 5000 else 4.5 if len(dots) > 300 else 6,
         "outliers": [
@@ -99,6 +109,8 @@ def draw(result: ResultFields, sketch: Sketch | None) -> dict[str, Any]:
 def _names(result: ResultFields, count: int) -> list[str]:
     """Return the first column of text that mostly tells the centers apart, else their groups, or blanks."""
     groups = [column for column in result.attributes if column in result.options.get("group", [])]
+    if (named := result.options.get("site_id") or result.options.get("id")) in result.attributes:
+        return [summary.cell(value) for value in result.attributes[named][:count]]
     for column, values in result.attributes.items():
         is_text = all(isinstance(value, str) for value in values)
         if is_text and 2 * len(set(values)) > len(values) and column not in groups:
@@ -119,6 +131,14 @@ def _pair(pixel: complex) -> str:
 def _dots(pixels: np.ndarray) -> str:
     """A line of no length with round caps is the shortest way to write a dot."""
     return "".join(f"M{_pair(pixel)}h0" for pixel in np.unique((2 * pixels).round() / 2))
+
+
+def _squares(pixels: np.ndarray) -> str:
+    side = 3 if len(pixels) > MANY_SITES else 7
+    return "".join(
+        f"M{_pair(pixel)}h{side}v{side}h-{side}z"
+        for pixel in np.unique((pixels - side * (1 + 1j) / 2).round())
+    )
 
 
 def _spokes(mark: complex, pixels: np.ndarray) -> str:

@@ -53,7 +53,7 @@ class Display(Watcher):
 
     def on_round(self, state: Round) -> None:
         self._rounds += 1
-        best = f"round {self._rounds}: radius {state.radius:.5g}, bound {state.lower_bound:.5g}"
+        best = f"round {self._rounds}: best {state.radius:.5g}, bound {state.lower_bound:.5g}"
         self._progress.update(self._task, best=best)
 
     def __enter__(self) -> Self:

@@ -35,19 +35,22 @@ class Drawn:
 class Sketch:
     """Counts of all rows, an even sample of the covered ones, and the farthest outliers.
 
-    `histogram` cuts the distances up to the radius into equal bins. `served` and `reach` give, for each
-    center, its covered rows and the farthest of them. `farthest` has the first few outliers' values in the
-    columns that are no coordinates. `existing` has the first existing centers, with their negative numbers.
+    `histogram` cuts the distances up to the radius into equal bins. `served`, `load` and `reach` give, for
+    each center, its covered rows, their weight and the farthest of them. `farthest` has the first few outliers' values in the
+    columns that are no coordinates. `existing` has the first existing centers, with their negative numbers,
+    and `unchosen` the places of some sites that are no centers, if the sites are not the rows.
     """
 
     histogram: np.ndarray
     served: np.ndarray
+    load: np.ndarray
     reach: np.ndarray
     n_outliers: int
     covered: Drawn
     outliers: Drawn
     farthest: dict[str, list[Any]]
     existing: Batch
+    unchosen: np.ndarray
 
 
 def most_drawn(result: ResultFields, most: int) -> int:
@@ -64,6 +67,7 @@ class Sketcher:
         self._random = np.random.default_rng(0)
         self._histogram, self._n_outliers = np.zeros(BINS, np.int64), 0
         self._served, self._reach = np.zeros(len(self._centers), np.int64), np.zeros(len(self._centers))
+        self._load, self._width = np.zeros(len(self._centers)), len(result.columns)
         self._covered = _Best(most_drawn(result, MOST_COVERED))
         self._outliers = _Best(most_drawn(result, MOST_OUTLIERS))
 
@@ -73,6 +77,7 @@ class Sketcher:
         bins = np.minimum((distances / (self._radius or 1) * BINS).astype(np.int64), BINS - 1)
         self._histogram += np.bincount(bins, minlength=BINS)
         self._served += np.bincount(owners[owners >= 0], minlength=len(self._centers))
+        self._load += np.bincount(owners[owners >= 0], block.weights[inside][owners >= 0], len(self._centers))
         np.maximum.at(self._reach, owners[owners >= 0], distances[owners >= 0])
         self._n_outliers += len(inside) - len(distances)
         self._covered.offer(block, np.where(inside, self._random.random(len(inside)), -1))
@@ -81,7 +86,7 @@ class Sketcher:
     def _owners(self, centers: np.ndarray) -> np.ndarray:
         return np.where(centers < 0, -1, np.searchsorted(self._centers, centers))
 
-    def finish(self, dataset: Dataset, existing: Batch) -> Sketch:
+    def finish(self, dataset: Dataset, existing: Batch, sites: Dataset | None) -> Sketch:
         """Read the coordinates of the rows that were kept."""
         kept = [self._covered.labels, self._outliers.labels]
         points = dataset.take(np.concatenate([labels.ids for labels in kept])).points.astype(np.float64)
@@ -93,9 +98,16 @@ class Sketcher:
         farthest = {
             name: table[name].to_pylist() for name in table.column_names if name not in dataset.columns
         }
-        counts = self._histogram, self._served, self._reach, self._n_outliers
+        counts = self._histogram, self._served, self._load, self._reach, self._n_outliers
         first = Batch(existing.ids[: self._most_existing], existing.points[: self._most_existing])
-        return Sketch(*counts, covered, outliers, farthest, first)
+        return Sketch(*counts, covered, outliers, farthest, first, self._unchosen(sites))
+
+    def _unchosen(self, sites: Dataset | None) -> np.ndarray:
+        if sites is None or not self._width:
+            return np.empty((0, self._width))
+        some = self._random.choice(sites.n_rows, min(sites.n_rows, self._most_existing), replace=False)
+        points = sites.take(np.setdiff1d(some, self._centers)).points.astype(np.float64)
+        return points[np.isfinite(points).all(axis=1)]
 
 
 class _Best:
@@ -103,7 +115,9 @@ class _Best:
 
     def __init__(self, size: int) -> None:
         self._size, self._scores = size, np.empty(0)
-        self.labels = Labels(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0, bool))
+        self.labels = Labels(
+            np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0, bool), np.empty(0)
+        )
 
     def offer(self, block: Labels, scores: np.ndarray) -> None:
         new = np.flatnonzero(scores > (self._scores[-1] if len(self._scores) == self._size else -1))

@@ -7,27 +7,42 @@ import math
 from typing import Any
 
 from daskcenter.errors import printable
-from daskcenter.result_fields import ResultFields, Usage, coordinates_of
+from daskcenter.result_fields import ResultFields, Usage, coordinates_of, has_travel
 
 MAX_ROWS, MAX_COLUMNS, MAX_CELL, MAX_LISTED = 40, 8, 28, 12
 
 
 def headline(result: ResultFields) -> str:
-    """Say how many centers there are, and their radius."""
+    """Say how many centers there are, and what they achieve."""
     at_most = "" if result.radius_exact else "at most "
     beside = f" beside {result.n_existing:,} existing" if result.n_existing else ""
-    return (
-        f"{plural(len(result.centers), 'center')}{beside}, radius {at_most}{distance(result, result.radius)}"
-    )
+    centers, radius = f"{plural(len(result.centers), 'center')}{beside}", distance(result, result.radius)
+    if result.goal == "coverage":
+        return f"{centers}, {figure(result, result.value)} ({result.value / (result.total_weight or 1):.1%}) within {radius}"
+    cost = f", {figure(result, result.value)}" if result.goal == "cost" else ""
+    return f"{centers}{cost}, radius {at_most}{radius}"
+
+
+def figure(result: ResultFields, value: float) -> str:
+    """Put a value or a bound into words."""
+    if result.goal == "radius":
+        return distance(result, value)
+    if result.goal == "cost":
+        return f"cost {value:,.8g}"
+    if result.goal == "centers":
+        return plural(int(value), "new center" if result.options.get("fixed") else "center")
+    return f"weight {value:,.12g}" if "weight" in result.options else plural(int(value), "row")
 
 
 def promise(result: ResultFields) -> str:
-    """Say what is proven about the radius. The percentage is rounded up, so that it stays true."""
+    """Say what is proven about the value. The percentage is rounded up, so that it stays true."""
     if result.status == "optimal":
         return "the optimum"
     factors = [factor for factor in (result.ratio, result.guarantee) if factor is not None]
     if not factors:
         return "with no proven bound on the optimum"
+    if result.goal == "coverage":
+        return f"at most {math.ceil(round((1 - 1 / factors[0]) * 1000, 7)) / 10:g}% below the optimum"
     if (factor := min(factors)) >= 2:
         return f"at most {math.ceil(round(factor * 100, 7)) / 100:g} times the optimum"
     return f"at most {math.ceil(round((factor - 1) * 1000, 7)) / 10:g}% above the optimum"
@@ -36,19 +51,22 @@ def promise(result: ResultFields) -> str:
 def facts(result: ResultFields) -> dict[str, str]:
     """Return the lines that follow the headline, by their labels."""
     mass = f"outliers of weight up to {result.z:,.10g}" if "weight" in result.options else None
+    spared = f", with {mass or 'up to ' + plural(int(result.z), 'outlier')}"
+    side = "Upper" if result.goal == "coverage" else "Lower"
     scaled = ", standardised" if result.scaling else ""
     work = f"{plural(len(result.rounds), 'round')}, {plural(result.passes, 'pass')}"
     fixed = result.options.get("fixed", [])
     lines = {
         "Status": result.status + (f": {result.reason}" if result.reason else ""),
-        "Lower bound": f"{distance(result, result.lower_bound)} ({result.bound_source})",
-        "Rows": f"{result.n_points:,}, with {mass or 'up to ' + plural(int(result.z), 'outlier')}",
-        "Columns": result.columns and listed(result.columns) + scaled,
+        f"{side} bound": f"{figure(result, result.bound)} ({result.bound_source})",
+        "Rows": f"{result.n_points:,}" + ("" if result.goal == "coverage" else spared),
+        "Sites": result.n_sites and f"{result.n_sites:,}",
+        "Columns": result.columns and not has_travel(result) and listed(result.columns) + scaled,
         "Used": listed([_usage(usage) for usage in result.usage]),
         "Fixed": f"the rows marked in {fixed}" if isinstance(fixed, str) else listed([*map(str, fixed)]),
         "Work": f"{work}, {result.seconds:.1f} s",
     }
-    return {label: printable(line) for label, line in lines.items() if line}
+    return {label: printable(str(line)) for label, line in lines.items() if line}
 
 
 def as_text(result: ResultFields) -> str:
@@ -77,7 +95,7 @@ def as_html(result: ResultFields) -> str:
 
 
 def distance(result: ResultFields, value: float) -> str:
-    return f"{value:,.6g} {result.unit}".rstrip()
+    return f"{value:,.6g} {result.unit}".rstrip() if value < math.inf else "unreachable"
 
 
 def plural(count: int, noun: str) -> str:
@@ -103,7 +121,10 @@ def table(result: ResultFields) -> list[list[str]]:
     coordinates = list(zip(result.columns, first))
     room = MAX_COLUMNS - min(len(coordinates), 3)
     groups = result.options.get("group", [])
-    ranked = sorted(result.attributes, key=lambda name: name not in [*groups, result.options.get("cost")])
+    ranked = sorted(
+        result.attributes,
+        key=lambda name: name not in [*groups, *map(result.options.get, ("cost", "id", "site_id"))],
+    )
     attributes = [item for item in result.attributes.items() if item[0] in ranked[:room]]
     columns = [("row", result.centers), *attributes, *coordinates][: MAX_COLUMNS + 1]
     shown = [[name, *values[:MAX_ROWS]] for name, values in columns]

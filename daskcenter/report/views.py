@@ -10,10 +10,11 @@ import numpy as np
 from daskcenter.engine.preparing import Scaling
 from daskcenter.metrics.spheres import Angular
 from daskcenter.report.charts import ticks
-from daskcenter.report.geography import disc, is_geographic, wrapped
+from daskcenter.report.geography import disc, has_discs, is_geographic, wrapped
 from daskcenter.result_fields import ResultFields
 
 _TURN = np.exp(2j * np.pi * np.linspace(0, 1, 49))
+_SHADED = " Each shaded area is all that lies within the radius of a center."
 _BALLS = {"euclidean": _TURN, "manhattan": _TURN[::12], "chebyshev": _TURN[::12] * (1 + 1j)}
 
 
@@ -46,21 +47,25 @@ class View(ABC):
 
 def view_of(result: ResultFields, points: np.ndarray) -> View:
     """Choose the view that suits a result, and fit it to these rows."""
+    radius = result.radius if has_discs(result) else 0.0
     if not is_geographic(result):
         is_flat = len(result.columns) <= 2 and result.unit != "rad"
         return _Plane(result) if is_flat else _Projection(result, points)
     longitudes = np.sort(points[:, 1] % 360)
     gaps = np.diff(longitudes, append=longitudes[0] + 360)
     if gaps.max() < 200:
-        return _World(result.radius)
+        return _World(radius)
     meridian = longitudes[gaps.argmax()] + gaps.max() / 2 + 180
-    return _Region(result.radius, float(wrapped(meridian)), float(np.median(points[:, 0])))
+    return _Region(radius, float(wrapped(meridian)), float(np.median(points[:, 0])))
 
 
 @dataclass
 class _Map(View):
     radius: float
     meridian: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.caption += _SHADED if self.radius else ""
 
     @abstractmethod
     def _project(self, east: np.ndarray, latitudes: np.ndarray) -> np.ndarray:
@@ -74,7 +79,7 @@ class _Map(View):
 
 
 class _World(_Map):
-    caption = "An Equal Earth map. Each shaded area is all that lies within the radius of a center."
+    caption = "An Equal Earth map."
 
     def _project(self, east: np.ndarray, latitudes: np.ndarray) -> np.ndarray:
         height = np.polynomial.Polynomial([0, 1.340264, 0, -0.081106, 0, 0, 0, 0.000893, 0, 0.003796])
@@ -92,7 +97,7 @@ class _World(_Map):
 @dataclass
 class _Region(_Map):
     parallel: float = 0.0
-    caption = "A map with north up. Each shaded area is all that lies within the radius of a center."
+    caption = "A map with north up."
 
     @property
     def _squeeze(self) -> float:
@@ -135,7 +140,7 @@ class _Plane(_Columns):
         super().__init__(result)
         self.caption = ", ".join(f"{name} {way}" for name, way in zip(result.columns, ("across", "up"))) + "."
         if self._ball is not None:
-            self.caption += " Each shaded area is all that lies within the radius of a center."
+            self.caption += _SHADED
 
     def place(self, points: np.ndarray) -> np.ndarray:
         return self._scaling(points) @ np.array([1, 1j])[: points.shape[1]]

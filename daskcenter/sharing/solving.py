@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from daskcenter.api.instance import check_outliers
+from daskcenter.api.limits.quota_tree import ranges_by_group
 from daskcenter.api.options import Options
 from daskcenter.api.parsing import Range, outlier_mass
-from daskcenter.api.quota_tree import ranges_by_group
 from daskcenter.api.solving import solve
 from daskcenter.certificate.fallback import fallback_certificate
 from daskcenter.certificate.record import Certificate

@@ -53,6 +53,11 @@ class Cover:
         return isinstance(self.distances, Coordinates)
 
     @property
+    def has_separate_sites(self) -> bool:
+        """Whether no row that is to be covered is a site."""
+        return not self.masses[self.site_rows].any()
+
+    @property
     def space(self) -> Coordinates:
         """The distances, for a solver that needs a metric."""
         assert isinstance(self.distances, Coordinates)

@@ -16,23 +16,35 @@ def finish(
     """Drop the centers that only cost money, and fill the quotas. The radius cannot grow."""
     constraint, sites = cover.constraint, cover.sites
     if sites.costs[centers].any() or constraint.free(sites[centers]).any():
-        centers = _trim(cover, centers, radius)
+        centers = trim(cover, centers, radius)
     filled = constraint.fill(sites[centers], sites[spare])
     if len(filled) == len(centers) or (len(cover.problem.fixed) and not constraint.is_matroid):
         return np.sort(centers)
-    distances = cover.distances_to(centers)[cover.site_rows]
-    offers = np.flatnonzero(distances > 0)
-    inside = np.where(distances[offers] <= radius, distances[offers], 0)
-    offers = offers[leaders(inside, max(int(parameters.fill_share * len(offers)), parameters.fill_sites))]
-    far = cover.distances.spread(cover.site_rows[offers], parameters.fill_choice * len(filled))
-    far = np.searchsorted(cover.site_rows, far)
-    filled = constraint.fill(sites[centers], sites[np.r_[far, spare[distances[spare] > 0]]])
+    distances = cover.distances_to(centers)
+    far = _far_sites(cover, distances, radius, parameters.fill_choice * len(filled), parameters)
+    apart = spare[(distances[cover.site_rows[spare]] > 0) | (not cover.has_metric)]
+    filled = constraint.fill(sites[centers], sites[np.r_[far, apart]])
     if constraint.shortfall(filled):  # only a lower limit justifies two centers on one spot
         filled = constraint.fill(filled, sites[spare])
     return np.sort(cover.find_sites(filled.ids))
 
 
-def _trim(cover: Cover, centers: np.ndarray, radius: float) -> np.ndarray:
+def _far_sites(
+    cover: Cover, distances: np.ndarray, radius: float, count: int, parameters: SolverParameters
+) -> np.ndarray:
+    """Return up to `count` sites for the rows that are served worst, outliers aside."""
+    rows = np.flatnonzero(cover.masses) if cover.has_separate_sites else cover.site_rows
+    rows = rows[distances[rows] > 0]
+    inside = np.where(distances[rows] <= radius, distances[rows], 0)
+    rows = rows[leaders(inside, max(int(parameters.fill_share * len(rows)), parameters.fill_sites))]
+    far = cover.distances.spread(rows, count)
+    if not cover.has_separate_sites:
+        return np.searchsorted(cover.site_rows, far)
+    return cover.distances.balls(far, radius, 1).members.astype(np.int64)
+
+
+def trim(cover: Cover, centers: np.ndarray, radius: float) -> np.ndarray:
+    """Drop centers, the dearest first, while all but z of the mass stays within the radius."""
     reach = max(radius * (1 + TIE), np.finfo(float).tiny)
     needy = np.flatnonzero((cover.fixed > radius) & (cover.masses > 0))
     balls, masses = cover.distances.served(centers, needy, reach), cover.masses[needy]

@@ -34,6 +34,29 @@ class BallLists:
         nothing = np.zeros(1, np.uint64), np.empty(0, np.uint32), np.empty(0, np.float32), np.empty(0)
         return BallLists(np.empty(0, np.int64), Neighbours(*nothing))
 
+    @staticmethod
+    def of(
+        rows: Array, radius: float, radii: Array | float, source: Distances, resources: Resources
+    ) -> BallLists:
+        """List exactly the sites within each row's own `radii`, as lists that serve only one `radius`."""
+        radii = np.broadcast_to(radii, len(rows))
+        parts = [slice(start, start + _ROWS_PER_QUERY) for start in range(0, len(rows), _ROWS_PER_QUERY)]
+        pairs = Pairs.joined(resources.map(lambda part: source.within(rows[part], radii[part]), parts))
+        return BallLists._unmeasured(rows, pairs, np.full(len(rows), radius))
+
+    @staticmethod
+    def _unmeasured(rows: Array, pairs: Pairs, horizons: Array) -> BallLists:
+        distances = np.zeros(len(pairs.members), np.float32)
+        return BallLists(rows, Neighbours(pairs.starts, pairs.members, distances, horizons))
+
+    def plus(self, others: BallLists) -> BallLists:
+        return BallLists(np.r_[self.rows, others.rows], Neighbours.concat([self.balls, others.balls]))
+
+    def only(self, positions: Array) -> BallLists:
+        """Keep these of the lists that `of` made."""
+        balls = self.balls
+        return BallLists._unmeasured(self.rows[positions], balls.only(positions), balls.horizons[positions])
+
     def __len__(self) -> int:
         return len(self.rows)
 

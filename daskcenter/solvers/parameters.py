@@ -21,6 +21,8 @@ class SolverParameters:
     # rows with all if that is less. Shorter slices stop sooner at the goal, and longer ones wait less.
     slice_work: int = 100_000_000
     slice_comparisons: int = 10
+    # Under a given radius, the limit is so much work for each listed pair: about one epoch of the LP.
+    slice_entries: int = 200
     # Closing this share of the gap, counted up to `wide_gap`, is progress. Less than `least_progress` never
     # is.
     progress: float = 0.04

@@ -24,6 +24,7 @@ from daskcenter.solvers.search.base import Incumbent, Search
 from daskcenter.solvers.search.glide import Glide
 from daskcenter.solvers.search.listed import ListedSearch
 from daskcenter.solvers.search.sampled import SampledSearch
+from daskcenter.solvers.search.start import sites_for_far_rows
 
 log = logging.getLogger(__name__)
 
@@ -161,8 +162,10 @@ class Solver:
     def _traversed(self) -> Incumbent:
         """Start from the answer of a farthest-first loop, so that the result is never worse."""
         cover, resources = self.cover, self._resources
-        if not cover.has_metric or not len(cover.sites):
-            return self._measured(cover.constraint.greedy(cover.sites, np.arange(len(cover.sites))))
+        if not len(cover.sites):
+            return self._measured(np.empty(0, np.int64))
+        if not cover.has_metric or cover.has_separate_sites:
+            return self._measured(sites_for_far_rows(cover, resources))
         with on_threads(resources.threads) as spread:
             traversal = Traversal(cover.problem, cover.rows, spread)
             traversal.run(resources.clock)

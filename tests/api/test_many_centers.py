@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 from daskcenter import InputError, Result, result_fields, solve, verify
-from daskcenter.api.columns import Columns
 from daskcenter.api.instance import shape_of
 from daskcenter.api.options import Options
 from daskcenter.api.sources import open_source
@@ -100,5 +99,5 @@ def test_one_wrong_coordinate_among_many_is_refused(value, fixtures, tmp_path):
 )
 def test_the_plan_is_told_of_all_centers(limits, centers):
     options = Options.of({**limits, "fixed": [1, 2], "existing": POINTS[:3], "scale": "standard"})
-    shape = shape_of(open_source(POINTS, options, Columns(options)))
+    shape = shape_of(open_source(POINTS, options))
     assert (shape.centers, shape.fixed, shape.embedded_bytes) == (centers, 5, 48)

@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daskcenter.api.quota_tree import apportion
+from daskcenter.api.limits.quota_tree import apportion
 
 
 @given(st.integers(0, 100), st.lists(st.integers(0, 1000), min_size=1, max_size=8).filter(any))

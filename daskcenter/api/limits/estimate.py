@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from daskcenter.api.options import MAX_CENTERS, Options
 from daskcenter.api.parsing import OTHERS, Rule
 
-# Nothing tells beforehand how many centers a budget buys, or a matroid allows. The figure is arbitrary.
+# Nothing tells beforehand how many centers a budget buys, a radius needs or a matroid allows. The figure is arbitrary.
 _UNKNOWN = 1_000
 
 
@@ -16,6 +16,8 @@ def most_centers(options: Options, labels: Mapping[str, Sequence[str]], groups: 
     """Return an upper estimate of the new centers. `labels` has the names in each of the columns `groups`."""
     caps = [_total(rule, len(labels[column])) for column, rule in zip(groups, options.quota)]
     caps += [] if options.k is None else [options.k]
+    if options.method == "greedy" and options.goal in ("centers", "cost"):  # its pools are sized for the most
+        caps.append(MAX_CENTERS)
     return int(min(*caps, MAX_CENTERS)) if caps else _UNKNOWN
 
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from daskcenter.api.limits.base import Groups, Limits
+from daskcenter.api.limits.quota_tree import QuotaTree
 from daskcenter.api.options import Options
-from daskcenter.api.quota_tree import QuotaTree
 from daskcenter.engine.preparing import Grouping
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from daskcenter.api.limits.base import Groups, Limits, count_usage
+from daskcenter.api.limits.quota_tree import check_total, ranges_by_group
 from daskcenter.api.options import MAX_CENTERS, Options
-from daskcenter.api.quota_tree import check_total, ranges_by_group
 from daskcenter.constraints.transversal import Transversal
 from daskcenter.engine.preparing import Grouping
 

@@ -35,14 +35,17 @@ class MatrixReading(Protocol):
 
 
 class DistanceMatrix:
-    """Distances between rows. One that is in a large file pickles as its address.
+    """Distances from its rows to its columns. One that is in a large file pickles as its address.
 
-    With `is_noisy`, the diagonal and the negative entries hold rounding errors, and are read as 0.
+    Negative entries are rounding errors, and so is the diagonal if `is_noisy`. They are read as 0.
+    `objection` says why the distances are surely no metric's, and `longest` is the largest finite one.
     """
 
     def __init__(self, array: Array, notes: list[str]) -> None:
         self.array, self.shape, self.notes = array, array.shape, notes
-        self.is_noisy = False
+        self.is_noisy = self.has_negatives = False
+        self.objection: str | None = None
+        self.longest = 0.0
 
     @cached_property
     def fingerprint(self) -> str:
@@ -54,7 +57,8 @@ class DistanceMatrix:
         if len(rows) == 0 or len(columns) == 0:
             return np.zeros((len(rows), len(columns)))
         values = np.ascontiguousarray(self.array.cells(rows, columns), np.float64)
-        return np.where((values < 0) | (rows[:, None] == columns), 0.0, values) if self.is_noisy else values
+        values = np.maximum(values, 0.0) if self.has_negatives else values
+        return np.where(rows[:, None] == columns, 0.0, values) if self.is_noisy else values
 
 
 def _open(source: Any, reading: MatrixReading | None, notes: list[str]) -> tuple[Array, str]:
@@ -67,8 +71,8 @@ def _open(source: Any, reading: MatrixReading | None, notes: list[str]) -> tuple
         source = Location.of(paths[0], reading.storage_options if reading else None)
         if len(paths) > 1 or not (is_array_file(source) or source.is_zarr()):
             raise InputError(
-                f"A precomputed matrix must be one .npy file or zarr array, or be in a .npz or HDF5 file; "
-                f"{source} is not."
+                f"A precomputed matrix must be one table, .npy file or zarr array, or be in a .npz or HDF5 "
+                f"file; {source} is not."
             )
     return open_array(source, reading.points_array if reading else None, notes)
 
@@ -77,7 +81,7 @@ def _noise(array: Array) -> float:
     """Return the size up to which an entry that should be 0 is taken for a rounding error."""
     rows = np.unique(np.linspace(0, array.shape[0] - 1, _SAMPLED_ROWS).astype(np.int64))
     sample = np.abs(array.take(rows).astype(np.float64))
-    sample[np.arange(len(rows)), rows] = 0
+    sample[rows[:, None] == np.arange(array.shape[1])] = 0
     sample = sample[np.isfinite(sample) & (sample > 0)]
     # At most 1, since in a table where most pairs are marked unreachable, the median is that huge mark.
     return _NOISE_SHARE * min(float(np.median(sample)), 1.0) if len(sample) else 0.0
@@ -94,29 +98,46 @@ def _tiles(n: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     return combinations_with_replacement(spans, 2)
 
 
-def _check_tile(
-    matrix: DistanceMatrix, rows: np.ndarray, columns: np.ndarray, noise: float, where: str
-) -> bool:
-    """Refuse entries that are no distances. Return whether some are 0 only but for rounding."""
-    tile, mirror = matrix.read(rows, columns), matrix.read(columns, rows).T
+def _check_entries(matrix: DistanceMatrix, noise: float, where: str) -> None:
+    """Refuse entries that are no distances, and find the longest."""
+    n_rows, n_columns = matrix.shape
+    step = max(_TILE * _TILE // n_columns, 1)
+    for start in range(0, n_rows, step):
+        block = np.asarray(matrix.array.read(start, min(start + step, n_rows)), np.float64)
+        for wrong, problem in (
+            (np.isnan(block), "Write inf where there is no way."),
+            (block < -noise, "A distance cannot be negative."),
+        ):
+            if wrong.any():
+                i, j = np.argwhere(wrong)[0]
+                raise InputError(f"{where}: [{start + i}, {j}] is {block[i, j]:.10g}. {problem}")
+        if (endless := block == np.inf).any():
+            matrix.objection = matrix.objection or "some pairs are unreachable"
+        matrix.longest = max(matrix.longest, float(block.max(where=~endless, initial=0)))
+        matrix.has_negatives |= bool(block.min() < 0)
 
-    def refuse(wrong: np.ndarray, problem: str) -> None:
-        if wrong.any():
-            i, j = np.argwhere(wrong)[0]
+
+def _check_square(matrix: DistanceMatrix, noise: float, where: str) -> bool:
+    """Find what keeps a square from being a metric's. Return whether its diagonal is 0 only but for rounding."""
+    highest, leads = 0.0, 0
+    for rows, columns in _tiles(matrix.shape[0]):
+        there, back = matrix.read(rows, columns), matrix.read(columns, rows).T
+        with np.errstate(invalid="ignore"):
+            uneven = abs(there - back) > _tolerance(matrix) * np.minimum(there, back)
+        if uneven.any():
+            i, j = np.argwhere(uneven)[0]
             a, b = rows[i], columns[j]
-            mirrored = f" and [{b}, {a}] is {mirror[i, j]:.10g}" if a != b else ""
-            raise InputError(f"{where}: [{a}, {b}] is {tile[i, j]:.10g}{mirrored}. {problem}")
-
-    refuse(~(np.isfinite(tile) & np.isfinite(mirror)), "Every distance must be finite.")
-    refuse((tile < -noise) | (mirror < -noise), "A distance cannot be negative.")
-    diagonal = rows[:, None] == columns
-    refuse(diagonal & (tile > noise), "The diagonal must be 0: give distances, not similarities.")
-    there, back = np.maximum(tile, 0), np.maximum(mirror, 0)
-    refuse(
-        abs(there - back) > _tolerance(matrix) * there,
-        "The matrix must be symmetric: use (D + D.T) / 2 or the maximum.",
-    )
-    return bool(min(tile.min(), mirror.min()) < 0 or tile[diagonal].any())
+            matrix.objection = f"[{a}, {b}] is {there[i, j]:.10g} and [{b}, {a}] is {back[i, j]:.10g}"
+            return False
+        if rows[0] == columns[0]:
+            diagonal = there.diagonal()
+            highest = max(highest, float(diagonal.max()))
+            leads += int(np.sum((diagonal > noise) & (diagonal < np.inf) & (diagonal > there.mean(axis=1))))
+    if 2 * leads > matrix.shape[0]:
+        raise InputError(f"{where} is symmetric with a large diagonal. Give distances, not similarities.")
+    if highest > noise:
+        matrix.objection = "its diagonal is not 0"
+    return 0 < highest <= noise
 
 
 def check_triangles(matrix: DistanceMatrix) -> None:
@@ -141,21 +162,31 @@ def check_triangles(matrix: DistanceMatrix) -> None:
                 )
 
 
+def is_table(source: Any, reading: MatrixReading) -> bool:
+    """Say whether a matrix comes as a table, which may label its rows and columns."""
+    if not (paths := sources.paths_of(source)):
+        return sources.is_frame(source) and not sources.is_dask(source)
+    first = Location.of(paths[0], reading.storage_options)
+    return not (is_array_file(first) or first.is_zarr())
+
+
 def open_matrix(source: Any, reading: MatrixReading | None = None) -> DistanceMatrix:
-    """Open a square array, array file or zarr array that is finite, non-negative and symmetric."""
+    """Open an array, array file or zarr array of distances, which may be infinite."""
     notes: list[str] = []
     array, where = _open(source, reading, notes)
-    n = array.shape[0]
-    if array.shape != (n, n) or n == 0 or array.dtype.kind not in "biuf":
+    if len(array.shape) != 2 or 0 in array.shape or array.dtype.kind not in "biuf":
         raise InputError(
-            f"{where} has shape {array.shape} and type {array.dtype}; it must be square numbers."
+            f"{where} has shape {array.shape} and type {array.dtype}; it must be a matrix of numbers."
         )
-    if n * n * array.dtype.itemsize <= _MEMORY_BYTES:
-        array = MemoryArray(array.read(0, n))
-    matrix = DistanceMatrix(array, notes)
-    noise = _noise(array)
-    noisy_tiles = sum(_check_tile(matrix, rows, columns, noise, where) for rows, columns in _tiles(n))
-    if noisy_tiles:
-        matrix.is_noisy = True
+    n_rows, n_columns = array.shape
+    if n_rows * n_columns * array.dtype.itemsize <= _MEMORY_BYTES:
+        array = MemoryArray(array.read(0, n_rows))
+    matrix, noise = DistanceMatrix(array, notes), _noise(array)
+    _check_entries(matrix, noise, where)
+    if n_rows != n_columns:
+        matrix.objection = "it is not square"
+    else:
+        matrix.is_noisy = _check_square(matrix, noise, where)
+    if matrix.is_noisy or matrix.has_negatives:
         notes.append(f"{where} has rounding errors on its diagonal or just below 0. They are read as 0.")
     return matrix

@@ -62,6 +62,13 @@ class NumberParser:
             return np.where(np.isin(numbers, np.array(sentinels, numbers.dtype)), np.nan, numbers)
         return numbers
 
+    def parse_typed(self, values: pa.Array, typed: np.ndarray | None) -> np.ndarray:
+        """The same for text in which the `typed` cells were numbers in their source."""
+        if typed is None or not typed.any():
+            return self.parse(values)
+        exact = self.parse(arrow.blank(values, ~typed).cast(pa.float64()))
+        return np.where(typed, exact, self.parse(arrow.blank(values, typed)))
+
     def _parse_plain(self, text: pa.Array) -> np.ndarray | None:
         """Read numbers as programs write them; return None if any is spelled otherwise."""
         if (self.decimal or self.likely or ("." if self.dot_is_usual else None)) != ".":

@@ -37,7 +37,7 @@ def advice(
     elif n_rows == len(columns) and _is_distance_matrix(ids, points):
         yield (
             "The input looks like a distance matrix: it is square, with a zero diagonal. Its rows were read "
-            "as points. To use it as distances, save it as .npy and pass --metric precomputed."
+            "as points. To use it as distances, pass --metric precomputed."
         )
     elif implied != "euclidean":
         degrees = list(_degrees(columns, points, metric))

@@ -170,18 +170,11 @@ class Converter:
                 self.schema.guessed.remove(name)
         return arrow.as_text(values)
 
-    @staticmethod
-    def _parse(parser: NumberParser, values: pa.Array, typed: np.ndarray | None) -> np.ndarray:
-        if typed is None or not typed.any():
-            return parser.parse(values)
-        exact = parser.parse(arrow.blank(values, ~typed).cast(pa.float64()))
-        return np.where(typed, exact, parser.parse(arrow.blank(values, typed)))
-
     def _numbers(self, sheet: Sheet, name: str, dtype: np.dtype) -> np.ndarray:
         values, guessed = self._values(sheet, name), name in self.schema.guessed
         where = f"{sheet.origin.name}, column {name!r}"
         try:
-            numbers = self._parse(self._parsers[name], values, sheet.typed.get(self._sources[name] or ""))
+            numbers = self._parsers[name].parse_typed(values, sheet.typed.get(self._sources[name] or ""))
         except BadValue as error:
             row, fix = self.row + error.position, ""
             if "not a number" in str(error):

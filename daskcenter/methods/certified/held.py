@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +10,13 @@ import numpy as np
 from daskcenter.certificate.pricing import Prices
 from daskcenter.coreset.sample import Sample, join
 from daskcenter.coreset.summary import Summariser, Summary
+from daskcenter.engine.passes import read_all
 from daskcenter.errors import InputError
 from daskcenter.methods.certified.listing import SiteLists
 from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.methods.radius import Tail
 from daskcenter.methods.run import Run
 from daskcenter.rows import Rows
-from daskcenter.solvers.cover import Cover
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,11 @@ class Findings:
     fetched: Rows | None
     count: int
 
+    def sites(self) -> list[Rows]:
+        """Return the sites that were found, the most wanted first."""
+        fetched = [self.fetched] if self.fetched else []
+        return [*fetched, *(prices.rows for prices in self.prices[:1]), self.neighbours]
+
 
 class HeldRows:
     """A sample of at most `capacity` rows that stands for all `count`, and rows kept for their own sake.
@@ -43,40 +49,37 @@ class HeldRows:
     """
 
     def __init__(self, run: Run, summary: Summary, capacity: int, extra_share: float) -> None:
-        self._problem, self._seed, self._most_extras = run.problem, run.seed, int(extra_share * capacity)
+        self._seed, self.most_extras = run.seed, int(extra_share * capacity)
         self.capacity, self.count, self.spare = capacity, summary.count, summary.spare
-        self._pinned = Rows.concat([summary.cells.rows(), summary.spare])
+        self._pinned = Rows.concat([summary.cells.rows(), summary.spare, *([run.sites] if run.sites else [])])
         self._broad = summary.sample
         self._fringes: list[Sample] = []
         self._extras = summary.spare[:0]
         self.complete = len(summary.sample) == summary.count and bool((summary.sample.rates >= 1).all())
+        self.has_all_sites = self.complete or run.sites is not None
 
     @property
     def n_extras(self) -> int:
         return len(self._extras)
 
-    def cover(self, *wanted: Rows) -> Cover:
-        """Return all that is held and these rows as one cover. A row outside the sample stands for itself."""
+    def rows(self, *wanted: Rows) -> tuple[Rows, np.ndarray]:
+        """Return all that is held and these rows, with masses. A row outside the sample stands for itself."""
         if self.complete:
-            return Cover(self._problem, self._broad.rows, np.array(self._broad.rows.weights))
+            return self._broad.rows, np.array(self._broad.rows.weights)
         samples = [self._broad, *self._fringes]
         rows = Rows.union([*(sample.rows for sample in samples), self._pinned, self._extras, *wanted])
         rates = np.zeros(len(rows))  # a row in several samples was kept at the highest of its rates
         for sample in samples:
             np.maximum.at(rates, np.searchsorted(rows.ids, sample.rows.ids), sample.rates)
-        return Cover(self._problem, rows, rows.weights / np.where(rates > 0, np.minimum(rates, 1), 1))
+        return rows, rows.weights / np.where(rates > 0, np.minimum(rates, 1), 1)
 
-    def absorb(self, findings: Findings) -> None:
-        """Take in a pass's rows. Older ones make room."""
-        room = self.capacity - len(findings.fringe)
+    def absorb(self, fringe: Sample, extras: Sequence[Rows]) -> None:
+        """Take in a pass's sample of far rows, and other rows. Older ones make room."""
+        room = self.capacity - len(fringe)
         self._broad = self._broad.thinned(self.capacity // 2, self._seed)
-        older = join([*self._fringes, findings.fringe.thinned(0, self._seed)])
-        self._fringes = [findings.fringe, older.thinned(room - len(self._broad) // 2, self._seed)]
-        fetched = [findings.fetched] if findings.fetched else []
-        priced = [prices.rows for prices in findings.prices[:1]]
-        self._extras = Rows.concat([*fetched, *priced, findings.neighbours, self._extras])[
-            : self._most_extras
-        ]
+        older = join([*self._fringes, fringe.thinned(0, self._seed)])
+        self._fringes = [fringe, older.thinned(room - len(self._broad) // 2, self._seed)]
+        self._extras = Rows.concat([*extras, self._extras])[: self.most_extras]
 
 
 def summarise(run: Run, parameters: CertifiedParameters) -> tuple[HeldRows, int]:
@@ -111,9 +114,12 @@ def summarise(run: Run, parameters: CertifiedParameters) -> tuple[HeldRows, int]
         run.seed,
         sizes.surplus if plan.block_rows > sizes.short_block else sizes.short_surplus,
     )
-    summary = run.passes.run(
-        "summarise", summariser, summariser.merge, f"summary 1 {cells} {kept} {run.seed}"
-    )
+    if run.problem.metric.between_rows:
+        summary = run.passes.run(
+            "summarise", summariser, summariser.merge, f"summary 1 {cells} {kept} {run.seed}"
+        )
+    else:  # no row can stand for another, so the plan has room for all
+        summary = Summary.whole(run.problem, Rows.concat(read_all(run.passes)))
     if not len(summary.spare) and not len(run.problem.fixed):
         raise InputError("no row can be a center. Raise the quotas or the budget, or mark more candidates.")
     return HeldRows(run, summary, capacity, parameters.inspection.extra_share), tau

@@ -73,6 +73,7 @@ class _Inspection:
         index = problem.metric.index(rows.points)
         distances, owners = index.nearest(self.window.centers)
         far = np.flatnonzero(distances >= self.depths[0])
+        far = far[rows.weights[far] > 0]
         rates = self._rates(distances[far])
         drawn = draw(rows.ids[far], self.seed) < rates
         near = np.flatnonzero(distances < self.nearby)

@@ -12,10 +12,12 @@ log = logging.getLogger(__name__)
 class Margin:
     """`needed` is the share by which centers may collect more, and a claim still hold."""
 
-    def __init__(self, epsilon: float, is_sample: bool, parameters: MarginParameters) -> None:
+    def __init__(
+        self, epsilon: float, is_sample: bool, lacks_sites: bool, parameters: MarginParameters
+    ) -> None:
         self._parameters = parameters
         self.needed = (
-            min(parameters.first + parameters.per_epsilon * epsilon, parameters.most_first) * is_sample
+            min(parameters.first + parameters.per_epsilon * epsilon, parameters.most_first) * lacks_sites
         )
         self.spare = min(parameters.spare * epsilon**2, parameters.most_spare) * is_sample
         slack = (parameters.radius + parameters.radius_per_epsilon * epsilon) * is_sample

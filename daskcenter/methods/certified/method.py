@@ -13,12 +13,13 @@ from daskcenter.methods.certified.held import summarise
 from daskcenter.methods.certified.inspection import inspect
 from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.methods.certified.proposing import Proposer
-from daskcenter.methods.run import Outcome, Round, Run
+from daskcenter.methods.run import Outcome, Round, Run, Unreached
 from daskcenter.methods.schedules import next_tau
+from daskcenter.solvers.cover import Cover
 
 log = logging.getLogger(__name__)
 
-_STALLED = "neither the radius nor the bound improves any more"
+STALLED = "neither the answer nor the bound improves any more"
 
 
 def certified(run: Run, parameters: CertifiedParameters | None = None) -> Outcome:
@@ -38,7 +39,7 @@ def certified(run: Run, parameters: CertifiedParameters | None = None) -> Outcom
             elif not (run.clock.interrupted and evidence.radius < math.inf):
                 report = inspect(run, held, proposal, tau, evidence.lower_bound, parameters.inspection)
                 evidence.record(proposal.centers, report.radius, report.claim)
-                held.absorb(report.findings)
+                held.absorb(report.findings.fringe, report.findings.sites())
                 proposer.learn(proposal, report, evidence)
                 del proposal, report  # their rows make room for the next round's
         except Interrupted:
@@ -59,9 +60,27 @@ def certified(run: Run, parameters: CertifiedParameters | None = None) -> Outcom
         hopeless = proposer.fell_short and gap - evidence.gap() < parameters.hopeless * evidence.gap()
         reason = _reason_to_stop(run, len(rounds), idle, hopeless, proposer.is_close, parameters)
         tau = min(next_tau(run.schedule, tau, run.n_rows), max(tau, run.plan.max_tau))
+    if proposer.cover and evidence.radius >= proposer.cover.distances.unreachable:
+        raise _unreached(proposer.cover, evidence)
     if reason is not None:
         evidence.fall_back(proposer.cover, held.complete, parameters.late_work)
-    return evidence.outcome(held.count, rounds, reason or _STALLED)
+    return evidence.outcome(held.count, rounds, reason or STALLED)
+
+
+def _unreached(cover: Cover, evidence: Evidence) -> Unreached:
+    """A bound above every finite distance proves that no centers do better."""
+    far = cover.distances.unreachable
+    lost = (cover.distances_to(cover.find_sites(evidence.centers.ids)) >= far) & (cover.masses > 0)
+    verdict = (
+        "No centers within the limits reach enough."
+        if evidence.lower_bound > far / 2
+        else "No better centers were found."
+    )
+    return Unreached(
+        cover.rows[lost],
+        "cannot reach the best centers",
+        f"{verdict} Raise -k, the quotas, the budget or -z.",
+    )
 
 
 def _reason_to_stop(
@@ -73,4 +92,4 @@ def _reason_to_stop(
         stalled = idle >= parameters.patient_idle_rounds
     else:
         stalled = hopeless or idle >= parameters.idle_rounds
-    return _STALLED if stalled or rounds >= parameters.most_rounds else None
+    return STALLED if stalled or rounds >= parameters.most_rounds else None

@@ -14,7 +14,7 @@ from daskcenter.methods.certified.held import HeldRows
 from daskcenter.methods.certified.inspection import Report
 from daskcenter.methods.certified.margin import Margin
 from daskcenter.methods.certified.parameters import CertifiedParameters
-from daskcenter.methods.certified.reach import plan_reach, with_reach
+from daskcenter.methods.certified.reach import plan_reach
 from daskcenter.methods.certified.small_balls import SmallBalls
 from daskcenter.methods.run import Run
 from daskcenter.solvers.bound.base import Duals
@@ -45,7 +45,7 @@ class Proposer:
         self._claim: Claim | None = None
         if warm and warm.certificate and warm.witnesses is not None:
             self._claim = Claim.of(warm.certificate, warm.witnesses)
-        self._margin = Margin(run.epsilon, not held.complete, parameters.margins)
+        self._margin = Margin(run.epsilon, not held.complete, not held.has_all_sites, parameters.margins)
         self._small_balls = SmallBalls(run, parameters)
         self._counter: WitnessCounter | None = None
         self._counts: np.ndarray | None = None
@@ -81,7 +81,7 @@ class Proposer:
         if complete and not np.array_equal(centers, np.sort(chosen)):
             radius = cover.radius(cover.distances_to(centers))
         self.is_close = not complete and radius <= (1 + run.epsilon) * evidence.lower_bound
-        claim = _claim_of(cover, solver.duals)
+        claim = claim_of(cover, solver.duals)
         self._latest, self._claim = cover.rows_of(centers), claim or self._claim
         counter, wanted = self._counter if self._counts is None else None, self._small_balls.wanted()
         return Proposal(cover, self._latest, radius, claim, bound, source, counter, lister, wanted)
@@ -93,7 +93,7 @@ class Proposer:
         centers = solver.cover.rows_of(np.sort(solver.best.centers))
         if solver.cover.constraint.shortfall(centers):
             return None
-        return Proposal(solver.cover, centers, solver.best.radius, _claim_of(solver.cover, solver.duals))
+        return Proposal(solver.cover, centers, solver.best.radius, claim_of(solver.cover, solver.duals))
 
     def learn(self, proposal: Proposal, report: Report, evidence: Evidence) -> None:
         """Take in what a pass found: lists to bound on, whether the claim held, and the witnesses' counts."""
@@ -121,7 +121,7 @@ class Proposer:
 
     def _lists_all_sites(self, solver: Solver) -> bool:
         """Whether a pass is to list the witnesses' balls, in place of checking a claim made on the sample."""
-        return solver.is_listed and not self._held.complete and not self._counter
+        return solver.is_listed and not self._held.has_all_sites and not self._counter
 
     def _start(self, evidence: Evidence, tau: int) -> Solver:
         """Set a solver up on all that is held, and search until the bound can begin."""
@@ -129,12 +129,14 @@ class Proposer:
         hard, is_sample = self._small_balls.hard, not self._held.complete
         known = [evidence.centers, self._latest, hard, *([self._counter.witnesses] if self._counter else [])]
         self._solver = None  # its rows make room for the new ones
-        cover = self._held.cover(*known, *([claim.witnesses, claim.best_sites] if claim else []))
+        cover = Cover(
+            run.problem, *self._held.rows(*known, *([claim.witnesses, claim.best_sites] if claim else []))
+        )
         # Among small balls the rows that were missed are soon covered, so the search goes on from where it
         # was.
         earlier_centers = [self._latest] if len(hard) else [evidence.centers, self._latest]
         starts = [cover.find_sites(centers.ids) for centers in earlier_centers]
-        size, earlier = self._search_size(cover, tau), _duals_of(cover, claim) if claim else None
+        size, earlier = self._search_size(cover, tau), duals_of(cover, claim) if claim else None
         solver = self._solver = Solver(
             cover, self._resources(tau), self._parameters.solver, size, starts, earlier, is_sample
         )
@@ -160,7 +162,10 @@ class Proposer:
             if self._counter and self._held.complete:
                 self._counts = self._counter.count(cover.rows, cover.space.row_index, strict=True)
         if self._counter:
-            return None if self._counts is None else with_reach(cover, self._counter, self._counts)
+            if self._counts is None:
+                return None
+            anchors = cover.find_rows(self._counter.witnesses.ids)
+            return Witnessing.of_cells(len(cover), anchors, self._counts, self._counter.reach)
         outside = best.distances > best.radius
         is_thin = (
             cover.rows.weights[outside].sum()
@@ -190,7 +195,7 @@ class Proposer:
         return Resources(run.clock, run.seed + tau, run.plan.solver_entries, run.plan.threads)
 
 
-def _claim_of(cover: Cover, duals: Duals | None) -> Claim | None:
+def claim_of(cover: Cover, duals: Duals | None) -> Claim | None:
     if duals is None:
         return None
     return Claim(
@@ -203,7 +208,7 @@ def _claim_of(cover: Cover, duals: Duals | None) -> Claim | None:
     )
 
 
-def _duals_of(cover: Cover, claim: Claim) -> Duals:
+def duals_of(cover: Cover, claim: Claim) -> Duals:
     """Return as much of a claim as is about this cover's rows."""
     known = np.isin(claim.witnesses.ids, cover.rows.ids)
     weights = np.clip(np.nan_to_num(claim.weights[known]), _LEAST_WEIGHT, 1)

@@ -9,7 +9,6 @@ import numpy as np
 from daskcenter.certificate.counting import WitnessCounter
 from daskcenter.methods.certified.parameters import ReachParameters
 from daskcenter.selecting import radius_beyond
-from daskcenter.solvers.bound.pricing import Witnessing
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.search.base import Incumbent
 
@@ -57,16 +56,6 @@ def plan_reach(
             )
             log.debug("%d witnesses within %.6g may prove %.6g", len(kept), reach, provable)
     return counter
-
-
-def with_reach(cover: Cover, counter: WitnessCounter, counts: np.ndarray) -> Witnessing:
-    """Let only the counter's witnesses speak, each for the mass that was counted for it."""
-    witnessing, rows = (
-        Witnessing(np.zeros(len(cover)), np.zeros(len(cover))),
-        cover.find_rows(counter.witnesses.ids),
-    )
-    witnessing.counts[rows], witnessing.reach[rows] = counts, counter.reach
-    return witnessing
 
 
 def _heavy(masses: np.ndarray, negligible: float) -> np.ndarray:

@@ -16,8 +16,10 @@ from daskcenter.certificate.status import Status, guarantee_of, status_of
 from daskcenter.clock import Interrupted
 from daskcenter.coreset.room import without_points
 from daskcenter.coreset.traversal import Traversal, gaps_of, on_threads
+from daskcenter.engine.passes import read_all
 from daskcenter.errors import InputError
-from daskcenter.methods.greedy.picks import Picks, completed, largest_set, most_centers
+from daskcenter.methods.greedy.given_radius import judged
+from daskcenter.methods.greedy.picks import Picks, completed, largest_set, most_centers, spare_rows
 from daskcenter.methods.greedy.stages import in_stages
 from daskcenter.methods.run import Outcome, Round, Run
 from daskcenter.metrics.base import Metric
@@ -42,6 +44,16 @@ def greedy(run: Run) -> Outcome:
     problem, fits = run.problem, run.n_rows <= run.plan.sample_rows
     with on_threads(run.plan.threads) as spread:
         picks = _in_memory(run, spread) if fits else in_stages(run, spread)
+    gaps = gaps_of(problem, picks.keys)
+    outcome = (
+        _proven(run, picks) if problem.goal == "radius" else judged(run, picks, gaps, _reason(run, picks))
+    )
+    notes = [note for note, applies in ((_OUTLIERS_FIRST, problem.z), (_APPROXIMATE, not fits)) if applies]
+    return replace(outcome, gaps=gaps.tolist(), notes=notes)
+
+
+def _proven(run: Run, picks: Picks) -> Outcome:
+    problem = run.problem
     apart = picks.apart if picks.apart and picks.apart.radius else None
     if apart and not problem.metric.trusted:
         try:
@@ -60,14 +72,12 @@ def greedy(run: Run) -> Outcome:
         [state],
         apart.certificate(problem) if apart else None,
         picks.radius_exact,
-        gaps=gaps_of(problem, picks.keys).tolist(),
-        notes=[note for note, applies in ((_OUTLIERS_FIRST, problem.z), (_APPROXIMATE, not fits)) if applies],
     )
 
 
 def _in_memory(run: Run, spread: Spread) -> Picks:
     problem, constraint = run.problem, run.problem.constraint
-    rows = _joined(list(run.passes.run("reading", _alone, _together)), spread)
+    rows = _joined(read_all(run.passes), spread)
     traversal = Traversal(problem, rows, spread)
     start = None if run.start is None else int(np.flatnonzero(rows.ids == run.start.ids[0])[0])
     try:
@@ -75,20 +85,13 @@ def _in_memory(run: Run, spread: Spread) -> Picks:
     except Interrupted:  # it is raised only once, and the picks so far stand
         in_time = traversal.run(run.clock)
     picked, radius, apart = rows[traversal.order], traversal.radius(), None
-    spare = constraint.spare(rows) if traversal.room.credit else rows[:0]
+    spare = spare_rows(problem, rows) if traversal.room.credit else rows[:0]
     centers, keys = completed(problem, picked, traversal.keys, spare, in_time)
-    with suppress(Interrupted):
-        k = most_centers(constraint, largest_set(constraint, rows))
-        apart = apart_after(problem, picked, traversal.keys, rows, traversal.frontier, k, clock=run.clock)
+    if problem.goal == "radius":
+        with suppress(Interrupted):
+            k = most_centers(constraint, largest_set(constraint, rows))
+            apart = apart_after(problem, picked, traversal.keys, rows, traversal.frontier, k, clock=run.clock)
     return Picks(centers, keys, radius, apart, len(rows), len(rows), in_time)
-
-
-def _alone(rows: Rows) -> tuple[Rows, ...]:
-    return (rows,)
-
-
-def _together(parts: Sequence[tuple[Rows, ...]]) -> tuple[Rows, ...]:
-    return tuple(rows for part in parts for rows in part)
 
 
 def _joined(blocks: list[Rows], spread: Spread) -> Rows:
@@ -133,10 +136,13 @@ def _largest(counts: Sequence[float]) -> float:
     return max(counts)
 
 
+def _reason(run: Run, picks: Picks) -> str:
+    proven = "farthest-first proves no more here; use the default method for a better answer and bound"
+    return proven if picks.in_time else run.clock.reason()
+
+
 def _status(run: Run, picks: Picks, bound: float) -> Status:
-    reason = "farthest-first proves no more here; use the default method for a better radius and bound"
-    if not picks.in_time or (run.clock.expired() and not bound):
-        reason = run.clock.reason()
+    reason = run.clock.reason() if run.clock.expired() and not bound else _reason(run, picks)
     status = status_of(picks.radius, bound, run.epsilon, reason)
     if status.name == "stopped" and picks.in_time:
         return guarantee_of(picks.radius, bound, _FACTOR, reason)

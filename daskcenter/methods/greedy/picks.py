@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daskcenter.certificate.apart import Apart
+from daskcenter.certificate.objectives import objective_of
 from daskcenter.constraints.base import Constraint
 from daskcenter.coreset.room import without_points
 from daskcenter.errors import InputError
@@ -33,13 +34,22 @@ def completed(
     problem: Problem, centers: Rows, keys: np.ndarray, spare: Rows, in_time: bool
 ) -> tuple[Rows, np.ndarray]:
     """Fill the limits up from `spare`. After a whole traversal, any row that fits is at distance 0."""
-    if in_time or problem.constraint.shortfall(centers):
+    if (in_time and problem.goal == "radius") or problem.constraint.shortfall(centers):
         centers = problem.constraint.fill(centers, spare)
     if not len(centers) and not len(problem.fixed):
         raise InputError("no row can be a center. Loosen the quotas, the budget or --candidates.")
     if shortfall := problem.constraint.shortfall(centers):
         raise InputError(f"{shortfall}. Lower its quota, or allow more of its rows as centers.")
     return centers, np.r_[keys, np.zeros(len(centers) - len(keys))]
+
+
+def spare_rows(problem: Problem, rows: Rows) -> Rows:
+    """Return the rows to fill the limits from. Under a given radius only lower quotas are filled."""
+    constraint = problem.constraint
+    if problem.goal != "radius":
+        objective = objective_of(problem, 0.0)
+        constraint = objective.trial(objective.loss(rows[:0], 0.0) + 1).constraint
+    return constraint.spare(rows)
 
 
 def largest_set(constraint: Constraint, rows: Rows) -> Rows:

@@ -12,7 +12,7 @@ from daskcenter.constraints.base import Constraint
 from daskcenter.coreset.room import Room, without_points
 from daskcenter.coreset.traversal import gaps_of
 from daskcenter.engine.plan import Plan
-from daskcenter.methods.greedy.picks import largest_set
+from daskcenter.methods.greedy.picks import largest_set, spare_rows
 from daskcenter.methods.radius import Tail, Window
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
@@ -98,11 +98,19 @@ class FirstGather:
 
     def __call__(self, rows: Rows) -> tuple[FarRows, Rows, Rows, int]:
         constraint = self.gather.problem.constraint
-        return self.gather(rows), constraint.spare(rows), largest_set(constraint, rows), len(rows)
+        return (
+            self.gather(rows),
+            spare_rows(self.gather.problem, rows),
+            largest_set(constraint, rows),
+            len(rows),
+        )
 
     def merge(self, parts: Sequence[tuple[FarRows, Rows, Rows, int]]) -> tuple[FarRows, Rows, Rows, int]:
         constraint, (far, spares, largest, counts) = self.gather.problem.constraint, zip(*parts)
-        spare, most = constraint.spare(Rows.concat(spares)), largest_set(constraint, Rows.concat(largest))
+        spare, most = (
+            spare_rows(self.gather.problem, Rows.concat(spares)),
+            largest_set(constraint, Rows.concat(largest)),
+        )
         return self.gather.merge(far), spare, most, sum(counts)
 
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -31,12 +32,13 @@ _SHARES = (0.35, 0.6, 0.75, 1.0)
 
 def in_stages(run: Run, spread: Spread) -> Picks:
     """Pick in one pass for each of `_SHARES`, and measure in one more."""
-    stages = _Stages(run, spread)
+    stages, is_given = _Stages(run, spread), run.problem.goal != "radius"
     try:
-        for number, share in enumerate(_SHARES[1:], start=2):
+        # A given radius is met only once a pass finds nothing left to pick.
+        for number, share in enumerate(chain(_SHARES[1:], repeat(1.0) if is_given else ()), start=2):
             if not stages.go_on(f"stage {number}", share):
                 break
-        return stages.measured()
+        return stages.picks if is_given else stages.measured()
     except Interrupted:
         if stages.picks.radius == np.inf:
             raise

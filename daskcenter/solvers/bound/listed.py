@@ -37,7 +37,10 @@ class Demand:
 
 
 class ListedLP(CoveringLP):
-    """Keeps a weight for each list, and an opening for each site. It needs no distances but those listed."""
+    """Keeps a weight for each list, and an opening for each site. It needs no distances but those listed.
+
+    `checked` are the weights, by list, that did best in the last check.
+    """
 
     def __init__(
         self,
@@ -57,11 +60,16 @@ class ListedLP(CoveringLP):
             weights[earlier.rows] = earlier.weights
         # Where the steps stand, and their mean in the last epoch. What sat that epoch out is 0 in both.
         self._last = self._mean = Iterate(weights[lists.rows], np.zeros(len(sites)), np.empty(0))
+        self.checked = self._mean.weights
 
     @property
     def witnesses(self) -> Array:
         weights = self._mean.weights
         return self._lists.rows[leaders(weights, int(np.count_nonzero(weights)))]
+
+    def aim(self, constraint: Constraint, allowance: float) -> None:
+        """Go on from the same weights and openings, under other limits."""
+        self._constraint, self._demand = constraint, replace(self._demand, allowance=allowance)
 
     def improve(self, request: Request, lists: BallLists) -> Factors:
         added, self._lists = (0, len(lists) - len(self._lists)), lists
@@ -73,6 +81,7 @@ class ListedLP(CoveringLP):
             _EPOCH_WORK + _ENTRY_WORK * int(lists.sizes(radius).sum()) + _SITE_WORK * len(self._sites)
         )
         if counts[able := self._able(radius)].sum() <= allowance:
+            self.checked = able * 1.0
             return Factors(0.0, 0.0, self._weight_parameters.least_slope)
         load = self._solve(*self._restricted(able, radius), request)
         openings = self._mean.openings
@@ -89,14 +98,15 @@ class ListedLP(CoveringLP):
         weights = base.thinned(
             weights if weights @ counts > self._demand.allowance else able, counts, parameters
         )
-        best, values = self._price(weights, request)
+        (best, values), self.checked = self._price(weights, request), weights
         shrunk = (weights * counts) @ lists.covered(parameters.probe * request.radius, openings)
         slope = base.slope_of(values @ openings, shrunk, weights @ counts, parameters)
         for _ in range(self._parameters.repairs if weights.any() and openings.any() else 0):
             ratios = base.ratios_of(values, self._floors(values), weights @ counts)
             weights = base.repaired(weights, lists.largest(request.radius, ratios), parameters)
             factors, values = self._price(weights, request)
-            best = max(best, factors, key=lambda factors: (factors.duals is not None, factors.proven))
+            if (factors.duals is not None, factors.proven) > (best.duals is not None, best.proven):
+                best, self.checked = factors, weights
         return replace(best, slope=slope)
 
     @property
@@ -121,9 +131,10 @@ class ListedLP(CoveringLP):
         wanted = (lists.collected(radius, chosen * 1.0, n_sites) > 0) & ~self._free
         if mean.openings.any():
             values = lists.collected(radius, mean.weights * self._counts, n_sites)
-            needed = (
-                lists.collected(radius, chosen * (covers < 1 / parameters.slack_cover) * 1.0, n_sites) > 0
-            )
+            short = chosen & (covers < 1 / parameters.slack_cover)
+            if self._demand.allowance:  # an outlier's weight cannot rise, so its sites' values are final
+                short &= mean.weights < parameters.outlier_weight
+            needed = lists.collected(radius, short * 1.0, n_sites) > 0
             wanted &= (
                 needed
                 | (values > parameters.slack_value * self._floors(values))
@@ -186,7 +197,7 @@ class ListedLP(CoveringLP):
         """Return the value that each site must beat to matter beside those that the LP opens."""
         opened = np.flatnonzero((self._mean.openings > self._parameters.opened) & ~self._free)
         best = opened[self._constraint.pick(self._sites[opened], values[opened])]
-        return self._constraint.floors(self._sites[best], values[best], self._sites)
+        return self._constraint.break_even(self._sites[best], values[best], self._sites)
 
 
 def _placed(values: Array | float, positions: Array, size: int) -> Array:

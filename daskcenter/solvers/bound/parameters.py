@@ -131,6 +131,8 @@ class ListedLPParameters:
     # center, sit an epoch out. Every epoch checks them all.
     slack_cover: float = 1.5
     slack_value: float = 0.7
+    # A row of this weight is an outlier of the LP.
+    outlier_weight: float = 0.99
     # Each repair lowers the weights around sites that collect too much, and raises those that have slack.
     repairs: int = 3
     # Start values for a row or site that joins.
@@ -141,7 +143,21 @@ class ListedLPParameters:
 
 
 @dataclass(frozen=True)
+class LossParameters:
+    """The bound under a given radius."""
+
+    # Each epoch aims at the loss that is proven, but at no less than this share of the last aim.
+    descent: float = 0.8
+    # An epoch that closes less than this share of the gap is idle, and so many in a row are a stall.
+    least_gain: float = 0.03
+    idle_epochs: int = 3
+    # Under coverage, the bound is a small difference of large sums. So no witness is too light to keep.
+    weights: WeightParameters = WeightParameters(light=0.0, many=1 << 62)
+
+
+@dataclass(frozen=True)
 class BoundParameters:
+    loss: LossParameters = LossParameters()
     trials: TrialParameters = TrialParameters()
     weights: WeightParameters = WeightParameters()
     growing: GrowingParameters = GrowingParameters()

@@ -28,6 +28,13 @@ class Witnessing:
     def singles(counts: Array) -> Witnessing:
         return Witnessing(np.array(counts), np.zeros(len(counts)))
 
+    @staticmethod
+    def of_cells(n_rows: int, anchors: Array, counts: Array, reach: Array) -> Witnessing:
+        """Let only these rows speak, each for the mass that was counted for it."""
+        witnessing = Witnessing(np.zeros(n_rows), np.zeros(n_rows))
+        witnessing.counts[anchors], witnessing.reach[anchors] = counts, reach
+        return witnessing
+
     def radii(self, radius: float) -> Array:
         """Return how close a center must be to collect each row."""
         return (radius + self.reach) * (1 - TIE)
@@ -65,7 +72,8 @@ def price(
         index.collected(points, radii * share, masses) for share in (1, parameters.weights.probe)
     )
     picked = constraint.pick(cover.sites[model.sites], known)
-    floors = constraint.floors(cover.sites[model.sites[picked]], known[picked], cover.sites)
+    leading = cover.sites[model.sites[picked]], known[picked], cover.sites
+    floors, even = constraint.floors(*leading), constraint.break_even(*leading)
     for effort in (parameters.growing.sample_work, math.inf):  # a sample can refute weights, never prove them
         seen, index = space.sample_sites(len(rows), effort, rng)
         values = np.zeros(space.n_sites)
@@ -83,4 +91,4 @@ def price(
         duals = Duals(request.radius, rows, weights, counts, witnessing.reach[rows], best)
     proven = (total - cover.allowance) / max(most, negligible(total))
     slope = slope_of(known @ openings, shrunk @ openings, total, parameters.weights)
-    return Priced(Factors(proven, math.inf, slope, duals), ratios_of(values, floors, total), work)
+    return Priced(Factors(proven, math.inf, slope, duals), ratios_of(values, even, total), work)

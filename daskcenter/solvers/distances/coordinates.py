@@ -40,6 +40,9 @@ class Coordinates(Distances):
     def balls(self, rows: np.ndarray, radius: float, most: int) -> Neighbours:
         return self.site_index.neighbours(self.row_points[rows], radius, most)
 
+    def within(self, rows: np.ndarray, radii: np.ndarray | float) -> Pairs:
+        return self.site_index.within(self.row_points[rows], radii)
+
     def nearest(self, centers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.row_index.nearest(self.site_points(centers))
 

@@ -8,8 +8,9 @@ from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 from daskcenter.solvers.distances.base import Distances
 from daskcenter.solvers.distances.coordinates import Coordinates
+from daskcenter.solvers.distances.travel import Travelled
 
-SOURCES: list[type[Distances]] = [Coordinates]
+SOURCES: list[type[Distances]] = [Travelled, Coordinates]
 
 
 def distances_of(problem: Problem, rows: Rows, site_rows: np.ndarray) -> Distances:

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import logging
-import math
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,20 +11,15 @@ from daskcenter.constraints.base import Limit
 from daskcenter.metrics.base import TIE, Pairs
 from daskcenter.selecting import leaders
 from daskcenter.solvers.cover import Cover
+from daskcenter.solvers.exact import cp_sat
 from daskcenter.solvers.exact.dominance import stand_ins
 from daskcenter.solvers.exact.parameters import ExactParameters
 from daskcenter.solvers.resources import Resources
 
 if TYPE_CHECKING:
-    from ortools.sat.python.cp_model import CpModel, CpSolver, IntVar
+    from ortools.sat.python.cp_model import CpModel, IntVar
 
 log = logging.getLogger(__name__)
-
-_RESOLUTION = 1 << 30  # of real amounts as integers: fine, and far from overflow in CP-SAT's sums
-_SEEDS = 1 << 31
-_POLL_SECONDS = 0.1
-# Rough nanoseconds: for a model, for each pair that is listed or modelled, and for CP-SAT's unit of time.
-_MODEL_WORK, _LISTED_WORK, _MODELLED_WORK, _SOLVER_WORK = 5_000_000, 10, 400, 1e9
 
 
 class Exact:
@@ -59,15 +52,13 @@ class Exact:
         rules = cover.constraint.rules(cover.sites)
         substitutes = stand_ins(balls, len(clients), rules, self._parameters.comparisons)
         columns = np.unique(substitutes[substitutes >= 0])
-        options = cover.distances.served(columns, clients, limit).transposed(len(clients))
+        options = balls.only(columns).transposed(len(clients))
         model = cp_model.CpModel()
         opened = self._build(model, clients, columns, options)
         for variable, value in zip(opened, np.isin(columns, substitutes[hint]).tolist()):
             model.add_hint(variable, value)
-        solver = cp_model.CpSolver()
-        status = self._solve(solver, model)
-        self.work += _MODEL_WORK + int(_SOLVER_WORK * solver.response_proto.deterministic_time)
-        self.work += _LISTED_WORK * len(balls.members) + _MODELLED_WORK * len(options.members)
+        solver, status = cp_sat.solve(model, self._effort, self._resources)
+        self.work += cp_sat.work_of(solver, len(balls.members), len(options.members))
         log.debug(
             "%s below radius %.6g, with %d clients and %d sites",
             status,
@@ -89,37 +80,15 @@ class Exact:
         cover = self._cover
         opened = [model.new_bool_var("") for _ in columns]
         light = np.flatnonzero(cover.masses[clients] <= cover.allowance)
-        outliers = {client: model.new_bool_var("") for client in clients[light].tolist()}
-        members, starts = options.members.tolist(), options.starts.tolist()
-        for i, client in enumerate(clients.tolist()):
-            covering = [opened[j] for j in members[starts[i] : starts[i + 1]]]
-            model.add_bool_or([*covering, outliers[client]] if client in outliers else covering)
-        _add_limit(model, list(outliers.values()), cover.masses[clients[light]], cover.allowance)
+        outliers = dict(zip(clients[light].tolist(), cp_sat.add_cover(model, opened, options, light)))
+        cp_sat.add_limit(model, list(outliers.values()), cover.masses[clients[light]], cover.allowance)
         for heavy in self._too_heavy:
             if all(client in outliers for client in heavy.tolist()):
                 model.add_bool_or([~outliers[client] for client in heavy.tolist()])
         cuts = [Limit.count(np.flatnonzero(np.isin(columns, cut.members)), cut.bound) for cut in self._cuts]
         for limit in (cover.constraint.limits(cover.sites[columns]) if len(columns) else []) + cuts:
-            _add_limit(model, [opened[j] for j in limit.members.tolist()], limit.amounts, limit.bound)
+            cp_sat.add_limit(model, [opened[j] for j in limit.members.tolist()], limit.amounts, limit.bound)
         return opened
-
-    def _solve(self, solver: CpSolver, model: CpModel) -> object:
-        """Solve in a thread, so that this one can pass on an interrupt or the time limit."""
-        parameters = solver.parameters
-        parameters.num_workers, parameters.random_seed = 1, self._resources.seed % _SEEDS
-        parameters.max_deterministic_time, parameters.catch_sigint_signal = self._effort, False
-        parameters.linearization_level, parameters.cp_model_probing_level = 2, 0
-        parameters.symmetry_level, parameters.max_presolve_iterations = 0, 1
-        parameters.add_lp_constraints_lazily = False
-        with ThreadPoolExecutor(1) as thread:
-            status = thread.submit(solver.solve, model)
-            try:
-                while wait([status], timeout=_POLL_SECONDS).not_done:
-                    if self._resources.clock.expired():
-                        solver.stop_search()
-            finally:
-                solver.stop_search()
-            return status.result()
 
     def _check(self, columns: np.ndarray, chosen: np.ndarray, limit: float) -> np.ndarray | None:
         """Tighten the model against whatever makes this solution a false one."""
@@ -140,13 +109,3 @@ class Exact:
             if not len(new):
                 self._too_heavy.append(missed)
         return centers
-
-
-def _add_limit(model: CpModel, variables: list[IntVar], amounts: np.ndarray, bound: float) -> None:
-    from ortools.sat.python.cp_model import LinearExpr
-
-    if amounts.sum() > bound:
-        whole = bound < _RESOLUTION and bool((amounts == np.floor(amounts)).all())
-        scale = 1 if whole else _RESOLUTION / bound
-        terms = LinearExpr.weighted_sum(variables, np.floor(amounts * scale).astype(np.int64).tolist())
-        model.add(terms <= math.floor(bound * scale) + (not whole))

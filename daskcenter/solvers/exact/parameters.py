@@ -23,5 +23,7 @@ class ExactParameters:
     choice: int = 20_000
     # The model is taken to list one in so many pairs of a client and a site, when its room is checked.
     sparsity: int = 8
+    # Under a given radius, a model with more pairs of a client and a site than this is not tried.
+    most_pairs: int = 1 << 21
     # The sites with which each is compared for dominance. All pairs would take the square of their number.
     comparisons: int = 4096

@@ -43,6 +43,8 @@ class ListedSearch(Search):
         self._rules, self._hard = cover.constraint.rules(cover.sites), hard
         self._current, self._prices = self.best.centers, np.empty(0)
         self._trial: _ListedTrial | None = None
+        pairs = len(cover) * len(cover.sites)
+        self._least_work = min(self._parameters.least_work, self._parameters.work_per_pair * pairs + 1)
         self._radius: float | None = None  # a trial keeps its radius while it takes in new clients
 
     @property
@@ -70,7 +72,8 @@ class ListedSearch(Search):
             return
         trial = self._trial = self._trial or self._set_up()
         before = trial.swaps.work
-        covered = not trial.swaps.hopeless and trial.swaps.run(before + self._parameters.least_work)
+        feasible = None if self._rules.complete else self._cover.feasible
+        covered = not trial.swaps.hopeless and trial.swaps.run(before + self._least_work, feasible)
         self.work += trial.swaps.work - before
         self._prices[trial.clients], self._current = trial.prices, trial.swaps.current
         if covered:
@@ -96,8 +99,8 @@ class ListedSearch(Search):
         trial = Trial(options.transposed(len(cover.sites)), options, masses, cover.allowance, self._rules)
         swaps = Swaps(trial, prices, self._current, self._swap_parameters, self._rng, ranked=True)
         setup = _ENTRY_WORK * (len(options.members) + len(cover.sites))
-        self.work += max(setup, self._parameters.least_work * swaps.hopeless)
-        patience = max(self._parameters.patience * (setup + self._tracker.work), self._parameters.least_work)
+        self.work += max(setup, self._least_work * swaps.hopeless)
+        patience = max(self._parameters.patience * (setup + self._tracker.work), self._least_work)
         return _ListedTrial(radius, clients, prices, swaps, patience)
 
     def _check(self, trial: _ListedTrial) -> None:
@@ -126,8 +129,10 @@ class ListedSearch(Search):
 
     def _list(self, rows: np.ndarray) -> None:
         """This counts as little work, since it ends by itself and keeps all threads busy."""
-        self.work += self._parameters.least_work
-        cover, longest = self._cover, self._parameters.longest
+        self.work += self._least_work
+        # With a metric, large balls go to the other search. Without, the lists are all there is.
+        cover = self._cover
+        longest = self._parameters.longest if cover.has_metric else max(len(cover.sites), 1)
         rows = rows[cover.masses[rows] > 0]
         self.lists = self.lists.extended(rows, self.best.radius, longest, cover.distances, self._resources)
         self._prices = np.r_[self._prices, np.ones(len(self.lists) - len(self._prices))]

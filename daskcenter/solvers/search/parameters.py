@@ -164,6 +164,8 @@ class ListedParameters:
     # A trial swaps for so many times the work of setting it up and checking it, and at least `least_work`.
     patience: float = 4.0
     least_work: int = 100_000_000
+    # On a small cover that least is so much for each pair of a row and a site, which is enough to see all.
+    work_per_pair: int = 100
     # A check that costs more work than this compares rows with the most popular centers first.
     lazy_work: int = 100_000_000
     # The centers in the first stage of such a check. Each stage has twice as many.
@@ -171,7 +173,37 @@ class ListedParameters:
 
 
 @dataclass(frozen=True)
+class SetCoverParameters:
+    """The search for the fewest or cheapest centers. Here a step is a share of their number or cost."""
+
+    steps: StepParameters = StepParameters(first=0.05, largest=0.2, least=1e-3)
+    # All rows are clients from the start if that lists at most so many pairs. Else so many far-apart rows are.
+    all_pairs: int = 1 << 19
+    first_clients: int = 512
+    # Of the missed rows, as many join as there are centers, or this share of the clients if that is more.
+    growth: float = 0.2
+    # They are picked far apart from so many times their number.
+    choice: int = 16
+    # A trial swaps for so many times the work of setting it up and checking it.
+    patience: float = 20.0
+
+
+@dataclass(frozen=True)
+class CoverageParameters:
+    """The search for the most weight."""
+
+    # The first centers are added in sweeps, each of the sites within this share of the best one's gain.
+    greed: float = 0.95
+    # A new center displaces up to so many of those whose balls overlap its own.
+    displaced: int = 3
+    # The sites on offer change after so many times the work of setting them up.
+    patience: float = 30.0
+
+
+@dataclass(frozen=True)
 class SearchParameters:
+    set_cover: SetCoverParameters = SetCoverParameters()
+    coverage: CoverageParameters = CoverageParameters()
     swaps: SwapParameters = SwapParameters()
     sampled: SampledParameters = SampledParameters()
     listed: ListedParameters = ListedParameters()

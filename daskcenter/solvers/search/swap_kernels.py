@@ -5,176 +5,51 @@ A step costs its own balls, and one look at each center.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from daskcenter.compiled import kernel
+from daskcenter.solvers.search.swap_state import (
+    CANDIDATE_WORK,
+    IN,
+    MARK,
+    NONE,
+    OUT,
+    STEP,
+    STEP_WORK,
+    UNCOVERED,
+    UNCOVERED_WORK,
+    WORK,
+    SwapState,
+    cheapest_drop,
+    credit,
+    fits_quotas,
+    money_left,
+    random_below,
+    shift,
+    toggle,
+)
 
 Array = np.ndarray
-UNCOVERED, STEP, WORK, RANDOM, MARK = range(5)  # the counters
-_MULTIPLIER, _MODULUS = 48271, 2147483647  # Park and Miller's generator
-# Rough nanoseconds, beside one for each entry of a ball that is read.
-_STEP_WORK, _CANDIDATE_WORK, _UNCOVERED_WORK = 300, 20, 8
-# Typed as numba types any other argument, so that it compiles each kernel once.
-_NONE, _IN, _OUT = np.int64(-1), np.int64(1), np.int64(-1)
-
-
-class SwapState(NamedTuple):
-    ball_starts: Array  # each candidate's clients
-    balls: Array
-    option_starts: Array  # each client's candidates
-    options: Array
-    # By client. Its weight is its price times its increment.
-    masses: Array
-    increments: Array
-    prices: Array
-    weights: Array
-    counts: Array  # the centers that cover it
-    slot_sums: Array  # their slots, combined by exclusive or
-    holder: Array  # the one slot that covers it; past the slots come "none" and "several"
-    uncovered: Array  # the uncovered clients, dearest first
-    places: Array  # where it stands in that list
-    # By slot, which holds a center or -1.
-    slots: Array
-    best: Array
-    held: Array  # the weight of the clients that it alone covers
-    scales: Array  # under a budget 1 over its cost, and else 1; 0 if dropping it frees nothing
-    buckets: Array  # the cheapest slot of each bucket is weighed for dropping
-    # By candidate.
-    gains: Array  # the weight of its uncovered clients; empty if that is not kept
-    tabu: Array  # the last step in which it may not move
-    nodes: Array
-    costs: Array
-    # The constraint, as in `Rules`.
-    parent: Array
-    lower: Array
-    upper: Array
-    loads: Array
-    budget: float
-    allowance: float
-    counters: Array
-    least: Array  # the least mass left uncovered so far
-    # Scratch.
-    shortlist: Array
-    scores: Array
-    drops: Array
-    cheapest: Array
-    losses: Array
-    marks: Array
-
-
-@kernel
-def _random(counters: Array, count: int) -> int:
-    counters[RANDOM] = (counters[RANDOM] * _MULTIPLIER + 1) % _MODULUS
-    return counters[RANDOM] % count
-
-
-@kernel
-def _shift(parent: Array, lower: Array, loads: Array, node: int, change: int) -> None:
-    """Add or remove a center. A group under its lower limit uses a place that its parent has reserved."""
-    while node >= 0:
-        loads[node] += change
-        node = parent[node] if loads[node] + (change < 0) > lower[node] else -1
-
-
-@kernel
-def _has_room(parent: Array, lower: Array, upper: Array, loads: Array, node: int) -> bool:
-    while node > 0 and lower[node] <= loads[node] < upper[node]:
-        node = parent[node]
-    return loads[node] < upper[node]
-
-
-@kernel
-def _credit(starts: Array, options: Array, gains: Array, client: int, weight: float) -> int:
-    """Add to the gain of a client's options, and return the work."""
-    for entry in range(starts[client], starts[client + 1]):
-        gains[options[entry]] += weight
-    return np.int64(starts[client + 1] - starts[client])
-
-
-@kernel
-def _toggle(s: SwapState, slot: int, candidate: int, change: int, gains: Array) -> None:
-    """Put a candidate into a slot (change 1) or take it out (-1)."""
-    counts, holder, held, weights = s.counts, s.holder, s.held, s.weights
-    uncovered, places, sums, balls = s.uncovered, s.places, s.slot_sums, s.balls
-    size, none, work = s.counters[UNCOVERED], len(s.slots), 0
-    for entry in range(s.ball_starts[candidate], s.ball_starts[candidate + 1]):
-        client = np.int64(balls[entry])
-        flips = counts[client] == 0 or counts[client] + change == 0
-        if flips and change > 0:
-            size -= 1
-            uncovered[places[client]] = uncovered[size]
-            places[uncovered[size]] = places[client]
-        elif flips:
-            uncovered[size], places[client] = client, size
-            size += 1
-        if len(gains):
-            work += _UNCOVERED_WORK // 2
-            if flips:
-                work += _credit(s.option_starts, s.options, gains, client, -change * weights[client])
-        counts[client] += change
-        sums[client] ^= slot
-        held[holder[client]] -= weights[client]
-        holder[client] = sums[client] if counts[client] == 1 else none + (counts[client] > 0)
-        held[holder[client]] += weights[client]
-    s.counters[UNCOVERED] = size
-    s.counters[WORK] += work
-    s.slots[slot] = candidate if change > 0 else -1
-    s.tabu[candidate] = s.counters[STEP] + 1 + _random(s.counters, _IN + _IN)
-    cost, per_node = (
-        s.costs[candidate] if s.budget < np.inf else 1.0,
-        max(len(s.cheapest) // len(s.parent), 1),
-    )
-    s.scales[slot] = 1 / cost if change > 0 and cost > 0 else 0.0
-    s.buckets[slot] = s.nodes[candidate] * per_node + slot % per_node
-    _shift(s.parent, s.lower, s.loads, s.nodes[candidate], change)
-
-
-@kernel
-def place(s: SwapState, centers: Array) -> None:
-    """Put the first centers into the empty slots."""
-    for slot in range(len(centers)):
-        _toggle(s, slot, centers[slot], _IN, s.gains[:0])
-    for i in range(s.counters[UNCOVERED] if len(s.gains) else 0):
-        _credit(s.option_starts, s.options, s.gains, s.uncovered[i], s.weights[s.uncovered[i]])
-
-
-@kernel
-def _left(slots: Array, costs: Array, budget: float) -> float:
-    for slot in range(len(slots) if budget < np.inf else 0):
-        budget -= costs[slots[slot]] if slots[slot] >= 0 else 0.0
-    return budget
-
-
-@kernel
-def _cheapest_drop(among: Array, scales: Array, losses: Array, spared: int) -> int:
-    """Return the slot that loses least for the cost that it frees."""
-    best, least = -1, np.inf
-    for slot in among:
-        if slot != spared and scales[slot] > 0 and losses[slot] * scales[slot] < least:
-            best, least = slot, losses[slot] * scales[slot]
-    return best
 
 
 @kernel
 def swap(s: SwapState, candidate: int, slot: int) -> None:
     """Empty `slot` unless it is -1, add the candidate, and drop more centers while over the budget."""
     if slot >= 0:
-        _toggle(s, slot, s.slots[slot], _OUT, s.gains)
+        toggle(s, slot, s.slots[slot], OUT, s.gains)
     while slot < 0 or s.slots[slot] >= 0:
         slot += 1
-    _toggle(s, slot, candidate, _IN, s.gains)
-    while _left(s.slots, s.costs, s.budget) < 0:
-        dropped = _cheapest_drop(np.arange(len(s.slots)), s.scales, s.held, slot)
-        _toggle(s, dropped, s.slots[dropped], _OUT, s.gains)
+    toggle(s, slot, candidate, IN, s.gains)
+    while money_left(s.slots, s.costs, s.budget) < 0:
+        dropped = cheapest_drop(np.arange(len(s.slots)), s.scales, s.held, slot)
+        toggle(s, dropped, s.slots[dropped], OUT, s.gains)
 
 
 @kernel
 def focus(s: SwapState) -> int:
     """Raise the prices, and return a client to cover next, or -1 if the outliers fit."""
     size, uncovered, prices, places, masses = s.counters[UNCOVERED], s.uncovered, s.prices, s.places, s.masses
-    mass, work = 0.0, _STEP_WORK
+    mass, work = 0.0, STEP_WORK
     for i in range(size):  # insertion sort: the order barely changes from step to step
         client, j = uncovered[i], i
         mass += masses[client]
@@ -182,7 +57,7 @@ def focus(s: SwapState) -> int:
             uncovered[j] = uncovered[j - 1]
             j -= 1
         uncovered[j] = client
-        work += _UNCOVERED_WORK + i - j
+        work += UNCOVERED_WORK + i - j
     if mass < s.least[0]:
         s.least[0] = mass
         for slot in range(len(s.slots)):
@@ -197,9 +72,9 @@ def focus(s: SwapState) -> int:
         prices[client] += 1
         s.weights[client] += s.increments[client]
         if len(s.gains):
-            work += _credit(s.option_starts, s.options, s.gains, client, s.increments[client])
+            work += credit(s.option_starts, s.options, s.gains, client, s.increments[client])
         seen += 1
-        chosen = client if _random(s.counters, seen) == 0 else chosen
+        chosen = client if random_below(s.counters, seen) == 0 else chosen
     s.counters[STEP] += 1
     s.counters[WORK] += work
     return chosen
@@ -243,7 +118,7 @@ def _list_candidates(s: SwapState, client: int, breadth: int) -> int:
         s.tabu,
         s.counters[STEP],
     )
-    size, offset, kept = min(count, breadth), _random(s.counters, count), 0
+    size, offset, kept = min(count, breadth), random_below(s.counters, count), 0
     by_node = s.budget == np.inf and len(s.cheapest) > 1
     for i in range(size):
         start, best = i * count // size, -1
@@ -315,9 +190,9 @@ def run(s: SwapState, work: int) -> bool:
         client = focus(s)
         if client < 0 or counters[WORK] >= work:
             return client < 0
-        step, left, shared = counters[STEP], _left(slots, costs, s.budget), _list_drops(s)
+        step, left, shared = counters[STEP], money_left(slots, costs, s.budget), _list_drops(s)
         # Money is worth half of what the least useful center yields for it.
-        marginal = _cheapest_drop(drops[:shared], s.scales, s.held, _NONE) if s.budget < np.inf else -1
+        marginal = cheapest_drop(drops[:shared], s.scales, s.held, NONE) if s.budget < np.inf else -1
         price = s.held[marginal] * s.scales[marginal] / 2 if marginal >= 0 else 0.0
         best, best_candidate, best_slot = -np.inf, -1, -1
         for i in range(_list_candidates(s, client, len(s.shortlist))):
@@ -327,23 +202,23 @@ def run(s: SwapState, work: int) -> bool:
             gain, size = _weigh(
                 ball, s.holder, s.weights, s.held, losses, drops, shared, s.marks, counters[MARK]
             )
-            counters[WORK] += len(ball) + 2 * size + _CANDIDATE_WORK
+            counters[WORK] += len(ball) + 2 * size + CANDIDATE_WORK
             gain -= price * costs[candidate]
             lacking, node = costs[candidate] - left, nodes[candidate]
-            has_room = _has_room(parent, lower, upper, loads, node)
+            has_room = fits_quotas(parent, lower, upper, loads, node)
             for j in range(size if lacking > 0 or not has_room else 0):
                 slot = drops[j]
                 center = slots[slot]
                 if center < 0 or gain - losses[slot] + price * costs[center] <= best:
                     continue
                 if tabu[center] < step and costs[center] >= lacking:
-                    _shift(parent, lower, loads, nodes[center], _OUT)
-                    if _has_room(parent, lower, upper, loads, node):
+                    shift(parent, lower, loads, nodes[center], OUT)
+                    if fits_quotas(parent, lower, upper, loads, node):
                         best = gain - losses[slot] + price * costs[center]
                         best_candidate, best_slot = candidate, slot
-                    _shift(parent, lower, loads, nodes[center], _IN)
+                    shift(parent, lower, loads, nodes[center], IN)
             while has_room and lacking > 0 and gain + price * lacking > best:  # several centers might go
-                slot = _cheapest_drop(drops[:size], s.scales, losses, _NONE)
+                slot = cheapest_drop(drops[:size], s.scales, losses, NONE)
                 if slot < 0:
                     break
                 lacking -= costs[slots[slot]]
@@ -362,7 +237,7 @@ def score_all(s: SwapState, client: int, breadth: int) -> tuple[Array, Array]:
     gains, every = np.full((len(candidates), len(s.slots)), -np.inf), np.arange(len(s.slots))
     for i in range(len(candidates)):
         ball = s.balls[s.ball_starts[candidates[i]] : s.ball_starts[candidates[i] + 1]]
-        gain, _ = _weigh(ball, s.holder, s.weights, s.held, s.losses, every, len(every), s.marks, _NONE)
+        gain, _ = _weigh(ball, s.holder, s.weights, s.held, s.losses, every, len(every), s.marks, NONE)
         vacant = s.loads[0] < s.upper[0]
         for slot in every:
             if s.slots[slot] < 0 and vacant:

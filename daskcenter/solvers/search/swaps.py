@@ -13,9 +13,9 @@ import numpy as np
 
 from daskcenter.constraints.base import Rules
 from daskcenter.metrics.base import Pairs
-from daskcenter.solvers.search import swap_kernels
+from daskcenter.solvers.search import greedy_kernels, swap_kernels
 from daskcenter.solvers.search.parameters import SwapParameters
-from daskcenter.solvers.search.swap_kernels import WORK, SwapState
+from daskcenter.solvers.search.swap_state import WORK, SwapState, place
 
 Array = np.ndarray
 _PYTHON_CALL_WORK = 20_000
@@ -62,7 +62,7 @@ class Swaps:
         per_node = parameters.budget_drops if rules.budget < np.inf else 1
         buckets = len(rules.parent) * per_node if size > parameters.few_centers else 0
         breadth = parameters.ranked_breadth if ranked else parameters.breadth
-        self._parameters, self.hopeless = parameters, bool(allowance < 0)
+        self._parameters, self._unit, self.hopeless = parameters, unit, bool(allowance < 0)
         self._state = SwapState(
             ball_starts=trial.balls.starts,
             balls=trial.balls.members,
@@ -101,7 +101,7 @@ class Swaps:
             losses=np.zeros(size + 2),
             marks=np.zeros(size + 2, np.int64),
         )
-        swap_kernels.place(self._state, np.array(start, np.int64))
+        place(self._state, np.array(start, np.int64))
 
     @property
     def current(self) -> Array:
@@ -115,6 +115,25 @@ class Swaps:
     @property
     def work(self) -> int:
         return int(self._state.counters[WORK])
+
+    @property
+    def covered(self) -> float:
+        """The weight that is covered, in units of the lightest client."""
+        return float(greedy_kernels.covered_weight(self._state))
+
+    def grow(self, share: float, mass: float) -> None:
+        """Add centers greedily until they cover this mass. This and `improve` need an infinite allowance."""
+        wanted, unlogged = mass / self._unit if len(self._state.masses) else 0.0, np.zeros((1, 3), np.int64)
+        greedy_kernels.grow(self._state, share, wanted, unlogged, len(self._state.slots))
+
+    def improve(self, work: int, displaced: int) -> None:
+        """Cover more mass by moves that lose none, until `work` in all is spent."""
+        greedy_kernels.improve(self._state, work, displaced)
+
+    def tighten(self, rules: Rules) -> None:
+        """Go on under a lower total or budget, without the centers that are missed least."""
+        greedy_kernels.shed(self._state, int(rules.upper[0]), float(rules.budget))
+        self._state = self._state._replace(upper=rules.upper, budget=float(rules.budget))
 
     def run(self, work: int, feasible: Callable[[Array], bool] | None = None) -> bool:
         """Search until covered, or `work` in all is spent.

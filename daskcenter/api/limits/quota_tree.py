@@ -64,7 +64,12 @@ class QuotaTree:
     """The total at the root, one node for all groups that get no center, and one for each other group."""
 
     def __init__(self, options: Options, labels: Mapping[str, Sequence[str]], census: Census | None) -> None:
-        self.nodes = [_Node("centers", -1, 0, options.k), _Node("", ROOT, 0, 0)]
+        most = (
+            MAX_CENTERS
+            if (options.k is None and options.cost is not None) or options.goal == "centers"
+            else options.k
+        )
+        self.nodes = [_Node("centers", -1, 0, most), _Node("", ROOT, 0, 0)]
         self.notes: list[str] = []
         self._innermost: dict[str, int] = {}
         columns = list(labels)

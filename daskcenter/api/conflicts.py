@@ -1,0 +1,168 @@
+"""The options that do not go together."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from daskcenter.api.parsing import PROPORTIONAL
+from daskcenter.metrics.registry import DEFAULT_METRIC, get_metric
+
+MAX_OUTLIERS = 10**12
+_PAPER = ("mapreduce", "stream")
+
+
+def conflicts(options: Any) -> list[tuple[bool, str]]:
+    """Return each conflict among parsed `Options`: whether it applies, and what to tell the user."""
+    return [*_of_tables(options), *_of_goals(options), *_of_limits(options)]
+
+
+def _of_tables(options: Any) -> list[tuple[bool, str]]:
+    is_travel, has_sites = options.has_travel, options.sites is not None
+    is_input = is_travel and options.distances is None and options.network is None
+    return [
+        (
+            options.distances is not None and options.network is not None,
+            "--distances and --network each give the distances. Choose one.",
+        ),
+        (
+            is_travel
+            and bool(options.metric or options.latitude or options.packed_bits or options.scale != "none"),
+            "the distances come from --pairs or --network. Leave out --metric, --latitude, --packed-bits and --scale.",
+        ),
+        (
+            is_travel and options.existing is not None,
+            "there are no travel distances to --existing centers. List them among the sites, and use --fixed.",
+        ),
+        (
+            bool(options.directed) and options.network is None,
+            "--directed is for --network. Pass both, or neither.",
+        ),
+        (
+            options.site_id is not None and not (has_sites or (is_travel and not is_input)),
+            "--site-id names a column of --sites. Pass both, or use --id.",
+        ),
+        (
+            is_input and options.id is not None and not has_sites,
+            "--id names a column of the rows to cover. Give them as INPUT and the pairs with --distances, or leave it out.",
+        ),
+        (
+            is_travel and (options.method != "certified" or options.solver == "lp"),
+            "the paper's methods, greedy and --solver lp need a metric, which travel distances need not be. "
+            "Use the default method and solver.",
+        ),
+        (
+            has_sites and options.method == "greedy",
+            "--method greedy picks among the rows themselves. Leave out --sites, or use the default method.",
+        ),
+    ]
+
+
+def _of_goals(options: Any) -> list[tuple[bool, str]]:
+    is_given, is_priced = options.radius is not None, options.cost is not None
+    is_other_matroid = options.matroid is not None or options.group_separator is not None
+    has_lower = any(lower for rule in options.quota if isinstance(rule, dict) for lower, _ in rule.values())
+    is_by_paper = options.method in _PAPER or options.solver == "lp"
+    return [
+        (
+            options.goal == "coverage" and options.z not in (0, "0%"),
+            "with --radius and -k or --budget, as little as possible is left uncovered. Leave out -z.",
+        ),
+        (
+            is_given and is_by_paper,
+            "the paper's methods and --solver lp only make the radius small. For --radius, use the default or greedy.",
+        ),
+        (
+            (is_given or is_priced) and is_other_matroid,
+            "--radius and --cost cannot be combined with --group-separator or a matroid. Use -k or plain quotas.",
+        ),
+        (
+            is_priced and has_lower,
+            "--cost cannot be combined with lower quotas. Give upper ones, and --fixed centers.",
+        ),
+        (
+            options.budget is not None and (options.k is not None or bool(options.quota)) and is_by_paper,
+            "the paper's methods and --solver lp take one constraint: a budget, or -k and quotas. Use the default method.",
+        ),
+    ]
+
+
+def _of_limits(options: Any) -> list[tuple[bool, str]]:
+    has_budget, has_matroid = options.budget is not None, options.matroid is not None
+    ranges = [limits for rule in options.quota if isinstance(rule, dict) for limits in rule.values()]
+    has_code = has_matroid or callable(options.metric)
+    is_matrix = options.metric == "precomputed"
+    metric = None if is_matrix else get_metric(options.metric or DEFAULT_METRIC, bool(options.packed_bits))
+    return [
+        (
+            bool(options.quota) and not options.group,
+            "--quota needs --group, the column that holds the groups.",
+        ),
+        (bool(options.group) and not options.quota, "--group needs --quota, such as 2 or A=3,B=5."),
+        (len(options.group) != len(options.quota), "give one --quota for each --group, the outermost first."),
+        (has_budget and options.cost is None, "--budget needs --cost, the column that holds the costs."),
+        (
+            options.cost is not None and not has_budget and options.goal != "cost",
+            "--cost needs --budget, the most to spend, or --radius with no -k, to spend least.",
+        ),
+        (
+            options.k is None and not (options.quota or has_budget or has_matroid or options.radius),
+            "say how many centers to choose: -k N, --group with --quota, or --cost with --budget. "
+            "Or give --radius.",
+        ),
+        (has_matroid and bool(options.quota), "a matroid cannot be combined with --quota. Choose one."),
+        (not 0.01 <= options.delta <= 1, f"--delta must lie between 0.01 and 1, not {options.delta:g}."),
+        (options.k == 0 and not options.has_given_centers, "-k 0 admits no center. Ask for at least 1."),
+        (PROPORTIONAL in options.quota and options.k is None, "--quota proportional needs -k, the total."),
+        (
+            options.group_separator is not None and len(options.group) != 1,
+            "--group-separator needs exactly one --group with its --quota.",
+        ),
+        (
+            options.group_separator is not None and any(lower for lower, _ in ranges),
+            "--group-separator takes no lower limits. Give --quota plain counts, such as A=2,B=1.",
+        ),
+        (
+            options.weight is None and isinstance(options.z, float),
+            f"-z counts rows, so {options.z} must be whole. For a share, write it like 1%.",
+        ),
+        (
+            options.weight is None and isinstance(options.z, int) and options.z > MAX_OUTLIERS,
+            f"-z can be at most {MAX_OUTLIERS:,} rows, and must be less than the input has.",
+        ),
+        (
+            options.scale != "none" and not (metric and metric.scalable),
+            f"--scale would distort --metric {options.metric}. Leave it out.",
+        ),
+        (
+            is_matrix and bool(options.columns or options.latitude or options.packed_bits),
+            "--metric precomputed reads a matrix. Leave out --columns, --latitude or --packed-bits.",
+        ),
+        (
+            is_matrix and options.existing is not None,
+            "a distance matrix has no distances to --existing centers. Add them to it, and use --fixed.",
+        ),
+        (
+            options.workers is not None and options.scheduler is not None,
+            "--workers starts a cluster and --scheduler joins one. Give only one of them.",
+        ),
+        (
+            has_code and (options.checkpoint is not None or options.cache is not None),
+            "a checkpoint or cache cannot tell when a Python metric or matroid changes. Leave it out.",
+        ),
+        (
+            options.start is not None and options.method != "greedy",
+            f"--start is for --method greedy, not {options.method}. Add that, or use --fixed to keep a row.",
+        ),
+        (
+            options.start is not None and options.has_given_centers,
+            "a traversal starts from the --fixed and --existing centers. Leave out --start.",
+        ),
+        (
+            options.method == "stream" and options.checkpoint is not None,
+            "--method stream cannot resume in the middle of its pass. Leave out --checkpoint.",
+        ),
+        (
+            options.method == "stream" and (options.workers is not None or options.scheduler is not None),
+            "--method stream runs in one process. Leave out --workers and --scheduler.",
+        ),
+    ]

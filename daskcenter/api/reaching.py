@@ -1,0 +1,47 @@
+"""What the user is told of rows that no center can reach."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from daskcenter.api.instance import Instance
+from daskcenter.api.source import Source
+from daskcenter.errors import InputError
+from daskcenter.methods.run import Unreached
+from daskcenter.rows import Rows
+
+_SHOWN = 5
+
+
+@contextmanager
+def reaching_enough(instance: Instance) -> Iterator[None]:
+    """Refuse travel distances by which all sites together reach too little. Name the rows of a method's refusal."""
+    problem, source, sites = instance.problem, instance.source, instance.sites
+    if sites and instance.tree and not problem.metric.between_rows and problem.goal != "coverage":
+        targets, parts = problem.with_fixed(sites[sites.eligible]), list(instance.tree.read())
+        rows = Rows.concat(parts or [sites[:0]])
+        lost = rows[(problem.metric.index(rows.points).nearest(targets)[0] == np.inf) & (rows.weights > 0)]
+        if len(targets) and lost.weights.sum() > problem.allowance:
+            raise _error(
+                source,
+                Unreached(lost, "can reach no site", "Add their distances, raise -z, or leave them out."),
+            )
+    try:
+        yield
+    except Unreached as error:
+        raise _error(source, error) from None
+
+
+def _error(source: Source, error: Unreached) -> InputError:
+    """Name the first few rows, by ID where they have one."""
+    rows, ids = error.rows, source.row_ids
+    names = [f"row {row}" if ids is None else repr(ids[row].as_py()) for row in rows.ids[:_SHOWN].tolist()]
+    weight = f" of weight {rows.weights.sum():,.10g}" if source.played.weight else ""
+    more = f" and {len(rows) - _SHOWN:,} more" if len(rows) > _SHOWN else ""
+    count = "1 row" if len(rows) == 1 else f"{len(rows):,} rows"
+    return InputError(
+        f"{count}{weight} {error.fault}, which is more than -z allows: {', '.join(names)}{more}. {error.advice}"
+    )

@@ -1,0 +1,1 @@
+"""Readers of travel distances: tables of pairs, networks and labelled matrices, and the IDs that they name."""

@@ -1,0 +1,134 @@
+"""A long table of links, each with a start, an end and a length: travel pairs, or a network's edges."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from daskcenter.data import arrow, sources
+from daskcenter.data.cells.numbers import BadValue, NumberParser
+from daskcenter.data.dataset import Reading
+from daskcenter.data.names import Names
+from daskcenter.data.opening import sheets_of
+from daskcenter.data.tables.sheet import Sheet
+from daskcenter.data.travel.ids import as_ids, positions_in
+from daskcenter.errors import InputError
+from daskcenter.files.listing import list_files
+
+Array = np.ndarray
+_SHOWN = 3
+# What routing engines and spreadsheets write for infinity.
+_INFINITE = r"\s*\+?(?i:inf|infinity|∞)\s*"
+
+
+@dataclass(frozen=True)
+class End:
+    """One end of every link: `codes` are positions in the distinct `ids`, which are in order of appearance."""
+
+    ids: pa.Array
+    codes: Array
+
+    @staticmethod
+    def of(chunks: Sequence[pa.DictionaryArray]) -> End:
+        """Each chunk has its own dictionary, of text as it was read."""
+        spellings = as_ids(pa.concat_arrays([chunk.dictionary for chunk in chunks])).dictionary_encode()
+        tables = np.split(
+            arrow.to_numpy(spellings.indices), np.cumsum([len(c.dictionary) for c in chunks])[:-1]
+        )
+        codes = [table[arrow.to_numpy(chunk.indices)] for table, chunk in zip(tables, chunks)]
+        return End(spellings.dictionary, np.concatenate(codes))
+
+    def of_link(self, link: int) -> str:
+        return str(self.ids[int(self.codes[link])].as_py())
+
+
+@dataclass(frozen=True)
+class Links:
+    """An infinite length says that there is no way. `where` names the table for a message."""
+
+    starts: End
+    ends: End
+    lengths: Array
+    where: str
+
+    def __post_init__(self) -> None:
+        for end in (self.starts, self.ends):
+            if (code := positions_in(end.ids, arrow.strings([""]))[0]) >= 0:
+                raise InputError(
+                    f"row {np.argmax(end.codes == code)} of {self.where} lacks an ID. Fill it in."
+                )
+        if len(negative := np.flatnonzero(self.lengths < 0)):
+            raise InputError(
+                f"{self.where} has negative lengths: {self.shown(negative)}. Correct them. If such a number "
+                "stands for no way, name it with --missing-value."
+            )
+
+    def shown(self, links: Array) -> str:
+        """Name the first few of these links."""
+        named = [
+            f"{self.starts.of_link(i)!r} to {self.ends.of_link(i)!r} ({self.lengths[i]:.10g})"
+            for i in links[:_SHOWN]
+        ]
+        return ", ".join(named) + (f" and {len(links) - _SHOWN:,} more" if len(links) > _SHOWN else "")
+
+
+def read_links(source: Any, columns: Sequence[str], reading: Reading, where: str, notes: list[str]) -> Links:
+    """Read the three columns a sheet at a time. A link then takes 16 bytes, however long its IDs are."""
+    starts, ends, lengths, done = [], [], [], 0
+    for sheet, parser in sheets_with_parsers(source, reading, notes):
+        names = Names(sheet.columns, sheet.origin.name)
+        start, end, length = (names.find(name) for name in columns)
+        starts.append(encoded(sheet.columns[start]))
+        ends.append(encoded(sheet.columns[end]))
+        lengths.append(distances_in(sheet, length, parser, done))
+        done += len(sheet)
+    if not done:
+        raise InputError(f"{where} has no rows.")
+    return Links(End.of(starts), End.of(ends), np.concatenate(lengths), where)
+
+
+def sheets_with_parsers(
+    source: Any, reading: Reading, notes: list[str]
+) -> Iterator[tuple[Sheet, NumberParser]]:
+    """Yield the sheets that have rows. Those of one file share a parser, which learns its decimal mark."""
+    paths = sources.paths_of(source := sources.as_input(source))
+    inputs, origin = list_files(paths, reading, notes) if paths else [source], None
+    for sheet in chain.from_iterable(sheets_of(item, reading, notes) for item in inputs):
+        if sheet.origin is not origin:
+            origin = sheet.origin
+            parser = NumberParser(
+                reading.decimal, origin.likely_decimal, origin.dot_is_usual, reading.missing_values
+            )
+        if len(sheet):
+            yield sheet, parser
+        notes += [f"{origin.name}: {note}" for note in parser.notes if f"{origin.name}: {note}" not in notes]
+
+
+def encoded(values: Any) -> pa.DictionaryArray:
+    column = arrow.as_arrow(values)
+    column = column if pa.types.is_integer(column.type) else arrow.as_text(column)
+    found = column.dictionary_encode(null_encoding="encode")
+    return pa.DictionaryArray.from_arrays(found.indices, arrow.as_text(found.dictionary))
+
+
+def distances_in(sheet: Sheet, name: str, parser: NumberParser, first_row: int) -> Array:
+    """Return a column as float64, with infinity for an empty cell."""
+    column = arrow.as_arrow(sheet.columns[name])
+    if pa.types.is_temporal(column.type):
+        raise InputError(
+            f"{sheet.origin.name}, column {name!r}, holds times. Convert them to minutes or seconds."
+        )
+    if arrow.is_text(column) and (infinite := arrow.matches(column, _INFINITE)).any():
+        column = arrow.blank(column, infinite)
+    try:
+        numbers = parser.parse_typed(column, sheet.typed.get(name)).astype(np.float64)
+    except BadValue as error:
+        raise InputError(
+            f"{sheet.origin.name}, column {name!r}, row {first_row + error.position}: {error}."
+        ) from None
+    return np.where(np.isnan(numbers), np.inf, numbers)

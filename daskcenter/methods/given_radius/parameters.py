@@ -1,0 +1,41 @@
+"""The tuning numbers under a given radius. They are rough choices, and none can make a bound wrong."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from daskcenter.methods.certified.parameters import CertifiedParameters
+
+
+@dataclass(frozen=True)
+class GivenRadiusParameters:
+    # The first pass, the solver and the patience are those of the default method.
+    shared: CertifiedParameters = field(default_factory=CertifiedParameters)
+
+    # The rows whose balls are counted, to estimate the size of all.
+    probes: int = 64
+    # A search for few centers ends up with about so many clients for each center, and for each outlier.
+    per_center: float = 10.0
+    per_outlier: float = 4.0
+    # For each unit of τ: the pairs that are cheap to solve on, and the sites that a larger ball keeps.
+    pairs_per_tau: int = 4096
+    options_per_tau: float = 0.25
+    # Where balls are thinned, more than so many clients for each unit of τ are joined into cells.
+    cells_per_tau: int = 16
+
+    # Rows that the solver does not see are missed near the rim. So it covers within a radius that is smaller
+    # by this share, and that grows by this factor after each miss, up to the most.
+    first_margin: float = 0.002
+    margin_growth: float = 2.5
+    most_margin: float = 0.3
+    # After a miss, it also leaves less uncovered: by the excess to this power.
+    caution: float = 1.5
+    # A pass brings back missed rows, and at so many times a lower rate those beyond this share of the radius.
+    near_miss: float = 0.97
+    missed_rate: float = 1e6
+    # The rows with no site in reach for which a pass seeks one. Each is compared with all sites.
+    orphans: int = 4096
+    # The share of ε that the solver may use up, where rows and sites that it does not see take the rest.
+    epsilon_share: float = 0.5
+    # The share of a time limit that it may work without progress, if it sees all of them.
+    whole_limit_share: float = 0.5

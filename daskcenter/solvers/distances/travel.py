@@ -1,0 +1,93 @@
+"""Distances that a table, a matrix or a network gives outright."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from daskcenter.metrics.base import Neighbours, Pairs
+from daskcenter.metrics.pairs import starts_of
+from daskcenter.metrics.travel.base import Travel, Trips
+from daskcenter.problem import Problem
+from daskcenter.rows import Rows
+from daskcenter.solvers.distances.base import Distances
+
+Array = np.ndarray
+
+
+class Travelled(Distances):
+    """A row that reaches no center gets the finite distance `unreachable`, so that the search can lower it."""
+
+    def __init__(self, problem: Problem, rows: Rows, site_rows: Array) -> None:
+        super().__init__(problem, rows, site_rows)
+        travel = problem.metric
+        assert isinstance(travel, Travel)
+        self._routes, self._numbers = travel.routes, rows.points[:, 0].astype(np.int64)
+        self._is_demand = self._numbers < travel.routes.n_rows
+        self._sites, self._places = (
+            travel.site_numbers(rows.points[site_rows]),
+            np.full(travel.routes.n_sites, -1),
+        )
+        self._places[self._sites] = np.arange(len(site_rows))
+        self.unreachable = 2 * travel.routes.longest or 1.0
+        self.fixed = self._nearest(travel.site_numbers(problem.fixed.points))[0]
+
+    @staticmethod
+    def suits(problem: Problem) -> bool:
+        return isinstance(problem.metric, Travel)
+
+    def balls(self, rows: Array, radius: float, most: int) -> Neighbours:
+        parts = [
+            _nearest_first(trips, radius, most) for trips in self._trips(rows, np.full(len(rows), radius))
+        ]
+        return Neighbours.concat(parts)
+
+    def within(self, rows: Array, radii: Array | float) -> Pairs:
+        found = self._trips(rows, np.broadcast_to(radii, len(rows)))
+        return Pairs.joined([Pairs(starts_of(trips.sizes), trips.sites.astype(np.uint32)) for trips in found])
+
+    def nearest(self, centers: Array) -> tuple[Array, Array]:
+        return self._nearest(self._sites[centers])
+
+    def cost(self, targets: int) -> int:
+        return self._routes.work(targets)
+
+    def _nearest(self, sites: Array) -> tuple[Array, Array]:
+        """A site needs no center, so its distance is 0."""
+        distances, owners = np.zeros(self.n_rows), np.full(self.n_rows, -1)
+        found, numbers = self._routes.nearest(sites), self._numbers[self._is_demand]
+        distances[self._is_demand], owners[self._is_demand] = found[0][numbers], found[1][numbers]
+        return np.minimum(distances, self.unreachable), owners
+
+    def _trips(self, rows: Array, radii: Array) -> Iterator[Trips]:
+        """Keep only the cover's sites, named by their position."""
+        for trips in self._routes.trips(self._numbers[rows], radii):
+            if self.n_sites == self._routes.n_sites:  # they are in the same order
+                yield trips
+                continue
+            places = self._places[trips.sites]
+            sizes = np.bincount(trips.owners()[places >= 0], minlength=len(trips.sizes))
+            yield Trips(sizes, places[places >= 0], trips.distances[places >= 0])
+
+
+def _nearest_first(trips: Trips, radius: float, most: int) -> Neighbours:
+    """Distances that float32 holds stay exact, so whole minutes can be proven optimal by a certificate."""
+    lowered = np.minimum(trips.distances, np.finfo(np.float32).max).astype(np.float32)
+    lowered = np.where(lowered > trips.distances, np.nextafter(lowered, np.float32(0)), lowered)
+    # As integers, the bits of floats from 0 up keep their order. Below them goes the site.
+    entries = (lowered + np.float32(0)).view(np.uint32).astype(np.uint64) << np.uint64(32)
+    entries |= trips.sites.astype(np.uint64)
+    lists = np.split(entries, np.cumsum(trips.sizes)[:-1])
+    for own in lists:
+        own.sort()
+    horizons, cut = np.full(len(lists), radius), trips.sizes > most
+    horizons[cut] = _distances(entries[(np.cumsum(trips.sizes) - trips.sizes)[cut] + most])
+    kept = np.concatenate([own[:most] for own in lists]) if cut.any() else entries
+    return Neighbours(
+        starts_of(np.minimum(trips.sizes, most)), kept.astype(np.uint32), _distances(kept), horizons
+    )
+
+
+def _distances(entries: Array) -> Array:
+    return (entries >> np.uint64(32)).astype(np.uint32).view(np.float32)

@@ -1,0 +1,92 @@
+"""What both searches under a given radius offer."""
+
+from __future__ import annotations
+
+import logging
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from daskcenter.certificate.objectives import Objective
+from daskcenter.constraints.base import Rules
+from daskcenter.metrics.base import Pairs
+from daskcenter.solvers.cover import Cover
+from daskcenter.solvers.lists import BallLists
+from daskcenter.solvers.resources import Resources
+from daskcenter.solvers.search.parameters import SearchParameters
+from daskcenter.solvers.search.swaps import Swaps, Trial
+
+log = logging.getLogger(__name__)
+
+Array = np.ndarray
+ENTRY_WORK = 10
+"""The work of copying and transposing one entry of a list."""
+
+
+class LossSearch(ABC):
+    """Lowers the `loss` of its best `centers`, which is infinite until some are feasible.
+
+    A row counts as covered by a center that is closer than its own of the `radii`. `lists` are the balls of
+    the clients so far, and `work` counts estimated nanoseconds.
+    """
+
+    def __init__(
+        self,
+        cover: Cover,
+        objective: Objective,
+        radii: Array,
+        resources: Resources,
+        parameters: SearchParameters,
+    ) -> None:
+        self._cover, self._objective, self._radii = cover, objective, radii
+        self._resources, self._all, self._rng = resources, parameters, np.random.default_rng(resources.seed)
+        self._needy = np.flatnonzero((cover.masses > 0) & (cover.fixed >= radii))
+        self.centers, self.loss, self.lists, self.work = np.empty(0, np.int64), math.inf, BallLists.empty(), 0
+
+    @abstractmethod
+    def begin(self, centers: Array, hard: Array) -> None:
+        """Find first centers, from feasible ones that may be none. `hard` are rows known to matter."""
+
+    @abstractmethod
+    def advance(self, work: int, hints: Array, least: float) -> None:
+        """Do about so much work. `hints` are sites that are worth a try, and no loss is below `least`."""
+
+    def take(self, centers: Array) -> None:
+        """Learn from centers that another solver found for the clients."""
+        self.offer(centers)
+
+    def offer(self, centers: Array) -> Array:
+        """Keep these centers if they are feasible and better. Return the rows that they miss."""
+        cover, needy = self._cover, self._needy
+        missed = needy[cover.distances.nearest(centers)[0][needy] >= self._radii[needy]]
+        self.work += cover.distances.cost(len(centers))
+        loss = self._objective.loss(cover.sites[centers], float(cover.masses[missed].sum()))
+        if loss < self.loss and cover.feasible(centers):
+            self.centers, self.loss = centers, loss
+            log.debug("loss %.8g with %d centers, at work %.3g", loss, len(centers), self.work)
+        return missed
+
+    def _listed(self, rows: Array) -> BallLists:
+        cover = self._cover
+        return BallLists.of(rows, cover.problem.rim, self._radii[rows], cover.distances, self._resources)
+
+    def _swaps(
+        self,
+        rules: Rules,
+        start: Array,
+        allowance: float,
+        prices: Array | None = None,
+        sites: Array | None = None,
+    ) -> Swaps:
+        """Set a search up on all clients, and on these rising `sites` or all. With no prices, weight is mass."""
+        lists, n_sites = self.lists, len(rules.nodes)
+        options: Pairs = lists.balls
+        if sites is not None:
+            places = np.full(len(self._cover.sites), -1)
+            places[sites] = np.arange(n_sites)
+            options, start = lists.within(np.arange(len(lists)), np.inf, places), places[start]
+        self.work += ENTRY_WORK * (len(options.members) + n_sites) + len(lists.balls.members)
+        trial = Trial(options.transposed(n_sites), options, self._cover.masses[lists.rows], allowance, rules)
+        prices = np.ones(len(lists)) if prices is None else prices
+        return Swaps(trial, prices, start, self._all.swaps, self._rng, ranked=True)

@@ -1,0 +1,157 @@
+"""The compiled steps that cover as much weight as the limits allow: greedy additions, and ruin and recreate.
+
+They work on a ranked `SwapState` whose prices are all 1, and whose least weight is 1.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from daskcenter.compiled import kernel
+from daskcenter.solvers.search.swap_state import (
+    IN,
+    NONE,
+    OUT,
+    STEP_WORK,
+    WORK,
+    SwapState,
+    cheapest_drop,
+    fits_quotas,
+    money_left,
+    random_below,
+    shift,
+    toggle,
+)
+
+Array = np.ndarray
+_LEAST_GAIN = 0.5  # less than any client weighs, and more than rounding leaves of a gain of 0
+_MOST_CHANGES = 256  # in one move, which has to be undone if it loses
+
+
+@kernel
+def covered_weight(s: SwapState) -> float:
+    return -s.held[len(s.slots)]
+
+
+@kernel
+def _change(s: SwapState, slot: int, site: int, change: int, changes: Array) -> None:
+    """Make a change, and note it while there is room. `changes[0, 0]` counts them."""
+    toggle(s, slot, site, change, s.gains)
+    changes[0, 0] += 1
+    if changes[0, 0] < len(changes):
+        changes[changes[0, 0], 0], changes[changes[0, 0], 1], changes[changes[0, 0], 2] = slot, site, change
+
+
+@kernel
+def _empty_slot(slots: Array, slot: int) -> int:
+    while slot < len(slots) and slots[slot] >= 0:
+        slot += 1
+    return slot
+
+
+@kernel
+def grow(s: SwapState, share: float, wanted: float, changes: Array, most: int) -> None:
+    """Add the sites that gain most for their cost, until the covered weight is `wanted` or none fits.
+
+    Each sweep takes all within `share` of the best. No more than `most` changes are made in all.
+    """
+    gains, costs, nodes, is_priced = s.gains, s.costs, s.nodes, s.budget < np.inf
+    parent, lower, upper, loads = s.parent, s.lower, s.upper, s.loads
+    left, slot = money_left(s.slots, costs, s.budget), _empty_slot(s.slots, NONE + IN)
+    while slot < len(s.slots) and covered_weight(s) < wanted and changes[0, 0] < most:
+        best, first = 0.0, -1
+        for site in range(len(gains)):
+            score = gains[site] / costs[site] if is_priced else gains[site]
+            if not score > best or gains[site] <= _LEAST_GAIN or costs[site] > left:
+                continue
+            if fits_quotas(parent, lower, upper, loads, nodes[site]):
+                best, first = score, site
+        s.counters[WORK] += len(gains) + len(s.slots)
+        if first < 0:
+            return
+        for site in range(first, len(gains) if share < 1 else first + 1):
+            score = gains[site] / costs[site] if is_priced else gains[site]
+            if score < share * best or gains[site] <= _LEAST_GAIN or costs[site] > left:
+                continue
+            if slot == len(s.slots) or covered_weight(s) >= wanted:
+                return
+            if fits_quotas(parent, lower, upper, loads, nodes[site]):
+                _change(s, slot, site, IN, changes)
+                left, slot = left - costs[site] * is_priced, _empty_slot(s.slots, slot)
+
+
+@kernel
+def shed(s: SwapState, most: int, budget: float) -> None:
+    """Drop the centers that lose least, until the root's load is at most `most` and the cost fits `budget`."""
+    left, every, scales = money_left(s.slots, s.costs, budget), np.arange(len(s.slots)), s.scales.copy()
+    while s.loads[0] > most or left < 0:
+        slot = cheapest_drop(every, scales, s.held, NONE)
+        if slot < 0:
+            return
+        site, load, scales[slot] = s.slots[slot], s.loads[0], 0.0
+        toggle(s, slot, site, OUT, s.gains)
+        if left >= 0 and s.loads[0] == load:  # a lower quota keeps its place reserved
+            toggle(s, slot, site, IN, s.gains)
+        else:
+            left += s.costs[site]
+
+
+@kernel
+def _make_room(s: SwapState, site: int, changes: Array) -> bool:
+    """Drop the centers that lose least, until this site fits. Say whether it does."""
+    slots, node = s.slots, s.nodes[site]
+    while changes[0, 0] < _MOST_CHANGES // 2:
+        has_room = fits_quotas(s.parent, s.lower, s.upper, s.loads, node)
+        if has_room and s.costs[site] <= money_left(slots, s.costs, s.budget):
+            return _empty_slot(slots, NONE + IN) < len(slots)
+        best, least = -1, np.inf
+        for slot in range(len(slots)):
+            loss = s.held[slot] * s.scales[slot] if has_room else s.held[slot]
+            if slots[slot] < 0 or loss >= least or (has_room and s.scales[slot] == 0):
+                continue
+            shift(s.parent, s.lower, s.loads, s.nodes[slots[slot]], OUT)
+            if fits_quotas(s.parent, s.lower, s.upper, s.loads, node):
+                best, least = slot, loss
+            shift(s.parent, s.lower, s.loads, s.nodes[slots[slot]], IN)
+        if best < 0:
+            break
+        _change(s, best, slots[best], OUT, changes)
+    return False
+
+
+@kernel
+def _move(s: SwapState, site: int, displaced: int, changes: Array) -> None:
+    """Put a site in place of some neighbours and refill. Then let each new center give way to a better one."""
+    slots, first = s.slots, np.int64(s.ball_starts[site])
+    size = np.int64(s.ball_starts[site + 1]) - first
+    for slot in range(len(slots)):
+        if slots[slot] == site:
+            _change(s, slot, site, OUT, changes)
+            size = 0
+    for _ in range(random_below(s.counters, displaced + 1) if size else 0):
+        slot = np.int64(s.holder[s.balls[first + random_below(s.counters, size)]])
+        if slot < len(slots):
+            _change(s, slot, slots[slot], OUT, changes)
+    if size and s.gains[site] > _LEAST_GAIN and _make_room(s, site, changes):
+        _change(s, _empty_slot(slots, NONE + IN), site, IN, changes)
+    grow(s, 1.0, np.inf, changes, np.int64(_MOST_CHANGES - 2))
+    for number in range(changes[0, 0] if size else 0, 0, -1):
+        slot, added = changes[number, 0], changes[number, 1]
+        if changes[number, 2] > 0 and slots[slot] == added and changes[0, 0] < _MOST_CHANGES // 2:
+            _change(s, slot, added, OUT, changes)
+            grow(s, 1.0, np.inf, changes, np.int64(_MOST_CHANGES - 2))
+
+
+@kernel
+def improve(s: SwapState, work: int, displaced: int) -> None:
+    """Try moves around random sites until the work counter reaches `work`, and undo those that lose weight."""
+    changes = np.zeros((_MOST_CHANGES, 3), np.int64)
+    while s.counters[WORK] < work and len(s.gains):
+        before, changes[0, 0] = covered_weight(s), 0
+        site = s.slots[random_below(s.counters, np.int64(len(s.slots)))]
+        if site < 0 or random_below(s.counters, np.int64(displaced + 1)):
+            site = random_below(s.counters, np.int64(len(s.gains)))
+        _move(s, site, displaced, changes)
+        s.counters[WORK] += STEP_WORK + 4 * len(s.slots)
+        for number in range(changes[0, 0] if covered_weight(s) < before else 0, 0, -1):
+            toggle(s, changes[number, 0], changes[number, 1], -changes[number, 2], s.gains)
