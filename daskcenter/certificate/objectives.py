@@ -19,6 +19,8 @@ from daskcenter.constraints.budgeted_quotas import BudgetedQuotas
 from daskcenter.constraints.quotas import Quotas
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
+from daskcenter.selecting import TINY
+from daskcenter.certificate.status import is_optimal
 
 _PRECISION = 1e-10  # of a bound on the cost, as a share of it
 
@@ -66,9 +68,12 @@ class Objective(ABC):
         """Return what the user is told."""
         return loss
 
-    def ratio(self, loss: float, least: float) -> float:
+    def gap(self, loss: float, least: float, ratio: float) -> float:
+        """Say how far a loss and its bound are from this ratio, on a log scale. At 0 they are within it."""
         smaller, larger = sorted((self.value(loss), self.value(least)))
-        return larger / smaller if smaller else 1.0 if not larger else math.inf
+        if is_optimal(larger, smaller) or larger <= ratio * smaller:
+            return 0.0
+        return max(math.log(larger / (ratio * smaller)), TINY) if smaller else math.inf
 
     def is_whole(self, rows: Rows) -> bool:
         """Say whether these rows can add only whole numbers to a loss, so that a bound may be rounded up."""

@@ -14,7 +14,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from daskcenter.certificate.objectives import Objective
-from daskcenter.certificate.status import is_optimal
 from daskcenter.solvers.bound.base import Duals
 from daskcenter.solvers.bound.loss import LossBound
 from daskcenter.solvers.bound.pricing import Witnessing
@@ -81,12 +80,7 @@ class LossSolver:
         return min(max(self._bound.least, self._exact.least), self.search.loss)
 
     def gap(self, ratio: float) -> float:
-        """How far the ratio is above this one, on a log scale."""
-        objective, loss, least = self._task.objective, self.search.loss, self.least
-        if loss == math.inf:
-            return 0.0 if least == math.inf else math.inf
-        found = objective.ratio(loss, least)
-        return 0.0 if is_optimal(found, 1.0) else max(math.log(found / ratio), 0.0)
+        return self._task.objective.gap(self.search.loss, self.least, ratio)
 
     def close(self, goal: Goal) -> None:
         """Let search and bound work side by side, a slice at a time, until the goal says to stop."""
@@ -99,25 +93,27 @@ class LossSolver:
                     log.debug("out of patience at a gap of %.4f", gap)
                     break
                 work = max(self._slice, self._proving)
-                self._run_slice(work, goal.exact, thread)
+                self._run_slice(work, goal, thread)
                 idle += max(work, self._proving)
                 if self._resources.clock.expired():
                     break
 
-    def _run_slice(self, work: int, may_be_exact: bool, thread: ThreadPoolExecutor) -> None:
+    def _run_slice(self, work: int, goal: Goal, thread: ThreadPoolExecutor) -> None:
         search = self.search
         known = search.lists, search.centers, search.loss
-        searched = thread.submit(copy_context().run, self._search_for, work, self._bound.support, self.least)
+        searched = thread.submit(copy_context().run, self._search_for, work, self._bound.support, self.least, goal.ratio)
         if self._resources.threads == 1:
             searched.result()
-        found = self._prove(*known, may_be_exact)
+        found = self._prove(*known, goal.exact)
         searched.result()
         if found is not None:
             search.take(found)
 
-    def _search_for(self, work: int, hints: Array, least: float) -> None:
-        search, until = self.search, self.search.work + work
-        while search.work < until and search.loss > least and not self._resources.clock.expired():
+    def _search_for(self, work: int, hints: Array, least: float, ratio: float) -> None:
+        search, until = self.search, self.search.work + self._parameters.listed_search * work
+        while search.work < until and self._task.objective.gap(search.loss, least, ratio) > 0:
+            if self._resources.clock.expired():
+                return
             search.advance(self._slice, hints, least)
 
     def _prove(self, lists: BallLists, centers: Array, loss: float, may_be_exact: bool) -> Array | None:

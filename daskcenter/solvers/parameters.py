@@ -23,6 +23,8 @@ class SolverParameters:
     slice_comparisons: int = 10
     # Under a given radius, the limit is so much work for each listed pair: about one epoch of the LP.
     slice_entries: int = 200
+    # The search's share of a slice there. It jumps about in memory, and so is slower than estimated.
+    listed_search: float = 0.5
     # Closing this share of the gap, counted up to `wide_gap`, is progress. Less than `least_progress` never
     # is.
     progress: float = 0.04

@@ -27,9 +27,7 @@ class LossEvidence:
         return min(max(self._certified, self._exact), self.loss)
 
     def gap(self) -> float:
-        """How far the ratio is above 1 + ε, on a log scale."""
-        ratio = self._objective.ratio(self.loss, self.least) if self.loss < math.inf else math.inf
-        return 0.0 if is_optimal(ratio, 1.0) else max(math.log(ratio / (1 + self._run.epsilon)), 0.0)
+        return self._objective.gap(self.loss, self.least, 1 + self._run.epsilon)
 
     def record(
         self, centers: Rows, loss: float, claim: Claim | None, least: float, exact: float = 0.0

@@ -87,7 +87,11 @@ class ListedSearch(Search):
         cover, parameters, best = self._cover, self._parameters, self.best
         outliers = np.sum((best.distances > best.radius) & (cover.masses > 0))
         count = int(parameters.per_center * len(best.centers) + parameters.per_outlier * outliers) + 1
-        self._list(np.union1d(self._hard, self._farthest(best.distances, 0.0, count)))
+        rows = np.union1d(self._hard, self._farthest(best.distances, 0.0, count))
+        if not cover.has_metric:  # nothing keeps the far rows apart, so chance has to spread the clients
+            count = max(int(parameters.drawn_per_center * len(best.centers)) + count, parameters.least_drawn)
+            rows = np.union1d(rows, self._rng.permutation(np.flatnonzero(cover.masses))[:count])
+        self._list(rows)
 
     def _set_up(self) -> _ListedTrial:
         cover, lists = self._cover, self.lists

@@ -154,6 +154,9 @@ class ListedParameters:
     # The first clients are the traversal's picks, and so many far rows for each center and each outlier.
     per_center: float = 0.5
     per_outlier: float = 2.0
+    # With no metric, as many again are drawn at random, and so many for each center, and at least the least.
+    drawn_per_center: float = 10.0
+    least_drawn: int = 512
     # Rows beyond this share of the trial radius were nearly missed, and are likely to be missed next.
     rim: float = 0.97
     # A check that misses rows lists as many as there are centers, which costs what the check did, or this
