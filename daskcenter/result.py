@@ -193,9 +193,3 @@ def _null_if_infinite(distance: float) -> float | None:
 
 def _infinite_if_null(distance: float | None) -> float:
     return math.inf if distance is None else distance
-
-
-def ratio_of(radius: float, lower_bound: float) -> float | None:
-    if lower_bound == 0:
-        return 1.0 if radius == 0 else None
-    return radius / lower_bound

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from daskcenter.api.columns import Columns
 from daskcenter.api.fixed import existing_ids
 from daskcenter.api.instance import open_instance
-from daskcenter.api.matching import open_matching, read_existing, refuse_other_crs, require_existing
+from daskcenter.api.opening.columns import Columns
+from daskcenter.api.opening.matching import open_matching, read_existing, refuse_other_crs, require_existing
 from daskcenter.api.options import NOT_STORED, Options
 from daskcenter.api.results import dropped_note
 from daskcenter.clock import Clock

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from daskcenter.api.assigning import Assigner
-from daskcenter.api.matching import refuse_other_crs
+from daskcenter.api.opening.matching import refuse_other_crs
 from daskcenter.api.parsing import existing_centers, whole
 from daskcenter.api.solving import solve
 from daskcenter.data.dataset import Batch, Roles

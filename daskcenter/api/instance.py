@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from daskcenter import __version__
-from daskcenter.api.columns import Columns
 from daskcenter.api.fixed import existing_rows, fixed_ids
 from daskcenter.api.limits.base import Groups, Limits
 from daskcenter.api.limits.estimate import most_centers
 from daskcenter.api.limits.registry import build_limits
+from daskcenter.api.opening.columns import Columns
+from daskcenter.api.opening.sites import read_sites, site_rows
+from daskcenter.api.opening.source import Source
+from daskcenter.api.opening.sources import open_source
 from daskcenter.api.options import Options
 from daskcenter.api.parsing import PROPORTIONAL, check_outliers, outlier_mass
 from daskcenter.api.placement import joined_cluster, local_executor, plan_for
-from daskcenter.api.siting import read_sites, site_rows
-from daskcenter.api.source import Source
-from daskcenter.api.sources import open_source
 from daskcenter.api.streaming import stream_blocks
 from daskcenter.clock import Clock
 from daskcenter.data.dataset import Dataset
@@ -67,6 +67,7 @@ class Instance:
     n_points: int = 0
     mass: float = 0.0
     sites: Rows | None = None
+    groups: Groups | None = None
 
     @property
     def dataset(self) -> Dataset:
@@ -197,7 +198,8 @@ def _on_dataset(source: Source, plan: Plan, tree: TreePasses) -> Instance:
         if not ids and options.k == 0 and options.existing is None:
             raise InputError(f"-k 0 admits no center, and column {options.fixed!r} marks no row. Raise -k.")
 
-    limits = build_limits(options, Groups({c: table.dataset.labels[c] for c in table.played.groups}, census))
+    groups = Groups({column: table.dataset.labels[column] for column in table.played.groups}, census)
+    limits = build_limits(options, groups)
     scaling = survey.moments.scaling() if survey.moments else None
     preparing, sites = replace(_preparing(source, table.played, limits, scaling), fixed=ids), None
     if batch is not None:
@@ -214,7 +216,7 @@ def _on_dataset(source: Source, plan: Plan, tree: TreePasses) -> Instance:
     passes = passes if sites is None else WithSites(passes, sites, plan.block_rows)
     counts = survey.census.n_rows, survey.census.mass
     instance = Instance(
-        source, _problem(source, preparing, z), limits, preparing, plan, passes, tree, *counts, sites
+        source, _problem(source, preparing, z), limits, preparing, plan, passes, tree, *counts, sites, groups
     )
     return replace(instance, problem=_problem(source, preparing, z, instance.named_centers("--fixed", ids)))
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from daskcenter.api.instance import Instance
-from daskcenter.api.source import Source
+from daskcenter.api.opening.source import Source
 from daskcenter.errors import InputError
 from daskcenter.methods.run import Unreached
 from daskcenter.rows import Rows

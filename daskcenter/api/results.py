@@ -12,11 +12,12 @@ import numpy as np
 from daskcenter.api.instance import Instance
 from daskcenter.api.options import Options
 from daskcenter.certificate.record import Certificate
+from daskcenter.certificate.status import ratio_of
 from daskcenter.clock import Clock
 from daskcenter.errors import DaskcenterError, InputError
 from daskcenter.methods.run import Outcome, Round
 from daskcenter.report.summary import plural
-from daskcenter.result import Result, ratio_of
+from daskcenter.result import Result
 from daskcenter.result_fields import most_columns
 from daskcenter.rows import Rows
 
@@ -47,9 +48,7 @@ def build_result(instance: Instance, outcome: Outcome, clock: Clock) -> Result:
         *_option_notes(options, outcome),
     ]
     radius, lower_bound, proof = float(outcome.radius), float(outcome.status.lower_bound), outcome.certificate
-    value, bound = (
-        (radius, lower_bound) if outcome.value is None else (float(outcome.value), float(outcome.bound or 0))
-    )
+    value, bound = outcome.figures
     return Result(
         order=None if outcome.gaps is None else centers.ids.tolist(),
         gaps=None if outcome.gaps is None else np.asarray(outcome.gaps, float).tolist(),
@@ -62,7 +61,7 @@ def build_result(instance: Instance, outcome: Outcome, clock: Clock) -> Result:
         goal=problem.goal,
         value=value,
         bound=bound,
-        ratio=ratio_of(max(value, bound), min(value, bound)),
+        ratio=ratio_of(value, bound),
         status=outcome.status.name,
         reason=outcome.status.reason,
         guarantee=outcome.status.guarantee and float(outcome.status.guarantee),

@@ -3,36 +3,29 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import asdict, replace
-from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
-from daskcenter.api.fixed import existing_ids
 from daskcenter.api.instance import Instance, open_instance, shape_of
+from daskcenter.api.opening.sources import open_source
 from daskcenter.api.options import Options
 from daskcenter.api.placement import memory_for, plan_for
 from daskcenter.api.reaching import reaching_enough
 from daskcenter.api.results import build_result
-from daskcenter.api.sources import open_source
-from daskcenter.clock import Clock, Interrupted
-from daskcenter.data.dataset import Dataset
-from daskcenter.engine.labelling import Labelling
+from daskcenter.certificate.record import Certificate
+from daskcenter.clock import Clock
 from daskcenter.engine.signals import stop_gently
 from daskcenter.errors import DaskcenterError, InputError
 from daskcenter.files.staging import staged_folder
 from daskcenter.methods.registry import get_method
-from daskcenter.methods.run import Run, WarmStart
+from daskcenter.methods.run import Outcome, Run, WarmStart
 from daskcenter.report.progress import Watcher, watcher_for
-from daskcenter.result import FILE_NAME, Result
+from daskcenter.result import Result
 from daskcenter.rows import Rows
-
-if TYPE_CHECKING:
-    from daskcenter.report.output import Naming
 
 _log = logging.getLogger(__name__)
 
@@ -151,9 +144,11 @@ def run(
             instance = stack.enter_context(open_instance(source, options, clock, watcher.on_block))
             if not instance.source.is_streamed:  # which does so itself, after its last row
                 stack.enter_context(stop_gently(clock))
-            result = find(instance, clock, watcher)
+            result = _find(instance, clock, watcher)
             if folder is not None:
-                result = _write(folder, result, instance, remark(result) if remark else "")
+                from daskcenter.api.writing import write_folder
+
+                result = write_folder(folder, result, instance, remark(result) if remark else "")
     except (OSError, DaskcenterError) as error:
         if result is None or options.out is None:
             raise
@@ -174,31 +169,39 @@ def describe_plan(source: Any, options: Options) -> dict[str, int]:
     return {**sizes, **asdict(plan), "projected_memory": memory_for(opened.options, plan, shape)}
 
 
-def find(instance: Instance, clock: Clock, watcher: Watcher) -> Result:
-    options, is_streamed = instance.options, instance.source.is_streamed
-    earlier = None if is_streamed else options.warm_start
-    names = ("epsilon", "seed", "schedule", "solver", "delta", "coreset_size")
-    call = Run(
-        instance.problem,
-        instance.passes,
-        instance.plan,
-        clock,
-        n_rows=0 if is_streamed else instance.dataset.n_rows + len(instance.sites or ()),
-        sites=instance.sites,
-        mass=instance.mass,
-        on_round=watcher.on_round,
-        warm_start=_warm_start(instance, earlier) if earlier else None,
-        start=None if options.start is None else _start(instance, options.start),
-        **{name: getattr(options, name) for name in names},
+def _find(instance: Instance, clock: Clock, watcher: Watcher) -> Result:
+    earlier = None if instance.source.is_streamed else instance.options.warm_start
+    outcome = outcome_of(
+        instance, clock, watcher, (earlier.centers, earlier.certificate) if earlier else None
     )
-    _log.debug("running %s with %s", options.method, instance.plan)
-    with clock.at_work(), reaching_enough(instance):
-        outcome = get_method(options.method, options.goal)(call)
     if instance.tree and instance.tree.cache is not None and not clock.interrupted:
         instance.tree.cache.prune()
     result = build_result(instance, outcome, clock)
     instance.check_unchanged(outcome.centers)
     return result
+
+
+def outcome_of(
+    instance: Instance, clock: Clock, watcher: Watcher, earlier: tuple[Any, Certificate | None] | None
+) -> Outcome:
+    """Run the method, perhaps from the centers and the certificate of an `earlier` answer."""
+    options, names = instance.options, ("epsilon", "seed", "schedule", "solver", "delta", "coreset_size")
+    call = Run(
+        instance.problem,
+        instance.passes,
+        instance.plan,
+        clock,
+        n_rows=0 if instance.source.is_streamed else instance.dataset.n_rows + len(instance.sites or ()),
+        sites=instance.sites,
+        mass=instance.mass,
+        on_round=watcher.on_round,
+        warm_start=_warm_start(instance, *earlier) if earlier else None,
+        start=None if options.start is None else _start(instance, options.start),
+        **{name: getattr(options, name) for name in names},
+    )
+    _log.debug("running %s with %s", options.method, instance.plan)
+    with clock.at_work(), reaching_enough(instance):
+        return get_method(options.method, options.goal)(call)
 
 
 def _start(instance: Instance, row: int) -> Rows:
@@ -211,75 +214,11 @@ def _start(instance: Instance, row: int) -> Rows:
     return start
 
 
-def _warm_start(instance: Instance, earlier: Result) -> WarmStart:
+def _warm_start(instance: Instance, numbers: Sequence[int], proof: Certificate | None) -> WarmStart:
     """Keep what still holds of an earlier answer. It is only a hint: the method measures and proves anew."""
-    offered = instance.centers(earlier.centers)
+    offered = instance.centers(numbers)
     offered = offered[offered.eligible]
     centers = offered[instance.problem.constraint.greedy(offered, np.arange(len(offered)))]
-    if earlier.certificate is not None:
-        witnesses = instance.rows(earlier.certificate.rows)
-        if len(witnesses) == len(earlier.certificate.rows) > 0:
-            return WarmStart(centers, earlier.certificate, witnesses)
+    if proof is not None and len(witnesses := instance.rows(proof.rows)) == len(proof.rows) > 0:
+        return WarmStart(centers, proof, witnesses)
     return WarmStart(centers)
-
-
-def _write(folder: Path, result: Result, instance: Instance, remark: str) -> Result:
-    """Write every file of `--out`, and return the result as it was saved."""
-    from daskcenter.report.output import Output
-
-    output, sketch, obstacle = (
-        Output(folder, instance.options.out_format, remark, _naming(instance, result)),
-        None,
-        "",
-    )
-    output.write_centers(result, instance.source.site_table.dataset if instance.tree else None)
-    if instance.tree is None:
-        obstacle = "the input can be read only once"
-    else:
-        fixed, existing = instance.problem.fixed, instance.source.existing
-        centers = Rows.concat([instance.centers(result.centers), fixed[fixed.ids < 0]])
-        labelling = Labelling(
-            instance.problem.metric, instance.numbers(centers), centers.points, result.radius
-        )
-        try:
-            labels = instance.tree.each("labelling", labelling)
-            numbered = replace(existing, ids=existing_ids(existing.ids))
-            with instance.tree.clock.at_work():
-                sketch = output.write_labels(result, instance.dataset, labels, numbered, _sites_of(instance))
-        except Interrupted:  # hand over the answer at once
-            obstacle = "the run was interrupted"
-    if obstacle:
-        result = replace(
-            result, notes=[*result.notes, f"No assignments or outliers were written: {obstacle}."]
-        )
-    result.save(folder / FILE_NAME)
-    output.write_report(result, sketch)
-    return result
-
-
-def _sites_of(instance: Instance) -> Dataset | None:
-    """Return the table of sites, if it is not that of the rows."""
-    table = instance.source.sites
-    return table.dataset if table and table.dataset is not instance.dataset else None
-
-
-def _naming(instance: Instance, result: Result) -> Naming:
-    """IDs are in memory where distances needed them. Else they are read from their column as they are written."""
-    from daskcenter.data.arrow import from_numpy
-    from daskcenter.data.travel.ids import read_ids
-    from daskcenter.report.output import Naming
-
-    source, centers = instance.source, np.array(result.centers, np.int64)
-    if instance.tree is None:
-        return Naming()
-    rows, sites = source.row_ids, source.site_table
-    by_row = (lambda ids: rows.take(from_numpy(ids))) if rows is not None else None
-    if by_row is None and source.played.row_id:
-        by_row = partial(read_ids, source.dataset, source.played.row_id)
-    if source.site_ids is not None:
-        return Naming(by_row, centers, source.site_ids.take(from_numpy(centers)))
-    return Naming(
-        by_row,
-        centers,
-        read_ids(sites.dataset, sites.played.site_id, centers) if sites.played.site_id else None,
-    )

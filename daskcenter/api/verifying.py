@@ -11,17 +11,18 @@ from typing import Any
 import numpy as np
 
 from daskcenter.api.instance import Instance, open_instance
-from daskcenter.api.matching import require_existing
+from daskcenter.api.opening.matching import require_existing
 from daskcenter.api.options import ACCESS, NOT_STORED, PROBLEM, READING, TABLES, Options, flag, names_of
 from daskcenter.api.parsing import number
 from daskcenter.certificate.objectives import objective_of
+from daskcenter.certificate.status import ratio_of
 from daskcenter.clock import Clock
 from daskcenter.errors import InputError, suggestion
 from daskcenter.methods.checking import recheck, recheck_loss
 from daskcenter.metrics.base import Metric
 from daskcenter.problem import Problem
 from daskcenter.report.progress import watcher_for
-from daskcenter.result import Result, ratio_of
+from daskcenter.result import Result
 from daskcenter.result_fields import coordinates_of, has_travel
 from daskcenter.rows import Rows
 
@@ -63,7 +64,7 @@ class Verdict:
     def __str__(self) -> str:
         if self.false_claims:
             return "\n".join(f"false claim: {claim}" for claim in self.false_claims)
-        ratio = ratio_of(max(self.value, self.bound), min(self.value, self.bound))
+        ratio = ratio_of(self.value, self.bound)
         side, digits = "upper" if self.goal == "coverage" else "lower", 6 if self.goal == "radius" else 10
         found = f"verified: feasible centers, {self.goal} {self.value:.{digits}g}, proven {side} bound {self.bound:.{digits}g}"
         found += "" if ratio is None else f", ratio {ratio:.4f}"
@@ -253,7 +254,7 @@ def _false_of_goal(result: Result, value: float) -> Iterator[str]:
             if goal == "radius"
             else "the bound rules out the centers' own value"
         )
-    ratio = ratio_of(max(result.value, result.bound), min(result.value, result.bound)) or math.inf
+    ratio = ratio_of(result.value, result.bound) or math.inf
     if not math.isclose(result.ratio or math.inf, ratio, rel_tol=TOLERANCE):
         yield "the ratio is not the radius over the lower bound"
     epsilon = number("the result's epsilon", result.options.get("epsilon", 0))

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from daskcenter.api.columns import Columns
+from daskcenter.api.opening.columns import Columns
 from daskcenter.api.options import READING
 from daskcenter.batch.job import Job
 from daskcenter.batch.log import Log

@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 
 from daskcenter import __version__
+from daskcenter.api.opening.sources import open_source
 from daskcenter.api.solving import run
-from daskcenter.api.sources import open_source
 from daskcenter.api.tradeoff import measure_runs
 from daskcenter.batch.history import History, Past, staged_run, write_record
 from daskcenter.batch.intake import take_in

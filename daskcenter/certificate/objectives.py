@@ -14,13 +14,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from daskcenter.certificate.claim import CLEARANCE, outweighs
+from daskcenter.certificate.status import is_optimal
 from daskcenter.constraints.budget import Budget
 from daskcenter.constraints.budgeted_quotas import BudgetedQuotas
 from daskcenter.constraints.quotas import Quotas
+from daskcenter.metrics.base import TIE
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 from daskcenter.selecting import TINY
-from daskcenter.certificate.status import is_optimal
 
 _PRECISION = 1e-10  # of a bound on the cost, as a share of it
 
@@ -71,7 +72,7 @@ class Objective(ABC):
     def gap(self, loss: float, least: float, ratio: float) -> float:
         """Say how far a loss and its bound are from this ratio, on a log scale. At 0 they are within it."""
         smaller, larger = sorted((self.value(loss), self.value(least)))
-        if is_optimal(larger, smaller) or larger <= ratio * smaller:
+        if is_optimal(loss, least) or is_optimal(larger, smaller) or larger <= ratio * smaller:
             return 0.0
         return max(math.log(larger / (ratio * smaller)), TINY) if smaller else math.inf
 
@@ -149,7 +150,8 @@ class MostCoverage(Objective):
         return rows.weights
 
     def value(self, loss: float) -> float:
-        return max(self.mass - loss, 0.0)
+        """Two sums of the same weights can differ by rounding, which is no coverage."""
+        return self.mass - loss if loss < self.mass * (1 - TIE) else 0.0
 
 
 _ANY_BUDGET = 1e300  # finite, so that the search still weighs sites by their cost

@@ -47,3 +47,9 @@ def guarantee_of(radius: float, lower_bound: float, factor: float | None, reason
     if factor is not None and radius <= factor * lower_bound * (1 + _ROUNDING):
         return Status("guaranteed", min(lower_bound, radius), guarantee=factor)
     return Status("stopped", min(lower_bound, radius), reason)
+
+
+def ratio_of(value: float, bound: float) -> float | None:
+    """Return the larger over the smaller: 1 if both are 0, and None if only one is."""
+    smaller, larger = sorted((value, bound))
+    return larger / smaller if smaller else None if larger else 1.0

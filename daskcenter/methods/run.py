@@ -89,6 +89,13 @@ class Outcome:
     value: float | None = None
     bound: float | None = None
 
+    @property
+    def figures(self) -> tuple[float, float]:
+        """The value and the bound, under any goal."""
+        if self.value is None or self.bound is None:
+            return float(self.radius), float(self.status.lower_bound)
+        return float(self.value), float(self.bound)
+
 
 class Unreached(InputError):
     """These `rows` weigh more than z, and have the `fault` that nothing covers them."""

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from daskcenter.api.columns import Columns
 from daskcenter.api.instance import open_instance
+from daskcenter.api.opening.columns import Columns
 from daskcenter.api.options import Options
 from daskcenter.clock import Clock
 from daskcenter.coreset.cells import Cells, build_cells, coarsen, unite

@@ -14,7 +14,7 @@ from daskcenter.api.parsing import Range, outlier_mass
 from daskcenter.api.solving import solve
 from daskcenter.certificate.fallback import fallback_certificate
 from daskcenter.certificate.record import Certificate
-from daskcenter.certificate.status import status_of
+from daskcenter.certificate.status import ratio_of, status_of
 from daskcenter.constraints.budget import Budget
 from daskcenter.coreset.cells import Cells
 from daskcenter.coreset.lifting import lifted_bound, lifted_radius
@@ -22,7 +22,7 @@ from daskcenter.errors import InputError
 from daskcenter.methods.run import Round
 from daskcenter.problem import Problem
 from daskcenter.report.summary import plural
-from daskcenter.result import Result, ratio_of
+from daskcenter.result import Result
 from daskcenter.rows import Rows
 from daskcenter.sharing.extract import Extract
 

@@ -101,7 +101,9 @@ class LossSolver:
     def _run_slice(self, work: int, goal: Goal, thread: ThreadPoolExecutor) -> None:
         search = self.search
         known = search.lists, search.centers, search.loss
-        searched = thread.submit(copy_context().run, self._search_for, work, self._bound.support, self.least, goal.ratio)
+        searched = thread.submit(
+            copy_context().run, self._search_for, work, self._bound.support, self.least, goal.ratio
+        )
         if self._resources.threads == 1:
             searched.result()
         found = self._prove(*known, goal.exact)

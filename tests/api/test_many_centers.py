@@ -9,8 +9,8 @@ import pytest
 
 from daskcenter import InputError, Result, result_fields, solve, verify
 from daskcenter.api.instance import shape_of
+from daskcenter.api.opening.sources import open_source
 from daskcenter.api.options import Options
-from daskcenter.api.sources import open_source
 
 POINTS = np.random.default_rng(0).normal(size=(40, 6)).astype(np.float32)
 

@@ -44,7 +44,9 @@ class Study:
     @cached_property
     def feasible_sets(self):
         sites = [j for j in np.flatnonzero(self.candidates).tolist() if j not in self.fixed]
-        sets = (list(chosen) for size in range(len(sites) + 1) for chosen in itertools.combinations(sites, size))
+        sets = (
+            list(chosen) for size in range(len(sites) + 1) for chosen in itertools.combinations(sites, size)
+        )
         return [new for new in sets if self.keeps_limits(new)]
 
     def distances(self, new):
@@ -59,7 +61,13 @@ class Study:
         missed = self.weights[distances > self.options["radius"] * (1 + ROUNDING)].sum()
         if self.goal == "coverage":
             return self.weights.sum() - missed
-        return math.inf if missed > z + ROUNDING else len(new) if self.goal == "centers" else self.costs[new].sum()
+        return (
+            math.inf
+            if missed > z + ROUNDING
+            else len(new)
+            if self.goal == "centers"
+            else self.costs[new].sum()
+        )
 
     @cached_property
     def optimum(self):
@@ -94,9 +102,14 @@ def random_study(source, goal, seed, n=14, m=8):
     rng = np.random.default_rng([seed, SOURCES.index(source), GOALS.index(goal)])
     n, m = (10, 10) if source == "rows" else (n, m)
     table, data, options = _distances(source, n, m, rng)
-    weights = rng.choice([0, 0.3, 1, 1, 2.5], n) if rng.random() < 0.5 else rng.integers(1, 2 + seed % 3, n) * 1.0
+    weights = (
+        rng.choice([0, 0.3, 1, 1, 2.5], n) if rng.random() < 0.5 else rng.integers(1, 2 + seed % 3, n) * 1.0
+    )
     costs = rng.choice([0, 1, 2, 2.5, 3, 7], m) if rng.random() < 0.5 else rng.integers(1, 6, m) * 1.0
-    groups, candidates = np.array(["a", "b", "c"])[rng.permutation(m) % 3], rng.random(m) < rng.choice([1, 1, 0.8])
+    groups, candidates = (
+        np.array(["a", "b", "c"])[rng.permutation(m) % 3],
+        rng.random(m) < rng.choice([1, 1, 0.8]),
+    )
     options |= {"weight": weights, "candidates": candidates}
     has_budget = goal in ("radius", "coverage") and rng.random() < 0.5
     if has_budget or goal == "cost":
@@ -105,7 +118,10 @@ def random_study(source, goal, seed, n=14, m=8):
         options["k"] = int(rng.integers(2, 5))
     if rng.random() < 0.5:
         lower = rng.integers(0, 2, 3) * ("cost" not in options) * [1, 1, 0]
-        options |= {"group": groups, "quota": {g: (int(low), int(rng.integers(1, 4))) for g, low in zip("abc", lower)}}
+        options |= {
+            "group": groups,
+            "quota": {g: (int(low), int(rng.integers(1, 4))) for g, low in zip("abc", lower)},
+        }
     if rng.random() < 0.25:
         options["fixed"] = [int(rng.integers(m))]
     if goal != "coverage":
@@ -119,8 +135,14 @@ def random_study(source, goal, seed, n=14, m=8):
 def _distances(source, n, m, rng):
     is_whole = rng.random() < 0.5
     if source in ("rows", "sites"):
-        rows, sites = (rng.integers(0, 9, (count, 2)) + rng.random((count, 2)) * (not is_whole) for count in (n, m))
-        return (cdist(rows, rows), rows, {}) if source == "rows" else (cdist(rows, sites), rows, {"sites": sites})
+        rows, sites = (
+            rng.integers(0, 9, (count, 2)) + rng.random((count, 2)) * (not is_whole) for count in (n, m)
+        )
+        return (
+            (cdist(rows, rows), rows, {})
+            if source == "rows"
+            else (cdist(rows, sites), rows, {"sites": sites})
+        )
     if source in ("pairs", "matrix"):
         table = rng.integers(0, 30, (n, m)) + rng.random((n, m)) * (not is_whole)
         table[rng.random((n, m)) < 0.25] = np.inf
@@ -135,7 +157,10 @@ def _distances(source, n, m, rng):
 
 def _network(n, m, rng, is_whole, is_directed, nodes=12, count=30):
     """Floyd and Warshall's distances, on edges of which some are parallel, loops or of length 0."""
-    starts, ends = np.r_[np.arange(nodes), rng.integers(nodes, size=count - nodes)], rng.integers(nodes, size=count)
+    starts, ends = (
+        np.r_[np.arange(nodes), rng.integers(nodes, size=count - nodes)],
+        rng.integers(nodes, size=count),
+    )
     lengths = rng.integers(0, 9, count) * (1 if is_whole else rng.random(count))
     paths = np.where(np.eye(nodes), 0, np.inf)
     np.minimum.at(paths, (starts, ends), lengths)

@@ -55,7 +55,14 @@ def test_the_optimum_is_found_and_proven_or_there_is_none(source, goal, seeds):
 @pytest.mark.parametrize("goal", GOALS[1:])
 def test_exact_search_alone_finds_the_optimum_from_a_greedy_answer(goal, seeds, monkeypatch):
     monkeypatch.setattr(LossSolver, "_search_for", lambda *_: None)
-    use(monkeypatch, shared={"patience": 2e8, "solver.search.set_cover.all_pairs": 0, "solver.search.set_cover.first_clients": 1})
+    use(
+        monkeypatch,
+        shared={
+            "patience": 2e8,
+            "solver.search.set_cover.all_pairs": 0,
+            "solver.search.set_cover.first_clients": 1,
+        },
+    )
     for study in solvable("matrix", goal, [*seeds, *(seed + 100 for seed in seeds)]):
         study.check(result := study.solve(epsilon=0), 0)
         assert result.status == "optimal"
@@ -93,7 +100,11 @@ def test_clients_make_way_where_room_runs_out(goal, monkeypatch):
 
 @pytest.mark.parametrize("method", ["mapreduce", "stream"])
 def test_the_papers_methods_take_separate_sites(method):
-    studies = [s for s in solvable("sites", "radius", range(12)) if not ("budget" in s.options and {"k", "quota"} & set(s.options))]
+    studies = [
+        s
+        for s in solvable("sites", "radius", range(12))
+        if not ("budget" in s.options and {"k", "quota"} & set(s.options))
+    ]
     for study in studies:
         result = study.solve(method=method, epsilon=1)
         new = [center for center in result.centers if center not in study.fixed]
@@ -118,15 +129,23 @@ def test_greedy_stops_at_the_given_gap(limit, held, monkeypatch):
 
 @pytest.mark.parametrize("goal", GOALS[1:])
 def test_verify_finds_each_false_claim(goal):
-    study = next(s for s in solvable("pairs", goal, range(30)) if not s.fixed and s.solve().certificate and s.optimum < s.weights.sum())
+    study = next(
+        s
+        for s in solvable("pairs", goal, range(30))
+        if not s.fixed and s.solve().certificate and s.optimum < s.weights.sum()
+    )
     result, better = study.solve(epsilon=0), 1.5 if goal == "coverage" else 0.5
     proof, stronger = result.certificate, 2 - better
     forged = {
         "the value is": replace(result, value=result.value * better, bound=result.bound * better),
         "bound": replace(result, bound=result.bound * stronger),
-        "certificate": replace(result, certificate=replace(proof, counts=[2 * count for count in proof.counts])),
+        "certificate": replace(
+            result, certificate=replace(proof, counts=[2 * count for count in proof.counts])
+        ),
         "does not prove": replace(result, bound_source="certificate", certificate=None),
-        "uncovered" if goal != "coverage" else "value": replace(result, options=result.options | {"radius": 1e-3}),
+        "uncovered" if goal != "coverage" else "value": replace(
+            result, options=result.options | {"radius": 1e-3}
+        ),
     }
     for words, claim in forged.items():
         assert words in str(verdict := study.verify(claim)) and not verdict

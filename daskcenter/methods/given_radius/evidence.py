@@ -7,7 +7,7 @@ import math
 from daskcenter.certificate.claim import Claim
 from daskcenter.certificate.objectives import Objective
 from daskcenter.certificate.record import Certificate
-from daskcenter.certificate.status import Status, is_optimal, status_of
+from daskcenter.certificate.status import Status, contradicts, is_optimal, status_of
 from daskcenter.methods.run import Outcome, Round, Run
 from daskcenter.rows import Rows
 
@@ -46,7 +46,9 @@ class LossEvidence:
         self._run.on_round(self._rounds[-1])
 
     def outcome(self, n_points: int, reason: str) -> Outcome:
-        value, bound = map(self._objective.value, (self.loss, max(self._certified, self._exact)))
+        least = max(self._certified, self._exact)
+        least = self.loss if is_optimal(self.loss, least) and not contradicts(self.loss, least) else least
+        value, bound = map(self._objective.value, (self.loss, least))
         ordered = (bound, value) if self._run.problem.goal == "coverage" else (value, bound)
         judged = status_of(*ordered, self._run.epsilon, reason)
         return Outcome(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from daskcenter.certificate.objectives import Objective
+from daskcenter.constraints.base import Rules
 from daskcenter.metrics.base import Pairs
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.exact import cp_sat
@@ -72,13 +73,17 @@ class ExactLoss:
             np.flatnonzero(masses <= trial.allowance * (1 + _ROUNDING)),
         )
         outliers = cp_sat.add_cover(model, opened, options, spared)
-        for limit in cover.constraint.limits(columns) if len(kept) else []:
-            cp_sat.add_limit(model, [opened[j] for j in limit.members.tolist()], limit.amounts, limit.bound)
+        places_taken = _add_rules(model, opened, cover.constraint.rules(columns))
         if trial.goal == "coverage":
             scale = _minimise(model, outliers, masses[spared])
         else:
             cp_sat.add_limit(model, outliers, masses[spared], trial.allowance)
-            scale = self._minimise_centers(model, opened, sites[kept])
+            terms = (
+                (opened, columns.costs)
+                if trial.goal == "cost"
+                else (places_taken, np.ones(len(places_taken)))
+            )
+            scale = _minimise(model, *terms)
         hinted = np.isin(kept, substitutes[places[centers]])
         missed = np.bincount(options.targets(), hinted[options.members], len(masses))[spared] == 0
         for variable, value in zip([*opened, *outliers], [*hinted.tolist(), *missed.tolist()]):
@@ -95,22 +100,24 @@ class ExactLoss:
             return sites[kept][np.array([solver.value(variable) for variable in opened], bool)]
         return None
 
-    def _minimise_centers(self, model: CpModel, opened: list[IntVar], sites: Array) -> float:
-        """Count what the centers cost, or else the places that they take and that lower quotas reserve."""
-        columns = self._cover.sites[sites]
-        if self._objective.problem.goal == "cost":
-            return _minimise(model, opened, np.array(columns.costs))
-        rules = self._cover.constraint.rules(columns)
-        terms: list[list[IntVar]] = [[] for _ in rules.parent]
-        for variable, node in zip(opened, rules.nodes.tolist()):
-            terms[node].append(variable)
-        for node in range(len(terms) - 1, 0, -1):
-            if rules.lower[node]:
-                load = model.new_int_var(int(rules.lower[node]), int(rules.upper[node]), "")
-                model.add(load >= sum(terms[node]))
-                terms[node] = [load]
+
+def _add_rules(model: CpModel, opened: list[IntVar], rules: Rules) -> list[IntVar]:
+    """Keep the quotas and the budget. Return the terms of the root's load, which counts reserved places too."""
+    from ortools.sat.python.cp_model import LinearExpr
+
+    terms: list[list[IntVar]] = [[] for _ in rules.parent]
+    for variable, node in zip(opened, rules.nodes.tolist()):
+        terms[node].append(variable)
+    for node in reversed(range(len(terms))):
+        model.add(LinearExpr.sum(terms[node]) <= int(rules.upper[node]))
+        if rules.lower[node]:
+            load = model.new_int_var(int(rules.lower[node]), int(rules.upper[node]), "")
+            model.add(load >= LinearExpr.sum(terms[node]))
+            terms[node] = [load]
+        if node:
             terms[rules.parent[node]] += terms[node]
-        return _minimise(model, terms[0], np.ones(len(terms[0])))
+    cp_sat.add_limit(model, opened, rules.costs, rules.budget)
+    return terms[0]
 
 
 def _merged(options: Pairs, masses: Array) -> tuple[Pairs, Array]:

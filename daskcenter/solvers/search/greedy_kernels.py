@@ -9,6 +9,7 @@ import numpy as np
 
 from daskcenter.compiled import kernel
 from daskcenter.solvers.search.swap_state import (
+    CANDIDATE_WORK,
     IN,
     NONE,
     OUT,
@@ -50,34 +51,43 @@ def _empty_slot(slots: Array, slot: int) -> int:
 
 
 @kernel
+def _best_site(gains: Array, costs: Array, left: float, nodes: Array, has_room: Array) -> tuple[int, float]:
+    """Return the site that fits and gains most, for its cost unless the money `left` is infinite, or -1."""
+    best, most = -1, 0.0
+    for site in range(len(gains)):
+        price = costs[site] if left < np.inf else 1.0
+        if gains[site] > max(most * price, _LEAST_GAIN) and costs[site] <= left and has_room[nodes[site]]:
+            best, most = site, gains[site] / price
+            if price == 0:
+                break
+    return best, most
+
+
+@kernel
 def grow(s: SwapState, share: float, wanted: float, changes: Array, most: int) -> None:
     """Add the sites that gain most for their cost, until the covered weight is `wanted` or none fits.
 
-    Each sweep takes all within `share` of the best. No more than `most` changes are made in all.
+    Each sweep takes all within `share` of the best. None begins after `most` changes.
     """
-    gains, costs, nodes, is_priced = s.gains, s.costs, s.nodes, s.budget < np.inf
-    parent, lower, upper, loads = s.parent, s.lower, s.upper, s.loads
+    gains, costs, nodes, has_room = s.gains, s.costs, s.nodes, np.zeros(len(s.parent), np.bool_)
     left, slot = money_left(s.slots, costs, s.budget), _empty_slot(s.slots, NONE + IN)
     while slot < len(s.slots) and covered_weight(s) < wanted and changes[0, 0] < most:
-        best, first = 0.0, -1
-        for site in range(len(gains)):
-            score = gains[site] / costs[site] if is_priced else gains[site]
-            if not score > best or gains[site] <= _LEAST_GAIN or costs[site] > left:
-                continue
-            if fits_quotas(parent, lower, upper, loads, nodes[site]):
-                best, first = score, site
-        s.counters[WORK] += len(gains) + len(s.slots)
-        if first < 0:
+        for node in range(len(has_room)):
+            has_room[node] = fits_quotas(s.parent, s.lower, s.upper, s.loads, np.int64(node))
+        best, score = _best_site(gains, costs, left, nodes, has_room)
+        s.counters[WORK] += 2 * len(gains) + len(s.slots) + CANDIDATE_WORK * len(has_room)
+        if best < 0:
             return
-        for site in range(first, len(gains) if share < 1 else first + 1):
-            score = gains[site] / costs[site] if is_priced else gains[site]
-            if score < share * best or gains[site] <= _LEAST_GAIN or costs[site] > left:
+        for turn in range(len(gains) if share < 1 else 1):
+            site = (best + turn) % len(gains)
+            is_good = turn == 0 or gains[site] >= share * score * (costs[site] if left < np.inf else 1.0)
+            if not is_good or gains[site] <= _LEAST_GAIN or costs[site] > left:
                 continue
             if slot == len(s.slots) or covered_weight(s) >= wanted:
                 return
-            if fits_quotas(parent, lower, upper, loads, nodes[site]):
+            if fits_quotas(s.parent, s.lower, s.upper, s.loads, nodes[site]):
                 _change(s, slot, site, IN, changes)
-                left, slot = left - costs[site] * is_priced, _empty_slot(s.slots, slot)
+                left, slot = left - costs[site], _empty_slot(s.slots, slot)
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from daskcenter.api.columns import Columns
+from daskcenter.api.opening.columns import Columns
 from daskcenter.api.options import Options
 from daskcenter.data.dataset import Batch, Dataset
 from daskcenter.engine.archive import digest

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from daskcenter.api.columns import Columns
+from daskcenter.api.opening.columns import Columns
+from daskcenter.api.opening.source import Source, Table
+from daskcenter.api.opening.travel import routes
+from daskcenter.api.opening.travel.tables import open_listed, open_placed, travel_source
 from daskcenter.api.options import Options
-from daskcenter.api.source import Source, Table
-from daskcenter.api.travel import routes
-from daskcenter.api.travel.tables import open_listed, open_placed, travel_source
 from daskcenter.data import arrow
 from daskcenter.data.arrays.base import digest
 from daskcenter.data.travel.graphs import graph_links, is_graph

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from daskcenter.api.columns import Columns
+from daskcenter.api.opening.columns import Columns
+from daskcenter.api.opening.source import Source, Table
 from daskcenter.api.options import Options
-from daskcenter.api.source import Source, Table
 from daskcenter.data import arrow
 from daskcenter.data.dataset import Batch, Dataset
 from daskcenter.data.fields import DEGREES, Crs

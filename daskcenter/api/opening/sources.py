@@ -6,11 +6,11 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from daskcenter.api.columns import Columns
-from daskcenter.api.matching import open_matching, open_sites, read_existing
+from daskcenter.api.opening.columns import Columns
+from daskcenter.api.opening.matching import open_matching, open_sites, read_existing
+from daskcenter.api.opening.source import Source, Table
 from daskcenter.api.options import Options
 from daskcenter.api.parsing import OTHERS, PROPORTIONAL
-from daskcenter.api.source import Source, Table
 from daskcenter.data.arrays.opening import is_array_file
 from daskcenter.data.dataset import Dataset
 from daskcenter.data.opening import open_dataset
@@ -29,11 +29,11 @@ def open_source(source: Any, options: Options, may_stream: bool = False) -> Sour
         refuse_tiny_limit(options.memory_limit)  # opening a table means reading all of it
     with ExitStack() as stack:
         if options.metric == "precomputed":
-            from daskcenter.api.travel.matrices import open_precomputed
+            from daskcenter.api.opening.travel.matrices import open_precomputed
 
             opened = open_precomputed(source, options, stack)
         elif options.has_travel:
-            from daskcenter.api.travel.opening import open_travel
+            from daskcenter.api.opening.travel.opening import open_travel
 
             opened = open_travel(source, options, stack)
         else:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from daskcenter.api.columns import Columns
+from daskcenter.api.opening.columns import Columns
+from daskcenter.api.opening.source import Source, Table
+from daskcenter.api.opening.travel.tables import NO_ROWS, open_listed, open_placed, travel_source
 from daskcenter.api.options import Options
-from daskcenter.api.source import Source, Table
-from daskcenter.api.travel.tables import NO_ROWS, open_listed, open_placed, travel_source
 from daskcenter.data import arrow
 from daskcenter.data.arrays.matrix import DistanceMatrix, check_triangles, is_table, open_matrix
 from daskcenter.data.opening import open_dataset

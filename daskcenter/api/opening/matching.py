@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from daskcenter.api.columns import Columns
+from daskcenter.api.opening.columns import Columns
 from daskcenter.api.options import Options
 from daskcenter.data.dataset import Batch, Dataset, Reading, Roles
 from daskcenter.data.fields import DEGREES, Crs

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from daskcenter.api.source import Source
+from daskcenter.api.opening.source import Source
 from daskcenter.data.dataset import Batch
 from daskcenter.engine.preparing import Cleaning, Preparing
 from daskcenter.errors import InputError

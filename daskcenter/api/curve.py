@@ -1,0 +1,114 @@
+"""`curve`: one problem for several values of k, on shared passes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from daskcenter.api import parsing
+from daskcenter.api.instance import Instance, open_instance
+from daskcenter.api.limits.registry import build_limits
+from daskcenter.api.options import MAX_CENTERS, Options
+from daskcenter.api.solving import outcome_of
+from daskcenter.clock import Clock
+from daskcenter.engine.in_step import in_step
+from daskcenter.engine.passes import Passes
+from daskcenter.errors import InputError
+from daskcenter.methods.run import Outcome
+from daskcenter.report.curve import Point
+from daskcenter.report.progress import Watcher, watcher_for
+
+MOST_VALUES = 1000
+# The runs that wait for one pass together. Each holds its own sample meanwhile.
+_TOGETHER = 12
+
+
+def counts_of(text: Any) -> list[int]:
+    """Parse `2..10`, `10..100:10` or `5,10,20`."""
+    if text is None:
+        raise InputError(
+            "say which numbers of centers to try, such as -k 2..10, -k 10..100:10 or -k 5,10,20."
+        )
+    number, counts = partial(parsing.whole, "-k", least=1, most=MAX_CENTERS), set[int]()
+    for item in str(text).split(","):
+        span, _, step = item.partition(":")
+        first, dots, last = span.partition("..")
+        if not (found := range(number(first), number(last if dots else first) + 1, number(step or 1))):
+            raise InputError(f"-k {item} is an empty range. Put the smaller number first.")
+        counts.update(found)
+    if len(counts) > MOST_VALUES:
+        raise InputError(
+            f"-k has {len(counts):,} values; the limit is {MOST_VALUES:,}. Add a step, as in 10..5000:100."
+        )
+    return sorted(counts)
+
+
+def trace(source: Any, values: Mapping[str, Any]) -> list[Point]:
+    """Solve for each k, the largest first. `--epsilon` and `--time-limit` hold for each."""
+    counts = counts_of(values.get("k"))
+    options = Options.of({**values, "k": counts[-1]})
+    if options.method != "certified":
+        raise InputError(
+            "curve runs the default method. Leave out --method. The gaps of one greedy run are its curve."
+        )
+    clocks: list[Clock] = []
+    with (
+        watcher_for(options.progress) as watcher,
+        open_instance(source, options, Clock(), watcher.on_block) as instance,
+    ):
+        done: dict[int, Outcome] = {}
+        works = [partial(_solve, _with_k(instance, k), done, clocks, watcher) for k in reversed(counts)]
+        # Waiting for the others would spend a run's time limit, and their samples the memory limit.
+        most = 1 if options.time_limit or options.memory_limit else _TOGETHER
+        try:
+            points = sorted(in_step(instance.passes, works, most), key=lambda point: point.k)
+        finally:
+            for clock in clocks:
+                clock.interrupted = True
+                clock.hand_over()
+        instance.check_unchanged(done[counts[-1]].centers)
+    return _monotone(points, options)
+
+
+def _with_k(instance: Instance, k: int) -> Instance:
+    options = replace(instance.options, k=k)
+    assert instance.groups is not None
+    limits = build_limits(options, instance.groups)
+    problem = replace(instance.problem, constraint=limits.constraint)
+    return replace(instance, source=replace(instance.source, options=options), problem=problem, limits=limits)
+
+
+def _solve(
+    instance: Instance, done: dict[int, Outcome], clocks: list[Clock], watcher: Watcher, passes: Passes
+) -> Point:
+    """Start from the answer for the nearest k that has one."""
+    k, problem = instance.options.k or 0, instance.problem
+    clocks.append(Clock(instance.options.time_limit))
+    earlier = done[min(done, key=lambda other: abs(other - k))] if done else None
+    start = (instance.numbers(earlier.centers), earlier.certificate) if earlier else None
+    done[k] = outcome = outcome_of(replace(instance, passes=passes), clocks[-1], watcher, start)
+    value, bound = outcome.figures
+    centers = sorted(
+        number
+        for rows in (outcome.centers, problem.fixed)
+        for number in instance.numbers(rows).tolist()
+        if number >= 0
+    )
+    return Point(k, problem.goal, value, bound, outcome.status.name, centers)
+
+
+def _monotone(points: list[Point], options: Options) -> list[Point]:
+    """Centers that are feasible for one k are so for a larger one, and a bound holds for a smaller one."""
+    if parsing.PROPORTIONAL in options.quota:  # whose shares can shrink as k grows
+        return points
+    sign = -1 if options.goal == "coverage" else 1
+    for place in range(1, len(points)):
+        if sign * (before := points[place - 1]).value < sign * points[place].value:
+            points[place] = replace(points[place], value=before.value, centers=before.centers)
+    for place in reversed(range(len(points) - 1)):
+        points[place] = replace(
+            points[place], bound=sign * max(sign * point.bound for point in points[place : place + 2])
+        )
+    return [point.judged(options.epsilon) for point in points]

@@ -1,0 +1,1 @@
+"""Opening a run's input and its other tables, once."""

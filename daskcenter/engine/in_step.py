@@ -1,0 +1,112 @@
+"""Run several methods on the same rows, so that one read serves a pass of each."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import copy_context
+from dataclasses import dataclass
+from queue import SimpleQueue
+from threading import Thread
+from typing import Any, Generic, TypeVar
+
+from daskcenter.clock import Interrupted
+from daskcenter.engine.passes import Passes
+from daskcenter.rows import Rows
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class _Pass:
+    label: str
+    per_block: Callable[[Rows], Any]
+    merge: Callable[[Sequence[Any]], Any]
+    reusable: str | None
+
+
+@dataclass(frozen=True)
+class _Joined:
+    passes: list[_Pass]
+
+    def __call__(self, rows: Rows) -> list[Any]:
+        return [one.per_block(rows) for one in self.passes]
+
+    def merge(self, parts: Sequence[list[Any]]) -> list[Any]:
+        return [one.merge(results) for one, results in zip(self.passes, zip(*parts))]
+
+
+class _Job(Generic[T]):
+    """A method as a coroutine. Its thread runs only while the caller waits, so nothing depends on timing."""
+
+    def __init__(self, work: Callable[[Passes], T], passes: Passes) -> None:
+        self._asked: SimpleQueue[_Pass | BaseException | None] = SimpleQueue()
+        self._answers: SimpleQueue[Any] = SimpleQueue()
+        self._thread = Thread(target=copy_context().run, args=(self._work, work), daemon=True)
+        self.count, self.n_blocks = 0, passes.n_blocks
+
+    def resume(self, answer: Any = None) -> _Pass | None:
+        """Hand over a pass's result. Return the next pass that is asked for, or None once there is a `result`."""
+        if self._thread.ident is None:
+            self._thread.start()
+        else:
+            self._answers.put(answer)
+        if isinstance(asked := self._asked.get(), BaseException):
+            raise asked
+        return asked
+
+    def cancel(self) -> None:
+        self._answers.put(Interrupted())
+
+    def run(
+        self,
+        label: str,
+        per_block: Callable[[Rows], Any],
+        merge: Callable[[Sequence[Any]], Any],
+        reusable: str | None = None,
+    ) -> Any:
+        self._asked.put(_Pass(label, per_block, merge, reusable))
+        if isinstance(answer := self._answers.get(), Interrupted):
+            self.cancel()  # and so is any later pass
+            raise answer
+        self.count += 1
+        return answer
+
+    def _work(self, work: Callable[[Passes], T]) -> None:
+        try:
+            self.result = work(self)
+            self._asked.put(None)
+        except BaseException as error:
+            self._asked.put(error)
+
+
+def in_step(passes: Passes, works: Sequence[Callable[[Passes], T]], most: int) -> Iterator[T]:
+    """Yield each work's result as it ends. Up to `most` of them wait for a pass together.
+
+    A reusable pass is run once, as the first work asks for it, and so must suit the others too.
+    """
+    jobs, reused = [_Job(work, passes) for work in works], dict[str | None, Any]()
+    ready = deque((job, None) for job in jobs)
+    try:
+        while ready:
+            waiting: list[tuple[_Job[T], _Pass]] = []
+            while ready and len(waiting) < most:
+                job, answer = ready.popleft()
+                asked = job.resume(answer)
+                while asked is not None and asked.reusable:
+                    if asked.reusable not in reused:
+                        reused[asked.reusable] = passes.run(
+                            asked.label, asked.per_block, asked.merge, asked.reusable
+                        )
+                    asked = job.resume(reused[asked.reusable])
+                if asked is None:
+                    yield job.result
+                else:
+                    waiting.append((job, asked))
+            if waiting:
+                joined = _Joined([asked for _, asked in waiting])
+                answers = passes.run(joined.passes[0].label, joined, joined.merge)
+                ready.extendleft(reversed([(job, answer) for (job, _), answer in zip(waiting, answers)]))
+    finally:
+        for job in jobs:
+            job.cancel()
