@@ -182,7 +182,11 @@ def _find(instance: Instance, clock: Clock, watcher: Watcher) -> Result:
 
 
 def outcome_of(
-    instance: Instance, clock: Clock, watcher: Watcher, earlier: tuple[Any, Certificate | None] | None
+    instance: Instance,
+    clock: Clock,
+    watcher: Watcher,
+    earlier: tuple[Any, Certificate | None] | None,
+    method: Callable[[Run], Outcome] | None = None,
 ) -> Outcome:
     """Run the method, perhaps from the centers and the certificate of an `earlier` answer."""
     options, names = instance.options, ("epsilon", "seed", "schedule", "solver", "delta", "coreset_size")
@@ -201,7 +205,7 @@ def outcome_of(
     )
     _log.debug("running %s with %s", options.method, instance.plan)
     with clock.at_work(), reaching_enough(instance):
-        return get_method(options.method, options.goal)(call)
+        return (method or get_method(options.method, options.goal))(call)
 
 
 def _start(instance: Instance, row: int) -> Rows:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import copy_context
 from dataclasses import dataclass
@@ -37,7 +36,7 @@ class _Joined:
 
 
 class _Job(Generic[T]):
-    """A method as a coroutine. Its thread runs only while the caller waits, so nothing depends on timing."""
+    """A method as a coroutine. Its thread stops at each pass, until it is resumed with the result."""
 
     def __init__(self, work: Callable[[Passes], T], passes: Passes) -> None:
         self._asked: SimpleQueue[_Pass | BaseException | None] = SimpleQueue()
@@ -45,12 +44,15 @@ class _Job(Generic[T]):
         self._thread = Thread(target=copy_context().run, args=(self._work, work), daemon=True)
         self.count, self.n_blocks = 0, passes.n_blocks
 
-    def resume(self, answer: Any = None) -> _Pass | None:
-        """Hand over a pass's result. Return the next pass that is asked for, or None once there is a `result`."""
+    def resume(self, answer: Any) -> None:
+        """Start, or hand over the result of the pass that was asked for."""
         if self._thread.ident is None:
             self._thread.start()
         else:
             self._answers.put(answer)
+
+    def wait(self) -> _Pass | None:
+        """Return the next pass that is asked for, or None once there is a `result`."""
         if isinstance(asked := self._asked.get(), BaseException):
             raise asked
         return asked
@@ -80,33 +82,44 @@ class _Job(Generic[T]):
             self._asked.put(error)
 
 
-def in_step(passes: Passes, works: Sequence[Callable[[Passes], T]], most: int) -> Iterator[T]:
-    """Yield each work's result as it ends. Up to `most` of them wait for a pass together.
+def in_step(passes: Passes, works: Sequence[Callable[[Passes], T]], lanes: int, most: int) -> Iterator[T]:
+    """Yield each work's result as it ends. They run in waves of `lanes`, and `most` wait for a pass together.
 
     A reusable pass is run once, as the first work asks for it, and so must suit the others too.
     """
-    jobs, reused = [_Job(work, passes) for work in works], dict[str | None, Any]()
-    ready = deque((job, None) for job in jobs)
+    jobs, reused = [_Job(work, passes) for work in works], dict[str, Any]()
+    ready: list[tuple[_Job[T], Any]] = [(job, None) for job in jobs]
     try:
         while ready:
             waiting: list[tuple[_Job[T], _Pass]] = []
             while ready and len(waiting) < most:
-                job, answer = ready.popleft()
-                asked = job.resume(answer)
-                while asked is not None and asked.reusable:
-                    if asked.reusable not in reused:
-                        reused[asked.reusable] = passes.run(
-                            asked.label, asked.per_block, asked.merge, asked.reusable
-                        )
-                    asked = job.resume(reused[asked.reusable])
-                if asked is None:
-                    yield job.result
-                else:
-                    waiting.append((job, asked))
+                wave, ready = ready[:lanes], ready[lanes:]
+                for job, asked in _advance(wave, passes, reused):
+                    if asked is None:
+                        yield job.result
+                    else:
+                        waiting.append((job, asked))
             if waiting:
                 joined = _Joined([asked for _, asked in waiting])
                 answers = passes.run(joined.passes[0].label, joined, joined.merge)
-                ready.extendleft(reversed([(job, answer) for (job, _), answer in zip(waiting, answers)]))
+                ready[:0] = [(job, answer) for (job, _), answer in zip(waiting, answers)]
     finally:
         for job in jobs:
             job.cancel()
+
+
+def _advance(
+    wave: list[tuple[_Job[T], Any]], passes: Passes, reused: dict[str, Any]
+) -> Iterator[tuple[_Job[T], _Pass | None]]:
+    """Run some jobs side by side, until each has ended or asks for a pass of its own."""
+    while wave:
+        for job, answer in wave:
+            job.resume(answer)
+        stopped, wave = [(job, job.wait()) for job, _ in wave], []
+        for job, asked in stopped:
+            if asked is None or asked.reusable is None:
+                yield job, asked
+                continue
+            if asked.reusable not in reused:
+                reused[asked.reusable] = passes.run(asked.label, asked.per_block, asked.merge, asked.reusable)
+            wave.append((job, reused[asked.reusable]))
