@@ -83,10 +83,10 @@ def towns(tmp_path):
 
 @pytest.fixture
 def checkout(tmp_path, monkeypatch):
-    """The current folder, with a copy of pipelines/ and about 300 of the cities, of every continent."""
+    """The current folder, with pipelines/, datasets/siting/ and about 300 cities of every continent."""
     root = Path(__file__).parent.parent
     shutil.copytree(root / "pipelines", tmp_path / "pipelines", ignore=shutil.ignore_patterns("out", "*.csv"))
-    (tmp_path / "datasets").mkdir()
+    shutil.copytree(root / "datasets/siting", tmp_path / "datasets/siting")
     lines = (root / "datasets/cities.csv").read_bytes().splitlines(keepends=True)
     (tmp_path / "datasets/cities.csv").write_bytes(b"".join(lines[::40]))
     monkeypatch.chdir(tmp_path)

@@ -27,11 +27,13 @@ def _of_tables(options: Any) -> list[tuple[bool, str]]:
         (
             is_travel
             and bool(options.metric or options.latitude or options.packed_bits or options.scale != "none"),
-            "the distances come from --pairs or --network. Leave out --metric, --latitude, --packed-bits and --scale.",
+            "the distances come from --pairs or --network. "
+            "Leave out --metric, --latitude, --packed-bits and --scale.",
         ),
         (
             is_travel and options.existing is not None,
-            "there are no travel distances to --existing centers. List them among the sites, and use --fixed.",
+            "there are no travel distances to --existing centers. "
+            "List them among the sites, and use --fixed.",
         ),
         (
             bool(options.directed) and options.network is None,
@@ -43,7 +45,8 @@ def _of_tables(options: Any) -> list[tuple[bool, str]]:
         ),
         (
             is_input and options.id is not None and not has_sites,
-            "--id names a column of the rows to cover. Give them as INPUT and the pairs with --distances, or leave it out.",
+            "--id names a column of the rows to cover. "
+            "Give them as INPUT and the pairs with --distances, or leave it out.",
         ),
         (
             is_travel and (options.method != "certified" or options.solver == "lp"),
@@ -69,11 +72,13 @@ def _of_goals(options: Any) -> list[tuple[bool, str]]:
         ),
         (
             is_given and is_by_paper,
-            "the paper's methods and --solver lp only make the radius small. For --radius, use the default or greedy.",
+            "the paper's methods and --solver lp only make the radius small. "
+            "For --radius, use the default or greedy.",
         ),
         (
             (is_given or is_priced) and is_other_matroid,
-            "--radius and --cost cannot be combined with --group-separator or a matroid. Use -k or plain quotas.",
+            "--radius and --cost cannot be combined with --group-separator or a matroid. "
+            "Use -k or plain quotas.",
         ),
         (
             is_priced and has_lower,
@@ -81,7 +86,8 @@ def _of_goals(options: Any) -> list[tuple[bool, str]]:
         ),
         (
             options.budget is not None and (options.k is not None or bool(options.quota)) and is_by_paper,
-            "the paper's methods and --solver lp take one constraint: a budget, or -k and quotas. Use the default method.",
+            "the paper's methods and --solver lp take one constraint: a budget, or -k and quotas. "
+            "Use the default method.",
         ),
     ]
 

@@ -109,7 +109,7 @@ def _solve(
     watcher: Watcher,
     passes: Passes,
 ) -> Point:
-    """Start from the centers for the k `before`, if it has them. Its witnesses would only slow the LP down."""
+    """Start from the centers for the k `before`, if it has any. Its witnesses would slow the LP down."""
     k, problem, clock = instance.options.k or 0, instance.problem, Clock(instance.options.time_limit)
     clocks.append(clock)
     start = (instance.numbers(done[before].centers), None) if before in done else None

@@ -18,7 +18,7 @@ _SHOWN = 5
 
 @contextmanager
 def reaching_enough(instance: Instance) -> Iterator[None]:
-    """Refuse travel distances by which all sites together reach too little. Name the rows of a method's refusal."""
+    """Refuse a run in which too much is unreachable, before or after its method, and name the rows."""
     problem, source, sites = instance.problem, instance.source, instance.sites
     if sites and instance.tree and not problem.metric.between_rows and problem.goal != "coverage":
         targets, parts = problem.with_fixed(sites[sites.eligible]), list(instance.tree.read())
@@ -43,5 +43,6 @@ def _error(source: Source, error: Unreached) -> InputError:
     more = f" and {len(rows) - _SHOWN:,} more" if len(rows) > _SHOWN else ""
     count = "1 row" if len(rows) == 1 else f"{len(rows):,} rows"
     return InputError(
-        f"{count}{weight} {error.fault}, which is more than -z allows: {', '.join(names)}{more}. {error.advice}"
+        f"{count}{weight} {error.fault}, which is more than -z allows: {', '.join(names)}{more}. "
+        f"{error.advice}"
     )

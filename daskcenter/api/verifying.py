@@ -66,7 +66,8 @@ class Verdict:
             return "\n".join(f"false claim: {claim}" for claim in self.false_claims)
         ratio = ratio_of(self.value, self.bound)
         side, digits = "upper" if self.goal == "coverage" else "lower", 6 if self.goal == "radius" else 10
-        found = f"verified: feasible centers, {self.goal} {self.value:.{digits}g}, proven {side} bound {self.bound:.{digits}g}"
+        found = f"verified: feasible centers, {self.goal} {self.value:.{digits}g}"
+        found += f", proven {side} bound {self.bound:.{digits}g}"
         found += "" if ratio is None else f", ratio {ratio:.4f}"
         return "\n".join([found, *(f"not rechecked: {claim}" for claim in self.unchecked)])
 
@@ -156,7 +157,7 @@ def _judge(result: Result, instance: Instance) -> Verdict:
     if (claims_proof and not holds) or (is_weaker and is_promised):
         false.append("the certificate does not prove its bound")
     unchecked = [
-        f"the stated bound {result.bound:.6g} ({result.bound_source}) has no certificate"
+        f"the stated bound {result.bound:.10g} ({result.bound_source}) has no certificate"
     ] * is_weaker
     if result.status == "guaranteed":
         unchecked.append("the guarantee rests on the method's proof")

@@ -64,7 +64,7 @@ def recheck_loss(
     certificate: Certificate | None,
     witnesses: Rows | None,
 ) -> tuple[float, float, bool]:
-    """Under a given radius, return the centers' value, the proven bound, and whether the certificate is sound."""
+    """Under a given radius, return the value, the proven bound, and whether the certificate is sound."""
     claim = None
     if certificate and witnesses is not None:
         claim = replace(Claim.of(certificate, witnesses), includes_rim=True)

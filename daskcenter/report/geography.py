@@ -59,7 +59,7 @@ def disc(latitude: float, longitude: float, kilometres: float) -> list[np.ndarra
 
 
 def as_geojson(result: ResultFields, sketch: Sketch | None) -> str:
-    """Return the coverage, centers, some existing ones and other sites, and the farthest outliers, each with its `kind`."""
+    """Return coverage, centers, some existing ones and sites, and far outliers, each with its `kind`."""
     places = list(zip(result.centers, coordinates_of(result).tolist()))
     features = []
     for row, (latitude, longitude) in places if len(places) <= MOST_DISCS and has_discs(result) else ():

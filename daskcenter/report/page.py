@@ -69,7 +69,7 @@ def _answer(result: ResultFields, sketch: Sketch | None) -> str:
             if sketch and sketch.n_outliers > 1
             else ""
         )
-        return f"{result.value / (result.total_weight or 1):.1%} of {whole} lies {within}.{others}{units}"
+        return f"{summary.share(result)} of {whole} lies {within}.{others}{units}"
     if sketch is None and result.z:
         allowed = f"{'a weight of' if 'weight' in result.options else 'at most'} {result.z:,.10g}"
         return f"Of {summary.plural(result.n_points, 'row')}, all but {allowed} lie {within}.{units}"

@@ -107,11 +107,9 @@ def draw(result: ResultFields, sketch: Sketch | None) -> dict[str, Any]:
 
 
 def _names(result: ResultFields, count: int) -> list[str]:
-    """Return the first column of text that mostly tells the centers apart, else their groups, or blanks."""
+    """Return the name or first text that mostly tells the centers apart, else their groups, or blanks."""
     groups = [column for column in result.attributes if column in result.options.get("group", [])]
-    if (named := result.options.get("site_id") or result.options.get("id")) in result.attributes:
-        return [summary.cell(value) for value in result.attributes[named][:count]]
-    for column, values in result.attributes.items():
+    for column, values in sorted(result.attributes.items(), key=lambda item: item[0].lower() != "name"):
         is_text = all(isinstance(value, str) for value in values)
         if is_text and 2 * len(set(values)) > len(values) and column not in groups:
             return [summary.cell(value) for value in values[:count]]

@@ -36,9 +36,9 @@ class Sketch:
     """Counts of all rows, an even sample of the covered ones, and the farthest outliers.
 
     `histogram` cuts the distances up to the radius into equal bins. `served`, `load` and `reach` give, for
-    each center, its covered rows, their weight and the farthest of them. `farthest` has the first few outliers' values in the
-    columns that are no coordinates. `existing` has the first existing centers, with their negative numbers,
-    and `unchosen` the places of some sites that are no centers, if the sites are not the rows.
+    each center, its covered rows, their weight and the farthest of them. `farthest` has the first few
+    outliers' values in the columns that are no coordinates. `existing` has the first existing centers, with
+    their negative numbers, and `unchosen` the places of some separate sites that are no centers.
     """
 
     histogram: np.ndarray

@@ -18,9 +18,14 @@ def headline(result: ResultFields) -> str:
     beside = f" beside {result.n_existing:,} existing" if result.n_existing else ""
     centers, radius = f"{plural(len(result.centers), 'center')}{beside}", distance(result, result.radius)
     if result.goal == "coverage":
-        return f"{centers}, {figure(result, result.value)} ({result.value / (result.total_weight or 1):.1%}) within {radius}"
+        return f"{centers}, {figure(result, result.value)} ({share(result)}) within {radius}"
     cost = f", {figure(result, result.value)}" if result.goal == "cost" else ""
     return f"{centers}{cost}, radius {at_most}{radius}"
+
+
+def share(result: ResultFields) -> str:
+    """The share that is covered. It is rounded down, so that 100% means all."""
+    return f"{math.floor(round(1000 * result.value / (result.total_weight or 1), 7)) / 10:g}%"
 
 
 def figure(result: ResultFields, value: float) -> str:

@@ -33,7 +33,7 @@ Array = np.ndarray
 
 @dataclass(frozen=True)
 class Task:
-    """A cover, with the radius within which the search is to cover each row, and what each can witness for."""
+    """A cover, the radius within which the search is to cover each row, and what each can witness for."""
 
     cover: Cover
     objective: Objective
@@ -130,7 +130,7 @@ class LossSolver:
         return found
 
     def _witness_lists(self, clients: BallLists) -> BallLists:
-        """The witnesses are the clients, or else all cells. Their balls are the search's where those agree."""
+        """The witnesses are the clients, or else all cells. The search's lists serve where they can."""
         task, known = self._task, self._witnesses
         cover, reach, rim = task.cover, task.witnessing.reach, task.cover.problem.rim
         if not reach.any() and (task.radii == rim).all():

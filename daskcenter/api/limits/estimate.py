@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from daskcenter.api.options import MAX_CENTERS, Options
 from daskcenter.api.parsing import OTHERS, Rule
 
-# Nothing tells beforehand how many centers a budget buys, a radius needs or a matroid allows. The figure is arbitrary.
+# Nothing foretells how many centers a budget buys, a radius needs or a matroid allows. Arbitrary.
 _UNKNOWN = 1_000
 
 

@@ -118,7 +118,7 @@ def _check_entries(matrix: DistanceMatrix, noise: float, where: str) -> None:
 
 
 def _check_square(matrix: DistanceMatrix, noise: float, where: str) -> bool:
-    """Find what keeps a square from being a metric's. Return whether its diagonal is 0 only but for rounding."""
+    """Find what keeps a square from being a metric's. Return whether its diagonal is rounding errors."""
     highest, leads = 0.0, 0
     for rows, columns in _tiles(matrix.shape[0]):
         there, back = matrix.read(rows, columns), matrix.read(columns, rows).T

@@ -1,1 +1,1 @@
-"""Readers of travel distances: tables of pairs, networks and labelled matrices, and the IDs that they name."""
+"""Readers of travel distances: tables of pairs, networks, labelled matrices and their IDs."""

@@ -32,7 +32,8 @@ def read_ids(dataset: Dataset, column: str, rows: np.ndarray) -> pa.Array:
     )
 
 
-def first_few(ids: pa.Array) -> str:
+def _first_few(column: pa.Array, positions: np.ndarray) -> str:
+    ids = pc.unique(column.take(arrow.from_numpy(positions)))
     more = f" and {len(ids) - _SHOWN:,} more" if len(ids) > _SHOWN else ""
     return listed(ids[:_SHOWN].to_pylist()) + more
 
@@ -64,8 +65,7 @@ class Ids:
         """Return the row of each of these distinct IDs, which `source` names. Each must have just one."""
         if len(repeated := np.flatnonzero(positions_in(self.values, self.values) != np.arange(len(self)))):
             raise InputError(
-                f"{self.where} repeats the IDs {first_few(pc.unique(self.values.take(arrow.from_numpy(repeated))))}. "
-                "Give each row its own."
+                f"{self.where} repeats the IDs {_first_few(self.values, repeated)}. Give each row its own."
             )
         return require_known(self.values, ids, f"{source} names IDs that are not in {self.where}")
 
@@ -74,7 +74,8 @@ def require_known(known: pa.Array, ids: pa.Array, fault: str) -> np.ndarray:
     positions = positions_in(known, ids)
     if len(unknown := np.flatnonzero(positions < 0)):
         raise InputError(
-            f"{fault}: {first_few(pc.unique(ids.take(arrow.from_numpy(unknown))))}. The IDs there are like "
-            f"{listed(known[:2].to_pylist())}. They are compared as text, so correct them or remove their lines."
+            f"{fault}: {_first_few(ids, unknown)}. The IDs there are like "
+            f"{listed(known[:2].to_pylist())}. "
+            "They are compared as text, so correct them or remove their lines."
         )
     return positions

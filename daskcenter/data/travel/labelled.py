@@ -61,7 +61,7 @@ def _is_numeric(frame: Any) -> bool:
 
 
 def _label_column(sheet: Sheet, reading: Reading, notes: list[str]) -> str | None:
-    """The first column holds labels if it has no name, is called an ID, is no numbers, or repeats the header."""
+    """It is the first, if that has no name, is called an ID, is no numbers, or repeats the header."""
     first, *others = sheet.columns
     column, look = (
         sheet.columns[first],

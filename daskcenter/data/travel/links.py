@@ -28,7 +28,7 @@ _INFINITE = r"\s*\+?(?i:inf|infinity|∞)\s*"
 
 @dataclass(frozen=True)
 class End:
-    """One end of every link: `codes` are positions in the distinct `ids`, which are in order of appearance."""
+    """One end of every link: `codes` are positions in the distinct `ids`, in order of appearance."""
 
     ids: pa.Array
     codes: Array

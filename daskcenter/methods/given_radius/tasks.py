@@ -113,7 +113,7 @@ class Planner:
         return owners
 
     def _estimates(self, cover: Cover, needy: Array) -> tuple[float, float, float]:
-        """Estimate the sites in a ball, the clients that the search will need, and the rows left uncovered."""
+        """Estimate the sites in a ball, the clients that the search will need, and the outliers."""
         if not len(needy):
             return 0.0, 0.0, 0.0
         parameters, probes = self._parameters, self._rng.permutation(needy)[: self._parameters.probes]

@@ -26,7 +26,7 @@ Array = np.ndarray
 class LossBound:
     """Any weights prove some loss, and those that the LP finds for a loss near it prove the most.
 
-    `duals` prove the loss `least` of the cover. `stalls` counts the times that only more precision could help.
+    `duals` prove the loss `least` of the cover. `stalls` counts the times that it has stopped rising.
     """
 
     def __init__(

@@ -17,7 +17,7 @@ Array = np.ndarray
 
 
 class Travelled(Distances):
-    """A row that reaches no center gets the finite distance `unreachable`, so that the search can lower it."""
+    """A row that reaches no center gets the finite distance `unreachable`, which the search can lower."""
 
     def __init__(self, problem: Problem, rows: Rows, site_rows: Array) -> None:
         super().__init__(problem, rows, site_rows)

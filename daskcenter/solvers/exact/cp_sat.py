@@ -22,7 +22,7 @@ _MODEL_WORK, _LISTED_WORK, _MODELLED_WORK, _SOLVER_WORK = 5_000_000, 10, 400, 1e
 
 
 def add_cover(model: CpModel, opened: list[IntVar], options: Pairs, spared: np.ndarray) -> list[IntVar]:
-    """Have each client covered by one of its options. Return a variable for each that may be `spared` that."""
+    """Have each client covered by one of its options. Return a variable for each of the `spared`."""
     outliers = {client: model.new_bool_var("") for client in spared.tolist()}
     members, starts = options.members.tolist(), options.starts.tolist()
     for client in range(len(starts) - 1):
@@ -44,7 +44,7 @@ def add_limit(model: CpModel, variables: list[IntVar], amounts: np.ndarray, boun
 
 
 def solve(model: CpModel, effort: float, resources: Resources) -> tuple[CpSolver, object]:
-    """Solve in a thread, so that this one can pass on an interrupt or the time limit. Return the status too."""
+    """Solve in a thread, so that this one can pass on an interrupt or the time limit."""
     from ortools.sat.python.cp_model import CpSolver
 
     solver = CpSolver()

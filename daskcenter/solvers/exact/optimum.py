@@ -102,7 +102,7 @@ class ExactLoss:
 
 
 def _add_rules(model: CpModel, opened: list[IntVar], rules: Rules) -> list[IntVar]:
-    """Keep the quotas and the budget. Return the terms of the root's load, which counts reserved places too."""
+    """Keep the quotas and the budget. Return the terms of the root's load, reserved places included."""
     from ortools.sat.python.cp_model import LinearExpr
 
     terms: list[list[IntVar]] = [[] for _ in rules.parent]

@@ -79,7 +79,7 @@ class LossSearch(ABC):
         prices: Array | None = None,
         sites: Array | None = None,
     ) -> Swaps:
-        """Set a search up on all clients, and on these rising `sites` or all. With no prices, weight is mass."""
+        """Set swaps up on all clients, and on these rising `sites` or all. Prices are 1 by default."""
         lists, n_sites = self.lists, len(rules.nodes)
         options: Pairs = lists.balls
         if sites is not None:

@@ -92,7 +92,7 @@ def grow(s: SwapState, share: float, wanted: float, changes: Array, most: int) -
 
 @kernel
 def shed(s: SwapState, most: int, budget: float) -> None:
-    """Drop the centers that lose least, until the root's load is at most `most` and the cost fits `budget`."""
+    """Drop the centers that lose least, until the root's load fits `most` and the cost `budget`."""
     left, every, scales = money_left(s.slots, s.costs, budget), np.arange(len(s.slots)), s.scales.copy()
     while s.loads[0] > most or left < 0:
         slot = cheapest_drop(every, scales, s.held, NONE)
@@ -131,7 +131,7 @@ def _make_room(s: SwapState, site: int, changes: Array) -> bool:
 
 @kernel
 def _move(s: SwapState, site: int, displaced: int, changes: Array) -> None:
-    """Put a site in place of some neighbours and refill. Then let each new center give way to a better one."""
+    """Put a site in place of some neighbours and refill. Then each new center may yield to a better."""
     slots, first = s.slots, np.int64(s.ball_starts[site])
     size = np.int64(s.ball_starts[site + 1]) - first
     for slot in range(len(slots)):
@@ -154,7 +154,7 @@ def _move(s: SwapState, site: int, displaced: int, changes: Array) -> None:
 
 @kernel
 def improve(s: SwapState, work: int, displaced: int) -> None:
-    """Try moves around random sites until the work counter reaches `work`, and undo those that lose weight."""
+    """Try moves around random sites until the work counter reaches `work`, and undo those that lose."""
     changes = np.zeros((_MOST_CHANGES, 3), np.int64)
     while s.counters[WORK] < work and len(s.gains):
         before, changes[0, 0] = covered_weight(s), 0

@@ -32,20 +32,37 @@ def test_arrays_files_and_stores_read_alike(tmp_path):
     assert open_matrix(DISTANCES.astype(np.float32)).read(rows[:0], columns).shape == (0, 3)
 
 
-@pytest.mark.parametrize(
-    ("cells", "value", "message"),
-    [
-        ([(38, 3)], 0.001, r"\[38, 3\] is 0.001. The matrix must be symmetric"),
-        ([(38, 3)], np.nan, "finite"),
-        ([(3, 38), (38, 3)], -1, "negative"),
-        ([(20, 20)], 1, "diagonal"),
-    ],
-)
-def test_what_is_no_metric_is_refused(cells, value, message):
+def changed(cells, value):
     distances = DISTANCES.copy()
     distances[tuple(zip(*cells))] = value
+    return distances
+
+
+@pytest.mark.parametrize(
+    ("distances", "message"),
+    [
+        (changed([(38, 3)], np.nan), "Write inf"),
+        (changed([(3, 38), (38, 3)], -1), "negative"),
+        (1 / (1 + DISTANCES), "not similarities"),
+    ],
+)
+def test_what_is_no_distance_is_refused(distances, message):
     with pytest.raises(InputError, match=message):
         open_matrix(distances)
+
+
+@pytest.mark.parametrize(
+    ("distances", "objection"),
+    [
+        (changed([(38, 3)], 0.001), "[38, 3] is 0.001"),
+        (changed([(38, 3)], np.inf), "[38, 3] is inf"),
+        (changed([(3, 38), (38, 3)], np.inf), "unreachable"),
+        (changed([(20, 20)], 1), "diagonal"),
+        (DISTANCES[1:], "not square"),
+    ],
+)
+def test_what_is_no_metric_is_told_apart(distances, objection):
+    assert objection in open_matrix(distances).objection and open_matrix(DISTANCES).objection is None
 
 
 def test_one_short_detour_is_found_whichever_row_it_goes_through():
@@ -56,13 +73,6 @@ def test_one_short_detour_is_found_whichever_row_it_goes_through():
         distances[0, 39] = distances[39, 0] = 2.001
         with pytest.raises(InputError, match=rf"rows 0 and 39 are 2.001 apart, but only 2 .* row {stop}\."):
             check_triangles(open_matrix(distances))
-
-
-def test_other_shapes_and_formats_are_refused(save):
-    with pytest.raises(InputError, match="square"):
-        open_matrix(DISTANCES[1:])
-    with pytest.raises(InputError, match=r"one \.npy file or zarr array"):
-        open_matrix(save("0,1\n1,0\n"))
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
@@ -80,5 +90,4 @@ def test_rounding_errors_around_zero_are_zero(dtype):
 def test_a_small_scale_or_huge_entries_make_no_diagonal_pass():
     distances = DISTANCES + np.eye(40) / 100
     for wrong in (distances * 1e-20, np.where(distances > 0.5, 1e15, distances)):
-        with pytest.raises(InputError, match="diagonal"):
-            open_matrix(wrong)
+        assert "diagonal" in open_matrix(wrong).objection

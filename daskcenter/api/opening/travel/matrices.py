@@ -57,10 +57,12 @@ def open_precomputed(source: Any, options: Options, stack: ExitStack) -> Source:
     sites = sites or Table(open_listed(name, labelled.columns, n_sites, for_sites, stack), for_sites)
     if sites.dataset.n_rows != n_sites:
         raise InputError(
-            f"--sites has {sites.dataset.n_rows:,} rows, and the matrix {n_sites:,} columns. Give one for each."
+            f"--sites has {sites.dataset.n_rows:,} rows, and the matrix {n_sites:,} columns. "
+            "Give one for each."
         )
     notes.append(
-        f"The matrix has {n_rows:,} rows to cover and {n_sites:,} sites. An entry leads from its row to its column."
+        f"The matrix has {n_rows:,} rows to cover and {n_sites:,} sites. "
+        "An entry leads from its row to its column."
     )
     site_ids = labelled.columns and Ids(labelled.columns, "the header")
     if sites.played.site_id and options.sites is not None:

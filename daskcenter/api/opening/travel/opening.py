@@ -88,5 +88,6 @@ def _with_ids(
     if hasattr(options.network, "tocoo") and options.network.shape[0] == table.dataset.n_rows:
         return table, Ids(as_ids(arrow.from_numpy(np.arange(table.dataset.n_rows))), where)
     raise InputError(
-        f"say which column of {where} has the IDs that the distances use: --{'site-' * (where != 'the input')}id COLUMN."
+        f"say which column of {where} has the IDs that the distances use: "
+        f"--{'site-' * (where != 'the input')}id COLUMN."
     )

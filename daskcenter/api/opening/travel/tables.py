@@ -95,7 +95,7 @@ def travel_source(
         options,
         Travel(routes),
         rows.dataset.columns if has_map else (),
-        Batch(NO_ROWS, np.empty((0, 0), np.float32)),
+        Batch(NO_ROWS, np.empty((0, len(rows.dataset.columns)), np.float32)),
         matrix,
         notes,
         sites,
