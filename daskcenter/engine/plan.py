@@ -17,7 +17,7 @@ HELD_ROW = 100  # a row that the driver keeps, beside its point
 HELD_COPIES = {"greedy": 3, "certified": 6}  # of its point: in the tree, joined, and in the solver's indexes
 SOLVER_ENTRY = 32  # a pair of a row and a site, listed both ways for search and bound
 CENTER, CENTER_PER_VALUE = 1000, 64  # a center in the result, as Python numbers and as text
-LINK = 64  # a travel pair or an edge, while it is read and sorted
+LINK = 64  # a travel pair or an edge, while it is read and sorted, or with the parts of a network
 FIXED_COPIES = 4  # of the point of a fixed or existing center
 
 # With no limit, the values of a block and of the driver's sample: 64 MB in float32.

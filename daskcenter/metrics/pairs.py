@@ -48,9 +48,7 @@ class Pairs:
     def only(self, targets: Array) -> Pairs:
         """Keep the lists of these targets."""
         sizes = self.sizes()[targets]
-        starts = starts_of(sizes)
-        shifts = self.starts[targets].astype(np.int64) - starts[:-1].astype(np.int64)
-        return Pairs(starts, self.members[np.repeat(shifts, sizes) + np.arange(sizes.sum())])
+        return Pairs(starts_of(sizes), self.members[runs(self.starts[targets].astype(np.int64), sizes)])
 
     def transposed(self, n_points: int) -> Pairs:
         """List, for each point, the targets whose ball holds it."""
@@ -123,6 +121,11 @@ class NearestLists:
         lowered = np.minimum(distances, single.max, out=distances).astype(np.float32)
         horizons = np.minimum(from_keys(self.limits.copy()) * (1 - _ROUNDING), radius)
         return Neighbours(starts_of(self._sizes), members, lowered, np.where(self._cut, horizons, radius))
+
+
+def runs(firsts: Array, sizes: Array) -> Array:
+    """Return `sizes[i]` consecutive positions from each of `firsts`, one run after the other."""
+    return np.repeat(firsts - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
 
 
 def starts_of(sizes: Array) -> Array:

@@ -223,6 +223,7 @@ def test_a_network_is_searched_in_parts_that_lose_no_path(monkeypatch):
     graph = sparse.random(300, 300, 0.008, "csr", random_state=0)
     paths, nodes = sparse.csgraph.dijkstra(graph), rng.integers(300, size=(2, 200))
     monkeypatch.setattr(network, "_DISTANCES_PER_BATCH", 900)
+    monkeypatch.setattr(network, "_REGION_NODES", 20)
     routes, radii = network.Network(graph, *nodes), rng.uniform(0, 1.5, 200)
     parts, expected = list(routes.trips(np.arange(200), radii)), paths[np.ix_(*nodes)]
     assert (

@@ -14,7 +14,7 @@ import numpy as np
 
 from daskcenter.coreset.room import without_points
 from daskcenter.metrics.base import Index
-from daskcenter.metrics.pairs import Neighbours, starts_of
+from daskcenter.metrics.pairs import Neighbours, runs, starts_of
 from daskcenter.rows import Rows
 
 _TARGETS_PER_QUERY = 512  # bounds a query's scratch memory
@@ -75,7 +75,7 @@ class Lister:
         firsts, kept = starts_of(sizes)[:-1].astype(np.int64), np.minimum(sizes, most)
         horizons[sizes > most] = distances[order[firsts[sizes > most] + most]]
         starts = starts_of(kept)
-        order = order[np.repeat(firsts - starts[:-1].astype(np.int64), kept) + np.arange(kept.sum())]
+        order = order[runs(firsts, kept)]
         members, used = members[order], np.zeros(offset, bool)
         used[members] = True
         members = (np.cumsum(used, dtype=np.uint32) - np.uint32(1))[members]

@@ -3,19 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from daskcenter.clock import poll
+from daskcenter.metrics.base import slices
 from daskcenter.metrics.travel.base import Routes, Trips
 
 Array = np.ndarray
-# SciPy returns a distance for every node, however few a search reaches. So a batch of searches runs on just
-# the part of the network that any of them reaches, and has so many distances in all, or these few rows.
-_DISTANCES_PER_BATCH, _FIRST_BATCH = 1 << 22, 32
+# SciPy returns a distance for every node, however few a search reaches. So the network is cut into up to so
+# many regions of at least so many nodes, and a search runs on just the part that its region can reach.
+_REGIONS, _REGION_NODES = 32, 2048
+# The parts that are kept have at most so many times the network's edges. With more, they would save little.
+_OVERLAP = 4
+_DISTANCES_PER_BATCH = 1 << 22  # bounds a query's scratch memory
 _NS_PER_EDGE = 70
+
+
+@dataclass(frozen=True)
+class _Part:
+    """All that lies within `radius` of a region: its rising `nodes`, and its `sites` at `places` in those."""
+
+    radius: float
+    nodes: Array
+    graph: sparse.csr_matrix
+    sites: Array
+    places: Array
 
 
 class Network(Routes):
@@ -25,25 +40,26 @@ class Network(Routes):
         self._graph, self._reversed = graph, graph.T.tocsr()
         self._row_nodes, self._site_nodes = row_nodes, site_nodes
         self.n_rows, self.n_sites, self.size = len(row_nodes), len(site_nodes), graph.nnz
-        self.longest = self._longest()
+        self.longest, self._parts, n_nodes = self._longest(), dict[int, _Part](), graph.shape[0]
+        self._whole = _Part(np.inf, np.arange(n_nodes), graph, np.arange(self.n_sites), site_nodes)
+        hubs = np.linspace(0, n_nodes - 1, min(n_nodes // _REGION_NODES + 1, _REGIONS)).astype(np.int64)
+        self._regions = dijkstra(graph, False, hubs, min_only=True, return_predecessors=True)[2]
 
     def trips(self, rows: Array, radii: Array) -> Iterator[Trips]:
-        done, count = 0, max(min(_FIRST_BATCH, _DISTANCES_PER_BATCH // self._graph.shape[0]), 1)
-        while done < len(rows):
-            poll()
-            sources, limits = self._row_nodes[rows[done : done + count]], radii[done : done + count]
-            inside = dijkstra(self._graph, indices=sources, limit=limits.max(), min_only=True) < np.inf
-            nodes, places = np.flatnonzero(inside), np.cumsum(inside) - 1
-            part = self._graph if inside.all() else self._graph[nodes][:, nodes]
-            sites, step = np.flatnonzero(inside[self._site_nodes]), max(_DISTANCES_PER_BATCH // len(nodes), 1)
-            for start in range(0, len(sources), step):
-                some = slice(start, start + step)
-                table = dijkstra(part, indices=places[sources[some]], limit=limits[some].max())
-                found = Trips.below(table[:, places[self._site_nodes[sites]]], limits[some])
-                yield Trips(found.sizes, sites[found.sites], found.distances)
-            # The part grows with the batch. This keeps the searches' idle work near that of cutting it out.
-            done += count
-            count = max(int(np.sqrt(count * _FIRST_BATCH * self._graph.shape[0] / len(nodes))), 1)
+        for some in slices(len(rows), max(_DISTANCES_PER_BATCH // self.n_sites, 1)):
+            sources, limits, found = self._row_nodes[rows[some]], radii[some], []
+            order = np.argsort(self._regions[sources], kind="stable")
+            for group in np.split(order, np.flatnonzero(np.diff(self._regions[sources[order]])) + 1):
+                part = self._part(int(self._regions[sources[group[0]]]), float(limits[group].max()))
+                for batch in (
+                    group[one] for one in slices(len(group), max(_DISTANCES_PER_BATCH // len(part.nodes), 1))
+                ):
+                    table = dijkstra(
+                        part.graph, indices=part.nodes.searchsorted(sources[batch]), limit=limits[batch].max()
+                    )
+                    near = Trips.below(table[:, part.places], limits[batch])
+                    found.append(Trips(near.sizes, part.sites[near.sites], near.distances))
+            yield Trips.joined(found, np.argsort(order))
 
     def nearest(self, sites: Array) -> tuple[Array, Array]:
         if not len(sites):
@@ -58,6 +74,34 @@ class Network(Routes):
 
     def work(self, n_sites: int) -> int:
         return _NS_PER_EDGE * self.size + self.n_rows
+
+    def _part(self, region: int, radius: float) -> _Part:
+        """A part that was cut for a somewhat larger radius serves too."""
+        part = self._parts.get(region)
+        if part is None or not part.radius / 2 <= radius <= part.radius:
+            inside = (
+                dijkstra(
+                    self._graph, indices=np.flatnonzero(self._regions == region), limit=radius, min_only=True
+                )
+                < np.inf
+            )
+            nodes, sites = np.flatnonzero(inside), np.flatnonzero(inside[self._site_nodes])
+            part = _Part(
+                radius,
+                nodes,
+                self._graph[nodes][:, nodes],
+                sites,
+                nodes.searchsorted(self._site_nodes[sites]),
+            )
+            others = [
+                one
+                for number, one in list(self._parts.items())
+                if number != region and one.graph is not self._graph
+            ]
+            if sum(one.graph.nnz for one in [part, *others]) > _OVERLAP * self.size:
+                part = replace(self._whole, radius=radius)
+            self._parts[region] = part
+        return part
 
     def _longest(self) -> float:
         """A shortest path meets each strong component once, and crosses it no slower than by way of a hub."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from daskcenter.compiled import kernel
 from daskcenter.metrics.base import slices
+from daskcenter.metrics.pairs import runs
 from daskcenter.metrics.travel.base import Routes, Trips
 
 Array = np.ndarray
@@ -36,7 +37,7 @@ class PairTable(Routes):
         for part in slices(len(rows), step):
             firsts = self._starts[rows[part]]
             sizes = _closer(firsts, self._starts[rows[part] + 1], self._distances, np.array(radii[part]))
-            entries = np.repeat(firsts - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
+            entries = runs(firsts, sizes)
             yield Trips(sizes, self._sites[entries], self._distances[entries])
 
     def nearest(self, sites: Array) -> tuple[Array, Array]:
