@@ -42,13 +42,13 @@ class ResultFields:
     order: list[int] | None = None
     gaps: list[float] | None = None
     goal: str = "radius"
-    value: float = None  # type: ignore[assignment]
-    bound: float = None  # type: ignore[assignment]
     radius: float
     radius_exact: bool = True
     unit: str = ""
     crs: str | None = None
     lower_bound: float
+    value: float = None  # type: ignore[assignment]
+    bound: float = None  # type: ignore[assignment]
     bound_source: str
     ratio: float | None
     status: str

@@ -96,6 +96,6 @@ def test_a_negative_cost_or_weight_is_named(tmp_path, options):
         solve(tmp_path / "points.csv", **options)
 
 
-def test_a_matrix_that_is_not_symmetric_is_refused():
-    with pytest.raises(InputError, match="symmetric"):
-        solve(np.array([[0, 1.0], [2, 0]]), k=1, metric="precomputed")
+def test_an_entry_of_a_matrix_leads_from_its_row_to_its_column():
+    result = solve(np.array([[0, 1.0], [2, 0]]), k=1, metric="precomputed")
+    assert (result.centers, result.radius) == ([1], 1)

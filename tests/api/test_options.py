@@ -26,7 +26,7 @@ from daskcenter.errors import InputError
         ({"k": 2, "metric": "haversine", "scale": "standard"}, "distort"),
         ({"k": 2, "schedule": "power:2"}, "eta"),
         ({"k": 2, "fixed": "3,3"}, "twice"),
-        ({"k": 2, "cost": "c", "budget": 3}, "cannot be combined"),
+        ({"k": 2, "cost": "c", "budget": 3, "method": "stream"}, "take one constraint"),
         ({"k": 2, "workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "only one"),
         ({"k": 2, "metric": min, "checkpoint": "folder"}, "cannot tell"),
         ({"k": 2, "out": "s3://bucket/out"}, "local path"),

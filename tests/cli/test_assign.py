@@ -46,4 +46,4 @@ def test_wrong_rows_leave_no_folder(towns, tmp_path, cli, table, message):
 def test_a_result_with_no_coordinates_is_refused(towns, tmp_path, cli):
     solve(1 - np.eye(3), metric="precomputed", k=1).save(tmp_path / "result.json")
     finished = cli("assign", tmp_path / "result.json", towns, "--out", tmp_path / "out")
-    assert finished.code == 2 and "distance matrix" in finished.err
+    assert finished.code == 2 and "a matrix" in finished.err

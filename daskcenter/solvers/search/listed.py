@@ -22,6 +22,7 @@ from daskcenter.solvers.search.tracking import Tracker
 log = logging.getLogger(__name__)
 
 _ENTRY_WORK = 10  # to copy and transpose one entry of a list, and to place a center on it
+_TRIAL_WORK = 200_000  # of NumPy's calls alone, however small the trial
 
 
 class ListedSearch(Search):
@@ -44,7 +45,8 @@ class ListedSearch(Search):
         self._current, self._prices = self.best.centers, np.empty(0)
         self._trial: _ListedTrial | None = None
         pairs = len(cover) * len(cover.sites)
-        self._least_work = min(self._parameters.least_work, self._parameters.work_per_pair * pairs + 1)
+        enough = self._parameters.work_per_pair * pairs + _TRIAL_WORK
+        self._least_work = min(self._parameters.least_work, enough)
         self._radius: float | None = None  # a trial keeps its radius while it takes in new clients
 
     @property
