@@ -10,8 +10,7 @@ from daskcenter.errors import DaskcenterError, InputError
 
 if TYPE_CHECKING:
     from daskcenter.api.estimator import RobustKCenter as RobustKCenter
-    from daskcenter.api.solving import solve
-    from daskcenter.api.verifying import verify
+    from daskcenter.api.functions import solve, verify
     from daskcenter.result import Result
     from daskcenter.sharing.coreset import Coreset
 
@@ -24,8 +23,8 @@ _HOMES = {
     "Coreset": "daskcenter.sharing.coreset",
     "Result": "daskcenter.result",
     "RobustKCenter": "daskcenter.api.estimator",
-    "solve": "daskcenter.api.solving",
-    "verify": "daskcenter.api.verifying",
+    "solve": "daskcenter.api.functions",
+    "verify": "daskcenter.api.functions",
 }
 
 

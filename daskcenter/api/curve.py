@@ -61,7 +61,7 @@ def counts_of(text: Any) -> list[int]:
 def trace(source: Any, values: Mapping[str, Any]) -> list[Point]:
     """Solve for each k, the largest first. `--epsilon` and `--time-limit` hold for each."""
     counts = counts_of(values.get("k"))
-    options = Options.of({**values, "k": counts[-1]})
+    options = replace(Options.of({**values, "k": counts[-1]}), tightens=False)
     if options.method != "certified":
         raise InputError(
             "curve runs the default method. Leave out --method. The gaps of one greedy run are its curve."

@@ -12,9 +12,9 @@ from typing import Any, Self
 import numpy as np
 
 from daskcenter.api.assigning import Assigner
+from daskcenter.api.functions import solve
 from daskcenter.api.opening.matching import refuse_other_crs
 from daskcenter.api.parsing import existing_centers, whole
-from daskcenter.api.solving import solve
 from daskcenter.data.dataset import Batch, Roles
 from daskcenter.data.fields import DEGREES
 from daskcenter.data.opening import open_dataset
@@ -49,8 +49,9 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         Any metric of `daskcenter.solve` but "precomputed".
     quota, budget
         Limits on the centers, as for `daskcenter.solve`. Give `fit` the `group` or `cost` of each row.
-    epsilon : float, default 0.1
-        Stop once the radius is proven to be at most 1 + epsilon times the optimum.
+    epsilon : float, optional
+        Stop once the radius is proven to be at most 1 + epsilon times the optimum. By default, prove
+        1.1 and go on while that is cheap.
     time_limit : float, optional
         Seconds after which to keep the best answer so far.
     method : str, default "certified"
@@ -83,7 +84,7 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         metric: Any = "euclidean",
         quota: Any = None,
         budget: float | None = None,
-        epsilon: float = 0.1,
+        epsilon: float | None = None,
         time_limit: float | None = None,
         method: str = "certified",
         start: int | None = None,

@@ -32,6 +32,19 @@ NOT_STORED = {"stored": False}
 PROBLEM, METHOD, SETTING = "problem", "method", "setting"
 
 
+# The values of each option that takes one of a few words.
+WORDS: dict[str, tuple[str, ...]] = {
+    "metric": (*METRICS, "precomputed"),
+    "scale": ("none", "standard"),
+    "missing": ("error", "drop"),
+    "quota": (parsing.PROPORTIONAL,),
+    "method": tuple(METHODS),
+    "solver": ("auto", "lp", "cp-sat"),
+    "out_format": ("csv", "parquet"),
+}
+SWITCHES = ("packed_bits", "directed", "overwrite", "header")
+
+
 def flag(name: str) -> str:
     """Return the command line's spelling of an option."""
     return f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}"
@@ -52,7 +65,7 @@ def _column(flag: str, value: Any) -> Any:
 
 
 def _metric(flag: str, value: Any) -> Any:
-    return value if callable(value) else choice(flag, value, (*METRICS, "precomputed"))
+    return value if callable(value) else choice(flag, value, WORDS["metric"])
 
 
 def _mark(flag: str, value: Any) -> bool | None:
@@ -99,8 +112,8 @@ class Options:
     metric: Any = _option(PROBLEM, _metric)
     latitude: str | None = _option(PROBLEM, _text)
     packed_bits: bool | None = _option(PROBLEM, _mark)
-    scale: str = _option(PROBLEM, partial(choice, known=("none", "standard")), "none")
-    missing: str = _option(PROBLEM, partial(choice, known=("error", "drop")), "error")
+    scale: str = _option(PROBLEM, partial(choice, known=WORDS["scale"]), "none")
+    missing: str = _option(PROBLEM, partial(choice, known=WORDS["missing"]), "error")
     quota: tuple[Rule, ...] = _option(PROBLEM, parsing.quota_rules, ())
     group: tuple[Any, ...] = _option(PROBLEM, lambda flag, value: value, ())  # parsed once `quota` is
     group_separator: str | None = _option(PROBLEM, _text)
@@ -120,9 +133,9 @@ class Options:
     site_id: str | None = _option(PROBLEM, _text)
     directed: bool | None = _option(PROBLEM, _mark)
 
-    method: str = _option(METHOD, partial(choice, known=METHODS), "certified")
+    method: str = _option(METHOD, partial(choice, known=WORDS["method"]), "certified")
     start: int | None = _option(METHOD, whole)
-    solver: str = _option(METHOD, partial(choice, known=("auto", "lp", "cp-sat")), "auto")
+    solver: str = _option(METHOD, partial(choice, known=WORDS["solver"]), "auto")
     epsilon: float = _option(METHOD, number, 0.1)
     time_limit: float | None = _option(METHOD, partial(number, above=True))
     schedule: Schedule = _option(METHOD, parsing.schedule, Doubling())
@@ -140,12 +153,13 @@ class Options:
     cache: Path | None = _option(SETTING, _path)
     warm_start: Result | None = _option(SETTING, _result)
     out: Path | None = _option(SETTING, _path)
-    out_format: str = _option(SETTING, partial(choice, known=("csv", "parquet")), "csv")
+    out_format: str = _option(SETTING, partial(choice, known=WORDS["out_format"]), "csv")
     overwrite: bool = _option(SETTING, parsing.switch, False)
     progress: bool = _option(SETTING, parsing.switch, False)
 
     reading: Reading = field(default_factory=Reading)
     exact_columns: bool = False  # whether `columns` are those that a result recorded, in its order
+    tightens: bool = False  # whether `epsilon` was left out, so that a run may go on below it
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Options:
@@ -155,7 +169,7 @@ class Options:
                 raise InputError(f"there is no option {name!r}. {suggestion(name, NAMES)}")
         given = {name: value for name, value in values.items() if value is not None}
         how = {part.name: given.pop(part.name) for part in fields(Reading) if part.name in given}
-        return cls(**given, reading=Reading(**how))
+        return cls(**given, reading=Reading(**how), tightens="epsilon" not in given)
 
     def __post_init__(self) -> None:
         for option in fields(self):

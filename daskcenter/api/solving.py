@@ -1,4 +1,4 @@
-"""`solve`: open the source, run the method, and hand over the result."""
+"""A run: open the source, run the method, and hand over the result."""
 
 from __future__ import annotations
 
@@ -23,6 +23,7 @@ from daskcenter.errors import DaskcenterError, InputError
 from daskcenter.files.staging import staged_folder
 from daskcenter.methods.registry import get_method
 from daskcenter.methods.run import Outcome, Run, WarmStart
+from daskcenter.methods.warming import compiling_aside, warm_ups_for
 from daskcenter.report.progress import Watcher, watcher_for
 from daskcenter.result import Result
 from daskcenter.rows import Rows
@@ -36,92 +37,6 @@ class UnsavedResult(DaskcenterError):
     def __init__(self, message: str, result: Result) -> None:
         super().__init__(message)
         self.result = result
-
-
-def solve(source: Any, /, **options: Any) -> Result:
-    """Choose rows as centers so that all but `z` rows lie close to one, and bound the optimal radius.
-
-    Every option is also a flag of `daskcenter solve`, and takes the flag's text as well.
-
-    Parameters
-    ----------
-    source
-        A NumPy, Dask or zarr array, a pandas or Dask DataFrame, a path or URL, or an iterator of batches.
-    k : int
-        The most centers. With quotas, it caps their total.
-    z : float or str, default 0
-        The outliers: a count, a total weight, or a share such as "1%".
-    columns : list of str
-        The point columns. By default a geometry, a column of vectors, or the numeric columns.
-    metric : str or callable, default "euclidean"
-        Or "manhattan", "chebyshev", "haversine" (degrees in, km out), "angular" (radians),
-        "tanimoto" (bits), "precomputed" (`source` is a matrix), or a true metric on two 1-D
-        arrays. For a geometry, its CRS decides the default.
-    latitude : str
-        For "haversine", the column of latitudes, where the names do not tell.
-    packed_bits : bool
-        For "tanimoto": each value is a byte of eight bits, as from `numpy.packbits`.
-    scale : {"none", "standard"}
-    missing : {"error", "drop"}
-    group, quota
-        A column, and 3 (each), {"A": 3, "B": (2, 5), "*": 1} or "proportional". For nested quotas,
-        a list of each, outermost first. Like every column, `group` is a name or a 1-D array.
-    group_separator : str
-        Splits each group cell into several groups. A center fills a slot of one of them.
-    cost, budget
-        A column, and the most that the centers may cost together.
-    matroid : callable
-        Says whether a list of row numbers is independent.
-    fixed : list of int, boolean mask or str
-        Rows that are centers already, free of quota and budget, or a column that marks them.
-    existing : array, DataFrame or path
-        Centers that are no rows of `source`, in the same columns. They are free too, and are not listed.
-    candidates, weight
-        Columns that mark the rows that may be centers, and that give multiplicities.
-    radius : float
-        A given radius. Alone, it asks for the fewest centers, or with `cost` the cheapest. With `k` or
-        `budget`, it asks for the most weight within it.
-    sites : array, DataFrame or path
-        The possible centers, where they are not the rows. Group, cost, candidates and fixed are its columns.
-    distances, network, pairs, directed
-        A table of travel distances or of edges, and its three columns: start, end and length. A network may
-        also be a SciPy sparse graph or a NetworkX graph. With `pairs` alone, `source` is the table.
-    id, site_id : str
-        The columns with the IDs of rows and of sites.
-    epsilon : float, default 0.1
-        Stop once the radius is proven to be at most 1 + epsilon times the optimum.
-    time_limit : float
-        Seconds after which to return the best answer so far. Ctrl-C and SIGTERM do the same.
-    method : {"certified", "greedy", "mapreduce", "stream"}
-    start : int
-        The row that "greedy" picks first. By default, the first that may be a center.
-    solver : {"auto", "lp", "cp-sat"}
-    schedule, delta, coreset_size, seed
-        How tau grows ("doubling", "power:ETA", or a function of tau and n), the streaming
-        algorithm's slack, a cap on the coreset, and the seed of all random choices.
-    threads, workers, scheduler
-        Threads of this process, a local cluster's size, or a Dask Client, cluster or address. By
-        default, the current Client if there is one, and else a thread for each core.
-    worker_timeout : float, default 60
-        Seconds to wait while the cluster has no worker.
-    memory_limit, block_rows
-        Bytes or text such as "2GB", and the rows that one task reads.
-    checkpoint, cache, warm_start
-        A folder to resume from, a folder of block coresets, and an earlier Result to start from.
-    out, out_format, overwrite
-        A folder for the result and the tables of centers, outliers and assignments.
-    progress : bool, default False
-    delimiter, encoding, decimal, header, sheet, storage_options, ...
-        How to read a file or URL, where detection is not enough.
-
-    Raises
-    ------
-    InputError
-        If an option or the data is wrong.
-    DaskcenterError
-        If the run cannot go on, such as on a cluster that cannot see the input.
-    """
-    return run(source, Options.of(options))
 
 
 def run(
@@ -198,13 +113,17 @@ def outcome_of(
         n_rows=0 if instance.source.is_streamed else instance.dataset.n_rows + len(instance.sites or ()),
         sites=instance.sites,
         mass=instance.mass,
+        tightens=options.tightens,
         on_round=watcher.on_round,
         warm_start=_warm_start(instance, *earlier) if earlier else None,
         start=None if options.start is None else _start(instance, options.start),
         **{name: getattr(options, name) for name in names},
     )
     _log.debug("running %s with %s", options.method, instance.plan)
-    with clock.at_work(), reaching_enough(instance):
+    # A second process takes a core, and memory that no plan counts.
+    is_idle = instance.plan.threads > 1 and options.method != "greedy" and not options.memory_limit
+    warm_ups = warm_ups_for(instance.problem) if is_idle and not method else []
+    with clock.at_work(), reaching_enough(instance), compiling_aside(warm_ups):
         return (method or get_method(options.method, options.goal))(call)
 
 

@@ -1,4 +1,4 @@
-"""`verify`: recheck what a result claims, out of core."""
+"""Recheck what a result claims, out of core."""
 
 from __future__ import annotations
 
@@ -72,19 +72,8 @@ class Verdict:
         return "\n".join([found, *(f"not rechecked: {claim}" for claim in self.unchecked)])
 
 
-def verify(result: Result | str | os.PathLike[str], source: Any, /, **options: Any) -> Verdict:
-    """Recheck a result's feasibility, coordinates, gaps, radius and certificate against its whole source.
-
-    Parameters
-    ----------
-    result
-        A Result, its file, or an `out` folder. It holds the options that it was solved with.
-    source
-        The same input as `solve` had.
-    **options
-        Where to run and how to read, as for `solve`, and again any other table, array or function
-        that `solve` was given. An option of the problem replaces the recorded one.
-    """
+def verdict_on(result: Result | str | os.PathLike[str], source: Any, options: dict[str, Any]) -> Verdict:
+    """Recheck a result against its whole source. `options` replace those that it records."""
     if not isinstance(result, Result):
         result = Result.load(result)
     settings = _options_of(result, options)

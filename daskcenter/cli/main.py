@@ -15,7 +15,7 @@ from daskcenter import __version__
 from daskcenter.clock import Interrupted
 from daskcenter.errors import DaskcenterError, InputError, printable, suggestion
 
-COMMANDS = ("solve", "verify", "assign", "curve", "run", "tradeoff", "ingest", "info", "generate")
+COMMANDS = ("solve", "verify", "assign", "curve", "run", "tradeoff", "ingest", "info", "generate", "compile")
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

@@ -97,7 +97,11 @@ problem_options = _together(
 )
 
 method_options = _together(
-    _flag("--epsilon", "E", "Stop once the answer is proven within 1 + E of the optimum. [default: 0.1]"),
+    _flag(
+        "--epsilon",
+        "E",
+        "Stop once the answer is proven within 1 + E of the optimum. [default: 0.1, and less while cheap]",
+    ),
     _flag("--time-limit", "SECONDS", "Return the best answer so far after this long."),
     _flag("--method", "NAME", "certified (default), greedy (farthest-first), mapreduce or stream."),
     _flag("--start", "ROW", "The row that greedy picks first. [default: the first that may be a center]"),

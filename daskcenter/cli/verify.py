@@ -25,8 +25,8 @@ def command(result: str, source: str | list[str], **values: Any) -> int:
     RESULT is the output of --json, or an --out folder. It holds the flags that it was solved with.
     Exits with 1 if a claim is false.
     """
-    from daskcenter.api.verifying import verify
+    from daskcenter.api.verifying import verdict_on
 
-    verdict = verify(result, source, progress=sys.stderr.isatty(), **values)
+    verdict = verdict_on(result, source, {**values, "progress": sys.stderr.isatty()})
     click.echo(str(verdict))
     return 0 if verdict else FAILED

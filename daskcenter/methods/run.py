@@ -47,7 +47,8 @@ class Run:
     """One call of a method. `n_rows` counts the input's rows, before any are dropped.
 
     `start` is the row from which a traversal is to begin, if the user named one. `sites` are all the sites,
-    if they come from a table of their own, and `mass` is the weight of all rows.
+    if they come from a table of their own, and `mass` is the weight of all rows. A run that `tightens` goes
+    on below `epsilon` while that is cheap.
     """
 
     problem: Problem
@@ -66,6 +67,7 @@ class Run:
     start: Rows | None = None
     sites: Rows | None = None
     mass: float = 0.0
+    tightens: bool = False
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from daskcenter.compiled import kernel
+from daskcenter.compiled import inner, kernel
 
 Array = np.ndarray
 
@@ -24,7 +24,7 @@ def _popcount(context: Any, word: Any) -> Any:
     return types.int64(types.uint64), generate
 
 
-@kernel
+@inner
 def common_bits(a: Array, i: int, b: Array, t: int) -> int:
     both, w = 0, np.uint64(0)
     one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
@@ -35,7 +35,7 @@ def common_bits(a: Array, i: int, b: Array, t: int) -> int:
     return both
 
 
-@kernel
+@inner
 def distance_of(both: int, sizes: int) -> float:
     return (sizes - 2 * both) / max(sizes - both, 1)
 
@@ -64,7 +64,7 @@ def distances_from(words: Array, sizes: Array, row: int, rows: Array) -> Array:
     return distances
 
 
-@kernel
+@inner
 def _row(words: Array, i: int, size: int, columns: Array, sizes: Array, both: Array, out: Array) -> None:
     """Write the distances from row i to targets whose words come column-major."""
     both[:] = 0

@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from daskcenter.compiled import kernel
+from daskcenter.compiled import inner, kernel
 from daskcenter.metrics.kdsort import BRANCH, TILE
 from daskcenter.metrics.key_kernels import NEAR, box_key, box_keys, claim, gather, row_keys, shadowed
 
 Array = np.ndarray
 
 
-@kernel
+@inner
 def _most_central(near: Array, far: Array, count: int) -> int:
     middle, least = 0, np.inf
     for t in range(count):
@@ -24,7 +24,7 @@ def _most_central(near: Array, far: Array, count: int) -> int:
     return middle
 
 
-@kernel
+@inner
 def _contenders(
     box: Array, targets: Array, count: int, norm: int, near: Array, far: Array, chosen: Array
 ) -> int:
@@ -53,17 +53,17 @@ def nearest(
     columns, _, starts, boxes, branches = tiles
     n = targets.shape[1]
     near, far, local, keys = np.empty(n), np.empty(n), np.empty_like(targets), np.empty(TILE)
-    outer, inner = np.empty(n, np.uint32), np.empty(n, np.uint32)
+    outer, close = np.empty(n, np.uint32), np.empty(n, np.uint32)
     for b in range(first // BRANCH, len(branches)):
         count = _contenders(branches[b], targets, n, norm, near, far, outer)
         gather(targets, outer, count, local)
         work -= targets.size
         for tile in range(max(first, b * BRANCH), min((b + 1) * BRANCH, len(boxes))):
             start, stop = starts[tile], starts[tile + 1]
-            kept = _contenders(boxes[tile], local, count, norm, near, far, inner)
+            kept = _contenders(boxes[tile], local, count, norm, near, far, close)
             for c in range(kept):
-                row_keys(columns, start, stop, local, np.int64(inner[c]), norm, keys)
-                claim(keys, start, stop, np.int32(number + outer[inner[c]]), best, owners)
+                row_keys(columns, start, stop, local, np.int64(close[c]), norm, keys)
+                claim(keys, start, stop, np.int32(number + outer[close[c]]), best, owners)
             work -= (count + kept * np.int64(stop - start)) * len(columns)
             if work < 0:
                 return tile + 1
@@ -153,7 +153,7 @@ def hits(
     return count
 
 
-@kernel
+@inner
 def _straddlers(
     near: Array, far: Array, limits: Array, masses: Array, among: Array, count: int, chosen: Array
 ) -> tuple[int, float, float]:
@@ -186,7 +186,7 @@ def collected(
     n = len(limits)
     near, far, local = np.empty(n), np.empty(n), np.empty_like(targets)
     keys, sums = np.empty(TILE), np.empty(TILE)
-    every, outer, inner = np.empty(n, np.uint32), np.empty(n, np.uint32), np.empty(n, np.uint32)
+    every, outer, close = np.empty(n, np.uint32), np.empty(n, np.uint32), np.empty(n, np.uint32)
     for t in range(n):
         every[t] = t
     for b in range(first // BRANCH, len(branches)):
@@ -205,13 +205,13 @@ def collected(
             if around + across <= floor:
                 continue
             box_keys(boxes[tile], local, count, norm, near, far)
-            cutting, sure, unsure = _straddlers(near, far, limits, masses, outer, count, inner)
+            cutting, sure, unsure = _straddlers(near, far, limits, masses, outer, count, close)
             if around + sure + unsure <= floor:
                 continue
             sums[:] = around + sure
             for c in range(cutting):
-                limit, mass = limits[inner[c]], masses[inner[c]]
-                row_keys(columns, start, stop, targets, np.int64(inner[c]), norm, keys)
+                limit, mass = limits[close[c]], masses[close[c]]
+                row_keys(columns, start, stop, targets, np.int64(close[c]), norm, keys)
                 for i in range(stop - start):
                     sums[i] += mass if keys[i] < limit else 0.0
             for i in range(stop - start):

@@ -9,7 +9,7 @@ from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
-from daskcenter.compiled import kernel
+from daskcenter.compiled import inner, kernel
 
 Array = np.ndarray
 
@@ -33,7 +33,7 @@ def _plus(context: Any, total: Any, term: Any) -> Any:
     return types.float64(types.float64, types.float64), generate
 
 
-@kernel
+@inner
 def _square(a: Array, i: int, b: Array, t: int) -> float:
     """Return |a[i] - b[t]|² in float64."""
     total = 0.0
@@ -95,7 +95,7 @@ def center(points: Array, rows: Array, middle: Array, scale: float, error: float
     return squares
 
 
-@kernel
+@inner
 def _estimate(products: Array, i: int, own: float, others: Array, lows: Array) -> float:
     """Write row i's lower bounds, and return the least, or any negative one. Their bits order as integers."""
     least = np.int32(0x7F800000)  # infinity
@@ -105,7 +105,7 @@ def _estimate(products: Array, i: int, own: float, others: Array, lows: Array) -
     return np.int32(least).view(np.float32)
 
 
-@kernel
+@inner
 def _at_most(lows: Array, limit: float, flags: Array, words: Array, found: Array) -> int:
     """List the places where `lows` may be at most `limit`. `words` are `flags`, eight at a time."""
     bar, count = np.float32(limit * (1 + _SINGLE)), 0

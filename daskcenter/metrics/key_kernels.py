@@ -9,16 +9,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from daskcenter.compiled import kernel
+from daskcenter.compiled import inner, kernel
 
 Array = np.ndarray
 SQUARES, SUM, LARGEST = 0, 1, 2
-NEAR, FAR = np.False_, np.True_
+NEAR, FAR = False, True
 # A bisector rules a box out only by this share of the key, which is far above any rounding.
 _CLEARLY = 1e-9
 
 
-@kernel
+@inner
 def _add(key: float, gap: float, norm: int) -> float:
     if norm == SQUARES:
         return key + gap * gap
@@ -59,7 +59,7 @@ def row_keys(columns: Array, start: int, stop: int, targets: Array, t: int, norm
             keys[i] = _add(keys[i], columns[u, first + i] - x, norm)
 
 
-@kernel
+@inner
 def box_keys(box: Array, targets: Array, count: int, norm: int, near: Array, far: Array) -> None:
     """Bound the keys from the first `count` targets to any point in a box."""
     for t in range(count):
@@ -73,7 +73,7 @@ def box_keys(box: Array, targets: Array, count: int, norm: int, near: Array, far
             far[t] = _add(far[t], across, norm)
 
 
-@kernel
+@inner
 def box_key(boxes: Array, b: int, targets: Array, t: int, norm: int, far: bool) -> float:
     key = 0.0
     for j in range(len(targets)):
@@ -82,7 +82,7 @@ def box_key(boxes: Array, b: int, targets: Array, t: int, norm: int, far: bool) 
     return key
 
 
-@kernel
+@inner
 def half_span(boxes: Array, b: int, norm: int) -> float:
     """Return the key from a box's middle to its corners. No target is closer to all of the box."""
     key = 0.0
@@ -91,7 +91,7 @@ def half_span(boxes: Array, b: int, norm: int) -> float:
     return key
 
 
-@kernel
+@inner
 def near_keys(corners: Array, targets: Array, t: int, norm: int, near: Array) -> None:
     """Write the least keys from target t to many boxes, whose corners come column-major."""
     near[:] = 0.0
@@ -103,14 +103,14 @@ def near_keys(corners: Array, targets: Array, t: int, norm: int, near: Array) ->
             near[b] = _add(near[b], outside if outside > 0 else 0.0, norm)
 
 
-@kernel
+@inner
 def gather(targets: Array, chosen: Array, count: int, out: Array) -> None:
     for j in range(len(targets)):
         for t in range(count):
             out[j, t] = targets[j, chosen[t]]
 
 
-@kernel
+@inner
 def shadowed(box: Array, targets: Array, t: int, rival: int, norm: int) -> bool:
     """Say whether the whole box is clearly on the rival's side of their bisector: test its last corner."""
     own = other = 0.0
@@ -121,7 +121,7 @@ def shadowed(box: Array, targets: Array, t: int, rival: int, norm: int) -> bool:
     return own > other * (1 + _CLEARLY)
 
 
-@kernel
+@inner
 def claim(keys: Array, start: int, stop: int, owner: int, best: Array, owners: Array) -> None:
     first = np.uint64(start)
     for i in range(np.uint64(stop - start)):

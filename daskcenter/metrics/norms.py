@@ -66,7 +66,7 @@ class Norm(Metric):
     def pairwise(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         if len(a) > len(b):
             return self.pairwise(b, a).T
-        if self._is_wide(a):
+        if self.is_wide(a):
             keys, targets = np.empty((len(b), len(a))), frozen(a.astype(np.float64))
             for rows in slices(len(b), max(1, TUNING.call_work // max(1, a.size))):
                 squares_between(frozen(b[rows]), targets, keys[rows])
@@ -86,9 +86,9 @@ class Norm(Metric):
     def index(self, points: np.ndarray, tuning: Tuning = TUNING) -> Index:
         if not len(points):
             return Index(self, points, tuning)
-        if self._is_wide(points):
+        if self.is_wide(points):
             return GramIndex(self, frozen(points), tuning)
         return BoxIndex(self, points, tuning, self.norm)
 
-    def _is_wide(self, points: np.ndarray) -> bool:
+    def is_wide(self, points: np.ndarray) -> bool:
         return self.norm == SQUARES and points.shape[1] > _BOX_COLUMNS

@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
-from daskcenter.compiled import kernel
+from daskcenter.compiled import inner, kernel
 from daskcenter.metrics.bit_kernels import common_bits, distance_of
 
 Array = np.ndarray
@@ -101,7 +101,7 @@ def slice_rows(words: Array, start: int, stop: int, sliced: Array) -> None:
                 word &= word - np.uint64(1)
 
 
-@kernel
+@inner
 def _list_columns(words: Array, i: int, columns: Array, place: int) -> int:
     """Write row i's set columns from `place` on, padded to whole groups. Return where they end."""
     for w in range(words.shape[1]):
@@ -127,13 +127,13 @@ def set_columns(words: Array, sizes: Array) -> tuple[Array, Array]:
     return starts, columns
 
 
-@kernel
+@inner
 def _needed(limit: float, size: int, smallest: int) -> int:
     """Two rows of sizes a and b within d of each other share at least (a + b)(1 - d) / (2 - d) bits."""
     return np.int64((size + smallest) * (1 - limit) / (2 - limit) + (1 - _SLACK)) if limit < 1 else 0
 
 
-@kernel
+@inner
 def _sharing(sliced: Array, tile: int, columns: Array, start: int, stop: int, needed: int, out: Array) -> int:
     """List the lanes of a tile that may have `needed` of these columns set, and return their number."""
     lanes, found = _overflowing(sliced, tile, columns, start, stop, max(0, (1 << _COUNTER_BITS) - needed)), 0
@@ -153,7 +153,7 @@ def slice_sizes(sizes: Array, start: int, stop: int, sliced: Array) -> None:
             sliced[i // LANES, column, i % LANES // 64] |= np.uint64(1) << np.uint64(i % 64)
 
 
-@kernel
+@inner
 def _list_handicaps(
     limit: float, size: int, smallest: int, largest: int, empty: int, columns: Array
 ) -> tuple[int, int]:

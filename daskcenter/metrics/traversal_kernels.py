@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from daskcenter.compiled import kernel
+from daskcenter.compiled import inner, kernel
 from daskcenter.metrics.kdsort import BRANCH
 from daskcenter.metrics.key_kernels import (
     FAR,
@@ -23,7 +23,7 @@ Array = np.ndarray
 _RECOUNT = 4
 
 
-@kernel
+@inner
 def _largest(bits: Array, start: int, stop: int) -> int:
     """Keys are not negative, so their bits order as integers, whose maximum vectorises."""
     most = 0
@@ -32,7 +32,7 @@ def _largest(bits: Array, start: int, stop: int) -> int:
     return most
 
 
-@kernel
+@inner
 def _find(bits: Array, start: int, value: int) -> int:
     p = np.int64(start)
     while bits[p] != value:
@@ -40,7 +40,7 @@ def _find(bits: Array, start: int, value: int) -> int:
     return p
 
 
-@kernel
+@inner
 def _catch_up(
     columns: Array,
     start: int,
@@ -78,7 +78,7 @@ def _catch_up(
     return (count + (1 + applied) * np.int64(stop - start)) * len(columns)
 
 
-@kernel
+@inner
 def _leader(bounds: Array, rows: Array, start: int, stop: int) -> int:
     """Return the position of the highest bound, and among equals of the lowest row."""
     most, leader = _largest(bounds, np.uint64(start), np.uint64(stop)), 1 << 62
@@ -87,7 +87,7 @@ def _leader(bounds: Array, rows: Array, start: int, stop: int) -> int:
     return leader & (1 << 31) - 1
 
 
-@kernel
+@inner
 def _rank_branch(bounds: tuple[Array, ...], b: int) -> None:
     tile_most, tile_row, branch_most, branch_row, branch_tile = bounds
     tile = _leader(tile_most, tile_row, b * BRANCH, min((b + 1) * BRANCH, len(tile_most)))

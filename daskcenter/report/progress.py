@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import ExitStack
 from typing import Self
 
+from daskcenter.compiled import on_compiling
 from daskcenter.methods.run import Round
+
+_COMPILING = "Compiling kernels for this machine. Later runs of this kind start at once."
+_NOT_CACHED = "Compiling kernels. To keep them for later runs, set NUMBA_CACHE_DIR to a writable folder."
 
 
 class Watcher:
@@ -42,7 +47,7 @@ class Display(Watcher):
             redirect_stdout=False,
         )
         self._task = self._progress.add_task("reading", total=None, best="")
-        self._rounds = 0
+        self._rounds, self._has_compiled, self._stack = 0, False, ExitStack()
 
     def on_block(self, label: str, done: int, total: int) -> None:
         # Rich stops a task's spinner and timer once it is full, so a finished pass starts it over.
@@ -56,12 +61,18 @@ class Display(Watcher):
         best = f"round {self._rounds}: best {state.radius:.5g}, bound {state.lower_bound:.5g}"
         self._progress.update(self._task, best=best)
 
+    def _on_compiling(self, is_cached: bool) -> None:
+        if not self._has_compiled:
+            self._progress.console.print(_COMPILING if is_cached else _NOT_CACHED, highlight=False)
+        self._has_compiled = True
+
     def __enter__(self) -> Self:
-        self._progress.start()
+        self._stack.enter_context(self._progress)
+        self._stack.enter_context(on_compiling(self._on_compiling))
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._progress.stop()
+        self._stack.close()
 
 
 def watcher_for(progress: bool) -> Watcher:

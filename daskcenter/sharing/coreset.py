@@ -8,6 +8,7 @@ from typing import Any
 
 from daskcenter.api.options import ACCESS
 from daskcenter.api.parsing import whole
+from daskcenter.api.wording import in_python
 from daskcenter.errors import InputError, suggestion
 from daskcenter.report.summary import plural
 from daskcenter.result import Result
@@ -42,6 +43,7 @@ class Coreset:
         self._extract = content
 
     @classmethod
+    @in_python()
     def build(cls, source: Any, /, *, size: int = 4096, site: str = "", **options: Any) -> Coreset:
         """Summarise a source in at most `size` cells.
 
@@ -74,6 +76,7 @@ class Coreset:
         merged = extract.joined([part._extract for part in (self, *others)])
         return Coreset(merged if size is None else merged.coarsened(whole("size", size, 1)))
 
+    @in_python()
     def solve(
         self,
         *,

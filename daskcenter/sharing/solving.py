@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from daskcenter.api.functions import solve
 from daskcenter.api.instance import check_outliers
 from daskcenter.api.limits.quota_tree import ranges_by_group
 from daskcenter.api.options import Options
 from daskcenter.api.parsing import Range, outlier_mass
-from daskcenter.api.solving import solve
 from daskcenter.certificate.fallback import fallback_certificate
 from daskcenter.certificate.record import Certificate
 from daskcenter.certificate.status import ratio_of, status_of

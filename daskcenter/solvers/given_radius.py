@@ -59,7 +59,7 @@ class LossSolver:
         self.search.begin(start, earlier.rows if earlier else start[:0])
         self._bound = LossBound(cover, objective, task.witnessing, earlier, resources.clock, parameters.bound)
         self._exact = ExactLoss(cover, objective, resources, parameters.exact)
-        self._witnesses, self._proving = BallLists.empty(), 0
+        self._witnesses, self._proving, self.work = BallLists.empty(), 0, 0
         self._slice = min(
             parameters.slice_work,
             parameters.slice_entries * (len(self.search.lists.balls.members) + len(cover)),
@@ -82,9 +82,12 @@ class LossSolver:
     def gap(self, ratio: float) -> float:
         return self._task.objective.gap(self.search.loss, self.least, ratio)
 
+    def reaches(self, ratio: float) -> bool:
+        return self.gap(ratio) <= 0
+
     def close(self, goal: Goal) -> None:
         """Let search and bound work side by side, a slice at a time, until the goal says to stop."""
-        parameters, mark, idle = self._parameters, math.inf, 0
+        parameters, mark, idle, until = self._parameters, math.inf, 0, self.work + goal.most
         with ThreadPoolExecutor(1, "daskcenter") as thread:
             while (gap := self.gap(goal.ratio)) > 0 and not (self.duals and self._resources.clock.expired()):
                 if gap < mark * (1 - parameters.progress):
@@ -94,8 +97,9 @@ class LossSolver:
                     break
                 work = max(self._slice, self._proving)
                 self._run_slice(work, goal, thread)
-                idle += max(work, self._proving)
-                if self._resources.clock.expired():
+                work = max(work, self._proving)
+                idle, self.work = idle + work, self.work + work
+                if self._resources.clock.expired() or self.work >= until:
                     break
 
     def _run_slice(self, work: int, goal: Goal, thread: ThreadPoolExecutor) -> None:

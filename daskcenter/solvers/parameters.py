@@ -41,6 +41,9 @@ class SolverParameters:
     # CP-SAT starts after so many stalls of the LP, and on a cover of few rows after its first failure.
     stalls: int = 2
     few_rows: int = 4096
+    # Once CP-SAT has ended a run, the LP gets this much work to come within this share of its bound.
+    catch_up_work: float = 2e9
+    caught_up: float = 0.002
 
     # On a coreset of the paper's methods: the size of the search, and with no time limit the work that may
     # pass without progress, and in all. Those methods promise a factor, and gain little from a tight solve.

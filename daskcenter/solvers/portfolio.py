@@ -62,6 +62,7 @@ class Portfolio:
             parameters.slice_work, parameters.slice_comparisons * cover.distances.cost(len(cover))
         )
         self._proving = 0  # the work of the bound's last slice, which can overrun
+        self.work = 0
 
     @property
     def duals(self) -> Duals | None:
@@ -90,7 +91,7 @@ class Portfolio:
                     log.debug("out of patience at a gap of %.4f", self.gap(goal.ratio))
                     break
                 self._run_slice(goal, work, thread)
-                idle, most = idle + work, most - work
+                idle, most, self.work = idle + work, most - work, self.work + work
                 progress = max(
                     parameters.progress * min(mark, parameters.wide_gap), parameters.least_progress
                 )
@@ -100,6 +101,15 @@ class Portfolio:
                     patience = idle + parameters.spent_slices * parameters.slice_work
         if self.gap(goal.ratio) > 0:
             bound.settle(self._search.best.radius / goal.ratio)
+
+    def catch_up(self) -> None:
+        """CP-SAT leaves no certificate. Where it has overtaken the LP, let that go on until it stalls."""
+        bound, parameters, target = self._bound, self._parameters, self.lower_bound
+        until = bound.work + parameters.catch_up_work
+        while bound.proven < (1 - parameters.caught_up) * target and not bound.stalls and bound.work < until:
+            if self._resources.clock.expired():
+                return
+            bound.advance(target, self._search.lists)
 
     def _run_slice(self, goal: Goal, work: float, thread: ThreadPoolExecutor) -> None:
         search, exact = self._search, self._parameters.exact

@@ -122,6 +122,17 @@ class Solver:
             with self._in_time():
                 self._portfolio.close(goal)
 
+    @property
+    def work(self) -> int:
+        """The work that `close` has done."""
+        return self._portfolio.work if self._portfolio else 0
+
+    def catch_up(self) -> None:
+        """Bring the certificate up to about the best that the LP allows."""
+        if self._portfolio:
+            with self._in_time():
+                self._portfolio.catch_up()
+
     @contextmanager
     def _in_time(self) -> Iterator[None]:
         """Loops end when the clock expires. A single step that runs far past that is dropped."""

@@ -113,6 +113,18 @@ class MarginParameters:
 
 
 @dataclass(frozen=True)
+class TighteningParameters:
+    """What a run does after it has proven the default ε."""
+
+    # About the time that the command takes to start, so that no run takes more than twice as long for it.
+    work: float = 1.5e9
+    epsilons: tuple[float, ...] = (0.04, 0.025, 0.015, 0.01, 0.005, 0.0)
+    # On so few rows CP-SAT nearly always finds the optimum, and that is worth a longer wait.
+    few_rows: int = 600
+    small_work: float = 2e10
+
+
+@dataclass(frozen=True)
 class CertifiedParameters:
     solver: SolverParameters = field(default_factory=SolverParameters)
     summary: SummaryParameters = SummaryParameters()
@@ -120,6 +132,7 @@ class CertifiedParameters:
     reach: ReachParameters = ReachParameters()
     listing: ListingParameters = ListingParameters()
     margins: MarginParameters = MarginParameters()
+    tightening: TighteningParameters = TighteningParameters()
 
     # The first τ, and at least so many held rows for each unit of it.
     first_tau: int = 1024

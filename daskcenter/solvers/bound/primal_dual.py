@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 
 from daskcenter.clock import Clock
-from daskcenter.compiled import kernel
+from daskcenter.compiled import inner, kernel
 from daskcenter.constraints.base import Limit
 from daskcenter.metrics.base import Pairs
 
@@ -80,7 +80,7 @@ def ascend(
     return Iterate(np.exp(logs), openings, shares), Iterate(sums[0] / summed, sums[1] / summed, shares)
 
 
-@kernel
+@inner
 def _cap(logs: Array, slopes: Array, allowance: float, level: float) -> float:
     """Find the level above which the logs hold `allowance`: clipping there prices the outliers."""
     for _ in range(_NEWTON_STEPS):

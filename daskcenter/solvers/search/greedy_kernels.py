@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from daskcenter.compiled import kernel
+from daskcenter.compiled import inner, kernel
 from daskcenter.solvers.search.swap_state import (
     CANDIDATE_WORK,
     IN,
@@ -34,7 +34,7 @@ def covered_weight(s: SwapState) -> float:
     return -s.held[len(s.slots)]
 
 
-@kernel
+@inner
 def _change(s: SwapState, slot: int, site: int, change: int, changes: Array) -> None:
     """Make a change, and note it while there is room. `changes[0, 0]` counts them."""
     toggle(s, slot, site, change, s.gains)
@@ -43,14 +43,14 @@ def _change(s: SwapState, slot: int, site: int, change: int, changes: Array) -> 
         changes[changes[0, 0], 0], changes[changes[0, 0], 1], changes[changes[0, 0], 2] = slot, site, change
 
 
-@kernel
+@inner
 def _empty_slot(slots: Array, slot: int) -> int:
     while slot < len(slots) and slots[slot] >= 0:
         slot += 1
     return slot
 
 
-@kernel
+@inner
 def _best_site(gains: Array, costs: Array, left: float, nodes: Array, has_room: Array) -> tuple[int, float]:
     """Return the site that fits and gains most, for its cost unless the money `left` is infinite, or -1."""
     best, most = -1, 0.0
@@ -106,7 +106,7 @@ def shed(s: SwapState, most: int, budget: float) -> None:
             left += s.costs[site]
 
 
-@kernel
+@inner
 def _make_room(s: SwapState, site: int, changes: Array) -> bool:
     """Drop the centers that lose least, until this site fits. Say whether it does."""
     slots, node = s.slots, s.nodes[site]
@@ -129,7 +129,7 @@ def _make_room(s: SwapState, site: int, changes: Array) -> bool:
     return False
 
 
-@kernel
+@inner
 def _move(s: SwapState, site: int, displaced: int, changes: Array) -> None:
     """Put a site in place of some neighbours and refill. Then each new center may yield to a better."""
     slots, first = s.slots, np.int64(s.ball_starts[site])

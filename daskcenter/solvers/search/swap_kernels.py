@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from daskcenter.compiled import kernel
+from daskcenter.compiled import inner, kernel
 from daskcenter.solvers.search.swap_state import (
     CANDIDATE_WORK,
     IN,
@@ -32,8 +32,8 @@ from daskcenter.solvers.search.swap_state import (
 Array = np.ndarray
 
 
-@kernel
-def swap(s: SwapState, candidate: int, slot: int) -> None:
+@inner
+def _swap(s: SwapState, candidate: int, slot: int) -> None:
     """Empty `slot` unless it is -1, add the candidate, and drop more centers while over the budget."""
     if slot >= 0:
         toggle(s, slot, s.slots[slot], OUT, s.gains)
@@ -41,12 +41,12 @@ def swap(s: SwapState, candidate: int, slot: int) -> None:
         slot += 1
     toggle(s, slot, candidate, IN, s.gains)
     while money_left(s.slots, s.costs, s.budget) < 0:
-        dropped = cheapest_drop(np.arange(len(s.slots)), s.scales, s.held, slot)
+        dropped = cheapest_drop(s.every, s.scales, s.held, slot)
         toggle(s, dropped, s.slots[dropped], OUT, s.gains)
 
 
-@kernel
-def focus(s: SwapState) -> int:
+@inner
+def _focus(s: SwapState) -> int:
     """Raise the prices, and return a client to cover next, or -1 if the outliers fit."""
     size, uncovered, prices, places, masses = s.counters[UNCOVERED], s.uncovered, s.prices, s.places, s.masses
     mass, work = 0.0, STEP_WORK
@@ -62,7 +62,7 @@ def focus(s: SwapState) -> int:
         s.least[0] = mass
         for slot in range(len(s.slots)):
             s.best[slot] = s.slots[slot]
-    chosen, seen, room = -1, np.int64(0), s.allowance
+    chosen, seen, room = -1, 0, s.allowance
     for i in range(size):
         client = uncovered[i]
         places[client] = i
@@ -80,7 +80,7 @@ def focus(s: SwapState) -> int:
     return chosen
 
 
-@kernel
+@inner
 def _list_drops(s: SwapState) -> int:
     """List in `drops` the slots that any candidate might replace, and return their number.
 
@@ -105,7 +105,7 @@ def _list_drops(s: SwapState) -> int:
     return count
 
 
-@kernel
+@inner
 def _list_candidates(s: SwapState, client: int, breadth: int) -> int:
     """List in `shortlist` up to `breadth` of a client's options, and return their number.
 
@@ -141,7 +141,7 @@ def _list_candidates(s: SwapState, client: int, breadth: int) -> int:
     return kept
 
 
-@kernel
+@inner
 def _weigh(
     ball: Array,
     holder: Array,
@@ -187,7 +187,7 @@ def run(s: SwapState, work: int) -> bool:
         s.counters,
     )
     while True:
-        client = focus(s)
+        client = _focus(s)
         if client < 0 or counters[WORK] >= work:
             return client < 0
         step, left, shared = counters[STEP], money_left(slots, costs, s.budget), _list_drops(s)
@@ -227,14 +227,27 @@ def run(s: SwapState, work: int) -> bool:
             if has_room and lacking <= 0 and gain > best:
                 best, best_candidate, best_slot = gain, candidate, -1
         if best_candidate >= 0:
-            swap(s, best_candidate, best_slot)
+            _swap(s, best_candidate, best_slot)
+
+
+# Where Python has to approve each swap, it takes the steps of `run` one by one.
+
+
+@kernel
+def focus(s: SwapState) -> int:
+    return _focus(s)
+
+
+@kernel
+def swap(s: SwapState, candidate: int, slot: int) -> None:
+    _swap(s, candidate, slot)
 
 
 @kernel
 def score_all(s: SwapState, client: int, breadth: int) -> tuple[Array, Array]:
     """Return some candidates that cover a client, and the gain of putting each into each slot."""
     candidates = s.shortlist[: _list_candidates(s, client, min(breadth, len(s.shortlist)))]
-    gains, every = np.full((len(candidates), len(s.slots)), -np.inf), np.arange(len(s.slots))
+    gains, every = np.full((len(candidates), len(s.slots)), -np.inf), s.every
     for i in range(len(candidates)):
         ball = s.balls[s.ball_starts[candidates[i]] : s.ball_starts[candidates[i] + 1]]
         gain, _ = _weigh(ball, s.holder, s.weights, s.held, s.losses, every, len(every), s.marks, NONE)

@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daskcenter.compiled import kernel
+from daskcenter.compiled import inner, kernel
 
 Array = np.ndarray
 UNCOVERED, STEP, WORK, RANDOM, MARK = range(5)  # the counters
 _MULTIPLIER, _MODULUS = 48271, 2147483647  # Park and Miller's generator
 # Rough nanoseconds, beside one for each entry of a ball that is read.
 STEP_WORK, CANDIDATE_WORK, UNCOVERED_WORK = 300, 20, 8
-# Typed as numba types any other argument, so that it compiles each kernel once.
-NONE, IN, OUT = np.int64(-1), np.int64(1), np.int64(-1)
+NONE, IN, OUT = -1, 1, -1
 
 
 class SwapState(NamedTuple):
@@ -52,6 +51,7 @@ class SwapState(NamedTuple):
     allowance: float
     counters: Array
     least: Array  # the least mass left uncovered so far
+    every: Array  # the numbers of all slots
     # Scratch.
     shortlist: Array
     scores: Array
@@ -61,13 +61,13 @@ class SwapState(NamedTuple):
     marks: Array
 
 
-@kernel
+@inner
 def random_below(counters: Array, count: int) -> int:
     counters[RANDOM] = (counters[RANDOM] * _MULTIPLIER + 1) % _MODULUS
     return counters[RANDOM] % count
 
 
-@kernel
+@inner
 def shift(parent: Array, lower: Array, loads: Array, node: int, change: int) -> None:
     """Add or remove a center. A group under its lower limit uses a place that its parent has reserved."""
     while node >= 0:
@@ -75,14 +75,14 @@ def shift(parent: Array, lower: Array, loads: Array, node: int, change: int) -> 
         node = parent[node] if loads[node] + (change < 0) > lower[node] else -1
 
 
-@kernel
+@inner
 def fits_quotas(parent: Array, lower: Array, upper: Array, loads: Array, node: int) -> bool:
     while node > 0 and lower[node] <= loads[node] < upper[node]:
         node = parent[node]
     return loads[node] < upper[node]
 
 
-@kernel
+@inner
 def credit(starts: Array, options: Array, gains: Array, client: int, weight: float) -> int:
     """Add to the gain of a client's options, and return the work."""
     for entry in range(starts[client], starts[client + 1]):
@@ -90,7 +90,7 @@ def credit(starts: Array, options: Array, gains: Array, client: int, weight: flo
     return np.int64(starts[client + 1] - starts[client])
 
 
-@kernel
+@inner
 def toggle(s: SwapState, slot: int, candidate: int, change: int, gains: Array) -> None:
     """Put a candidate into a slot (change 1) or take it out (-1)."""
     counts, holder, held, weights = s.counts, s.holder, s.held, s.weights
@@ -118,7 +118,7 @@ def toggle(s: SwapState, slot: int, candidate: int, change: int, gains: Array) -
     s.counters[UNCOVERED] = size
     s.counters[WORK] += work
     s.slots[slot] = candidate if change > 0 else -1
-    s.tabu[candidate] = s.counters[STEP] + 1 + random_below(s.counters, IN + IN)
+    s.tabu[candidate] = s.counters[STEP] + 1 + random_below(s.counters, 2)
     cost, per_node = (
         s.costs[candidate] if s.budget < np.inf else 1.0,
         max(len(s.cheapest) // len(s.parent), 1),
@@ -137,14 +137,14 @@ def place(s: SwapState, centers: Array) -> None:
         credit(s.option_starts, s.options, s.gains, s.uncovered[i], s.weights[s.uncovered[i]])
 
 
-@kernel
+@inner
 def money_left(slots: Array, costs: Array, budget: float) -> float:
     for slot in range(len(slots) if budget < np.inf else 0):
         budget -= costs[slots[slot]] if slots[slot] >= 0 else 0.0
     return budget
 
 
-@kernel
+@inner
 def cheapest_drop(among: Array, scales: Array, losses: Array, spared: int) -> int:
     """Return the slot that loses least for the cost that it frees."""
     best, least = -1, np.inf

@@ -94,6 +94,7 @@ class Swaps:
             allowance=float(allowance),
             counters=np.array([reachable.sum(), 1, 0, rng.integers(_SEEDS), 0]),
             least=np.array([np.inf]),
+            every=np.arange(size),
             shortlist=np.zeros(breadth, np.int64),
             scores=np.zeros(breadth),
             drops=np.arange(size + buckets),

@@ -1,0 +1,59 @@
+"""Compiling all kernels ahead, by calling each on a few rows with the types that real runs have."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from daskcenter.api.functions import solve
+from daskcenter.methods.warming import WARM_UPS, compiling_aside
+from daskcenter.metrics.registry import get_metric
+from daskcenter.metrics.tuning import TUNING
+
+_ROWS, _NARROW, _WIDE = 48, 3, 32
+
+
+def compile_all() -> None:
+    with compiling_aside(list(WARM_UPS)):
+        _indexes()
+        _solvers()
+
+
+def _points(width: int, kind: type = np.float64) -> np.ndarray:
+    return np.random.default_rng(0).random((_ROWS, width)).astype(kind)
+
+
+def _indexes() -> None:
+    """Ask every kind of index every query, on the paths of both few and many rows."""
+    many = replace(TUNING, large=1, sliced_targets=1)
+    kinds = [("euclidean", _NARROW), ("euclidean", _WIDE), ("angular", _WIDE), ("tanimoto", _WIDE)]
+    for name, width in kinds:
+        for kind in (np.float64, np.float32):
+            metric, values = get_metric(name), _points(width, kind)
+            points = metric.embed(values.round() if name == "tanimoto" else values, np.arange(_ROWS))
+            metric.pairwise(points, points)
+            metric.paired(points, points)
+            for index in (metric.index(points), metric.index(points, many)):
+                index.nearest(points)
+                index.farthest_first(_ROWS // 2)
+                index.within(points, 1.0)
+                index.collected(points, 1.0, np.ones(_ROWS))
+                index.neighbours(points, 1.0, 2)
+
+
+def _solvers() -> None:
+    """Solve a small problem of each goal, constraint and source of distances."""
+    points, (rows, sites) = _points(_NARROW), np.indices((_ROWS, _ROWS)).reshape(2, -1)
+    pairs = pa.table({"a": rows, "b": sites, "km": np.linalg.norm(points[rows] - points[sites], axis=1)})
+    quotas, costs = {"group": np.arange(_ROWS) % 2, "quota": "1..2"}, {"cost": 1 + points[:, 0], "budget": 5}
+    for limits in (
+        quotas,
+        {**costs, **quotas, "quota": 2},
+        {"matroid": lambda chosen: len(chosen) <= 2},
+        {"radius": 0.3},
+        {"radius": 0.3, "k": 5},
+    ):
+        solve(points, epsilon=0, threads=1, **limits)  # type: ignore[arg-type]
+    solve(pairs, pairs="a,b,km", k=5, epsilon=0, threads=1)

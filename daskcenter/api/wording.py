@@ -1,0 +1,45 @@
+"""Errors name options as the command line spells them. For Python, this spells them as keywords."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from daskcenter.api.options import NAMES, SWITCHES, WORDS, flag
+from daskcenter.errors import DaskcenterError
+
+_NAMES = {flag(name): name for name in NAMES}
+# Quoted text is the user's own, or a whole command. A flag may have a value after it.
+_FLAG = re.compile(
+    r"""(?<!\w)'[^']*'|`[^`]*`|(?<![^\s(])(?P<flag>--?[a-z][a-z-]*)(?![\w/=]|\.\w)"""
+    r"""(?: (?P<value>[\w%-]+(?:[.,:]+\w+)*))?"""
+)
+
+
+def as_keywords(message: str) -> str:
+    """Turn `--time-limit` into `time_limit=`, `--missing drop` into `missing='drop'`, and so on."""
+    return _FLAG.sub(_keyword, message)
+
+
+def _keyword(match: re.Match[str]) -> str:
+    name, value = _NAMES.get(match["flag"]), match["value"] or ""
+    if name is None:
+        return match[0]
+    if value.replace(".", "", 1).isdigit():
+        return f"{name}={value}"
+    if value in WORDS.get(name, ()) or value[:1].isdigit():
+        return f"{name}={value!r}"
+    if value.isupper():
+        return f"{name}={value}"
+    return f"{name}={'True' * (name in SWITCHES)} {as_keywords(value)}".rstrip()
+
+
+@contextmanager
+def in_python() -> Iterator[None]:
+    """Reword the errors of a public function. This can also decorate it."""
+    try:
+        yield
+    except DaskcenterError as error:
+        error.args = (as_keywords(str(error)),)
+        raise
