@@ -152,8 +152,8 @@ def sizes(folder: Path) -> None:
     header("input", "flags", "value", "ratio", "status", "passes", "seconds", "peak MB")
     for name, files in inputs.items():
         arguments = [folder / word if "." in word else word for word in files.split()]
-        for flags in ("-k 200 -z 100", "--radius 5 -z 100", "--radius 5 -k 50"):
-            result = (run := solve(*arguments, *flags.split(), "--time-limit", MINUTE)).result
+        for flags in ("-k 200 -z 100", "--radius 5 -z 0.1%", "--radius 5 -k 50"):
+            result = (run := solve(*arguments, *flags.split(), "--time-limit", MINUTE / 2)).result
             figures = (
                 f"{result['value']:,.8g}",
                 f"{result['ratio'] or math.inf:.3f}",
@@ -175,7 +175,7 @@ def curve(folder: Path) -> None:
         ("20M rows", demand, "-z 100"),
         ("20M rows", demand, "--radius 5"),
     ]:
-        alone = max(solve(*arguments, *flags.split(), "-k", k).seconds for k in (5, 50))
+        alone = max(solve(*arguments, *flags.split(), "-k", k, "--epsilon", 0.1).seconds for k in (5, 50))
         together = command("curve", *arguments, *flags.split(), "-k", "5..50:5").seconds
         row(name, f"`{flags}`", f"{together:.1f}", f"{alone:.1f}", f"{together / alone:.1f}")
 

@@ -25,6 +25,8 @@ from daskcenter.result_fields import ResultFields, Usage, coordinates_of
 if TYPE_CHECKING:
     import pandas as pd
 
+    from daskcenter.report.sketch import Sketch
+
 FORMAT, VERSION = "daskcenter-result", 2
 FILE_NAME = "result.json"
 COORDINATES_SUFFIX = ".coordinates.npy"
@@ -157,7 +159,15 @@ class Result(ResultFields):
         return f"<Result: {summary.headline(self)}; {self.status}>"
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self)
+        from daskcenter.report.page import as_image
+
+        return summary.as_html(self, as_image(self, vars(self).get("_sketch")))
+
+
+def with_sketch(result: Result, sketch: Sketch | None) -> Result:
+    """Keep some rows for the picture in a notebook. They are no field, and are not saved."""
+    object.__setattr__(result, "_sketch", sketch)
+    return result
 
 
 def _plain(value: Any) -> Any:

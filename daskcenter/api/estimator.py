@@ -20,6 +20,7 @@ from daskcenter.data.fields import DEGREES
 from daskcenter.data.opening import open_dataset
 from daskcenter.data.sources import as_input, has_packed_column, is_dask
 from daskcenter.errors import InputError
+from daskcenter.result import with_sketch
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
@@ -148,6 +149,7 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         )
         columns = result.columns if by_name or not names else names
         self.result_ = replace(result, columns=columns, crs=self._crs, notes=[*self._notes, *result.notes])
+        with_sketch(self.result_, vars(result).get("_sketch"))
         self._features = slice(None, None, -1 if by_name and result.columns != names else 1)
         given = None if held is None else Batch(np.arange(len(held)), held[:, self._features])
         self._assigner = Assigner.of(result, self.metric, given)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import asdict
@@ -29,6 +30,7 @@ from daskcenter.result import Result
 from daskcenter.rows import Rows
 
 _log = logging.getLogger(__name__)
+_NOTEBOOKS = {"ipykernel", "marimo"}
 
 
 class UnsavedResult(DaskcenterError):
@@ -64,6 +66,10 @@ def run(
                 from daskcenter.api.writing import write_folder
 
                 result = write_folder(folder, result, instance, remark(result) if remark else "")
+            elif _NOTEBOOKS & sys.modules.keys():
+                from daskcenter.api.writing import sketched
+
+                result = sketched(result, instance)
     except (OSError, DaskcenterError) as error:
         if result is None or options.out is None:
             raise

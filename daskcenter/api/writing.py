@@ -1,7 +1,9 @@
-"""Filling the folder of `--out`."""
+"""Labelling the rows of a run: for the folder of `--out`, or for the picture in a notebook."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,12 +14,16 @@ from daskcenter.api.fixed import existing_ids
 from daskcenter.api.instance import Instance
 from daskcenter.clock import Interrupted
 from daskcenter.data.arrow import from_numpy
-from daskcenter.data.dataset import Dataset
 from daskcenter.data.travel.ids import read_ids
-from daskcenter.engine.labelling import Labelling
+from daskcenter.engine.labelling import Labelling, Labels
+from daskcenter.metrics.travel.base import Travel
 from daskcenter.report.output import Naming, Output
-from daskcenter.result import FILE_NAME, Result
+from daskcenter.report.sketch import MOST_ROADS, Sketcher, Tables
+from daskcenter.result import FILE_NAME, Result, with_sketch
 from daskcenter.rows import Rows
+
+# The coordinates that about a second reads, and compares with centers.
+_MOST_VALUES, _MOST_WORK = 5e7, 3e10
 
 
 def write_folder(folder: Path, result: Result, instance: Instance, remark: str) -> Result:
@@ -31,16 +37,9 @@ def write_folder(folder: Path, result: Result, instance: Instance, remark: str) 
     if instance.tree is None:
         obstacle = "the input can be read only once"
     else:
-        fixed, existing = instance.problem.fixed, instance.source.existing
-        centers = Rows.concat([instance.centers(result.centers), fixed[fixed.ids < 0]])
-        labelling = Labelling(
-            instance.problem.metric, instance.numbers(centers), centers.points, result.radius
-        )
         try:
-            labels = instance.tree.each("labelling", labelling)
-            numbered = replace(existing, ids=existing_ids(existing.ids))
             with instance.tree.clock.at_work():
-                sketch = output.write_labels(result, instance.dataset, labels, numbered, _sites_of(instance))
+                sketch = output.write_labels(result, _tables(instance), _labels(result, instance))
         except Interrupted:  # hand over the answer at once
             obstacle = "the run was interrupted"
     if obstacle:
@@ -49,13 +48,35 @@ def write_folder(folder: Path, result: Result, instance: Instance, remark: str) 
         )
     result.save(folder / FILE_NAME)
     output.write_report(result, sketch)
+    return with_sketch(result, sketch)
+
+
+def sketched(result: Result, instance: Instance) -> Result:
+    """Give a result some rows to draw in a notebook, if they are few enough to label in a moment."""
+    values = len(result.columns) * result.n_points
+    if instance.tree is None or not 0 < values <= _MOST_VALUES or values * len(result.centers) > _MOST_WORK:
+        return result
+    sketcher = Sketcher(result)
+    with suppress(Interrupted), instance.tree.clock.at_work():
+        for block in _labels(result, instance):
+            sketcher.add(block)
+        return with_sketch(result, sketcher.finish(_tables(instance)))
     return result
 
 
-def _sites_of(instance: Instance) -> Dataset | None:
-    """Return the table of sites, if it is not that of the rows."""
-    table = instance.source.sites
-    return table.dataset if table and table.dataset is not instance.dataset else None
+def _labels(result: Result, instance: Instance) -> Iterable[Labels]:
+    assert instance.tree is not None
+    fixed = instance.problem.fixed
+    centers = Rows.concat([instance.centers(result.centers), fixed[fixed.ids < 0]])
+    labelling = Labelling(instance.problem.metric, instance.numbers(centers), centers.points, result.radius)
+    return instance.tree.each("labelling", labelling)
+
+
+def _tables(instance: Instance) -> Tables:
+    source, metric = instance.source, instance.source.metric
+    existing = replace(source.existing, ids=existing_ids(source.existing.ids))
+    roads = metric.routes.roads(MOST_ROADS) if isinstance(metric, Travel) else np.empty((0, 2), np.int64)
+    return Tables(instance.dataset, source.site_table.dataset, existing, roads)
 
 
 def _naming(instance: Instance, result: Result) -> Naming:

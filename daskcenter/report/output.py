@@ -12,10 +12,10 @@ import pyarrow as pa
 
 from daskcenter.clock import Interrupted
 from daskcenter.data.arrow import from_numpy
-from daskcenter.data.dataset import Batch, Dataset
+from daskcenter.data.dataset import Dataset
 from daskcenter.engine.labelling import Labels
 from daskcenter.report import geography, page
-from daskcenter.report.sketch import Sketch, Sketcher
+from daskcenter.report.sketch import Sketch, Sketcher, Tables
 from daskcenter.report.tables import TableWriter, with_leading
 from daskcenter.result_fields import ResultFields, coordinates_of
 
@@ -52,23 +52,16 @@ class Output:
     remark: str = ""
     naming: Naming = Naming()
 
-    def write_labels(
-        self,
-        result: ResultFields,
-        dataset: Dataset,
-        labels: Iterable[Labels],
-        existing: Batch,
-        sites: Dataset | None,
-    ) -> Sketch:
+    def write_labels(self, result: ResultFields, tables: Tables, labels: Iterable[Labels]) -> Sketch:
         """Write the assignments and the outliers, and return what the report needs of them."""
         sketcher = Sketcher(result)
         try:
-            self.write_rows(dataset, labels, sketcher.add)
+            self.write_rows(tables.rows, labels, sketcher.add)
         except Interrupted:  # leave no table that only looks complete
             for name in ("assignments", "outliers"):
                 self._path(name).unlink(missing_ok=True)
             raise
-        return sketcher.finish(dataset, existing, sites)
+        return sketcher.finish(tables)
 
     def write_report(self, result: ResultFields, sketch: Sketch | None) -> None:
         """Write the page, and any map. `sketch` is None where the rows could not be read again."""

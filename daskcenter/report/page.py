@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import base64
+import html
 import math
-from importlib.resources import files
 from typing import Any
 
 from daskcenter import __version__
@@ -24,21 +25,8 @@ _WORDS = {
 
 def as_page(result: ResultFields, sketch: Sketch | None, remark: str) -> str:
     """Return the report. `sketch` is None where the rows could not be read again."""
-    import jinja2
-
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters.update(
-        printable=printable,
-        plural=summary.plural,
-        number="{:,.10g}".format,
-        distance=lambda value: summary.distance(result, value),
-        figure=lambda value: summary.figure(result, value),
-    )
-    template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
     header, *rows = summary.table(result)
-    return template.render(
+    return _template("page.html", result).render(
         result=result,
         sketch=sketch,
         version=__version__,
@@ -50,13 +38,48 @@ def as_page(result: ResultFields, sketch: Sketch | None, remark: str) -> str:
         header=header,
         rows=rows,
         outliers=sketch and _outliers(result, sketch),
-        picture=picture.draw(result, sketch) if result.columns and (result.centers or sketch) else None,
+        picture=_picture(result, sketch),
         histogram=sketch and charts.histogram(result, sketch),
         rounds=charts.rounds(result),
         noun=_WORDS[result.goal][-1],
         limits=charts.limits(result),
         options=_options(result),
     )
+
+
+def as_image(result: ResultFields, sketch: Sketch | None) -> str:
+    """Return the report's picture as an HTML image, whose style cannot leak into a notebook."""
+    if (drawn := _picture(result, sketch)) is None:
+        return ""
+    svg = _template("picture.svg", result).render(picture=drawn, is_alone=True)
+    data = base64.b64encode(svg.encode(errors="replace")).decode()
+    caption = html.escape(drawn["caption"])
+    return f'<img src="data:image/svg+xml;base64,{data}" alt="The centers" width="800"><p>{caption}</p>'
+
+
+def _picture(result: ResultFields, sketch: Sketch | None) -> dict[str, Any] | None:
+    has_places = result.columns and result.coordinates is not None
+    return picture.draw(result, sketch) if has_places and (result.centers or sketch) else None
+
+
+def _template(name: str, result: ResultFields) -> Any:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        printable=printable,
+        plural=summary.plural,
+        number="{:,.10g}".format,
+        distance=lambda value: summary.distance(result, value),
+        figure=lambda value: summary.figure(result, value),
+    )
+    return environment.get_template(name)
 
 
 def _answer(result: ResultFields, sketch: Sketch | None) -> str:

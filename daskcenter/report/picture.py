@@ -8,6 +8,7 @@ import numpy as np
 
 from daskcenter.errors import printable
 from daskcenter.report import summary
+from daskcenter.report.outlines import Lines
 from daskcenter.report.sketch import MOST_CENTERS, Drawn, Sketch, most_drawn
 from daskcenter.report.views import Guide, view_of
 from daskcenter.result_fields import ResultFields, coordinates_of
@@ -36,6 +37,20 @@ class _Frame:
 
     def path(self, lines: list[np.ndarray]) -> str:
         return "".join("M" + " ".join(map(_pair, self.pixels(line))) for line in lines)
+
+    def lines(self, lines: Lines) -> str:
+        """Write the segments that touch the picture, as steps between whole pixels."""
+        pixels = self.pixels(lines.points).round()
+        inside = (np.abs(pixels.real - self._half.real) <= WIDTH) & (
+            np.abs(pixels.imag - self._half.imag) <= TALLEST
+        )
+        steps = np.diff(pixels, prepend=0)
+        ends = np.flatnonzero(lines.joined & (inside | np.roll(inside, 1)) & (steps != 0))
+        starts = pixels[ends] - steps[ends]
+        return "".join(
+            (f"M{start.real:.0f},{start.imag:.0f}l" if is_new else " ") + f"{step.real:.0f},{step.imag:.0f}"
+            for start, step, is_new in zip(starts, steps[ends], starts != np.r_[np.nan, pixels[ends]][:-1])
+        )
 
     def pulled_in(self, pixels: np.ndarray) -> np.ndarray:
         """Move what lies outside to the edge, towards the middle."""
@@ -77,12 +92,15 @@ def draw(result: ResultFields, sketch: Sketch | None) -> dict[str, Any]:
     # Where the plane cannot show the area that a center covers, lines tie its rows to it.
     tied = dots[:MOST_SPOKES] if is_few and not any(areas) else dots[:0]
     spokes = [_spokes(mark, tied[dot_layers[: len(tied)] == n]) for n, mark in enumerate(marks) if is_few]
-    names = _names(result, len(centers))
+    names, lines = _names(result, len(centers)), view.outlines(*frame.corners)
+    if sketch and len(sketch.roads):
+        lines["roads"] = Lines(view.place(sketch.roads), np.arange(len(sketch.roads)) % 2 == 1)
     return {
         "width": WIDTH,
         "height": frame.height,
         "caption": printable(view.caption),
         "guides": [_guide(frame, guide) for guide in view.guides(*frame.corners)],
+        "lines": {kind: path for kind, own in lines.items() if (path := frame.lines(own))},
         "areas": [(n, c, frame.path(rings)) for n, c, rings in zip(layers, colours, areas) if rings],
         "dots": [
             (n, colours[n] if is_few and n >= 0 else n, _dots(dots[dot_layers == n]))

@@ -14,6 +14,7 @@ from daskcenter.selecting import leaders
 
 BINS = 40
 MOST_LISTED = 10
+MOST_ROADS = 60_000
 MOST_COVERED, MOST_OUTLIERS, MOST_CENTERS, MOST_VALUES = 15_000, 2_000, 5_000, 2**21
 
 
@@ -38,7 +39,8 @@ class Sketch:
     `histogram` cuts the distances up to the radius into equal bins. `served`, `load` and `reach` give, for
     each center, its covered rows, their weight and the farthest of them. `farthest` has the first few
     outliers' values in the columns that are no coordinates. `existing` has the first existing centers, with
-    their negative numbers, and `unchosen` the places of some separate sites that are no centers.
+    their negative numbers, and `unchosen` the places of some separate sites that are no centers. `roads`
+    has the places of a network's edges, two rows for each.
     """
 
     histogram: np.ndarray
@@ -51,6 +53,20 @@ class Sketch:
     farthest: dict[str, list[Any]]
     existing: Batch
     unchosen: np.ndarray
+    roads: np.ndarray
+
+
+@dataclass(frozen=True)
+class Tables:
+    """What a sketch reads its places from. `sites` are the rows themselves, unless they have a table.
+
+    The two ends of each of the `roads` are numbered as rows, and after those as sites.
+    """
+
+    rows: Dataset
+    sites: Dataset
+    existing: Batch
+    roads: np.ndarray
 
 
 def most_drawn(result: ResultFields, most: int) -> int:
@@ -86,8 +102,9 @@ class Sketcher:
     def _owners(self, centers: np.ndarray) -> np.ndarray:
         return np.where(centers < 0, -1, np.searchsorted(self._centers, centers))
 
-    def finish(self, dataset: Dataset, existing: Batch, sites: Dataset | None) -> Sketch:
+    def finish(self, tables: Tables) -> Sketch:
         """Read the coordinates of the rows that were kept."""
+        dataset, existing = tables.rows, tables.existing
         kept = [self._covered.labels, self._outliers.labels]
         points = dataset.take(np.concatenate([labels.ids for labels in kept])).points.astype(np.float64)
         covered, outliers = (
@@ -100,10 +117,22 @@ class Sketcher:
         }
         counts = self._histogram, self._served, self._load, self._reach, self._n_outliers
         first = Batch(existing.ids[: self._most_existing], existing.points[: self._most_existing])
-        return Sketch(*counts, covered, outliers, farthest, first, self._unchosen(sites))
+        return Sketch(
+            *counts, covered, outliers, farthest, first, self._unchosen(tables), self._roads(tables)
+        )
 
-    def _unchosen(self, sites: Dataset | None) -> np.ndarray:
-        if sites is None or not self._width:
+    def _roads(self, tables: Tables) -> np.ndarray:
+        if not (len(tables.roads) and self._width):
+            return np.empty((0, self._width))
+        ends, places = np.unique(tables.roads, return_inverse=True)
+        rows, sites = np.split(ends, [ends.searchsorted(tables.rows.n_rows)])
+        points = [tables.rows.take(rows).points, tables.sites.take(sites - tables.rows.n_rows).points]
+        roads = np.concatenate(points).astype(np.float64)[places.reshape(-1, 2)]
+        return roads[np.isfinite(roads).all(axis=(1, 2))].reshape(-1, self._width)
+
+    def _unchosen(self, tables: Tables) -> np.ndarray:
+        sites = tables.sites
+        if sites is tables.rows or not self._width:
             return np.empty((0, self._width))
         some = self._random.choice(sites.n_rows, min(sites.n_rows, self._most_existing), replace=False)
         points = sites.take(np.setdiff1d(some, self._centers)).points.astype(np.float64)

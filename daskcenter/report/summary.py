@@ -85,14 +85,14 @@ def as_text(result: ResultFields) -> str:
     return "\n".join(map(printable, lines))
 
 
-def as_html(result: ResultFields) -> str:
+def as_html(result: ResultFields, image: str) -> str:
     def row(cells: list[str], tag: str = "td") -> str:
         return f"<tr>{''.join(f'<{tag}>{html.escape(text)}</{tag}>' for text in cells)}</tr>"
 
     header, *body = table(result)
     lines = [f"{label}: {line}" for label, line in facts(result).items()] + result.notes
     return (
-        f"<div><p><b>{html.escape(headline(result))}: {promise(result)}</b></p>"
+        f"<div><p><b>{html.escape(headline(result))}: {promise(result)}</b></p>{image}"
         f"<ul>{''.join(f'<li>{html.escape(line)}</li>' for line in lines)}</ul>"
         f"<table><thead>{row(header, 'th')}</thead><tbody>{''.join(map(row, body))}</tbody></table>"
         f"{''.join(f'<p>{line}</p>' for line in _rest(result))}</div>"

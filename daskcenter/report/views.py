@@ -11,10 +11,13 @@ from daskcenter.engine.preparing import Scaling
 from daskcenter.metrics.spheres import Angular
 from daskcenter.report.charts import ticks
 from daskcenter.report.geography import disc, has_discs, is_geographic, wrapped
+from daskcenter.report.outlines import KINDS, Lines, outline
 from daskcenter.result_fields import ResultFields
 
 _TURN = np.exp(2j * np.pi * np.linspace(0, 1, 49))
 _SHADED = " Each shaded area is all that lies within the radius of a center."
+# The outlines are off by a few kilometres. In a smaller frame they would put towns into the sea.
+_LEAST_DEGREES = 2.0
 _BALLS = {"euclidean": _TURN, "manhattan": _TURN[::12], "chebyshev": _TURN[::12] * (1 + 1j)}
 
 
@@ -43,6 +46,10 @@ class View(ABC):
     def guides(self, low: complex, high: complex) -> list[Guide]:
         """Return grid lines for the frame with these corners."""
         return []
+
+    def outlines(self, low: complex, high: complex) -> dict[str, Lines]:
+        """Return coasts and borders for the frame with these corners, as points of the plane."""
+        return {}
 
 
 def view_of(result: ResultFields, points: np.ndarray) -> View:
@@ -76,6 +83,13 @@ class _Map(View):
 
     def coverage(self, center: np.ndarray) -> list[np.ndarray]:
         return [self._project(*ring.T) for ring in disc(center[0], center[1] - self.meridian, self.radius)]
+
+    def outlines(self, low: complex, high: complex) -> dict[str, Lines]:
+        return {kind: self._placed(outline(kind)) for kind in KINDS}
+
+    def _placed(self, lines: Lines) -> Lines:
+        crosses_edge = np.abs(np.diff(wrapped(lines.points[:, 1] - self.meridian), prepend=0)) > 180
+        return Lines(self.place(lines.points), lines.joined & ~crosses_edge)
 
 
 class _World(_Map):
@@ -111,6 +125,9 @@ class _Region(_Map):
         across = {(x - self.meridian) * self._squeeze: _degrees(wrapped(x), "WE") for x in ticks(west, east)}
         up = {y: _degrees(y, "SN") for y in ticks(low.imag, high.imag) if abs(y) <= 90}
         return _grid(low, high, across, up)
+
+    def outlines(self, low: complex, high: complex) -> dict[str, Lines]:
+        return super().outlines(low, high) if abs(high - low) >= _LEAST_DEGREES else {}
 
 
 def _degrees(value: float, sides: str) -> str:

@@ -82,9 +82,6 @@ class LossSolver:
     def gap(self, ratio: float) -> float:
         return self._task.objective.gap(self.search.loss, self.least, ratio)
 
-    def reaches(self, ratio: float) -> bool:
-        return self.gap(ratio) <= 0
-
     def close(self, goal: Goal) -> None:
         """Let search and bound work side by side, a slice at a time, until the goal says to stop."""
         parameters, mark, idle, until = self._parameters, math.inf, 0, self.work + goal.most
@@ -116,7 +113,7 @@ class LossSolver:
             search.take(found)
 
     def _search_for(self, work: int, hints: Array, least: float, ratio: float) -> None:
-        search, until = self.search, self.search.work + self._parameters.listed_search * work
+        search, until = self.search, self.search.work + self._parameters.search_share * work
         while search.work < until and self._task.objective.gap(search.loss, least, ratio) > 0:
             if self._resources.clock.expired():
                 return

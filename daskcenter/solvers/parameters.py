@@ -19,12 +19,13 @@ class SolverParameters:
 
     # Search and bound exchange what they found after this much work, or after so many comparisons of all
     # rows with all if that is less. Shorter slices stop sooner at the goal, and longer ones wait less.
-    slice_work: int = 100_000_000
+    slice_work: int = 200_000_000
     slice_comparisons: int = 10
     # Under a given radius, the limit is so much work for each listed pair: about one epoch of the LP.
     slice_entries: int = 200
-    # The search's share of a slice there. It jumps about in memory, and so is slower than estimated.
-    listed_search: float = 0.5
+    # The search's share of a slice. It jumps about in memory, and was measured to take about 3 ns for each
+    # that it counts. With a full share, the bound would wait for it.
+    search_share: float = 0.3
     # Closing this share of the gap, counted up to `wide_gap`, is progress. Less than `least_progress` never
     # is.
     progress: float = 0.04
@@ -36,12 +37,10 @@ class SolverParameters:
     # room.
     sample_slices: int = 200
     spent_slices: int = 100
-    # On a large sample the search is slower than estimated. With its full share, the bound would wait for it.
-    sample_search: float = 0.5
     # CP-SAT starts after so many stalls of the LP, and on a cover of few rows after its first failure.
     stalls: int = 2
     few_rows: int = 4096
-    # Once CP-SAT has ended a run, the LP gets this much work to come within this share of its bound.
+    # Once CP-SAT has ended a run, the LP gets this much work to come within this share of the radius.
     catch_up_work: float = 2e9
     caught_up: float = 0.002
 

@@ -104,8 +104,8 @@ class Portfolio:
 
     def catch_up(self) -> None:
         """CP-SAT leaves no certificate. Where it has overtaken the LP, let that go on until it stalls."""
-        bound, parameters, target = self._bound, self._parameters, self.lower_bound
-        until = bound.work + parameters.catch_up_work
+        bound, parameters, target = self._bound, self._parameters, self._search.best.radius
+        until = bound.work + parameters.catch_up_work * (bound.proven < self.lower_bound)
         while bound.proven < (1 - parameters.caught_up) * target and not bound.stalls and bound.work < until:
             if self._resources.clock.expired():
                 return
@@ -120,7 +120,7 @@ class Portfolio:
         known = _Snapshot(
             centers, search.hardest(exact.hard_rows + exact.hard_rows_per_center * len(centers)), search.lists
         )
-        share = self._parameters.sample_search if goal.sampled else 1
+        share = self._parameters.search_share
         searched = thread.submit(copy_context().run, self._search_for, share * work, self._bound.support)
         if self._resources.threads == 1:
             searched.result()

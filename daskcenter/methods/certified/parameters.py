@@ -116,9 +116,11 @@ class MarginParameters:
 class TighteningParameters:
     """What a run does after it has proven the default ε."""
 
-    # About the time that the command takes to start, so that no run takes more than twice as long for it.
-    work: float = 1.5e9
-    epsilons: tuple[float, ...] = (0.04, 0.025, 0.015, 0.01, 0.005, 0.0)
+    # It may repeat the work so far, and do this much more: about what starting and reading take. So no run
+    # takes more than twice as long for it.
+    work: float = 2e9
+    # Below this, gains are never cheap.
+    epsilon: float = 0.01
     # On so few rows CP-SAT nearly always finds the optimum, and that is worth a longer wait.
     few_rows: int = 600
     small_work: float = 2e10

@@ -16,7 +16,7 @@ from daskcenter.methods.certified.margin import Margin
 from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.methods.certified.reach import plan_reach
 from daskcenter.methods.certified.small_balls import SmallBalls
-from daskcenter.methods.certified.tightening import tighten
+from daskcenter.methods.certified.tightening import tighter_goal
 from daskcenter.methods.run import Run
 from daskcenter.solvers.bound.base import Duals
 from daskcenter.solvers.bound.pricing import Witnessing
@@ -73,7 +73,7 @@ class Proposer:
             solver.close(goal)
             self.fell_short = not complete and evidence.lower_bound > 0 and not solver.reaches(goal.ratio)
             if run.tightens and goal.exact and solver.reaches(goal.ratio):
-                tighten(solver, np.count_nonzero(solver.cover.masses), self._parameters.tightening)
+                solver.close(tighter_goal(solver.cover, solver.work, self._parameters.tightening))
             solver.catch_up()
 
         cover, chosen, radius = solver.cover, solver.best.centers, solver.best.radius

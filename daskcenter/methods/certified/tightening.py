@@ -5,27 +5,15 @@ That is so only where the solver sees all rows and sites. Otherwise each gain wo
 
 from __future__ import annotations
 
-from typing import Protocol
+import numpy as np
 
 from daskcenter.methods.certified.parameters import TighteningParameters
+from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.portfolio import Goal
 
 
-class Closing(Protocol):
-    @property
-    def work(self) -> int: ...
-
-    def reaches(self, ratio: float) -> bool: ...
-
-    def close(self, goal: Goal) -> None: ...
-
-
-def tighten(solver: Closing, n_rows: int, parameters: TighteningParameters) -> None:
-    """Aim at one smaller ε after the other. A bound that aims too high proves nothing for a long time."""
-    is_small = n_rows <= parameters.few_rows
-    until = solver.work + (parameters.small_work if is_small else parameters.work)
-    for epsilon in (0.0,) if is_small else parameters.epsilons:
-        left = until - solver.work
-        solver.close(Goal(1 + epsilon, left, left, exact=is_small))
-        if not solver.reaches(1 + epsilon):
-            return
+def tighter_goal(cover: Cover, work: int, parameters: TighteningParameters) -> Goal:
+    """Return what to aim at next, where proving the default ε has taken this much work."""
+    if np.count_nonzero(cover.masses) <= parameters.few_rows:
+        return Goal(1.0, parameters.small_work, parameters.small_work)
+    return Goal(1 + parameters.epsilon, parameters.work + work, parameters.work + work, exact=False)

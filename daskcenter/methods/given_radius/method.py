@@ -17,7 +17,7 @@ from daskcenter.errors import InputError
 from daskcenter.methods.certified.held import summarise
 from daskcenter.methods.certified.method import STALLED
 from daskcenter.methods.certified.proposing import claim_of, duals_of
-from daskcenter.methods.certified.tightening import tighten
+from daskcenter.methods.certified.tightening import tighter_goal
 from daskcenter.methods.given_radius.evidence import LossEvidence
 from daskcenter.methods.given_radius.parameters import GivenRadiusParameters
 from daskcenter.methods.given_radius.tally import Wishes, measure
@@ -96,8 +96,8 @@ class _Rounds:
             solver = LossSolver(task, start, earlier, resources, self.parameters.shared.solver)
             with suppress(Interrupted):
                 solver.close(goal := self._goal())
-                if run.tightens and goal.exact and solver.reaches(goal.ratio):
-                    tighten(solver, np.count_nonzero(cover.masses), self.parameters.shared.tightening)
+                if run.tightens and goal.exact and solver.gap(goal.ratio) <= 0:
+                    solver.close(tighter_goal(cover, solver.work, self.parameters.shared.tightening))
         claim = claim_of(cover, solver.duals)
         self._claim = replace(claim, includes_rim=True) if claim else None
         self._latest = self._finished(cover, solver.search.centers)

@@ -54,6 +54,10 @@ class Routes(ABC):
     longest: float
     size: int
 
+    def roads(self, most: int) -> Array:
+        """Return the two ends of up to `most` edges to draw. Rows are numbered first, and then sites."""
+        return np.empty((0, 2), np.int64)
+
     @abstractmethod
     def trips(self, rows: Array, radii: Array) -> Iterator[Trips]:
         """Yield the sites that are closer to each row than its radius, for a few rows at a time, in order."""

@@ -72,6 +72,16 @@ class Network(Routes):
         places[nodes[::-1]] = np.arange(len(sites))[::-1]
         return distances[self._row_nodes], places[np.maximum(sources[self._row_nodes], -1)]
 
+    def roads(self, most: int) -> Array:
+        """Only rows and sites have places. With those of less than half of the edges, none is drawn."""
+        edges = sparse.triu(self._graph.maximum(self._reversed)).tocoo()
+        placed = np.full(edges.shape[0], -1)
+        placed[np.r_[self._row_nodes, self._site_nodes]] = np.arange(self.n_rows + self.n_sites)
+        ends = np.column_stack([placed[edges.row], placed[edges.col]])
+        known = np.flatnonzero((ends >= 0).all(axis=1))
+        longest = known[np.argsort(-edges.data[known], kind="stable")[:most]]
+        return ends[np.sort(longest)] if 2 * len(known) >= len(ends) else ends[:0]
+
     def work(self, n_sites: int) -> int:
         return _NS_PER_EDGE * self.size + self.n_rows
 
