@@ -7,8 +7,8 @@ LOWEST ?= .venv-lowest
 
 .PHONY: demo test test-slow test-lowest lint format clean
 
-demo: $(READY)
-	$(BIN)/daskcenter solve datasets/cities.csv --columns latitude,longitude --metric haversine \
+demo: $(VENV)/.runnable
+	$(BIN)/daskcenter solve datasets/cities.csv --metric haversine \
 		--group continent --quota AF=3,AS=5,EU=3,NA=4,OC=2,SA=3 -z 50
 
 test: $(READY)
@@ -33,10 +33,15 @@ format: $(READY)
 clean:
 	rm -rf $(VENV) $(LOWEST) dist .hypothesis .*_cache
 
+$(VENV)/.runnable: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
-	touch $@
+	touch $@ $(VENV)/.runnable
 
 # The oldest release that pyproject.toml allows of all that a user installs, and the newest test tools that fit.
 $(LOWEST)/.installed: pyproject.toml

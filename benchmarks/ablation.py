@@ -13,12 +13,11 @@ import statistics
 import time
 from contextlib import redirect_stdout
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 from measuring import header, row
-from quality import Instance, load_instances
+from quality import Instance, add_instances, load_instances
 
 from daskcenter.cli.main import run
 from daskcenter.methods.certified import method
@@ -69,15 +68,14 @@ def measure(instance: Instance, parameters: CertifiedParameters, flags: list[str
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("instances", type=Path)
-    parser.add_argument("names", nargs="*", help="only these instances")
+    add_instances(parser)
     parser.add_argument("--many", action="store_true", help="try the heuristics for many centers")
     parser.add_argument("--only", action="append", help="only this heuristic")
     parser.add_argument("--epsilon", default="0.035")
     parser.add_argument("--time-limit", default="30")
     parser.add_argument("--seed", default="0")
     args = parser.parse_args()
-    instances, usual = load_instances(args.instances, args.names), CertifiedParameters()
+    instances, usual = load_instances(args), CertifiedParameters()
     flags = [
         "--epsilon",
         args.epsilon,

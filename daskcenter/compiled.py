@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import locket
 import numba
@@ -19,9 +19,10 @@ from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = Callable[..., Any]
 
 _listeners: ContextVar[tuple[Callable[[bool], None], ...]] = ContextVar("listeners", default=())
+_IS_PLAIN = bool(getattr(numba.config, "DISABLE_JIT", False))
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -73,12 +74,15 @@ class _ForgivingCache(FunctionCache):
 
 
 class _Compiled(CPUDispatcher):
-    def get_call_template(self, args: tuple, kws: dict) -> Any:
+    def get_call_template(self, args: tuple, kws: Any) -> Any:
         """numba would compile a callee again for each constant that is passed to it."""
         return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
 
 
 class _Kernel(_Compiled):
+    _cache: Any
+    targetctx: Any
+
     def compile(self, sig: Any) -> Any:
         """Of the processes that share a cache, one compiles and the others wait for its code."""
         stored = self._cache if isinstance(self._cache, _ForgivingCache) else None
@@ -101,12 +105,12 @@ def kernel(function: Function) -> Function:
 
     A kernel may use the kernels and constants of its folder's kernel files. The cache watches no others.
     """
-    if numba.config.DISABLE_JIT:
+    if _IS_PLAIN:
         return function
     compiled = _Kernel(function, locals={}, targetoptions={**_OPTIONS, "nogil": True, "_nrt": True})
     with suppress(RuntimeError, OSError):  # No folder is writable, or the sources cannot be read.
         compiled._cache = _ForgivingCache(function)  # What cache=True does, which takes no other class.
-    return cast(Function, compiled)
+    return compiled
 
 
 class _Inner:
@@ -123,7 +127,7 @@ def inner(function: Function) -> Function:
 
     It then needs no wrapper and no reference counts, and compiles much sooner.
     """
-    return function if numba.config.DISABLE_JIT else cast(Function, _Inner(function))
+    return function if _IS_PLAIN else cast(Function, _Inner(function))
 
 
 def frozen(points: np.ndarray) -> np.ndarray:

@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+from daskcenter.solvers.portfolio import Goal
+
 # The same examples on every run, and no deadline: a first example may have to compile a kernel.
 settings.register_profile(
     "repeatable", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
@@ -23,6 +25,18 @@ class Finished:
     code: int
     out: str
     err: str
+
+
+@pytest.fixture
+def tightening():
+    """Asks for the default ε in full. Other tests stop at it, which saves each a second or two."""
+
+
+@pytest.fixture(autouse=True)
+def _quick_default(request, monkeypatch):
+    if "tightening" not in request.fixturenames:
+        for module in ("certified.proposing", "given_radius.method"):
+            monkeypatch.setattr(f"daskcenter.methods.{module}.tighter_goal", lambda *_: Goal(2.0, 0, 0))
 
 
 @pytest.fixture

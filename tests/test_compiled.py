@@ -3,9 +3,12 @@
 import runpy
 import sys
 
+import numpy as np
 import pytest
 
-from daskcenter import compiled
+from daskcenter import compiled, solve
+from daskcenter.methods.warming import WARM_UPS
+from daskcenter.report.progress import Display
 
 SOURCE = "from daskcenter.compiled import kernel\n\n@kernel\ndef twice(x):\n    return 2 * x\n"
 
@@ -38,3 +41,33 @@ def test_a_change_to_a_callee_in_another_file_is_compiled(tmp_path, monkeypatch)
         compiled._kernel_sources.cache_clear()  # as in a new process
         assert runpy.run_module("calling")["outer"](1) == factor
         del sys.modules["callee"]
+
+
+def test_a_constant_does_not_compile_a_callee_again(tmp_path, monkeypatch):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "cache"))
+    source = SOURCE + "\n@kernel\ndef outer(x):\n    return twice(1) + twice(2) + twice(x)\n"
+    (tmp_path / "constants.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    with Display() as display, display._progress.console.capture() as screen:
+        names = runpy.run_module("constants")
+        assert names["outer"](3) == 12
+    assert len(names["twice"].signatures) == 1 and screen.get().count("Compiling kernels") == 1
+
+
+def test_the_second_process_compiles_the_types_that_a_run_has():
+    solve(np.random.default_rng(0).random((200, 2)), k=3, z=1, epsilon=0.05)
+    compiling = []
+    with compiled.on_compiling(compiling.append):
+        for warm_up in WARM_UPS.values():
+            warm_up()
+    assert not compiling
+
+
+@pytest.mark.slow
+def test_after_the_command_compile_every_kernel_has_code(cli):
+    assert cli("compile").code == 0
+    modules = [module for name, module in sys.modules.items() if name.startswith("daskcenter.")]
+    kernels = {
+        one for module in modules for one in vars(module).values() if isinstance(one, compiled._Kernel)
+    }
+    assert len(kernels) > 50 and [one.py_func.__name__ for one in kernels if not one.signatures] == []

@@ -43,7 +43,7 @@ def run_line(words, cli):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_the_examples_run(page, checkout, cli, capsys):
+def test_the_examples_run(page, checkout, cli, capsys, tightening):
     names = {"__name__": "example"}
     for language, name, code in examples(page):
         if language == "python":

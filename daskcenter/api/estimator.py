@@ -140,7 +140,7 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
             fixed=fixed,
             existing=dict(zip(names, held.T)) if by_name and held is not None else held,
             k=k if self.n_clusters is None else whole("n_clusters", self.n_clusters, 1),
-            seed=seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31 - 1),
+            seed=int(seed) if isinstance(seed, Integral) else check_random_state(seed).randint(2**31 - 1),
             group=group,
             cost=cost,
             weight=weight,

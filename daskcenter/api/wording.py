@@ -9,11 +9,15 @@ from contextlib import contextmanager
 from daskcenter.api.options import NAMES, SWITCHES, WORDS, flag
 from daskcenter.errors import DaskcenterError
 
-_NAMES = {flag(name): name for name in NAMES}
+_NAMES = {flag(name): name for name in NAMES} | {
+    "--text": "text_columns",
+    "--missing-value": "missing_values",
+    "--storage-option": "storage_options",
+}
 # Quoted text is the user's own, or a whole command. A flag may have a value after it.
 _FLAG = re.compile(
     r"""(?<!\w)'[^']*'|`[^`]*`|(?<![^\s(])(?P<flag>--?[a-z][a-z-]*)(?![\w/=]|\.\w)"""
-    r"""(?: (?P<value>[\w%-]+(?:[.,:]+\w+)*))?"""
+    r"""(?: (?P<value>\w[\w%-]*(?:[.,:]+\w+)*))?"""
 )
 
 
@@ -23,6 +27,8 @@ def as_keywords(message: str) -> str:
 
 
 def _keyword(match: re.Match[str]) -> str:
+    if match["flag"] == "--no-header":
+        return match[0].replace("--no-header", "header=False")
     name, value = _NAMES.get(match["flag"]), match["value"] or ""
     if name is None:
         return match[0]
@@ -32,7 +38,7 @@ def _keyword(match: re.Match[str]) -> str:
         return f"{name}={value!r}"
     if value.isupper():
         return f"{name}={value}"
-    return f"{name}={'True' * (name in SWITCHES)} {as_keywords(value)}".rstrip()
+    return f"{name}={'True' * (name in SWITCHES)} {value}".rstrip()
 
 
 @contextmanager

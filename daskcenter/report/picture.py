@@ -108,6 +108,7 @@ def draw(result: ResultFields, sketch: Sketch | None) -> dict[str, Any]:
         ],
         "existing": _dots(frame.pixels(old)),
         "unchosen": _squares(frame.pixels(unchosen)),
+        "has_many_sites": len(unchosen) > MANY_SITES,
         "spokes": [(n, colour, path) for n, colour, path in zip(layers, colours, spokes) if path],
         "dot_size": 2.2 if len(dots) > 5000 else 4.5 if len(dots) > 300 else 6,
         "outliers": [

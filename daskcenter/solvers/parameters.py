@@ -18,7 +18,7 @@ class SolverParameters:
     exact: ExactParameters = field(default_factory=ExactParameters)
 
     # Search and bound exchange what they found after this much work, or after so many comparisons of all
-    # rows with all if that is less. Shorter slices stop sooner at the goal, and longer ones wait less.
+    # rows with all at first. Shorter slices stop sooner at the goal, and longer ones wait less.
     slice_work: int = 200_000_000
     slice_comparisons: int = 10
     # Under a given radius, the limit is so much work for each listed pair: about one epoch of the LP.

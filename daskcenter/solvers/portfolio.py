@@ -120,12 +120,14 @@ class Portfolio:
         known = _Snapshot(
             centers, search.hardest(exact.hard_rows + exact.hard_rows_per_center * len(centers)), search.lists
         )
-        share = self._parameters.search_share
+        share, before = self._parameters.search_share, search.work
         searched = thread.submit(copy_context().run, self._search_for, share * work, self._bound.support)
         if self._resources.threads == 1:
             searched.result()
         found = self._prove(target, known, goal.exact)
         searched.result()
+        # A step of the search can outlast a short slice many times, and the bound should not idle meanwhile.
+        self._slice = min(max(self._slice, int((search.work - before) / share)), self._parameters.slice_work)
         if found is not None:
             search.offer(found)
 

@@ -34,13 +34,13 @@ def test_the_estimator_offers_the_order():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"start": 30}, "row 30 in --start is past the last"),
-        ({"start": -1}, "--start must be a whole number"),
-        ({"start": 3, "candidates": np.arange(30) > 5}, "row 3 in --start may not be a center"),
-        ({"start": 3, "fixed": [1]}, "Leave out --start"),
-        ({"start": 3, "method": "certified"}, "--start is for --method greedy"),
-        ({"metric": "jaccard", "scale": "standard"}, "--scale would distort"),
-        ({"packed_bits": True}, "--packed-bits"),
+        ({"start": 30}, "row 30 in start= is past the last"),
+        ({"start": -1}, "start= must be a whole number"),
+        ({"start": 3, "candidates": np.arange(30) > 5}, "row 3 in start= may not be a center"),
+        ({"start": 3, "fixed": [1]}, "Leave out start="),
+        ({"start": 3, "method": "certified"}, "start= is for method='greedy'"),
+        ({"metric": "jaccard", "scale": "standard"}, "scale= would distort"),
+        ({"packed_bits": True}, "packed_bits=True"),
     ],
 )
 def test_wrong_options_are_refused(options, message):

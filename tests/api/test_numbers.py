@@ -80,7 +80,7 @@ def test_a_constant_column_changes_nothing(source):
         ([[1, 2], [0, 0]], {"metric": "angular"}, "row 1 is a zero vector"),
         ([[10, 20], [139.7, 35.7]], {"metric": "haversine"}, "row 1 has latitude 139.7.*swapped"),
         ([[1, 2], [3, np.inf]], {"missing": "drop"}, "row 1 .*'x1'"),
-        ([[1, 2], [np.nan, 4]], {}, "row 1 has no value in column 'x0'.*--missing drop"),
+        ([[1, 2], [np.nan, 4]], {}, "row 1 has no value in column 'x0'.*missing='drop'"),
         ([[np.nan, 2], [3, np.nan]], {"missing": "drop"}, "no rows are left"),
     ],
 )

@@ -92,6 +92,6 @@ def test_the_record_holds_no_array_address_or_credential():
 
 
 def test_every_option_has_a_flag_and_is_in_the_docstring():
-    names = {option.name for option in fields(Options)} - {"reading", "exact_columns"}
+    names = {option.name for option in fields(Options)} - {"reading", "exact_columns", "tightens"}
     assert names - {parameter.name for parameter in command.params} == {"matroid", "progress"}
     assert [name for name in names if name not in daskcenter.solve.__doc__] == []

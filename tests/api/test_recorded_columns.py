@@ -59,7 +59,7 @@ def test_a_geometry_decides_the_metric_and_the_result_records_it(expected, tmp_p
     assert solve(path, k=2, method="stream").unit == "km"
     assert verify(Coreset.build(path).solve(k=2), path)
     assert solve(path, k=0, existing=PLACES).radius == pytest.approx(0, abs=1e-9)
-    with pytest.raises(InputError, match="--scale would distort"):
+    with pytest.raises(InputError, match="scale= would distort"):
         solve(path, k=2, scale="standard")
 
 
@@ -82,7 +82,7 @@ def test_a_projected_geometry_gives_its_unit_and_does_not_mix_with_degrees(cli, 
     assert solve(metres, k=1, scale="standard").unit == ""
     assert "one CRS" in cli("assign", tmp_path / "out", degrees, "--out", tmp_path / "again").err
     for rows, existing in ((metres, degrees), (degrees, metres)):
-        with pytest.raises(InputError, match="in --existing: "):
+        with pytest.raises(InputError, match="in existing=: "):
             solve(rows, k=1, existing=existing)
 
 

@@ -173,7 +173,7 @@ def test_a_survey_costs_a_pass_only_when_it_is_needed(towns):
         ({"group": "region", "quota": "nort=1"}, "no group 'nort'. Did you mean 'north'"),
         ({"group": "region", "quota": 0}, "admits no center"),
         ({"group": "region", "quota": "2..3", "k": 5}, "ask for 6 centers in all"),
-        ({"group": "region", "quota": "1.."}, "Cap the total with -k"),
+        ({"group": "region", "quota": "1.."}, "Cap the total with k="),
         ({"group": "region", "quota": "NA=11..12"}, "at least 11"),
         ({"group": ["district", "region"], "quota": [1, 1]}, "do not nest"),
         ({"group": "services", "quota": 1}, "row 3 has no value in column 'services'"),

@@ -96,7 +96,7 @@ def test_solve_within_a_task_on_the_only_thread(shared, client, expected, on_the
 
 
 def test_opening_a_collection_waits_only_as_long_as_the_user_says(empty):
-    with pytest.raises(DaskcenterError, match=r"no worker for 0\.1 s.*--worker-timeout"):
+    with pytest.raises(DaskcenterError, match=r"no worker for 0\.1 s.*worker.timeout"):
         solve(da.from_array(POINTS, (25, 2)), **OPTIONS, scheduler=empty, worker_timeout=0.1)
 
 

@@ -52,7 +52,7 @@ def test_text_that_starts_like_a_formula_stays_text(tmp_path):
 
 def test_only_our_own_folder_is_replaced_and_only_on_request(towns, tmp_path):
     first = solve(towns, **OPTIONS, out=(out := tmp_path / "out"))
-    with pytest.raises(DaskcenterError, match="--overwrite"):
+    with pytest.raises(DaskcenterError, match="overwrite=True"):
         solve(towns, columns="x,y", k=1, out=out)
     assert Result.load(out) == first
     assert solve(towns, columns="x,y", k=1, out=out, overwrite=True) == Result.load(out) != first

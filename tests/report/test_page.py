@@ -1,4 +1,6 @@
+import base64
 import re
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -6,6 +8,7 @@ import pytest
 
 from daskcenter import solve
 from daskcenter.report import sketch
+from daskcenter.report.outlines import outline
 
 RANDOM = np.random.default_rng(0).normal(size=(40, 5))
 
@@ -69,3 +72,41 @@ def test_any_shape_of_answer_gives_a_finite_page(tmp_path, source, options):
     result, html = page(tmp_path, source, **{"k": 2, **options})
     assert not re.search(r"\b(nan|inf|None)\b", html)
     assert html.count('<g class="center') == (len(result.centers) if result.columns else 0)
+
+
+def drawn(page, kind):
+    found = re.search(rf'<path class="{kind}" d="([^"]*)"', page)
+    return found[1] if found else ""
+
+
+@pytest.mark.parametrize(("degrees", "has_coasts"), [(5, True), (0.05, False)])
+def test_a_map_has_coasts_and_borders_unless_it_is_too_small_for_them(degrees, has_coasts, tmp_path):
+    around_calais = np.random.default_rng(0).uniform(-degrees, degrees, (30, 2)) + np.array([50.96, 1.85])
+    solve(around_calais, k=2, metric="haversine", out=tmp_path / "out")
+    page = (tmp_path / "out/report.html").read_text()
+    assert (
+        bool(drawn(page, "coasts")) == bool(drawn(page, "borders")) == ("Natural Earth" in page) == has_coasts
+    )
+
+
+def test_the_outlines_pass_known_places():
+    for kind, place in [("coasts", (-34.83, 20.0)), ("coasts", (66.08, -169.7)), ("borders", (47.59, 7.59))]:
+        assert np.abs(outline(kind).points - place).sum(axis=1).min() < 0.15
+
+
+def test_a_network_has_its_roads(tmp_path):
+    nodes = {"node": list("abcd"), "x": [0.0, 1, 1, 5], "y": [0.0, 0, 1, 1]}
+    edges = {"start": list("abc"), "end": list("bcd"), "km": [1.0, 1, 4]}
+    solve(nodes, network=edges, pairs="start,end,km", id="node", k=1, out=tmp_path / "out")
+    assert (
+        len(re.findall(r"[l ]-?\d+,-?\d+", drawn((tmp_path / "out/report.html").read_text(), "roads"))) == 3
+    )
+
+
+@pytest.mark.parametrize("is_notebook", [True, False])
+def test_a_notebook_shows_the_picture_and_has_the_rows_in_it(is_notebook, monkeypatch):
+    monkeypatch.setattr("daskcenter.api.solving._NOTEBOOKS", {"sys"} if is_notebook else set())
+    result = solve(np.random.default_rng(0).normal(size=(50, 5)), k=3)
+    svg = ElementTree.fromstring(base64.b64decode(re.search('base64,([^"]*)', result._repr_html_())[1]))
+    kinds = [one.get("class", "").split(" ")[0] for one in svg]
+    assert kinds.count("center") == 3 and ("dots" in kinds) == is_notebook

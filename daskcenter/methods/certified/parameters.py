@@ -123,7 +123,7 @@ class TighteningParameters:
     epsilon: float = 0.01
     # On so few rows CP-SAT nearly always finds the optimum, and that is worth a longer wait.
     few_rows: int = 600
-    small_work: float = 2e10
+    small_work: float = 1e10
 
 
 @dataclass(frozen=True)
