@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import logging
+from dataclasses import replace
 
 from daskcenter.methods.certified.parameters import MarginParameters
+from daskcenter.solvers.portfolio import Goal
 
 log = logging.getLogger(__name__)
 
@@ -15,7 +17,7 @@ class Margin:
     def __init__(
         self, epsilon: float, is_sample: bool, lacks_sites: bool, parameters: MarginParameters
     ) -> None:
-        self._parameters = parameters
+        self._parameters, self._wanted = parameters, 1 + epsilon
         self.needed = (
             min(parameters.first + parameters.per_epsilon * epsilon, parameters.most_first) * lacks_sites
         )
@@ -23,6 +25,11 @@ class Margin:
         slack = (parameters.radius + parameters.radius_per_epsilon * epsilon) * is_sample
         self.ratio = max(1.0, (1 + epsilon) / (1 + slack))
         """What to reach on the rows held, for 1 + ε on all rows."""
+
+    def safer(self, goal: Goal, n_rows: int) -> Goal:
+        """A miss costs a whole pass. The dearer that is, the more work a wider margin is worth."""
+        ratio = max(1.0, goal.ratio * (goal.ratio / self._wanted) ** self._parameters.safety)
+        return replace(goal, ratio=ratio, most=self._parameters.safety_work * n_rows)
 
     def learn(self, was_broken: bool) -> None:
         parameters = self._parameters

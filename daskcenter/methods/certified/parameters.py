@@ -110,6 +110,9 @@ class MarginParameters:
     # The true radius is often a little above the sample's: by this much, and this share of ε.
     radius: float = 0.002
     radius_per_epsilon: float = 1 / 12
+    # That margin is widened by so many times itself, for at most this work a row: a tenth of a pass.
+    safety: float = 1.0
+    safety_work: float = 15.0
 
 
 @dataclass(frozen=True)

@@ -74,6 +74,8 @@ class Proposer:
             self.fell_short = not complete and evidence.lower_bound > 0 and not solver.reaches(goal.ratio)
             if run.tightens and goal.exact and solver.reaches(goal.ratio):
                 solver.close(tighter_goal(solver.cover, solver.work, self._parameters.tightening))
+            if not complete and solver.reaches(goal.ratio):
+                solver.close(self._margin.safer(goal, run.n_rows))
             solver.catch_up()
 
         cover, chosen, radius = solver.cover, solver.best.centers, solver.best.radius
