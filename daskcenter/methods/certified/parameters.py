@@ -123,7 +123,7 @@ class TighteningParameters:
     # takes more than twice as long for it.
     work: float = 2e9
     # Below this, gains are never cheap.
-    epsilon: float = 0.01
+    epsilon: float = 0.015
     # On so few rows CP-SAT nearly always finds the optimum, and that is worth a longer wait.
     few_rows: int = 600
     small_work: float = 1e10

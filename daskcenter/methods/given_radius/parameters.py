@@ -15,8 +15,9 @@ class GivenRadiusParameters:
     # The rows whose balls are counted, to estimate the size of all.
     probes: int = 64
     # A search for few centers ends up with about so many clients for each center, and for each outlier.
-    # Dense rows in a plane were measured to need up to 250 for a center, and sparse ones 10.
-    per_center: float = 100.0
+    # Where rows are dense, it also keeps finding gaps between the balls, which takes this share of all rows.
+    per_center: float = 10.0
+    per_row: float = 0.06
     per_outlier: float = 4.0
     # For each unit of τ: the pairs that are cheap to solve on, and the sites that a larger ball keeps.
     pairs_per_tau: int = 4096

@@ -129,6 +129,7 @@ class Planner:
         )
         first = parameters.shared.solver.search.set_cover.first_clients
         n_clients = first + parameters.per_center * n_centers + parameters.per_outlier * n_outliers
+        n_clients += parameters.per_row * len(needy)
         return sizes.mean(), min(n_clients, len(needy)), n_outliers
 
     def _in_cells(self, cover: Cover, needy: Array, count: int) -> tuple[Array, Witnessing]:
