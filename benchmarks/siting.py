@@ -153,7 +153,7 @@ def sizes(folder: Path) -> None:
     for name, files in inputs.items():
         arguments = [folder / word if "." in word else word for word in files.split()]
         for flags in ("-k 200 -z 100", "--radius 5 -z 0.1%", "--radius 5 -k 50"):
-            result = (run := solve(*arguments, *flags.split(), "--time-limit", MINUTE / 2)).result
+            result = (run := solve(*arguments, *flags.split(), "--time-limit", MINUTE / 3)).result
             figures = (
                 f"{result['value']:,.8g}",
                 f"{result['ratio'] or math.inf:.3f}",

@@ -33,6 +33,7 @@ def test_the_siting_job_keeps_its_budget(checkout, cli):
     assert verify(latest, "datasets/cities.csv")
 
 
+@pytest.mark.slow
 def test_the_tradeoff_job_compares_schedules(checkout, cli):
     assert cli("run", "pipelines/tau-tradeoff.toml").code == 0
     latest = checkout / "pipelines/out/tau-tradeoff/latest"

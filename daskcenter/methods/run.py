@@ -100,8 +100,11 @@ class Outcome:
 
 
 class Unreached(InputError):
-    """These `rows` weigh more than z, and have the `fault` that nothing covers them."""
+    """These `rows` weigh more than z, and have the `fault` that nothing covers them.
 
-    def __init__(self, rows: Rows, fault: str, advice: str) -> None:
+    If they were found in a sample, there may be more.
+    """
+
+    def __init__(self, rows: Rows, fault: str, advice: str, is_sample: bool = False) -> None:
         super().__init__(f"more rows than -z allows {fault}. {advice}")
-        self.rows, self.fault, self.advice = rows, fault, advice
+        self.rows, self.fault, self.advice, self.is_sample = rows, fault, advice, is_sample

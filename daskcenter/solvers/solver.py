@@ -145,7 +145,7 @@ class Solver:
         cover, resources, best, earlier = self.cover, self._resources, self.best, self._earlier
         parameters, lp = self._parameters.bound, self._start_lp(witnessing)
         is_many = self.is_listed or len(best.centers) >= self._parameters.many_centers
-        first = parameters.trials.first * best.radius if is_many else math.inf
+        first = best.radius * (parameters.trials.first_of_many if is_many else parameters.trials.first)
         first = parameters.trials.resumed * earlier.radius if earlier else first
         bound = Bound(lp, first, margins, resources.clock, parameters.trials)
         if earlier and not len(earlier.sites):  # a saved certificate may hold as it is

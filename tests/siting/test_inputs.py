@@ -9,7 +9,7 @@ import pytest
 from scipy import sparse
 
 import daskcenter
-from daskcenter import InputError
+from daskcenter import InputError, Result
 
 HOMES = "id,people,lat,lon\n007,10,48.10,11.50\n7,20,48.20,11.60\n7.0,5,48.30,11.40\n"
 CLINICS = (
@@ -237,3 +237,9 @@ def test_the_plan_counts_the_pairs(run):
     small = json.loads(run(f"solve homes.csv {FLAGS} -k 2 --dry-run --json").out)
     large = json.loads(run(f"solve homes.csv {FLAGS} -k 2 --dry-run --json", trips=TRIPS + "007,C,1\n").out)
     assert small["rows"] == 3 and small["projected_memory"] < large["projected_memory"]
+
+
+def test_a_stored_result_with_sites_and_a_given_radius_still_verifies(fixtures, checkout):
+    stored, study = Result.load(fixtures / "result-v2-siting.json"), checkout / "datasets/siting"
+    assert (stored.goal, stored.n_sites, stored.to_dict()["version"]) == ("coverage", 101, 2)
+    assert verify(stored, study / "towns.csv", sites=study / "sites.csv", distances=study / "minutes.csv")

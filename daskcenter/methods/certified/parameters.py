@@ -111,7 +111,7 @@ class MarginParameters:
     radius: float = 0.002
     radius_per_epsilon: float = 1 / 12
     # That margin is widened by so many times itself, for at most this work a row: a tenth of a pass.
-    safety: float = 1.0
+    safety: float = 0.5
     safety_work: float = 15.0
 
 

@@ -105,7 +105,8 @@ class Planner:
         is_sure = np.isin(orphans.ids, self._asked) | self._is_complete | (self._run.sites is not None)
         if problem.goal != "coverage" and orphans.weights[is_sure].sum() > problem.allowance:
             advice = "Raise --radius or -z, or add -k to cover as much as can be."
-            raise Unreached(orphans[np.flatnonzero(is_sure)], "can reach no site within the radius", advice)
+            lost = orphans[np.flatnonzero(is_sure)]
+            raise Unreached(lost, "can reach no site within the radius", advice, not self._is_complete)
         self.orphans = orphans[
             np.flatnonzero(~is_sure)[: self._parameters.orphans * (problem.goal != "coverage")]
         ]

@@ -43,8 +43,10 @@ class TrialParameters:
     late_caution: float = 1.15
     # The first trial lies this far above the claim of an earlier round.
     resumed: float = 1.03
-    # With many centers it is this share of the best radius: small balls make a cheap LP that starts the next.
-    first: float = 0.65
+    # Otherwise it is at most this share of the best radius. An LP that aims too high proves nothing for a
+    # long time, and a proof is a good start for the next. With many centers, small balls are also cheap.
+    first: float = 0.92
+    first_of_many: float = 0.65
 
 
 @dataclass(frozen=True)
