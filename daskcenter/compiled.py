@@ -74,7 +74,7 @@ class _ForgivingCache(FunctionCache):
 
 
 class _Compiled(CPUDispatcher):
-    def get_call_template(self, args: tuple, kws: Any) -> Any:
+    def get_call_template(self, args: Any, kws: Any) -> Any:
         """numba would compile a callee again for each constant that is passed to it."""
         return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
 

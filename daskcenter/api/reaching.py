@@ -43,6 +43,6 @@ def _error(source: Source, error: Unreached) -> InputError:
     more = f" and {len(rows) - _SHOWN:,} more" if len(rows) > _SHOWN else ""
     count = "1 row" if len(rows) == 1 else f"{len(rows):,} rows"
     return InputError(
-        f"{'at least ' * error.is_sample}{count}{weight} {error.fault}, which is more than -z allows: {', '.join(names)}{more}. "
-        f"{error.advice}"
+        f"{'at least ' * error.is_sample}{count}{weight} {error.fault}, which is more than -z allows: "
+        f"{', '.join(names)}{more}. {error.advice}"
     )

@@ -242,4 +242,6 @@ def test_the_plan_counts_the_pairs(run):
 def test_a_stored_result_with_sites_and_a_given_radius_still_verifies(fixtures, checkout):
     stored, study = Result.load(fixtures / "result-v2-siting.json"), checkout / "datasets/siting"
     assert (stored.goal, stored.n_sites, stored.to_dict()["version"]) == ("coverage", 101, 2)
-    assert verify(stored, study / "towns.csv", sites=study / "sites.csv", distances=study / "minutes.csv")
+    assert daskcenter.verify(
+        stored, study / "towns.csv", sites=study / "sites.csv", distances=study / "minutes.csv"
+    )
