@@ -145,7 +145,7 @@ def projected_memory(plan: Plan, shape: Shape) -> int:
     elif shape.method == "greedy" and n > plan.sample_rows:
         # A block returns a pool, the best feasible set and a spare one. A merge joins its parts into a copy.
         pool = min(plan.sample_rows, max(plan.max_tau, 2 * shape.centers)) + 2 * shape.centers
-        waiting = (_waiting(blocks) + min(blocks, FAN_IN)) * min(block, pool) * (HELD_ROW + shape.point_bytes)
+        waiting = _pooled(blocks, block, pool) * (HELD_ROW + shape.point_bytes)
     elif shape.method in HELD_COPIES:
         returned = min(block, int(SUMMARY_SHARE * block) + SUMMARY_CELLS) if n > plan.sample_rows else 0
         waiting = _waiting(blocks) * returned * (HELD_ROW + shape.point_bytes)
@@ -173,6 +173,12 @@ def _sample_rows(shape: Shape) -> int:
 def _waiting(blocks: int) -> int:
     """Count the results that can wait for a merge at once: one group on each level of the tree."""
     return blocks if blocks <= FAN_IN else FAN_IN + _waiting(-(-blocks // FAN_IN))
+
+
+def _pooled(results: int, rows: int, pool: int) -> int:
+    """Count the rows of the pools that wait, and of their copies. They grow by level, up to `pool`."""
+    level = 2 * min(results, FAN_IN) * min(rows, pool)
+    return level if results <= FAN_IN else level + _pooled(-(-results // FAN_IN), FAN_IN * rows, pool)
 
 
 def _shrunk(plan: Plan, shape: Shape, pinned: set[str]) -> Plan | None:

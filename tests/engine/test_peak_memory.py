@@ -15,6 +15,7 @@ CASES = {
     "many centers held": ("--rows 30000 --columns 128", "-k 1500 --time-limit 20"),
     "many centers": ("--rows 300000 --columns 256", "-k 400 --time-limit 40 --memory-limit 700MB"),
     "greedy": ("--rows 300000 --columns 256", "-k 1000 --method greedy --memory-limit 700MB"),
+    "greedy, a deep tree": ("--rows 400000 --columns 768", "-k 200 --method greedy --memory-limit 1GB"),
 }
 
 

@@ -121,6 +121,8 @@ class _Rounds:
             shared.patience * (shared.exact_patience if wants_optimum else 1),
             share * (run.clock.limit or 0) * _NS,
         )
+        if wants_optimum and run.clock.limit:  # no round follows, so all the time is this one's
+            patience = math.inf
         return Goal(1 + run.epsilon * (1 if is_whole else parameters.epsilon_share), patience, exact=is_whole)
 
     def _finished(self, cover: Cover, chosen: np.ndarray) -> Rows:
