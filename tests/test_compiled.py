@@ -70,4 +70,5 @@ def test_after_the_command_compile_every_kernel_has_code(cli):
     kernels = {
         one for module in modules for one in vars(module).values() if isinstance(one, compiled._Kernel)
     }
-    assert len(kernels) > 50 and [one.py_func.__name__ for one in kernels if not one.signatures] == []
+    missing = {one.py_func.__name__ for one in kernels if not one.signatures}
+    assert len(kernels) > 50 and missing <= {"_scratch"}  # which is cached as a part of its callers
