@@ -15,7 +15,7 @@ from daskcenter.metrics.tuning import Tuning
 Array = np.ndarray
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 """`map`, or a thread pool's."""
-_FINER = 4
+_FINER = 4  # few stale points are cut into this many tasks, so that threads can share them. Arbitrary
 
 
 class Frontier(ABC):
@@ -160,7 +160,7 @@ class LazyFrontier(Frontier):
             self._centers.extend(np.array(self._unshown))
             self._unshown = []
         size = self._tuning.catch_up_points
-        size = min(size, max(size // _FINER, -(-len(points) // _FINER), 1))  # few points must be shared too
+        size = min(size, max(size // _FINER, -(-len(points) // _FINER), 1))
         show = partial(self._centers.show, floor=floor, seen=self._seen, keys=self._keys, owners=self._owners)
         list(self._spread(show, [points[start : start + size] for start in range(0, len(points), size)]))
 

@@ -119,8 +119,8 @@ class MarginParameters:
 class TighteningParameters:
     """What a run does after it has proven the default ε."""
 
-    # It may repeat the work so far, and do this much more: about what starting and reading take. So no run
-    # takes more than twice as long for it.
+    # It may repeat the work so far, and do this much more: about what starting and reading take. So a run
+    # takes up to about twice as long for it.
     work: float = 2e9
     # Below this, gains are never cheap.
     epsilon: float = 0.015
