@@ -9,7 +9,7 @@ import numpy as np
 
 from daskcenter.clock import poll
 from daskcenter.compiled import frozen
-from daskcenter.metrics import box_kernels, traversal_kernels
+from daskcenter.metrics import box_kernels, collect_kernels, traversal_kernels
 from daskcenter.metrics.base import Hits, Index, Metric, empty_hits, slices
 from daskcenter.metrics.frontier import Frontier, Spread, grown
 from daskcenter.metrics.kdsort import TILE, Tiles, tile
@@ -87,8 +87,17 @@ class BoxIndex(Index):
         limits, masses, values = self._limits(targets, radii), np.array(masses, float), np.zeros(len(self))
         floors = np.empty(0) if floors is None or len(batches) > 1 else floors
         for some in batches:
-            arrays = tiles.arrays(), _columns(targets[some]), limits[some], masses[some], floors
-            _sweep(tiles, partial(box_kernels.collected, *arrays, self._norm, values), self.tuning.call_work)
+            balls, unit = collect_kernels.balls_of(_columns(targets[some]), limits[some], masses[some])
+            arrays = (
+                tiles.arrays(),
+                balls,
+                unit,
+                floors,
+                self._norm,
+                values,
+                collect_kernels.scratch_for(balls),
+            )
+            _sweep(tiles, partial(collect_kernels.collected, *arrays), self.tuning.call_work)
         return values
 
     def hits(self, targets: Array, limits: Array, listing: bool = False) -> Iterator[Hits]:

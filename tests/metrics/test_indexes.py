@@ -109,3 +109,17 @@ def test_haversine_measures_a_quarter_meridian():
 def test_bad_points_are_named(metric, rows, message):
     with pytest.raises(InputError, match=message):
         get_metric(metric).embed(np.array(rows, float), np.arange(len(rows)))
+
+
+@pytest.mark.parametrize("d", [1, 2, 3, 4, 7, 12])
+@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-3, 1e6), (1e-120, 0), (1e90, 0)])
+def test_a_row_that_barely_beats_its_floor_is_never_passed_over(d, scale, offset):
+    """One row lies inside each ball by far less than float32 can tell, and no other row beats its floor."""
+    rng, metric = np.random.default_rng(d), get_metric("euclidean")
+    points, targets = (rng.normal(size=(count, d)) * scale + offset for count in (2000, 200))
+    index, table = metric.index(points), metric.pairwise(points, targets)
+    for row in rng.integers(len(points), size=15):
+        radii, masses = table[row] * (1 + 1e-13), rng.random(len(targets)) ** 8
+        floors = np.full(len(points), 2 * masses.sum())
+        floors[row] = masses.sum() * (1 - 1e-12)
+        assert index.collected(targets, radii, masses, floors)[row] == pytest.approx(masses.sum(), rel=1e-13)
