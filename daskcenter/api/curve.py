@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from daskcenter.api import parsing
-from daskcenter.api.instance import Instance, open_instance
+from daskcenter.api.instance import Instance, open_instance, prepared_again
 from daskcenter.api.limits.registry import build_limits
 from daskcenter.api.options import MAX_CENTERS, Options
 from daskcenter.api.solving import outcome_of
@@ -23,11 +25,12 @@ from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.methods.run import Outcome
 from daskcenter.report.curve import Point
 from daskcenter.report.progress import Watcher, watcher_for
+from daskcenter.rows import Rows
 from daskcenter.solvers.parameters import SolverParameters
 from daskcenter.solvers.search.parameters import SampledParameters, SearchParameters
 
-MOST_VALUES = 1000
-# The runs that wait for one pass together. Each holds its own sample meanwhile.
+MOST_VALUES = 1000  # of k. Arbitrary: more is likely a range that lacks its step.
+# The runs that wait for one pass together. Each holds its own sample meanwhile. Arbitrary.
 _TOGETHER = 12
 # A run keeps one core busy for most of its time, so two run side by side. Each starts from the answer this
 # many values earlier, however many threads there are.
@@ -74,23 +77,44 @@ def trace(source: Any, values: Mapping[str, Any]) -> list[Point]:
         # Waiting for the others would spend a run's time limit, and their samples the memory limit.
         is_alone, threads = bool(options.time_limit or options.memory_limit), instance.plan.threads
         lanes, most = (1, 1) if is_alone else (min(_LANES, threads), _TOGETHER)
-        each, done = (
-            replace(instance, plan=replace(instance.plan, threads=threads // lanes)),
-            dict[int, Outcome](),
-        )
-        before = dict(zip(counts, counts[_LANES:]))
-        works = [
-            partial(_solve, _with_k(each, k), before.get(k), done, clocks, watcher) for k in reversed(counts)
-        ]
+        plan, before = replace(instance.plan, threads=threads // lanes), dict(zip(counts, counts[_LANES:]))
+        done, points = dict[int, Outcome](), list[Point]()
         try:
             with threadpool_limits(1):  # or the runs would restore each other's limits
-                points = sorted(in_step(instance.passes, works, lanes, most), key=lambda point: point.k)
+                for shared, some in _sharing_passes(instance, counts[::-1]):
+                    each = replace(shared, plan=plan)
+                    works = [
+                        partial(_solve, _with_k(each, k), before.get(k), done, clocks, watcher) for k in some
+                    ]
+                    points += in_step(shared.passes, works, lanes, most)
         finally:
             for clock in clocks:
                 clock.interrupted = True
                 clock.hand_over()
         instance.check_unchanged(done[counts[-1]].centers)
-    return _monotone(points, options)
+    return _monotone(sorted(points, key=lambda point: point.k), options)
+
+
+def _sharing_passes(instance: Instance, counts: list[int]) -> Iterator[tuple[Instance, list[int]]]:
+    """Yield the stretches of `counts` that can share passes, each with an instance that is prepared for it.
+
+    A pass gives each row its group's code, and says whether it may be a center. Both can depend on k: a
+    proportional quota gives a small group a center at some k and none at others. `instance` is prepared
+    for the first of the `counts`.
+    """
+    for _, stretch in groupby(counts, partial(_group_marks, instance)):
+        some = list(stretch)
+        is_first = some[0] == counts[0]
+        yield instance if is_first else prepared_again(instance, replace(instance.options, k=some[0])), some
+
+
+def _group_marks(instance: Instance, k: int) -> list[tuple[int, bool]]:
+    """Return each group's code under this k, and whether it may have a center."""
+    limits = _with_k(instance, k).limits
+    if (codes := limits.grouping.table) is None:
+        return []
+    one_of_each = replace(Rows.plain(np.arange(len(codes)), np.empty((len(codes), 0))), groups=codes)
+    return list(zip(codes.tolist(), limits.constraint.allowed(one_of_each).tolist()))
 
 
 def _with_k(instance: Instance, k: int) -> Instance:
@@ -109,7 +133,7 @@ def _solve(
     watcher: Watcher,
     passes: Passes,
 ) -> Point:
-    """Start from the centers for the k `before`, if it has any. Its witnesses would slow the LP down."""
+    """Start from the centers for the k `before`, if known, but not from its witnesses, which slow the LP."""
     k, problem, clock = instance.options.k or 0, instance.problem, Clock(instance.options.time_limit)
     clocks.append(clock)
     start = (instance.numbers(done[before].centers), None) if before in done else None

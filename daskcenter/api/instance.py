@@ -136,6 +136,14 @@ def open_instance(source: Any, options: Options, clock: Clock, on_block: OnBlock
         yield _on_dataset(opened, plan, _tree(opened, plan, executor, clock, on_block))
 
 
+def prepared_again(instance: Instance, options: Options) -> Instance:
+    """Return the same open input under other limits. The passes of `instance` must not be used after this."""
+    source, tree = replace(instance.source, options=options), instance.tree
+    assert tree is not None
+    tree.prepare = _cleaning(source, source.rows, source.played)
+    return _on_dataset(source, instance.plan, tree)
+
+
 def shape_of(source: Source, n_marked: int = 0) -> Shape:
     """Return what the plan must know. `n_marked` rows have been found in a column of fixed rows."""
     options, metric, width = source.options, source.metric, max(len(source.rows.columns), 1)

@@ -31,6 +31,17 @@ def test_each_point_holds_for_its_own_k(goal, held, monkeypatch):
             assert point.status == "stopped" or high <= 1.3 * low * (1 + 1e-9)
 
 
+@pytest.mark.parametrize("separator", [None, ";"])
+@pytest.mark.parametrize("k", ["3..4", "1..7"])
+def test_a_proportional_quota_may_close_a_group_as_k_grows(k, separator):
+    # The far row is a group of its own, whose share is one center of 3, but none of 4.
+    points, groups = np.array([[0.0], [1], [2], [10], [11], [12], [100]]), np.array(list("aaabbbc"))
+    optima = {1: 98, 2: 88, 3: 1, 4: 88, 5: 1, 6: 1, 7: 0}
+    options = {"group": groups, "group_separator": separator, "quota": "proportional", "epsilon": 0, "k": k}
+    for point in curve.trace(points, options):
+        assert point.value == point.bound == optima[point.k]
+
+
 def test_one_read_serves_a_pass_of_every_work(monkeypatch):
     blocks = [Rows.plain(np.arange(3) + start, np.zeros((3, 1))) for start in (0, 3)]
     passes: TreePasses = in_memory(blocks)
