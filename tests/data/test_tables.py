@@ -2,6 +2,7 @@
 
 import pickle
 import tempfile
+from decimal import Decimal
 
 import numpy as np
 import openpyxl
@@ -149,3 +150,17 @@ def test_a_table_in_memory_or_in_a_temporary_store(frame, tmp_path, monkeypatch,
         with pytest.raises(InputError, match="no row 30"):
             data.take(np.array([30]))
     assert not list(scratch.iterdir())
+
+
+@pytest.mark.parametrize("mark", ["1e20", "-3.4e+38", "+999", "inf", "--5"])
+def test_a_missing_value_may_be_spelled_in_any_way(load, save, mark):
+    points = load(save(f"a,b\n1.5,{mark}\n2.5,3\n"), missing_values=[mark]).points
+    np.testing.assert_array_equal(points, [[1.5, np.nan], [2.5, 3]])
+
+
+def test_a_number_in_a_frame_is_never_read_as_thousands(load):
+    assert load(pa.table({"a": [Decimal("1.500"), Decimal("0.1")]}), decimal=",").points.tolist() == [
+        [1.5],
+        [0.1],
+    ]
+    assert load(pd.DataFrame({"a": [1.125, "2,5"]})).points.tolist() == [[1.125], [2.5]]

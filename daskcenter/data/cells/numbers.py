@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,6 +23,20 @@ class BadValue(Exception):
         super().__init__(f"{value[:40] + '...' if len(value) > 40 else value!r} {problem}")
 
 
+def without_marks(numbers: np.ndarray, missing: tuple[str, ...]) -> np.ndarray:
+    """Return floats with NaN in place of each number that `missing` spells, such as -999 or 1e20."""
+    marks = []
+    for word in missing:
+        with suppress(ValueError):
+            marks.append(float(word))
+    if not marks:
+        return numbers
+    with np.errstate(over="ignore"):
+        typed = np.array(marks, numbers.dtype)
+    typed = typed[np.isfinite(typed) | np.isinf(marks)]  # One that the type cannot hold marks nothing.
+    return np.where(np.isin(numbers, typed), np.nan, numbers)
+
+
 @dataclass
 class NumberParser:
     """Reads one column of one file, batch by batch.
@@ -34,8 +49,12 @@ class NumberParser:
         The mark that the rest of the file proves. It settles values such as 1,234.
     dot_is_usual
         Whether 1.234 is a fraction when nothing else speaks for or against it.
+    missing
+        More words and numbers that stand for a missing value.
     flags
         Whether yes and no count as 1 and 0.
+    currency
+        The currency sign of the values so far.
     """
 
     decimal: str | None = None
@@ -54,16 +73,14 @@ class NumberParser:
             numbers = arrow.to_numpy(array.cast(kind, safe=False), np.nan)
         elif pa.types.is_boolean(array.type):
             numbers = arrow.to_numpy(array.cast(pa.float64()), np.nan)
+        elif pa.types.is_decimal(array.type):  # By way of text, which gives the nearest float.
+            numbers = arrow.to_numpy(array.cast(pa.string()).cast(pa.float64()), np.nan)
         else:
             numbers = self._parse_text(array)
-        if sentinels := [
-            float(word) for word in self.missing if word.lstrip("-").replace(".", "", 1).isdecimal()
-        ]:
-            return np.where(np.isin(numbers, np.array(sentinels, numbers.dtype)), np.nan, numbers)
-        return numbers
+        return without_marks(numbers, self.missing)
 
     def parse_typed(self, values: pa.Array, typed: np.ndarray | None) -> np.ndarray:
-        """The same for text in which the `typed` cells were numbers in their source."""
+        """Like `parse`, for text in which the `typed` cells were numbers in their source."""
         if typed is None or not typed.any():
             return self.parse(values)
         exact = self.parse(arrow.blank(values, ~typed).cast(pa.float64()))

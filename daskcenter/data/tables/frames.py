@@ -12,6 +12,7 @@ import pyarrow as pa
 from daskcenter.data import arrow, names
 from daskcenter.data.arrays.base import as_matrix
 from daskcenter.data.cells.geometry import declared_geometries, geo_library
+from daskcenter.data.cells.spelling import marks_of
 from daskcenter.data.limits import check_columns
 from daskcenter.data.points.identifiers import CATEGORY, DATE, INDEX
 from daskcenter.data.sources import is_frame
@@ -26,6 +27,12 @@ _LEAST_ROWS = 256
 
 def column_of(values: Any) -> pa.Array:
     """Return a list, an array or a Series as one Arrow column."""
+    column = _uniform_column(values)
+    return _mixed_column(list(values)) if column is None else column
+
+
+def _uniform_column(values: Any) -> pa.Array | None:
+    """Convert values of one type that Arrow knows. Return None for any others."""
     if isinstance(values, pa.Array | pa.ChunkedArray):
         return arrow.as_arrow(values)
     if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype != object:
@@ -39,7 +46,7 @@ def column_of(values: Any) -> pa.Array:
             pa.array(list(values) if getattr(values, "ndim", 1) > 1 else values, from_pandas=True)
         )
     except (pa.ArrowException, OverflowError):
-        return _mixed_column(list(values))
+        return None
 
 
 def _mixed_column(cells: list[Any]) -> pa.Array:
@@ -56,6 +63,11 @@ def _mixed_column(cells: list[Any]) -> pa.Array:
         if not all(cell is None or isinstance(cell, list) for cell in cells):
             return arrow.from_numpy(np.fromiter(cells, object, len(cells)))
         return pa.array([cell and [str(item) for item in cell] for cell in cells], pa.list_(pa.string()))
+
+
+def _reads_two_ways(cell: Any) -> bool:
+    """Say whether this is a float whose text could be taken for thousands, as that of 1.125 could."""
+    return isinstance(cell, float | np.floating) and len(marks_of(str(cell))) > 1
 
 
 def _named_columns(source: Any) -> list[tuple[Any, Any]]:
@@ -117,7 +129,11 @@ def frame_sheet(source: Any, origin: Origin, schema: pa.Schema | None = None) ->
     sheet = Sheet({}, origin)
     tidy = {}
     for name, (given, values) in zip(names.unique(str(name) for name, _ in named), named):
-        sheet.columns[name], tidy[given] = column_of(values), name
+        if (column := _uniform_column(values)) is None:
+            column = _mixed_column(cells := list(values))
+            if arrow.is_text(column):
+                sheet.typed[name] = np.fromiter(map(_reads_two_ways, cells), bool, len(cells))
+        sheet.columns[name], tidy[given] = column, name
         if key := keys.get(given) or _key(values):
             sheet.keys[name] = key
     if len({len(column) for column in sheet.columns.values()}) > 1:
