@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from daskcenter.data import arrow, names
+from daskcenter.data.cells.numbers import without_marks
 from daskcenter.data.dataset import Reading
 from daskcenter.data.points.identifiers import is_called_id
 from daskcenter.data.tables.schema import look_at
@@ -30,10 +31,7 @@ class Labelled:
 def read_labelled(source: Any, label: str | None, reading: Reading, notes: list[str]) -> Labelled:
     """`label` names the column of row labels, where that is not plain to see."""
     if hasattr(source, "iloc") and (label is None or label not in source.columns) and _is_numeric(source):
-        values = source.to_numpy(np.float64, na_value=np.inf)
-        return Labelled(
-            values, *(as_ids(np.asarray(axis, object)) for axis in (source.index, source.columns))
-        )
+        return _of_numeric_frame(source, reading)
     parts, labels, sites = list[np.ndarray](), [], list[str]()
     for sheet, parser in sheets_with_parsers(source, reading, notes):
         if not parts:
@@ -60,23 +58,43 @@ def _is_numeric(frame: Any) -> bool:
     return all(getattr(kind, "kind", "O") in "biuf" for kind in frame.dtypes)
 
 
+def _of_numeric_frame(frame: Any, reading: Reading) -> Labelled:
+    """Read a pandas frame of numbers. Its index names the rows, unless that just counts them."""
+    values = without_marks(frame.to_numpy(np.float64, na_value=np.nan), reading.missing_values)
+    values = np.where(np.isnan(values), np.inf, values)
+    rows, columns = (as_ids(np.asarray(axis, object)) for axis in (frame.index, frame.columns))
+    is_counted = frame.index.name is None and rows.equals(as_ids(np.arange(len(rows))))
+    is_plain_square = len(rows) == len(columns) and not values.diagonal().any()
+    if is_counted and not is_plain_square and len(columns) > 1 and isinstance(frame.columns[0], str):
+        first, *others = columns.to_pylist()
+        if _is_headed_as_labels(first, labels := as_ids(frame.iloc[:, 0].to_numpy()), others):
+            return Labelled(values[:, 1:], labels, columns[1:])
+    return Labelled(values, rows, columns)
+
+
+def _is_headed_as_labels(name: str, cells: pa.Array, others: list[str]) -> bool:
+    """Say whether the first column has no name, is the only one called an ID, or repeats the header."""
+    repeats_header = len(cells) > 1 and set(cells.to_pylist()) <= set(others)
+    is_id = is_called_id(name) and not any(map(is_called_id, others))
+    return names.is_row_index(name) or is_id or repeats_header
+
+
 def _label_column(sheet: Sheet, reading: Reading, notes: list[str]) -> str | None:
-    """It is the first, if that has no name, is called an ID, is no numbers, or repeats the header."""
+    """Return the first column if its name or its values show that it names the rows."""
     first, *others = sheet.columns
-    column, look = (
-        sheet.columns[first],
-        look_at(sheet.columns[first], (*reading.missing_values, "inf", "Inf")),
+    column = sheet.columns[first]
+    look = look_at(column, (*reading.missing_values, "∞", "+∞"))
+    is_text = look.numeric < 1 and not look.is_empty
+    # A very long number that other columns hold too is no ID, but a mark for no way.
+    is_code = look.code and not any(
+        arrow.among(arrow.as_text(sheet.columns[name]), [look.code.strip()]).any() for name in others
     )
-    is_header = set(arrow.as_text(column).to_pylist()) <= set(others) and len(column) > 1
     if (
-        names.is_row_index(first)
+        is_text
+        or is_code
         or first in sheet.keys
-        or look.code
-        or (look.numeric < 1 and not look.is_empty)
-        or is_header
+        or _is_headed_as_labels(first, arrow.as_text(column), others)
     ):
-        return first
-    if is_called_id(first) and not any(map(is_called_id, others)):
         return first
     notes.append(
         f"Column {first!r} was read as distances to a site. If it names the rows, pass --id {first!r}."
