@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from daskcenter.errors import DaskcenterError
 
-# How long work may go on after a signal: half of the 2 s in which a run is to act on one.
+# How long work may go on after a signal. A run is to end within 2 s, and the rest is for handing over.
 GRACE_SECONDS = 1.0
 
 # The clock of each run whose method is at work, and the thread of that method.

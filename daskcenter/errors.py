@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 # C0 and C1 controls, line separators, and the marks that reverse the direction of text.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_LISTED = 8
 
 
 class DaskcenterError(Exception):
@@ -18,6 +20,15 @@ class InputError(DaskcenterError, ValueError):
     """The data or an option is wrong."""
 
 
+@contextmanager
+def errors_prefixed(prefix: str) -> Iterator[None]:
+    """Put `prefix` before the message of an `InputError`, to say which of several tables it is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{prefix}{error}") from None
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """Return a sentence that offers the known name nearest to `name`, or lists a few."""
     names = list(known)
@@ -25,8 +36,8 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     close = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.5)
     if close:
         return f"Did you mean {folded[close[0]]!r}?"
-    listed = ", ".join(repr(item) for item in names[:8])
-    return f"Choose from {listed}{', ...' if len(names) > 8 else '.'}"
+    listed = ", ".join(repr(item) for item in names[:_LISTED])
+    return f"Choose from {listed}{', ...' if len(names) > _LISTED else '.'}"
 
 
 def printable(text: str) -> str:

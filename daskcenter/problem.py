@@ -10,6 +10,8 @@ from daskcenter.constraints.base import Constraint
 from daskcenter.metrics.base import TIE, Metric
 from daskcenter.rows import Rows
 
+_SUM_ROUNDING = 1e-12  # the share by which a sum of weights may be off
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -28,17 +30,17 @@ class Problem:
 
     @property
     def rim(self) -> float:
-        """A given radius includes its rim, however that is rounded: a row is covered if closer than this."""
+        """A row is covered if it is closer than this: the given radius, with room for rounding."""
         return self.radius * (1 + TIE)
 
     def collects(self, reach: np.ndarray) -> np.ndarray:
-        """Under a given radius, a site collects a witness of this reach if it is closer than this."""
+        """Under a given radius, return the distance below which a site collects a witness of this reach."""
         return (self.radius + reach) * (1 + TIE)
 
     @property
     def allowance(self) -> float:
         """z with room for rounding, so that three weights of 0.1 fit into z = 0.3."""
-        return self.z * (1 + 1e-12)
+        return self.z * (1 + _SUM_ROUNDING)
 
     def with_fixed(self, centers: Rows) -> np.ndarray:
         """Return the points of `centers`, then those of the fixed centers."""

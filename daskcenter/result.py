@@ -43,17 +43,18 @@ class Result(ResultFields):
         existing ones are not.
     goal, value, bound
         What was made best ("radius", "centers", "cost" or "coverage"), the answer's figure for it, and a
-        proven bound on the best one. Under a given radius, `radius` is that and `lower_bound` is 0.
+        proven bound on the best one. Under a given radius, `radius` is the given one and `lower_bound`
+        is 0.
     order, gaps
         For the greedy method: the new centers as they were picked, and each one's distance to the centers
         before it. With no fixed center, the first gap is infinite. None for other methods.
     radius, radius_exact, unit
         The distance within which all rows but a mass of `z` have a center. If it is not exact, it is
-        an upper bound. The unit is "km", "rad", or "" for that of the (scaled) columns.
+        an upper bound. The unit is "km", "rad", that of a projected geometry, or "" for that of the
+        (scaled) columns.
     lower_bound, bound_source, ratio
         A proven bound on the optimal radius, what proved `bound`, and the larger of `value` and `bound`
-        over the smaller. The ratio is 1
-        when both are 0, and None when only the bound is.
+        over the smaller. The ratio is 1 when both are 0, and None when only one is.
     certificate
         The best bound that `daskcenter.verify` can recheck, with its witnesses.
     status, reason, guarantee
@@ -66,8 +67,9 @@ class Result(ResultFields):
         The reads of the data, each round's state, and the time.
     columns, coordinates, attributes
         The point columns, each center's values in them, and its values in the input's other columns.
-        Over eight million coordinates of over 10,000 centers (for greedy, a million of over 1,000) are
-        an array, which `save` writes to a file of its own. They are None if it is loaded without that file.
+        With over 10,000 centers and over eight million coordinates (for greedy, 1,000 and one million),
+        `coordinates` is an array, which `save` writes to a file of its own. It is None in a result that
+        was loaded without that file.
     crs
         The coordinate system of the input's geometry, if it has one.
     scaling
@@ -87,10 +89,8 @@ class Result(ResultFields):
             values["gaps"] = [_null_if_infinite(gap) for gap in self.gaps]
         # The oldest format that holds this result. Version 2 may leave the coordinates out, number
         # separate sites, or have another goal.
-        version = (
-            1 if isinstance(self.coordinates, list) and self.goal == "radius" and not self.n_sites else 2
-        )
-        return {"format": FORMAT, "version": version, **values}
+        fits_first = isinstance(self.coordinates, list) and self.goal == "radius" and not self.n_sites
+        return {"format": FORMAT, "version": 1 if fits_first else 2, **values}
 
     def to_json(self) -> str:
         """Return the result as JSON, one field to a line."""

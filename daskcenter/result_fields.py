@@ -17,10 +17,10 @@ GOALS = ("radius", "centers", "cost", "coverage")
 STATUSES = ("optimal", "certified", "guaranteed", "stopped")
 
 # Up to this many centers, or this many of their values, a result lists all values in its JSON. A value
-# takes some 20 bytes there and 32 in a Python list. Programs count on those lists, so the limits lie beyond
-# what the first release could solve in practice.
+# takes some 20 bytes there and 32 in a Python list. The limits are high, because programs that read
+# format 1 count on those lists.
 LISTED = 10_000, 2**23
-# Greedy has no such past, and is so quick that making the lists would take longer than the run. Arbitrary.
+# Greedy is so quick that making such lists would take longer than the run. Arbitrary.
 LISTED_BY_GREEDY = 1_000, 2**20
 
 
@@ -129,7 +129,7 @@ def coordinates_of(result: ResultFields, most: int | None = None) -> np.ndarray:
         raise InputError(
             "this result has too many coordinates for JSON, and the .coordinates.npy file that --out and "
             "Result.save write beside it is absent or has changed. To assign, add --centers-from with the "
-            "input that was solved."
+            "input that was solved, or with its --sites if it had any."
         )
     some = result.coordinates[:most]
     return (

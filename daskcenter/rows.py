@@ -16,8 +16,8 @@ class Rows:
     ----------
     ids : int64 (m,)
         Row numbers in the input.
-    points : float32 or float64 (m, d)
-        What `Metric.embed` returned.
+    points : (m, d)
+        What `Metric.embed` returned: floats, or for bits, bytes.
     weights : float64 (m,)
         Multiplicities, at least 0. May be a read-only broadcast of 1.
     groups : integer (m,)

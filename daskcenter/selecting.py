@@ -13,13 +13,15 @@ _BINS = 1 << 14  # their sums fit the processor's cache
 _OUTLIERS_PER_BIN = 1 / 16  # with fewer outliers, sorting them is cheaper than the histogram
 _SURELY_BELOW = 1 - 1e-9  # a histogram adds the masses up in another order than the sort does
 _FIRST_SORTED, _MORE_SORTED = 64, 8  # arbitrary: light rows can take several tries
+# Keys index a table directly, unless that would be larger than this. Then they are renumbered. Arbitrary.
+_SLOTS_PER_KEY, _FREE_SLOTS = 4, 1 << 16
 
 
 def first_of_each(keys: np.ndarray, ranks: np.ndarray, ties: np.ndarray | None = None) -> np.ndarray:
     """Return, by rising key, the position of each key's least rank, and among equals of its least tie."""
     if not len(keys):
         return np.empty(0, np.int64)
-    if keys.max() > 4 * len(keys) + 65536:
+    if keys.max() > _SLOTS_PER_KEY * len(keys) + _FREE_SLOTS:
         keys = np.unique(keys, return_inverse=True)[1]
     firsts = np.full(keys.max() + 1, -1)
     ranked = (frozen(np.asarray(part, np.float64)) for part in (ranks, ranks if ties is None else ties))
@@ -46,6 +48,11 @@ def largest_of_each(keys: np.ndarray, values: np.ndarray, count: int) -> np.ndar
         if values[i] > largest[keys[i]]:
             largest[keys[i]] = values[i]
     return largest
+
+
+def magnitude(values: np.ndarray) -> float:
+    """Return the largest absolute value, or 0, without a copy of the array."""
+    return max(float(values.max(initial=0)), -float(values.min(initial=0)))
 
 
 def leaders(scores: np.ndarray, count: int) -> np.ndarray:

@@ -3,7 +3,7 @@
     python datasets/build_outlines.py FOLDER
 
 FOLDER holds Natural Earth's 1:50m shapefiles, in any subfolders, as conda-forge's cartopy_offlinedata does.
-Natural Earth is in the public domain. This needs the extra `geo`.
+Natural Earth is in the public domain. This needs daskcenter, with the extra `geo`.
 """
 
 import sys
@@ -13,8 +13,9 @@ import numpy as np
 import pyogrio.raw
 import shapely
 
+from daskcenter.report.outlines import PER_DEGREE
+
 LAYERS = {"coasts": ["coastline", "lakes"], "borders": ["admin_0_boundary_lines_land"]}
-PER_DEGREE = 100  # about a kilometre, which is finer than the source
 
 
 def lines_of(path):

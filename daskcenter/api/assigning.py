@@ -26,6 +26,7 @@ from daskcenter.report.progress import watcher_for
 from daskcenter.result import Result
 from daskcenter.result_fields import coordinates_of, has_travel
 from daskcenter.rows import Rows
+from daskcenter.selecting import magnitude
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Assigner:
     def labelling(self, largest: float) -> Labelling:
         """Return the labelling of embedded rows whose coordinates, once scaled, reach `largest`."""
         points = self._scaled(self.coordinates)
-        metric = self.metric.for_scale(max(largest, points.max(initial=0), -points.min(initial=0)))
+        metric = self.metric.for_scale(max(largest, magnitude(points)))
         return Labelling(metric, self.centers, metric.embed(points, self.centers), self.radius)
 
     def __call__(self, points: np.ndarray) -> Labels:
@@ -66,7 +67,7 @@ class Assigner:
 
     def _embedded(self, points: np.ndarray) -> tuple[Labelling, np.ndarray]:
         points = np.ascontiguousarray(self._scaled(points))
-        labelling = self.labelling(float(max(points.max(initial=0), -points.min(initial=0))))
+        labelling = self.labelling(magnitude(points))
         return labelling, labelling.metric.embed(points, np.arange(len(points)))
 
     def _scaled(self, points: np.ndarray) -> np.ndarray:
@@ -92,7 +93,7 @@ def assign(
 ) -> tuple[Assigned, list[str]]:
     """Write the assignments and outliers of `source` to the folder `out`. Return the counts, and notes.
 
-    `centers_from` is the input that was solved, for a result that has lost its coordinates.
+    `centers_from` is the input that was solved, or its sites, for a result that has lost its coordinates.
     """
     recorded = {"columns": result.columns, "metric": _recorded_metric(result)}
     recorded["packed_bits"] = result.options.get("packed_bits")

@@ -8,7 +8,7 @@ from daskcenter.api.parsing import PROPORTIONAL
 from daskcenter.metrics.registry import DEFAULT_METRIC, get_metric
 
 MAX_OUTLIERS = 10**12
-_PAPER = ("mapreduce", "stream")
+PAPER_METHODS = ("mapreduce", "stream")
 
 
 def conflicts(options: Any) -> list[tuple[bool, str]]:
@@ -16,9 +16,13 @@ def conflicts(options: Any) -> list[tuple[bool, str]]:
     return [*_of_tables(options), *_of_goals(options), *_of_limits(options)]
 
 
+def _has_lower_quota(options: Any) -> bool:
+    return any(lower for rule in options.quota if isinstance(rule, dict) for lower, _ in rule.values())
+
+
 def _of_tables(options: Any) -> list[tuple[bool, str]]:
     is_travel, has_sites = options.has_travel, options.sites is not None
-    is_input = is_travel and options.distances is None and options.network is None
+    is_input = options.is_input_pairs
     return [
         (
             options.distances is not None and options.network is not None,
@@ -49,7 +53,7 @@ def _of_tables(options: Any) -> list[tuple[bool, str]]:
             "Give them as INPUT and the pairs with --distances, or leave it out.",
         ),
         (
-            is_travel and (options.method != "certified" or options.solver == "lp"),
+            is_travel and options.needs_metric,
             "the paper's methods, greedy and --solver lp need a metric, which travel distances need not be. "
             "Use the default method and solver.",
         ),
@@ -63,8 +67,7 @@ def _of_tables(options: Any) -> list[tuple[bool, str]]:
 def _of_goals(options: Any) -> list[tuple[bool, str]]:
     is_given, is_priced = options.radius is not None, options.cost is not None
     is_other_matroid = options.matroid is not None or options.group_separator is not None
-    has_lower = any(lower for rule in options.quota if isinstance(rule, dict) for lower, _ in rule.values())
-    is_by_paper = options.method in _PAPER or options.solver == "lp"
+    is_by_paper = options.method in PAPER_METHODS or options.solver == "lp"
     return [
         (
             options.goal == "coverage" and options.z not in (0, "0%"),
@@ -81,7 +84,7 @@ def _of_goals(options: Any) -> list[tuple[bool, str]]:
             "Use -k or plain quotas.",
         ),
         (
-            is_priced and has_lower,
+            is_priced and _has_lower_quota(options),
             "--cost cannot be combined with lower quotas. Give upper ones, and --fixed centers.",
         ),
         (
@@ -94,7 +97,6 @@ def _of_goals(options: Any) -> list[tuple[bool, str]]:
 
 def _of_limits(options: Any) -> list[tuple[bool, str]]:
     has_budget, has_matroid = options.budget is not None, options.matroid is not None
-    ranges = [limits for rule in options.quota if isinstance(rule, dict) for limits in rule.values()]
     has_code = has_matroid or callable(options.metric)
     is_matrix = options.metric == "precomputed"
     metric = None if is_matrix else get_metric(options.metric or DEFAULT_METRIC, bool(options.packed_bits))
@@ -124,7 +126,7 @@ def _of_limits(options: Any) -> list[tuple[bool, str]]:
             "--group-separator needs exactly one --group with its --quota.",
         ),
         (
-            options.group_separator is not None and any(lower for lower, _ in ranges),
+            options.group_separator is not None and _has_lower_quota(options),
             "--group-separator takes no lower limits. Give --quota plain counts, such as A=2,B=1.",
         ),
         (

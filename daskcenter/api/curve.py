@@ -140,12 +140,7 @@ def _solve(
     method = partial(certified, parameters=_BRISK) if problem.goal == "radius" else None
     done[k] = outcome = outcome_of(replace(instance, passes=passes), clock, watcher, start, method)
     value, bound = outcome.figures
-    centers = sorted(
-        number
-        for rows in (outcome.centers, problem.fixed)
-        for number in instance.numbers(rows).tolist()
-        if number >= 0
-    )
+    centers = instance.listed_centers(outcome.centers).tolist()
     return Point(k, problem.goal, value, bound, outcome.status.name, centers)
 
 

@@ -10,7 +10,7 @@ from daskcenter.api.options import Options
 from daskcenter.data.dataset import Batch
 from daskcenter.engine.passes import TreePasses
 from daskcenter.engine.preparing import Preparing
-from daskcenter.errors import InputError
+from daskcenter.errors import InputError, errors_prefixed
 from daskcenter.rows import Rows
 
 
@@ -39,15 +39,13 @@ def _joined(parts: list[np.ndarray]) -> np.ndarray:
 
 
 def existing_ids(rows: np.ndarray) -> np.ndarray:
-    """Number existing centers so that none is taken for a row: their row 0 is -1, and so on. And back."""
+    """Number existing centers so that none is taken for a row: their row 0 is -1, row 1 is -2, and so on."""
     return -1 - rows
 
 
 def existing_rows(existing: Batch, preparing: Preparing) -> Rows:
     """Scale and embed the existing centers as the rows are. They weigh nothing, and cannot be chosen."""
-    try:
+    with errors_prefixed("in --existing: "):
         points = preparing.embedded(existing)
-    except InputError as error:
-        raise InputError(f"in --existing: {error}") from None
     rows = Rows.plain(existing_ids(existing.ids), points)
     return replace(rows, weights=np.zeros(len(rows)), eligible=np.zeros(len(rows), bool))

@@ -90,12 +90,13 @@ def solve(
 ) -> Result:
     """Choose rows as centers so that all but `z` rows lie close to one, and bound the optimal radius.
 
-    Every option is also a flag of `daskcenter solve`, and takes the flag's text as well.
+    Every option but `matroid` and `progress` is also a flag of `daskcenter solve`, and takes its text too.
 
     Parameters
     ----------
     source
-        A NumPy, Dask or zarr array, a pandas or Dask DataFrame, a path or URL, or an iterator of batches.
+        A NumPy, Dask or zarr array, a pandas, polars or Dask DataFrame, a path or URL, or an iterator
+        of batches.
     k : int
         The most centers. With quotas, it caps their total.
     z : float or str, default 0
@@ -111,7 +112,9 @@ def solve(
     packed_bits : bool
         For "tanimoto": each value is a byte of eight bits, as from `numpy.packbits`.
     scale : {"none", "standard"}
+        "standard" gives each column a standard deviation of 1.
     missing : {"error", "drop"}
+        What to do at a row with a missing value.
     group, quota
         A column, and 3 (each), {"A": 3, "B": (2, 5), "*": 1} or "proportional". For nested quotas,
         a list of each, outermost first. Like every column, `group` is a name or a 1-D array.
@@ -161,6 +164,7 @@ def solve(
     out, out_format, overwrite
         A folder for the result and the tables of centers, outliers and assignments.
     progress : bool, default False
+        Show a live line on standard error.
     delimiter, encoding, decimal, header, sheet, storage_options, ...
         How to read a file or URL, where detection is not enough.
 

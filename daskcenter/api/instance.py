@@ -40,6 +40,7 @@ from daskcenter.errors import InputError
 from daskcenter.metrics.travel.base import Travel
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
+from daskcenter.selecting import magnitude
 
 if TYPE_CHECKING:
     from daskcenter.data.streaming import Stream
@@ -52,9 +53,16 @@ ENDLESS = 2**40
 class Instance:
     """An open problem.
 
-    `passes` are those that the method runs, and have counted any survey already. `tree` can read the rows
-    again, `n_points` counts those in use and `mass` weighs them; a stream has None and 0 for them.
-    `sites` are those of a table of their own.
+    Attributes
+    ----------
+    passes
+        The passes that the method runs. Their count includes any that opening took.
+    tree
+        Passes over the rows alone, which can read them again. None for a stream.
+    n_points, mass
+        The number and the weight of the rows in use. 0 for a stream.
+    sites
+        The sites, if they are not the rows.
     """
 
     source: Source
@@ -84,18 +92,22 @@ class Instance:
         return replace(self.preparing, magnitude_known=True)(self.dataset.take(present))
 
     def centers(self, numbers: Sequence[int] | np.ndarray) -> Rows:
-        """The same for sites, as the user numbers them."""
+        """Return these sites, as the user numbers them. Any that are not in use are left out."""
         if self.sites is None:
             return self.rows(numbers)
         count = self.source.site_table.dataset.n_rows
-        ids = (
-            np.array([number for number in numbers if 0 <= number < count], np.int64) + self.source.first_site
-        )
+        ids = np.array([number for number in numbers if 0 <= number < count], np.int64)
+        ids += self.source.first_site
         return self.sites[np.searchsorted(self.sites.ids, ids[np.isin(ids, self.sites.ids)])]
 
     def numbers(self, centers: Rows) -> np.ndarray:
         """Return the user's numbers of these centers. Those of existing centers are negative."""
         return np.where(centers.ids < 0, centers.ids, centers.ids - self.source.first_site)
+
+    def listed_centers(self, chosen: Rows) -> np.ndarray:
+        """Return the numbers that an answer lists, rising: of these centers and the fixed ones."""
+        fixed = self.numbers(self.problem.fixed)
+        return np.sort(np.concatenate([self.numbers(chosen), fixed[fixed >= 0]]))
 
     def named_centers(self, flag: str, numbers: Sequence[int]) -> Rows:
         """Return the sites that an option lists, all of which must be in use."""
@@ -178,7 +190,7 @@ def _tree(source: Source, plan: Plan, executor: Executor, clock: Clock, on_block
     tree = TreePasses(blocks, _cleaning(source, source.rows, source.played), executor, clock, on_block)
     if source.matrix is not None:
         tree.watch.add_file(source.matrix.array)
-    if not source.metric.between_rows:  # no pass is dear enough to save
+    if not source.metric.between_rows:  # travel distances are in memory, so no pass is worth saving
         return tree
     if options.checkpoint is not None:
         identity = (__version__, source.fingerprint, options.record(), plan.block_rows)
@@ -258,9 +270,7 @@ def _preparing(source: Source, columns: Columns, limits: Limits, scaling: Scalin
     if source.sites and not scaling and largest is not None:
         largest = max(largest, source.sites.dataset.largest or 0.0)
     if largest is not None:
-        metric = metric.for_scale(
-            max(largest, float(existing.max(initial=0)), -float(existing.min(initial=0)))
-        )
+        metric = metric.for_scale(max(largest, magnitude(existing)))
     return Preparing(
         _cleaning(source, source.rows, columns),
         metric,

@@ -185,7 +185,7 @@ class Options:
 
     @property
     def goal(self) -> str:
-        """What is to be made best: of the radius, the limits and the weight covered, the user fixes two."""
+        """Of the radius, the limits and the weight covered, the user gives two. The third is made best."""
         if self.radius is None:
             return "radius"
         if self.k is not None or self.budget is not None:
@@ -196,6 +196,16 @@ class Options:
     def has_travel(self) -> bool:
         """Whether a table of pairs or a network gives the distances."""
         return any(value is not None for value in (self.pairs, self.distances, self.network))
+
+    @property
+    def is_input_pairs(self) -> bool:
+        """Whether the input itself is the table of pairs, so that the rows to cover have no table."""
+        return self.pairs is not None and self.distances is None and self.network is None
+
+    @property
+    def needs_metric(self) -> bool:
+        """Whether the method or the solver relies on symmetry and the triangle inequality."""
+        return self.method != "certified" or self.solver == "lp"
 
     @property
     def n_listed_fixed(self) -> int:

@@ -18,12 +18,14 @@ from daskcenter.engine.executors import Executor, Threads, compute_all, in_a_tas
 from daskcenter.engine.plan import Plan, Shape, make_plan, projected_memory
 from daskcenter.errors import InputError
 
+_STREAM_ROWS = 2**17  # in a block of a stream, at most. Arbitrary.
+
 
 def plan_for(options: Options, shape: Shape) -> Plan:
     shape, limit = _with_coresets(options, shape), options.memory_limit
     if options.method == "stream":
         # One block at a time, and small ones: the point of a stream is its memory.
-        plan = make_plan(shape, 1, limit, options.block_rows, most_rows=2**17)
+        plan = make_plan(shape, 1, limit, options.block_rows, most_rows=_STREAM_ROWS)
     else:
         plan = make_plan(shape, _threads(options), limit, options.block_rows)
     if options.coreset_size is None or options.method == "certified":

@@ -11,6 +11,7 @@ from daskcenter.api.instance import Instance
 from daskcenter.api.opening.source import Source
 from daskcenter.errors import InputError
 from daskcenter.methods.run import Unreached
+from daskcenter.report.summary import plural
 from daskcenter.rows import Rows
 
 _SHOWN = 5
@@ -41,7 +42,7 @@ def _error(source: Source, error: Unreached) -> InputError:
     names = [f"row {row}" if ids is None else repr(ids[row].as_py()) for row in rows.ids[:_SHOWN].tolist()]
     weight = f" of weight {rows.weights.sum():,.10g}" if source.played.weight else ""
     more = f" and {len(rows) - _SHOWN:,} more" if len(rows) > _SHOWN else ""
-    count = "1 row" if len(rows) == 1 else f"{len(rows):,} rows"
+    count = plural(len(rows), "row")
     return InputError(
         f"{'at least ' * error.is_sample}{count}{weight} {error.fault}, which is more than -z allows: "
         f"{', '.join(names)}{more}. {error.advice}"

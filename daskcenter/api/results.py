@@ -24,7 +24,7 @@ from daskcenter.rows import Rows
 # A table has all columns of the input, so the centers' attributes are read this many values at a time.
 _TABLE_VALUES = 2**23
 
-COSINE = "Cosine distance is no metric, so the angle was used. It ranks rows alike: cosine = 1 - cos(angle)."
+_COSINE = "Cosine distance is no metric, so the angle was used. It ranks rows alike: cosine = 1 - cos(angle)."
 
 
 def build_result(instance: Instance, outcome: Outcome, clock: Clock) -> Result:
@@ -84,15 +84,8 @@ def build_result(instance: Instance, outcome: Outcome, clock: Clock) -> Result:
 
 def _describe(instance: Instance, chosen: Rows) -> dict[str, Any]:
     """Return the fields of a result that are read from the dataset."""
-    source, fixed, scaling = (
-        instance.source,
-        instance.numbers(instance.problem.fixed),
-        instance.preparing.scaling,
-    )
-    dataset, ids = (
-        source.site_table.dataset,
-        np.sort(np.concatenate([instance.numbers(chosen), fixed[fixed >= 0]])),
-    )
+    source, scaling = instance.source, instance.preparing.scaling
+    dataset, ids = source.site_table.dataset, instance.listed_centers(chosen)
     names = dataset.take_table(ids[:0]).column_names
     points = set(dataset.columns if source.columns or source.metric.between_rows else ())
     others = [name for name in names if name not in points]
@@ -151,7 +144,7 @@ def _reuse_notes(instance: Instance) -> Iterator[str]:
 
 def _option_notes(options: Options, outcome: Outcome) -> Iterator[str]:
     if options.metric == "cosine":
-        yield COSINE
+        yield _COSINE
     if options.coreset_size is not None and options.method in ("certified", "greedy"):
         yield "--coreset-size had no effect: it is for --method mapreduce and stream."
     if outcome.radius == 0 and options.radius is None and len(outcome.centers) < (options.k or 0):

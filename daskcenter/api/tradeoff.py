@@ -12,6 +12,7 @@ from typing import Any
 
 import psutil
 
+from daskcenter.api.conflicts import PAPER_METHODS
 from daskcenter.api.options import Options
 from daskcenter.api.solving import run
 from daskcenter.clock import Interrupted
@@ -21,8 +22,6 @@ from daskcenter.methods.schedules import Power
 from daskcenter.report.progress import Watcher
 from daskcenter.report.tradeoff import Measurement
 
-METHODS = ("mapreduce", "stream")
-
 
 def plan_runs(source: Any, values: Mapping[str, Any], etas: Sequence[float]) -> list[dict[str, Any]]:
     """Return the options of each run, all checked. A matroid's algorithms have no schedule, and run once."""
@@ -30,14 +29,14 @@ def plan_runs(source: Any, values: Mapping[str, Any], etas: Sequence[float]) -> 
         raise InputError("tradeoff reads its input many times. Give a file or a store, not standard input.")
     if values.get("schedule") is not None:
         raise InputError("tradeoff chooses the schedules. Give --eta instead of --schedule.")
-    if values.get("method") not in (None, *METHODS):
+    if values.get("method") not in (None, *PAPER_METHODS):
         raise InputError(
-            f"tradeoff runs the paper's methods. Leave out --method, or give {' or '.join(METHODS)}."
+            f"tradeoff runs the paper's methods. Leave out --method, or give {' or '.join(PAPER_METHODS)}."
         )
     schedules = ["doubling", *dict.fromkeys(str(Power(eta)) for eta in sorted(etas))]
     runs = [
         {**values, "method": method, "schedule": schedule, "threads": 1}
-        for method in ([values["method"]] if values.get("method") else METHODS)
+        for method in ([values["method"]] if values.get("method") else PAPER_METHODS)
         for schedule in (schedules if values.get("budget") is not None else [None])
     ]
     Options.of(runs[0])

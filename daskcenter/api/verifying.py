@@ -28,8 +28,9 @@ from daskcenter.rows import Rows
 
 # Another block size or machine may round a distance differently.
 TOLERANCE = 1e-9
-# A bound on a cost is found by a search, and one on coverage is a difference of sums over all witnesses.
-_SUMS = 1e-7
+# Bounds under a given radius round more: one on a cost is found by a search, and one on coverage is a
+# difference of sums over all witnesses.
+_BOUND_TOLERANCE = 1e-7
 # So few centers are measured pair by pair, without an index. Arbitrary.
 _FEW_CENTERS = 64
 
@@ -45,7 +46,8 @@ class Verdict:
     lower_bound
         What the certificate proves. A result may state more, from exact search or the paper's lemmas.
     goal, value, bound
-        The same two for any goal. Under a given radius, `radius` is that and `lower_bound` is 0.
+        The result's goal, the value as measured and the bound as proven. Under a given radius, `radius`
+        is the given one and `lower_bound` is 0.
     false_claims, unchecked
         One sentence for each claim that is false, and for each that has no certificate.
     """
@@ -141,13 +143,15 @@ def _judge(result: Result, instance: Instance) -> Verdict:
         *_false_of_goal(result, value),
     ]
     instance.check_unchanged(centers)
-    is_weaker = _is_beyond(result.goal, result.bound, proven, _SUMS if result.goal != "radius" else TOLERANCE)
+    tolerance = TOLERANCE if result.goal == "radius" else _BOUND_TOLERANCE
+    is_weaker = _is_beyond(result.goal, result.bound, proven, tolerance)
+    # Under a given radius, only exact search proves more than the certificate does.
     is_promised = result.goal != "radius" and result.bound_source != "cp-sat"
     if (claims_proof and not holds) or (is_weaker and is_promised):
         false.append("the certificate does not prove its bound")
-    unchecked = [
-        f"the stated bound {result.bound:.10g} ({result.bound_source}) has no certificate"
-    ] * is_weaker
+    unchecked = []
+    if is_weaker:
+        unchecked.append(f"the stated bound {result.bound:.10g} ({result.bound_source}) has no certificate")
     if result.status == "guaranteed":
         unchecked.append("the guarantee rests on the method's proof")
     lower_bound = proven if result.goal == "radius" else 0.0
@@ -246,7 +250,8 @@ def _false_of_goal(result: Result, value: float) -> Iterator[str]:
         )
     ratio = ratio_of(result.value, result.bound) or math.inf
     if not math.isclose(result.ratio or math.inf, ratio, rel_tol=TOLERANCE):
-        yield "the ratio is not the radius over the lower bound"
+        figures = "the radius over the lower bound" if goal == "radius" else "that of the value and the bound"
+        yield f"the ratio is not {figures}"
     epsilon = number("the result's epsilon", result.options.get("epsilon", 0))
     if _exceeds(ratio, {"optimal": 1, "certified": 1 + epsilon}.get(result.status, math.inf)):
         yield f"a ratio of {ratio:.4f} is not {result.status}"

@@ -22,17 +22,15 @@ from daskcenter.report.sketch import MOST_ROADS, Sketcher, Tables
 from daskcenter.result import FILE_NAME, Result, with_sketch
 from daskcenter.rows import Rows
 
-# The coordinates that about a second reads, and compares with centers.
+# A picture in a notebook may take about a second: to read so many coordinates, or to compare so many with
+# those of centers.
 _MOST_VALUES, _MOST_WORK = 5e7, 3e10
 
 
 def write_folder(folder: Path, result: Result, instance: Instance, remark: str) -> Result:
     """Write every file of `--out`, and return the result as it was saved."""
-    output, sketch, obstacle = (
-        Output(folder, instance.options.out_format, remark, _naming(instance, result)),
-        None,
-        "",
-    )
+    output = Output(folder, instance.options.out_format, remark, _naming(instance, result))
+    sketch, obstacle = None, ""
     output.write_centers(result, instance.source.site_table.dataset if instance.tree else None)
     if instance.tree is None:
         obstacle = "the input can be read only once"
@@ -80,7 +78,7 @@ def _tables(instance: Instance) -> Tables:
 
 
 def _naming(instance: Instance, result: Result) -> Naming:
-    """IDs are in memory where distances needed them. Else they are read as they are written."""
+    """IDs are in memory if travel distances needed them. Otherwise they are read for each block of output."""
     source, centers = instance.source, np.array(result.centers, np.int64)
     if instance.tree is None:
         return Naming()

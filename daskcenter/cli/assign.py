@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
-from daskcenter.cli.options import engine_options, existing_again, input_argument
+from daskcenter.cli.main import note
+from daskcenter.cli.options import engine_options, existing_again, input_argument, overwrite_out
 from daskcenter.cli.reading import reading_options
-from daskcenter.errors import printable
 
 
 @click.command("assign", short_help="Label new rows with the centers of a result.")
@@ -17,11 +17,13 @@ from daskcenter.errors import printable
 @input_argument
 @click.option("--out", metavar="DIR", required=True, help="Write the assignments and the outliers here.")
 @click.option("--out-format", metavar="csv|parquet", help="The format of both tables. [default: csv]")
-@click.option("--overwrite", is_flag=True, help="Replace an earlier --out folder.")
+@overwrite_out
 @click.option("--missing", metavar="error|drop", help="At a missing coordinate. [default: as in the result]")
 @existing_again
 @click.option(
-    "--centers-from", metavar="FILE", help="The input that was solved, if RESULT has no coordinates."
+    "--centers-from",
+    metavar="FILE",
+    help="If RESULT has no coordinates: the input that was solved, or its --sites.",
 )
 @engine_options
 @reading_options
@@ -37,8 +39,8 @@ def command(saved: str, source: str | list[str], **values: Any) -> None:
 
     result = Result.load(saved)
     assigned, notes = assign(result, source, progress=sys.stderr.isatty(), **values)
-    for note in notes:
-        click.echo(f"note: {printable(note)}", err=True)
+    for message in notes:
+        note(message)
     click.echo(
         f"Assigned {plural(assigned.rows, 'row')}: {plural(assigned.outliers, 'outlier')} beyond "
         f"{distance(result, result.radius)}. The farthest is {distance(result, assigned.farthest)} away."

@@ -8,10 +8,12 @@ from typing import Any
 
 import click
 
+from daskcenter.cli.main import NO_PLOT, note
 from daskcenter.cli.options import (
     engine_options,
     input_argument,
     method_options,
+    overwrite_out,
     problem_options,
     siting_options,
 )
@@ -21,7 +23,7 @@ from daskcenter.cli.reading import reading_options
 @click.command("curve", short_help="Show what each further center buys.")
 @input_argument
 @click.option("--out", metavar="DIR", help="Write curve.csv, with each k's centers, and curve.png here.")
-@click.option("--overwrite", is_flag=True, help="Replace an earlier --out folder.")
+@overwrite_out
 @problem_options
 @siting_options
 @method_options
@@ -42,4 +44,4 @@ def command(source: str | list[str], out: str | None, overwrite: bool, **values:
         if folder is not None:
             write_table(folder, points)
             if not write_plot(folder, points):
-                click.echo("note: the plot needs matplotlib: pip install 'daskcenter[plot]'", err=True)
+                note(NO_PLOT)

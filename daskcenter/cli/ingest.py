@@ -7,8 +7,11 @@ from typing import Any
 import click
 
 from daskcenter.cli.counting import row_counter
+from daskcenter.cli.main import note
 from daskcenter.cli.reading import reading_options
 from daskcenter.errors import printable
+
+_LISTED = 8
 
 
 @click.command("ingest")
@@ -55,11 +58,11 @@ def command(
             chunk_rows=chunk_rows,
             progress=progress,
         )
-    for note in report.notes:
-        click.echo(f"note: {printable(note)}", err=True)
+    for message in report.notes:
+        note(message)
     if report.skipped:
         click.echo(f"Skipped {len(report.skipped)} input(s) that the store already holds.")
-    listed = ", ".join(report.columns[:8]) + (", ..." if len(report.columns) > 8 else "")
+    listed = ", ".join(report.columns[:_LISTED]) + (", ..." if len(report.columns) > _LISTED else "")
     click.echo(
         printable(f"Wrote {report.new_rows:,} rows; {store} has {report.n_rows:,} (points: {listed}).")
     )

@@ -18,6 +18,7 @@ from daskcenter.errors import DaskcenterError, InputError, printable, suggestion
 COMMANDS = ("solve", "verify", "assign", "curve", "run", "tradeoff", "ingest", "info", "generate", "compile")
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+NO_PLOT = "the plot needs matplotlib: pip install 'daskcenter[plot]'"
 
 
 class _Commands(click.Group):
@@ -59,6 +60,10 @@ def run(arguments: Sequence[str] | None = None) -> int:
         return fail(str(error), FAILED)
     except MemoryError:
         return fail("out of memory. Pass --memory-limit with what is free.", FAILED)
+
+
+def note(message: str) -> None:
+    click.echo(f"note: {printable(message)}", err=True)
 
 
 def fail(message: str, code: int) -> int:

@@ -34,6 +34,8 @@ input_argument = click.argument(
     callback=lambda _context, _parameter, paths: paths[0] if len(paths) == 1 else list(paths),
 )
 
+overwrite_out = click.option("--overwrite", is_flag=True, help="Replace an earlier --out folder.")
+block_rows = _flag("--block-rows", "N", "Rows that one task reads. [default: about a million]")
 existing_again = _flag("--existing", "FILE", "The existing centers, if the result was solved with any.")
 
 _sites = _flag("--sites", "FILE", "The possible centers, if they are not the rows of INPUT.")
@@ -110,7 +112,8 @@ method_options = _together(
     _flag(
         "--delta",
         "D",
-        "A stream's cells are within 2 + D of the best; a small D costs memory and time. [default: 0.5]",
+        "For stream: cells are at most 2 + D times as wide as need be. A small D costs memory and time. "
+        "[default: 0.5]",
     ),
     _flag("--coreset-size", "N", "For mapreduce and stream: at most N cells, whatever --epsilon asks for."),
     _flag("--seed", "N", "The same seed gives the same centers. [default: 0]"),
@@ -122,5 +125,5 @@ engine_options = _together(
     _flag("--scheduler", "ADDRESS", "Run on the Dask cluster at this address."),
     _flag("--worker-timeout", "SECONDS", "How long to wait while the cluster has no worker. [default: 60]"),
     _flag("--memory-limit", "SIZE", "Such as 2GB: for the whole run, or for each process of a cluster."),
-    _flag("--block-rows", "N", "Rows that one task reads. [default: about a million]"),
+    block_rows,
 )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import logging
 import sys
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from daskcenter.cli.options import (
     engine_options,
     input_argument,
     method_options,
+    overwrite_out,
     problem_options,
     siting_options,
 )
@@ -33,7 +35,7 @@ if TYPE_CHECKING:
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON, and nothing else.")
 @click.option("--out", metavar="DIR", help="Write the result, centers, outliers and assignments here.")
 @click.option("--out-format", metavar="csv|parquet", help="The format of the tables in --out. [default: csv]")
-@click.option("--overwrite", is_flag=True, help="Replace an earlier --out folder.")
+@overwrite_out
 @click.option("--quiet", is_flag=True, help="Show no progress on a terminal.")
 @click.option("--debug", is_flag=True, help="Log the solver's decisions to standard error.")
 @engine_options
@@ -45,10 +47,10 @@ if TYPE_CHECKING:
 def command(
     source: str | list[str], as_json: bool, quiet: bool, debug: bool, dry_run: bool, **values: Any
 ) -> int:
-    """Choose centers, and prove how close their radius is to the optimum.
+    """Choose centers, and prove how close they are to the optimum.
 
-    INPUT is a CSV, Parquet, .xlsx or .npy file, a folder or glob of parts, a zarr store or URL,
-    or - for standard input.
+    INPUT is a table or array file, such as CSV, Parquet, .xlsx, .npy or HDF5, a folder or glob of parts,
+    a zarr store, a URL, or - for standard input.
 
     \b
     daskcenter solve cities.csv --columns latitude,longitude --metric haversine \\
@@ -98,8 +100,6 @@ def _print_result(result: Result, as_json: bool) -> None:
 
 
 def _print_plan(plan: dict[str, int], as_json: bool) -> None:
-    import json
-
     lines = [
         f"{name.replace('_', ' '):<18}" + (f"{value / 1e6:,.0f} MB" if "memory" in name else f"{value:,}")
         for name, value in plan.items()

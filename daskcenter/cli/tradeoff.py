@@ -6,7 +6,8 @@ from typing import Any
 
 import click
 
-from daskcenter.cli.options import input_argument, method_options, problem_options
+from daskcenter.cli.main import NO_PLOT, note
+from daskcenter.cli.options import block_rows, input_argument, method_options, overwrite_out, problem_options
 from daskcenter.cli.reading import reading_options
 
 
@@ -14,11 +15,11 @@ from daskcenter.cli.reading import reading_options
 @input_argument
 @click.option("--eta", metavar="A,B", default="0.1,0.25,0.5", show_default=True, help="The power schedules.")
 @click.option("--out", metavar="DIR", required=True, help="Write tradeoff.csv and tradeoff.png here.")
-@click.option("--overwrite", is_flag=True, help="Replace an earlier --out folder.")
+@overwrite_out
 @problem_options
 @method_options
 @click.option("--memory-limit", metavar="SIZE", help="Such as 2GB, for each run.")
-@click.option("--block-rows", metavar="N", help="Rows that one task reads. [default: about a million]")
+@block_rows
 @reading_options
 def command(source: str | list[str], eta: str, out: str, overwrite: bool, **values: Any) -> None:
     """Run the MapReduce and the streaming algorithm with doubling and with each --eta, and compare them.
@@ -38,4 +39,4 @@ def command(source: str | list[str], eta: str, out: str, overwrite: bool, **valu
             measured.append(measurement)
         write_table(folder, measured)
         if not write_plot(folder, measured):
-            click.echo("note: the plot needs matplotlib: pip install 'daskcenter[plot]'", err=True)
+            note(NO_PLOT)

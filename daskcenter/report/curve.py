@@ -29,15 +29,14 @@ class Point:
         return ratio_of(self.value, self.bound)
 
     def judged(self, epsilon: float) -> Point:
+        """Return this point with the status that its value and bound deserve."""
         ordered = (self.bound, self.value) if self.goal == "coverage" else (self.value, self.bound)
         return replace(self, status=status_of(*ordered, epsilon, "").name)
 
 
 def as_text(points: Sequence[Point]) -> str:
-    digits, lines = (
-        6 if points[0].goal == "radius" else 12,
-        [_LINE.format("k", points[0].goal, "bound", "ratio", "status")],
-    )
+    digits = 6 if points[0].goal == "radius" else 12
+    lines = [_LINE.format("k", points[0].goal, "bound", "ratio", "status")]
     for point in points:
         figures = (f"{figure:,.{digits}g}" for figure in (point.value, point.bound))
         lines.append(

@@ -13,8 +13,8 @@ from daskcenter.report.sketch import Sketch
 from daskcenter.result_fields import ResultFields, coordinates_of, has_travel
 
 FILE_NAME = "map.geojson"
-MOST_DISCS = 2_000
-_STEPS = 49
+MOST_DISCS = 2_000  # with more centers, the file has no coverage. Arbitrary: each disc takes some 3 kB.
+_STEPS = 49  # the parallels that outline a disc
 
 
 def is_geographic(result: ResultFields) -> bool:

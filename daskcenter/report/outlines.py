@@ -8,7 +8,7 @@ from importlib.resources import files
 import numpy as np
 
 KINDS = ("coasts", "borders")
-_PER_DEGREE = 100
+PER_DEGREE = 100  # the file's units: about a kilometre, which is finer than the source
 
 
 @dataclass(frozen=True)
@@ -25,4 +25,4 @@ def outline(kind: str) -> Lines:
         steps, sizes = stored[f"{kind}_steps"], stored[f"{kind}_sizes"]
     joined = np.ones(sizes.sum(), bool)
     joined[np.cumsum(sizes) - sizes] = False
-    return Lines(np.cumsum(steps, axis=1, dtype=np.int16).T / _PER_DEGREE, joined)
+    return Lines(np.cumsum(steps, axis=1, dtype=np.int16).T / PER_DEGREE, joined)

@@ -15,7 +15,9 @@ from daskcenter.result_fields import ResultFields, coordinates_of
 
 WIDTH, LOWEST, TALLEST, MARGIN = 1000, 240, 640, 18
 COLOURS = 10
+# Chosen by eye: with more centers, lines or unchosen sites, they would hide the rows.
 MOST_AREAS, MOST_SPOKES, MANY_SITES = 200, 2_000, 300
+_NEAR = 0.75  # an outlier widens the frame if it lies within this many diagonals of its middle
 _ANCHORS = ("start", "end", "middle", "middle")
 _LETTER, _LINE, _MARK = 7.8, 15, 10  # the room for a label's letter and line, and a center's radius
 
@@ -69,19 +71,13 @@ def draw(result: ResultFields, sketch: Sketch | None) -> dict[str, Any]:
     marks, dots, far, old = map(view.place, (centers, covered.points, outliers.points, existing))
     areas = [view.coverage(center) for center in centers] if len(result.centers) <= MOST_AREAS else []
 
-    # Outliers can lie any distance away, so only the near ones may widen the frame.
-    # Under a given radius they are ordinary demand.
     unchosen = view.place(sketch.unchosen if sketch else centers[:0])
-    core = np.concatenate(
-        [
-            marks,
-            dots,
-            far[: len(far) * (result.goal == "coverage")],
-            *(ring for rings in areas for ring in rings),
-        ]
-    )
+    # Outliers can lie any distance away, so only the near ones may widen the frame. Under the goal
+    # "coverage", uncovered rows are ordinary demand, and the frame holds them all.
+    uncovered = far if result.goal == "coverage" else far[:0]
+    core = np.concatenate([marks, dots, uncovered, *(ring for rings in areas for ring in rings)])
     low, high = _corners(core)
-    frame = _Frame(np.r_[core, far[np.abs(far - (low / 2 + high / 2)) <= 0.75 * abs(high - low)]])
+    frame = _Frame(np.r_[core, far[np.abs(far - (low / 2 + high / 2)) <= _NEAR * abs(high - low)]])
     marks, dots, far = (frame.pixels(placed) for placed in (marks, dots, far))
     edge, colours = frame.pulled_in(far), _colours(marks)
     is_few = len(centers) <= summary.MAX_ROWS

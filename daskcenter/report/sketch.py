@@ -13,9 +13,11 @@ from daskcenter.result_fields import ResultFields
 from daskcenter.selecting import leaders
 
 BINS = 40
-MOST_LISTED = 10
-MOST_ROADS = 60_000
-MOST_COVERED, MOST_OUTLIERS, MOST_CENTERS, MOST_VALUES = 15_000, 2_000, 5_000, 2**21
+MOST_LISTED = 10  # outliers in the page's table
+# The most that the picture draws of each kind. Arbitrary: more makes a larger page that shows no more.
+MOST_COVERED, MOST_OUTLIERS, MOST_CENTERS, MOST_ROADS = 15_000, 2_000, 5_000, 60_000
+# Of wide rows it draws only so many coordinates, but never fewer rows than this. Arbitrary.
+_MOST_VALUES, _LEAST_DRAWN = 2**21, 100
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class Tables:
 
 def most_drawn(result: ResultFields, most: int) -> int:
     """Return how many rows of one kind to draw. Of wide rows there are fewer, as each must be projected."""
-    return min(most, max(100, MOST_VALUES // max(1, len(result.columns))))
+    return min(most, max(_LEAST_DRAWN, _MOST_VALUES // max(1, len(result.columns))))
 
 
 class Sketcher:
@@ -79,7 +81,7 @@ class Sketcher:
 
     def __init__(self, result: ResultFields) -> None:
         self._centers, self._radius = np.array(result.centers, np.int64), result.radius
-        self._most_existing = most_drawn(result, MOST_CENTERS)
+        self._most_places = most_drawn(result, MOST_CENTERS)
         self._random = np.random.default_rng(0)
         self._histogram, self._n_outliers = np.zeros(BINS, np.int64), 0
         self._served, self._reach = np.zeros(len(self._centers), np.int64), np.zeros(len(self._centers))
@@ -116,7 +118,7 @@ class Sketcher:
             name: table[name].to_pylist() for name in table.column_names if name not in dataset.columns
         }
         counts = self._histogram, self._served, self._load, self._reach, self._n_outliers
-        first = Batch(existing.ids[: self._most_existing], existing.points[: self._most_existing])
+        first = Batch(existing.ids[: self._most_places], existing.points[: self._most_places])
         return Sketch(
             *counts, covered, outliers, farthest, first, self._unchosen(tables), self._roads(tables)
         )
@@ -134,7 +136,7 @@ class Sketcher:
         sites = tables.sites
         if sites is tables.rows or not self._width:
             return np.empty((0, self._width))
-        some = self._random.choice(sites.n_rows, min(sites.n_rows, self._most_existing), replace=False)
+        some = self._random.choice(sites.n_rows, min(sites.n_rows, self._most_places), replace=False)
         points = sites.take(np.setdiff1d(some, self._centers)).points.astype(np.float64)
         return points[np.isfinite(points).all(axis=1)]
 

@@ -18,6 +18,9 @@ _TURN = np.exp(2j * np.pi * np.linspace(0, 1, 49))
 _SHADED = " Each shaded area is all that lies within the radius of a center."
 # The outlines are off by a few kilometres. In a smaller frame they would put towns into the sea.
 _LEAST_DEGREES = 2.0
+_WIDEST_REGION = 160  # degrees of longitude. Rows that span more get a world map. Arbitrary.
+# The principal components are fitted to so many rows, or about so many coordinates. Arbitrary.
+_FITTED_ROWS, _FITTED_VALUES = 4096, 2**19
 _BALLS = {"euclidean": _TURN, "manhattan": _TURN[::12], "chebyshev": _TURN[::12] * (1 + 1j)}
 
 
@@ -60,7 +63,7 @@ def view_of(result: ResultFields, points: np.ndarray) -> View:
         return _Plane(result) if is_flat else _Projection(result, points)
     longitudes = np.sort(points[:, 1] % 360)
     gaps = np.diff(longitudes, append=longitudes[0] + 360)
-    if gaps.max() < 200:
+    if gaps.max() < 360 - _WIDEST_REGION:
         return _World(radius)
     meridian = longitudes[gaps.argmax()] + gaps.max() / 2 + 180
     return _Region(radius, float(wrapped(meridian)), float(np.median(points[:, 0])))
@@ -179,7 +182,7 @@ class _Projection(_Columns):
         self._is_angular = result.unit == "rad"
         measured = self._measured(points)
         self._mean = measured.mean(axis=0)
-        some = (measured - self._mean)[-min(4096, 2**19 // measured.shape[1] + 2) :]
+        some = (measured - self._mean)[-min(_FITTED_ROWS, _FITTED_VALUES // measured.shape[1] + 2) :]
         _, lengths, directions = np.linalg.svd(some / (np.abs(some).max() or 1), full_matrices=False)
         self._axes = np.array([1, 1j])[: len(directions)] @ directions[:2]
         shown = (lengths[:2] ** 2).sum() / (lengths**2).sum() if lengths.any() else 1.0

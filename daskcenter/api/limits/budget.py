@@ -15,7 +15,7 @@ from daskcenter.rows import Rows
 
 
 def limits(options: Options, groups: Groups) -> Limits:
-    """Costs with no budget are to be least. They are then reported, and limit nothing."""
+    """With no budget, the goal is the least cost. Costs are then reported, but limit nothing."""
     budget = options.budget
 
     def spent(centers: Rows) -> list[Usage]:

@@ -64,11 +64,9 @@ class QuotaTree:
     """The total at the root, one node for all groups that get no center, and one for each other group."""
 
     def __init__(self, options: Options, labels: Mapping[str, Sequence[str]], census: Census | None) -> None:
-        most = (
-            MAX_CENTERS
-            if (options.k is None and options.cost is not None) or options.goal == "centers"
-            else options.k
-        )
+        # Where a cost or a given radius decides the number of centers, the quotas need not add up to a limit.
+        is_open = (options.k is None and options.cost is not None) or options.goal == "centers"
+        most = MAX_CENTERS if is_open else options.k
         self.nodes = [_Node("centers", -1, 0, most), _Node("", ROOT, 0, 0)]
         self.notes: list[str] = []
         self._innermost: dict[str, int] = {}
@@ -132,10 +130,8 @@ class QuotaTree:
         used = np.bincount(codes, minlength=len(self.nodes)).tolist()
         for position in range(len(self.nodes) - 1, ROOT, -1):
             used[self.nodes[position].parent] += used[position]
-        groups = [Usage(n.name, count, n.lower, n.upper) for n, count in zip(self.nodes, used)][
-            LEFT_OUT + 1 :
-        ]
-        return [Usage("centers", used[ROOT], 0, self._total), *groups]
+        usages = [Usage(node.name, count, node.lower, node.upper) for node, count in zip(self.nodes, used)]
+        return [Usage("centers", used[ROOT], 0, self._total), *usages[LEFT_OUT + 1 :]]
 
 
 def _outer_groups(

@@ -57,6 +57,11 @@ class Columns:
     def of_input(options: Options) -> Columns:
         return Columns(options, has_sites=options.sites is None)
 
+    @property
+    def without_points(self) -> Roles:
+        """The roles in a table whose distances come from elsewhere."""
+        return replace(self.roles, columns=(), metric=None, latitude=None)
+
     def _name(self, role: str, value: Any) -> str:
         if isinstance(value, str):
             return value

@@ -11,17 +11,16 @@ from typing import Any
 import numpy as np
 
 from daskcenter.api.opening.columns import Columns
+from daskcenter.api.opening.source import NO_ROWS
 from daskcenter.api.options import Options
 from daskcenter.data.dataset import Batch, Dataset, Reading, Roles
 from daskcenter.data.fields import DEGREES, Crs
 from daskcenter.data.names import numbered
 from daskcenter.data.opening import open_dataset
 from daskcenter.engine.preparing import Cleaning
-from daskcenter.errors import InputError
+from daskcenter.errors import InputError, errors_prefixed
 from daskcenter.report.summary import listed, plural
 from daskcenter.result_fields import ResultFields
-
-_NO_ROWS = np.empty(0, np.int64)
 
 
 def open_matching(
@@ -59,20 +58,16 @@ def _may_stand_for(own: tuple[str, ...], wanted: tuple[str, ...], roles: Roles) 
 def read_existing(options: Options, columns: tuple[str, ...], crs: str | None, notes: list[str]) -> Batch:
     """Return the centers of `--existing` in these point columns and this CRS. There may be none."""
     if options.existing is None:
-        return Batch(_NO_ROWS, np.empty((0, len(columns)), np.float32))
+        return Batch(NO_ROWS, np.empty((0, len(columns)), np.float32))
     played = Columns(options).roles
     roles = replace(played, columns=columns, labels=(), numbers=(), latitude=None)
-    try:
+    with errors_prefixed("in --existing: "):
         with open_matching(options.existing, roles, replace(options.reading, text_columns=())) as dataset:
-            if options.columns != columns:  # the user has not picked single elements
-                _refuse_longer_vectors(dataset, played)
-            refuse_other_crs(dataset.crs, options.metric, crs)
+            _refuse_other_space(dataset, options, played, columns, crs)
             read = dataset.take(np.arange(dataset.n_rows))
         existing = Cleaning(dataset.columns, options.missing == "drop")(read)
         if not len(existing):
             raise InputError("every row has a missing value. Fill them in.")
-    except InputError as error:
-        raise InputError(f"in --existing: {error}") from None
     if dropped := len(read) - len(existing):
         notes.append(f"Left out {plural(dropped, 'existing center')} with missing values.")
     if dataset.columns != columns and not _are_unnamed(dataset.columns):
@@ -84,15 +79,10 @@ def read_existing(options: Options, columns: tuple[str, ...], crs: str | None, n
 def open_sites(options: Options, played: Columns, columns: tuple[str, ...], crs: str | None) -> Dataset:
     """Open `--sites` in these point columns and this CRS."""
     roles = replace(played.roles, columns=columns, latitude=None)
-    try:
-        with ExitStack() as stack:
-            dataset = stack.enter_context(open_matching(options.sites, roles, played.reading, played.arrays))
-            if options.columns != columns:
-                _refuse_longer_vectors(dataset, played.roles)
-            refuse_other_crs(dataset.crs, options.metric, crs)
-            stack.pop_all()
-    except InputError as error:
-        raise InputError(f"in --sites: {error}") from None
+    with errors_prefixed("in --sites: "), ExitStack() as stack:
+        dataset = stack.enter_context(open_matching(options.sites, roles, played.reading, played.arrays))
+        _refuse_other_space(dataset, options, played.roles, columns, crs)
+        stack.pop_all()
     return dataset
 
 
@@ -110,12 +100,20 @@ def require_existing(result: ResultFields, existing: Batch | None) -> None:
         )
 
 
+def _refuse_other_space(
+    dataset: Dataset, options: Options, roles: Roles, columns: tuple[str, ...], crs: str | None
+) -> None:
+    if options.columns != columns:  # the user has not picked single elements
+        _refuse_longer_vectors(dataset, roles)
+    refuse_other_crs(dataset.crs, options.metric, crs)
+
+
 def _refuse_longer_vectors(dataset: Dataset, roles: Roles) -> None:
     """The names of a short vector's elements are all found in a longer one, which is another space."""
     element = re.fullmatch(r"(x|.*\[)(\d+)(\]?)", dataset.columns[-1])
     if element and int(element[2]) + 1 == len(dataset.columns):
         following = f"{element[1]}{len(dataset.columns)}{element[3]}"
-        if following in set(dataset.take_table(_NO_ROWS).column_names) - {*roles.labels, *roles.numbers}:
+        if following in set(dataset.take_table(NO_ROWS).column_names) - {*roles.labels, *roles.numbers}:
             raise InputError(
                 f"its rows are longer than the input's {len(dataset.columns):,} values. "
                 "Give both in the same columns."

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
     from daskcenter.data.streaming import Stream
 
+NO_ROWS = np.empty(0, np.int64)
+
 
 @dataclass(frozen=True)
 class Table:
@@ -43,12 +45,14 @@ class Source:
         The point columns. Where distances are given outright, they only place the rows on a map.
     existing
         The centers that are no rows, as their own file has and numbers them.
+    matrix
+        The input itself, under `--metric precomputed`.
     sites
-        The sites, unless they are the rows. With travel distances they are apart even if the table is one.
+        The sites, unless they are the rows. With travel distances they are set even if one table holds both.
     row_ids, site_ids
         The ID of each, where there are any and they are in memory.
     given
-        A hash of distances that are given outright.
+        A hash of the pairs or edges that give the distances.
     """
 
     rows: Dataset | Stream

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 def open_source(source: Any, options: Options, may_stream: bool = False) -> Source:
     """Open the input as a dataset or, if `may_stream` and neither it nor an option objects, as a stream."""
-    if is_sequential(source, options) and options.memory_limit is not None:
+    if _is_sequential(source, options) and options.memory_limit is not None:
         refuse_tiny_limit(options.memory_limit)  # opening a table means reading all of it
     with ExitStack() as stack:
         if options.metric == "precomputed":
@@ -44,7 +44,7 @@ def open_source(source: Any, options: Options, may_stream: bool = False) -> Sour
 
 def _open_points(source: Any, options: Options, may_stream: bool, stack: ExitStack) -> Source:
     columns, notes, sites = Columns.of_input(options), [], None
-    may_stream = may_stream and is_sequential(source, options)
+    may_stream = may_stream and _is_sequential(source, options)
     if may_stream and (need := _look_ahead(source, options, columns)):
         notes.append(f"The input was copied before the stream began, as {need} needs all rows.")
 
@@ -56,10 +56,8 @@ def _open_points(source: Any, options: Options, may_stream: bool, stack: ExitSta
     else:
         opener = open_matching if options.exact_columns and not is_one_shot(source) else open_dataset
         rows = stack.enter_context(opener(source, columns.roles, columns.reading, columns.arrays))
-    options, points = (
-        replace(options, metric=options.metric or rows.crs.metric or DEFAULT_METRIC),
-        tuple(rows.columns),
-    )
+    options = replace(options, metric=options.metric or rows.crs.metric or DEFAULT_METRIC)
+    points = tuple(rows.columns)
     if options.sites is not None:
         played = Columns(options, has_rows=False)
         sites = Table(stack.enter_context(open_sites(options, played, points, rows.crs.known)), played)
@@ -68,7 +66,7 @@ def _open_points(source: Any, options: Options, may_stream: bool, stack: ExitSta
     return Source(rows, columns, options, metric, points, existing, notes=notes, sites=sites)
 
 
-def is_sequential(source: Any, options: Options) -> bool:
+def _is_sequential(source: Any, options: Options) -> bool:
     """Say whether the source is best read from start to end, unlike an array or a store."""
     if is_one_shot(source):
         return True

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from daskcenter.api.opening.columns import Columns
-from daskcenter.api.opening.source import Source, Table
-from daskcenter.api.opening.travel.tables import NO_ROWS, open_listed, open_placed, travel_source
+from daskcenter.api.opening.source import NO_ROWS, Source, Table
+from daskcenter.api.opening.travel.tables import open_listed, open_placed, travel_source
 from daskcenter.api.options import Options
 from daskcenter.data import arrow
 from daskcenter.data.arrays.matrix import DistanceMatrix, check_triangles, is_table, open_matrix
@@ -33,7 +33,7 @@ def open_precomputed(source: Any, options: Options, stack: ExitStack) -> Source:
     sites = None
     if options.sites is not None:
         played = Columns(replace(options, id=None), has_rows=False)
-        sites = Table(open_placed(options.sites, played, "--sites", stack), played)
+        sites = open_placed(options.sites, played, "--sites", stack)
         labelled = _in_order_of(labelled, sites)
     matrix = open_matrix(labelled.values, options.reading)
     notes += matrix.notes
@@ -42,7 +42,7 @@ def open_precomputed(source: Any, options: Options, stack: ExitStack) -> Source:
         return _as_metric(
             matrix, labelled.columns if labelled.rows is None else labelled.rows, options, notes
         )
-    if options.method != "certified" or options.solver == "lp":
+    if options.needs_metric:
         cause = matrix.objection or "its rows are not its columns"
         raise InputError(
             f"this method needs a metric, and the matrix is none: {cause}. Use the default method and solver."
@@ -50,11 +50,9 @@ def open_precomputed(source: Any, options: Options, stack: ExitStack) -> Source:
 
     n_rows, n_sites = matrix.shape
     for_rows, for_sites = Columns(options, has_sites=False), Columns(options, has_rows=False)
-    rows = Table(
-        open_listed("row" if labelled.rows is None else _ID, labelled.rows, n_rows, for_rows, stack), for_rows
-    )
+    rows = open_listed("row" if labelled.rows is None else _ID, labelled.rows, n_rows, for_rows, stack)
     name = "column" if labelled.columns is None else _ID
-    sites = sites or Table(open_listed(name, labelled.columns, n_sites, for_sites, stack), for_sites)
+    sites = sites or open_listed(name, labelled.columns, n_sites, for_sites, stack)
     if sites.dataset.n_rows != n_sites:
         raise InputError(
             f"--sites has {sites.dataset.n_rows:,} rows, and the matrix {n_sites:,} columns. "
@@ -89,7 +87,8 @@ def _in_order_of(labelled: Labelled, sites: Table) -> Labelled:
 
 
 def _as_metric(matrix: DistanceMatrix, labels: pa.Array | None, options: Options, notes: list[str]) -> Source:
-    if options.method != "certified":  # whose radius is measured, and whose witnesses are single rows
+    # The default method needs no triangle inequality: its radius is measured, and each witness is one row.
+    if options.method != "certified":
         check_triangles(matrix)
     played, count = Columns(replace(options, id=None)), matrix.shape[0]
     if labels is not None and labels.equals(arrow.as_text(np.arange(count))):
@@ -106,7 +105,6 @@ def _as_metric(matrix: DistanceMatrix, labels: pa.Array | None, options: Options
         dataset.take(NO_ROWS),
         matrix,
         notes,
-        None,
-        labels,
-        labels,
+        row_ids=labels,
+        site_ids=labels,
     )

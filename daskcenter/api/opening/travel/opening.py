@@ -23,13 +23,12 @@ from daskcenter.errors import InputError
 
 def open_travel(source: Any, options: Options, stack: ExitStack) -> Source:
     notes: list[str] = []
-    is_input = options.distances is None and options.network is None
-    has_one_table = options.sites is None and not is_input
+    has_one_table = options.sites is None and not options.is_input_pairs
     for_rows = Columns(options, has_sites=has_one_table)
     for_sites = for_rows if has_one_table else Columns(options, has_rows=False)
     # The tables come first, so that a wrong column is found before a long read.
-    rows = None if is_input else _placed(source, for_rows, "the input", stack)
-    sites = rows if options.sites is None else _placed(options.sites, for_sites, "--sites", stack)
+    rows = None if options.is_input_pairs else open_placed(source, for_rows, "the input", stack)
+    sites = rows if options.sites is None else open_placed(options.sites, for_sites, "--sites", stack)
     links = _links(source, options, notes)
 
     rows, row_ids = _with_ids(rows, for_rows, for_rows.row_id, links.starts, options, 0, stack)
@@ -48,10 +47,6 @@ def open_travel(source: Any, options: Options, stack: ExitStack) -> Source:
         site_ids.values.to_pylist(),
     )
     return travel_source(options, found, rows, sites, (row_ids, site_ids), notes, given)
-
-
-def _placed(source: Any, played: Columns, where: str, stack: ExitStack) -> Table:
-    return Table(open_placed(source, played, where, stack), played)
 
 
 def _links(source: Any, options: Options, notes: list[str]) -> Links:
@@ -80,8 +75,9 @@ def _with_ids(
     """Return the rows (side 0) or the sites (side 1). With no table, they are those that the pairs name."""
     if table is None:
         assert options.pairs is not None
-        dataset = open_listed(options.pairs[side], end.ids, len(end.ids), played, stack)
-        return Table(dataset, played), Ids(end.ids, "the input")
+        return open_listed(options.pairs[side], end.ids, len(end.ids), played, stack), Ids(
+            end.ids, "the input"
+        )
     where = "--sites" if side and options.sites is not None else "the input"
     if column is not None:
         return table, Ids.of(table.dataset, column, where)
