@@ -21,6 +21,8 @@ from daskcenter.errors import InputError
 if TYPE_CHECKING:
     import pyarrow as pa
 
+_CODED_CELLS = 2**19  # Read at a time to find a column's groups. Arbitrary.
+
 
 class ColumnarDataset(Dataset):
     """Gives `fields` their `roles`. `points` are the columns that may be points if the roles name none.
@@ -84,14 +86,12 @@ class ColumnarDataset(Dataset):
         from daskcenter.data.labels import Coder, distinct
 
         def read(span: tuple[int, int]) -> tuple[list[str], np.ndarray]:
-            values = field.array.read(*span)
-            return distinct(values if field.index is None else values[:, field.index])
+            return distinct(field.values(field.array.read(*span)))
 
         column = Column(field.column.name, "text")
         coder, in_memory, kept = Coder(column.name, column.groups), isinstance(field.array, MemoryArray), []
-        for names, positions in in_threads(
-            read, field.array.spans(2**19 // math.prod(field.array.shape[1:]))
-        ):
+        cuts = field.array.spans(_CODED_CELLS // math.prod(field.array.shape[1:]))
+        for names, positions in in_threads(read, cuts):
             codes = coder.learn(names)[positions]
             observe_codes(column, codes)
             if in_memory:
@@ -120,16 +120,16 @@ class ColumnarDataset(Dataset):
 
         ids = self.checked_ids(ids)
         loaded = {array: array.take(ids) for array in {field.array for field in self.fields.values()}}
-        columns = []
-        for name, field in self.fields.items():
-            values = loaded[field.array] if field.index is None else loaded[field.array][:, field.index]
-            columns.append(shown(values, field.column, name in self._label_names))
+        columns = [
+            shown(field.values(loaded[field.array]), field.column, name in self._label_names)
+            for name, field in self.fields.items()
+        ]
         return pa.Table.from_arrays(columns, list(self.fields))
 
 
 def _first_values(field: Field) -> np.ndarray:
-    values = field.array.read(0, min(PROFILE_ROWS, field.array.shape[0]))
-    return np.asarray(values if field.index is None else values[:, field.index], np.float64)
+    rows = field.array.read(0, min(PROFILE_ROWS, field.array.shape[0]))
+    return np.asarray(field.values(rows), np.float64)
 
 
 def _select(

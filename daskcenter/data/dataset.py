@@ -72,13 +72,13 @@ class Reading:
     skip_lines
         Lines above the table.
     sheet
-        The worksheet of an .xlsx file.
+        The worksheet of an .xlsx file, or the layer of a GIS file.
     missing_values
-        More words that stand for a missing number.
+        More words or numbers that stand for a missing number in a table.
     text_columns
         Columns to keep as text although they look numeric.
     points_array
-        The 2-D array of a zarr group that holds the points, if it is not called "points".
+        The path of the array that holds the points, in a zarr group, an HDF5 file or a .npz file.
     storage_options
         Passed to fsspec. They may hold credentials, so they are left out of the repr.
     """
@@ -167,7 +167,8 @@ class Dataset(ABC):
     label_counts
         For each label column, the rows of each group; None if not known.
     largest
-        The largest finite absolute coordinate; None if not known.
+        The largest finite absolute coordinate; None if not known. A Dask collection counts only the
+        partitions in which it is known.
     has_missing
         False if all points and numbers are finite and all labels present; None if not known.
     is_cheap_to_sample

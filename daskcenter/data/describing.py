@@ -13,6 +13,8 @@ from daskcenter.data.opening import open_dataset, open_plainly
 from daskcenter.data.store.manifest import read_manifest
 from daskcenter.files.location import Location
 
+_CHECKED_ROWS = 2**14  # Read by one thread at a time, or one chunk if that is more. Arbitrary.
+
 
 def _column(column: Column) -> dict[str, Any]:
     kind = {"label": "group", "unexamined": "text"}.get(column.kind, column.kind)
@@ -21,7 +23,7 @@ def _column(column: Column) -> dict[str, Any]:
 
 
 def _read_all(array: Array) -> None:
-    for _ in in_threads(lambda span: len(array.read(*span)), array.spans(2**14)):
+    for _ in in_threads(lambda span: len(array.read(*span)), array.spans(_CHECKED_ROWS)):
         pass
 
 
@@ -30,16 +32,13 @@ def describe(path: str, reading: Reading, check: bool = False) -> dict[str, Any]
     location = Location.of(path, reading.storage_options)
     is_zarr = location.is_zarr()
     manifest = read_manifest(location) if is_zarr else None
+    kind = "zarr" if is_zarr else "file"
     with (open_plainly if is_zarr else open_dataset)(path, Roles(), reading) as dataset:
         assert isinstance(dataset, ColumnarDataset)
         for array in dict.fromkeys(field.array for field in dataset.fields.values() if check):
             _read_all(array)
         return {
-            "format": f"daskcenter store, version {manifest.version}"
-            if manifest
-            else "zarr"
-            if is_zarr
-            else "file",
+            "format": f"daskcenter store, version {manifest.version}" if manifest else kind,
             "rows": dataset.n_rows,
             "chunks": -(-dataset.n_rows // dataset.chunk_rows) if is_zarr else None,
             "chunk_rows": dataset.chunk_rows if is_zarr else None,

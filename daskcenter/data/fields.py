@@ -70,6 +70,10 @@ class Field:
     array: Array
     index: int | None = None
 
+    def values(self, rows: Any) -> Any:
+        """Pick this column out of some rows of its array."""
+        return rows if self.index is None else rows[:, self.index]
+
 
 def observe_numbers(columns: list[Column], values: np.ndarray) -> None:
     """Add some rows, (m,) or (m, len(columns)), to the statistics of their columns."""

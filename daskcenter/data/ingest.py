@@ -156,7 +156,7 @@ def _downloaded(file: Location, folder: Path) -> _Input:
     folder.mkdir(parents=True)
     for piece in (file, *side_files(file)):
         with open(folder / f"copy{_ending(piece)}", "wb") as written:
-            written.writelines(_blocks(piece))
+            written.writelines(piece.blocks())
     # The name still gives the format and the partition columns. A web address has escapes of its own.
     copy = Location(str(folder / f"copy{_ending(file)}"), unquote(file.shown) if file.is_web else file.shown)
     return _Input(copy, file.shown, file.shown, _sha256(copy), folder)
@@ -169,20 +169,14 @@ def _ending(file: Location) -> str:
 def _sha256(file: Location) -> str:
     state = hashlib.sha256()
     for piece in (file, *side_files(file)):
-        for block in _blocks(piece):
+        for block in piece.blocks():
             state.update(block)
     return state.hexdigest()
 
 
-def _blocks(file: Location) -> Iterator[bytes]:
-    with file.reading(), file.open() as content:
-        while block := content.read(2**22):
-            yield block
-
-
 def _new_inputs(items: list[_Input], known: list[IngestedInput], report: Ingested) -> list[_Input]:
     if len(items) > 1 and any(item.sha256 is None for item in items):
-        raise InputError("--append takes a pipe or a zarr store only as its one input. Append it on its own.")
+        raise InputError("--append takes a pipe only as its one input. Append it on its own.")
     hashes = {source.sha256 for source in known}
     names = {source.name for source in known if source.name and source.rows}
     new = []

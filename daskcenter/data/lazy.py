@@ -17,7 +17,7 @@ from daskcenter.data.computing import computer
 from daskcenter.data.dataset import Batch, Dataset, Reading, Roles
 from daskcenter.data.fields import Crs
 from daskcenter.data.labels import Coder
-from daskcenter.data.memory import open_memory
+from daskcenter.data.memory import check_beside, open_memory
 from daskcenter.errors import InputError
 
 if TYPE_CHECKING:
@@ -67,10 +67,7 @@ def _aligned(name: str, values: Any, lengths: Sequence[int]) -> list[Any]:
         values = values.to_dask_array(lengths=True)
     elif np.isnan(values.shape[0]):
         values = values.copy().compute_chunk_sizes()
-    if values.shape != (sum(lengths),):
-        raise InputError(
-            f"{name} has shape {values.shape}, but needs one value for each of the {sum(lengths):,} rows."
-        )
+    check_beside(name, values, sum(lengths))
     chunks = (tuple(lengths),)
     values = values.rechunk(chunks) if sources.is_dask(values) else da.from_array(values, chunks)
     return _chunks_of(values)
@@ -201,14 +198,14 @@ class DaskDataset(Dataset):
             if np.isnan(lengths).any():
                 lengths = computer().compute([_task(_length, partition) for partition in partitions])
             beside = {name: _aligned(name, values, lengths) for name, values in arrays.items()}
-        quotas = np.diff(np.arange(len(partitions) + 1) * _SAMPLE_ROWS // max(len(partitions), 1)).tolist()
+        sampled = np.diff(np.arange(len(partitions) + 1) * _SAMPLE_ROWS // max(len(partitions), 1)).tolist()
 
         def summarise(roles: Roles) -> tuple[list[Any], Sequence[Any]]:
             inputs = [
                 (_Opener(roles, reading, n), partition, {name: cut[n] for name, cut in beside.items()})
                 for n, partition in enumerate(partitions)
             ]
-            tasks = [_task(_summarise, *item, quota) for item, quota in zip(inputs, quotas)]
+            tasks = [_task(_summarise, *item, count) for item, count in zip(inputs, sampled)]
             return inputs, computer().compute(tasks)
 
         inputs, computed = summarise(roles)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from daskcenter.data import names, sources
-from daskcenter.data.arrays.base import Array, MemoryArray, as_matrix, float_type
+from daskcenter.data.arrays.base import MemoryArray, as_matrix, float_type
 from daskcenter.data.columnar import ColumnarDataset
 from daskcenter.data.dataset import Dataset, Reading, Roles
 from daskcenter.data.fields import Column, Crs, Field, observe_numbers
@@ -21,18 +20,19 @@ def open_memory(source: Any, roles: Roles, reading: Reading, arrays: Mapping[str
     source = sources.as_input(source, whole=True)
     if not sources.is_frame(source):
         matrix = as_matrix(source, "The array")
-        fields = _numbered_fields(MemoryArray(matrix))
+        array, columns = MemoryArray(matrix), names.numbered(matrix.shape[1])
+        fields = {name: Field(Column(name), array, index) for index, name in enumerate(columns)}
         # Only float64 can overflow a square or stand for an integer column. Others are spared this read.
         if float_type(matrix.dtype) == np.float64:
             observe_numbers([field.column for field in fields.values()], matrix)
-        return open_fields(fields, list(fields), roles, arrays, "The array")
+        return open_fields(fields, columns, roles, arrays, "The array")
     from daskcenter.data.tables.frames import column_of, frame_sheet
     from daskcenter.data.tables.opening import open_table
     from daskcenter.data.tables.sheet import Origin
 
     sheet = frame_sheet(source, Origin("The table"))
     for name, values in arrays.items():
-        _check_beside(name, values, len(sheet))
+        check_beside(name, values, len(sheet))
         if name in sheet.columns:
             raise InputError(f"The table has a column {name!r}, and an array was given as well. Drop one.")
         sheet.columns[name] = column_of(sources.unwrapped(values))
@@ -43,14 +43,8 @@ def open_memory(source: Any, roles: Roles, reading: Reading, arrays: Mapping[str
     return dataset
 
 
-def _numbered_fields(array: Array) -> dict[str, Field]:
-    columns = enumerate(names.numbered(math.prod(array.shape[1:])))
-    return {
-        name: Field(Column(name), array, index if len(array.shape) == 2 else None) for index, name in columns
-    }
-
-
-def _check_beside(name: str, values: Any, n_rows: int) -> None:
+def check_beside(name: str, values: Any, n_rows: int) -> None:
+    """Refuse a column that was given beside the points, unless it has one value for each row."""
     is_plain = isinstance(values, list | tuple) or (
         hasattr(values, "__len__") and not hasattr(values, "shape")
     )
@@ -74,7 +68,7 @@ def open_fields(
         given = sources.unwrapped(given)
         if sources.is_dask(given):
             raise InputError(f"{name} is a Dask collection and the points are not. Pass both in one form.")
-        _check_beside(name, given, n_rows)
+        check_beside(name, given, n_rows)
         if type(given) is np.ndarray and given.dtype.kind in "biuf":
             fields[name] = Field(Column(name), MemoryArray(given))
             observe_numbers([fields[name].column], given)

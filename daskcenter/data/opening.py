@@ -25,12 +25,14 @@ from daskcenter.files.location import Location
 if TYPE_CHECKING:
     from daskcenter.data.tables.sheet import Sheet
 
+# The notes that are shown of a long list. The last are kept as they speak of the whole input, not of a part.
+_FIRST_NOTES, _LAST_NOTES = 8, 3
+
 
 def open_dataset(
     source: Any, roles: Roles, reading: Reading | None = None, arrays: Mapping[str, Any] | None = None
 ) -> Dataset:
-    """Open a path, URL, glob or list of them; "-"; an array, a DataFrame or an iterator of them or of rows;
-    or a zarr or Dask object.
+    """Open any input that docs/input.md lists, and add notes on points that look mistaken.
 
     `arrays` are more columns, one value a row, that roles can name.
     """
@@ -144,8 +146,7 @@ def _field(name: str, array: Array, index: int | None = None) -> Field:
 
 
 def sheets_of(source: Any, reading: Reading, notes: list[str]) -> Iterator[Sheet]:
-    """Yield all columns of one file, store, collection, table or array, or of an iterator of the last two
-    or of rows."""
+    """Yield all columns of one input: a `Location`, or any object that `open_dataset` takes but a path."""
     from daskcenter.data.tables.files import read_file
     from daskcenter.data.tables.frames import frame_sheets
     from daskcenter.data.tables.records import row_sheets
@@ -174,7 +175,7 @@ def sheets_of(source: Any, reading: Reading, notes: list[str]) -> Iterator[Sheet
 
 
 def _is_read_by_range(file: Location) -> bool:
-    """A .npy file is not: it may be structured, and then it is a table."""
+    """Say whether to open this as arrays. A .npy file may be structured, so the table readers take it."""
     return file is not STDIN and (file.is_zarr() or (is_array_file(file) and file.suffix != ".npy"))
 
 
@@ -216,4 +217,6 @@ def _lookalikes(labels: Mapping[str, list[str]]) -> Iterator[str]:
 def _condensed(notes: list[str]) -> list[str]:
     """Keep a folder of a thousand parts from giving a thousand notes."""
     notes = list(dict.fromkeys(notes))
-    return notes if len(notes) <= 12 else [*notes[:8], f"... and {len(notes) - 11} more notes.", *notes[-3:]]
+    if (hidden := len(notes) - _FIRST_NOTES - _LAST_NOTES) <= 1:
+        return notes
+    return [*notes[:_FIRST_NOTES], f"... and {hidden} more notes.", *notes[-_LAST_NOTES:]]

@@ -12,6 +12,8 @@ from daskcenter.data.arrays.base import Array, digest
 from daskcenter.data.dataset import Batch
 from daskcenter.errors import InputError
 
+_FEW_COLUMNS = 4  # Up to this many are copied one by one, and more in one step. Arbitrary.
+
 
 @dataclass(frozen=True)
 class Pick:
@@ -87,7 +89,8 @@ class Selection:
     def _points(self, loaded: list[Any], ids: np.ndarray) -> np.ndarray:
         if self.is_whole:
             return np.ascontiguousarray(loaded[0], self.dtype)
-        if len(self.points) > 4 and all(pick.array == 0 and pick.index is not None for pick in self.points):
+        is_one_matrix = all(pick.array == 0 and pick.index is not None for pick in self.points)
+        if is_one_matrix and len(self.points) > _FEW_COLUMNS:
             return loaded[0].take([pick.index for pick in self.points], axis=1).astype(self.dtype, copy=False)
         points = np.empty((len(ids), len(self.points)), self.dtype)
         for position, pick in enumerate(self.points):

@@ -41,9 +41,8 @@ def _detached(source: Any) -> Any:
     if getattr(source, "is_sparse", False):
         raise InputError("Sparse tensors are not supported. Pass .to_dense(), or reduce the dimension first.")
     tensor = source.detach().cpu()
-    return np.asarray(
-        tensor.float() if "bfloat16" in str(tensor.dtype) else tensor
-    )  # NumPy has no such type.
+    # NumPy has no bfloat16.
+    return np.asarray(tensor.float() if "bfloat16" in str(tensor.dtype) else tensor)
 
 
 def unwrapped(source: Any) -> Any:

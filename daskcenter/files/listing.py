@@ -55,7 +55,7 @@ def list_files(paths: Sequence[str | os.PathLike[str]], reading: Access, notes: 
             found |= {file.url: file for file in (_tables_in(match, notes) if is_folder else [match])}
     if by_pattern := [file for url, file in found.items() if url not in named]:
         versioned.refuse(by_pattern)
-    elif len(found) > 1:  # The table's own reader may have listed these files, or else a shell.
+    elif len(found) > 1:  # Only a warning: the format's own reader may have listed just the current files.
         notes += versioned.warn(list(found.values()))
     return list(found.values())
 
@@ -66,7 +66,7 @@ def _tables_in(folder: Location, notes: list[str]) -> list[Location]:
     tables: list[str] = next(filter(None, (list(filter(kind.search, names)) for kind in _KINDS)), [])
     if not tables:
         raise InputError(
-            f"{folder} is not a zarr store and holds no CSV or Parquet files. "
+            f"{folder} is not a zarr store and holds no CSV, Parquet or other known files. "
             f"Name other files with a pattern such as '{folder / '*.txt'}'."
         )
     if others := sorted(set(names) - set(tables)):

@@ -26,6 +26,7 @@ _QUERY = re.compile(r"(://[^\s?]*)\?[^\s'\"]*=[^\s'\"]*")
 _OTHER_VERSION_KEYS = ("modify", "CRC", "blob_id")
 # Last-Modified counts whole seconds, so it tells versions apart only once it is old (RFC 7232, 2.2.2).
 _SETTLED_SECONDS = 60
+_BLOCK_BYTES = 4 * 2**20  # A file that is hashed or copied is held this much at a time. Arbitrary.
 _page_hashes: dict[tuple[str, int | None, int], str] = {}
 
 
@@ -152,6 +153,12 @@ class Location:
         with self.open() as file:
             return file.read()
 
+    def blocks(self) -> Iterator[bytes]:
+        """Yield the whole file, a block at a time."""
+        with self.reading(), self.open() as file:
+            while block := file.read(_BLOCK_BYTES):
+                yield block
+
     def read_each(self, names: list[str], size_hint: int) -> list[bytes | None]:
         """Read files in this folder, with as few system calls or round trips as can be. None if absent."""
         if self.is_local:
@@ -217,10 +224,9 @@ class Location:
         return _page_hashes[version]
 
     def _content_hash(self) -> str:
-        with self.reading(), self.open() as file:
-            state = hashlib.sha256()
-            while block := file.read(2**22):
-                state.update(block)
+        state = hashlib.sha256()
+        for block in self.blocks():
+            state.update(block)
         return state.hexdigest()
 
     def _stamps(self) -> dict[str, str]:

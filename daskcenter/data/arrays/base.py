@@ -16,7 +16,11 @@ from daskcenter.data.limits import check_columns
 from daskcenter.errors import InputError
 
 T = TypeVar("T")
-THREADS = min(os.cpu_count() or 1, 4)
+THREADS = min(os.cpu_count() or 1, 4)  # For reading and writing chunks. Each holds one in memory.
+# These three bound what is held at a time, in array elements. Their exact sizes are arbitrary.
+_HASHED_CELLS = 2**20  # Copied for hashing, if the array is not contiguous.
+_WINDOW_CELLS = 2**13  # Rows that lie within one window are fetched by one read.
+_TAKEN_CELLS = 2**22  # Whole rows, from which some columns are then picked.
 
 
 def digest(*items: Any) -> str:
@@ -25,7 +29,7 @@ def digest(*items: Any) -> str:
     for item in items:
         if isinstance(item, np.ndarray) and item.dtype.kind in "biuf":
             state.update(repr((item.dtype.str, item.shape)).encode())
-            step = max(2**20 * len(item) // max(item.size, 1), 1)
+            step = max(_HASHED_CELLS * len(item) // max(item.size, 1), 1)
             for start in range(0, len(item), step):
                 state.update(np.ascontiguousarray(item[start : start + step]).data)
         else:
@@ -117,7 +121,7 @@ class Array(ABC):
         """Return the given rows, reading only the chunks that hold them."""
         if len(ids) == 0:
             return np.empty((0, *self.shape[1:]), self.dtype)
-        window = max(self.chunk_rows, 2**13 // max(math.prod(self.shape[1:]), 1), 1)
+        window = max(self.chunk_rows, _WINDOW_CELLS // max(math.prod(self.shape[1:]), 1), 1)
         window -= window % self.chunk_rows
         order = np.argsort(ids, kind="stable")
         runs = np.split(ids[order], np.flatnonzero(np.diff(ids[order] // window)) + 1)
@@ -126,7 +130,7 @@ class Array(ABC):
 
     def cells(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Return the given columns of the given rows."""
-        step = max(2**22 // self.shape[1], 1)
+        step = max(_TAKEN_CELLS // self.shape[1], 1)
         return np.concatenate([self.take(rows[i : i + step])[:, columns] for i in range(0, len(rows), step)])
 
 

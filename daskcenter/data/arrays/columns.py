@@ -23,15 +23,13 @@ class NamedArrays:
     columns
         For each name, a 1-D array and None, or a 2-D array and a position in it.
     points
-        The columns that are the points unless others are named.
-    is_table
-        Whether there is no 2-D array. Then `points` only lists the columns that hold plain numbers.
+        The columns that are the points unless others are named. Where there is no 2-D array, those that
+        hold plain numbers, among which `choose_points` decides.
     """
 
     columns: dict[str, tuple[Array, int | None]]
     points: list[str]
     where: str
-    is_table: bool = False
 
     @staticmethod
     def of(array: Array, where: str, column_names: list[str] | None = None) -> NamedArrays:
@@ -46,17 +44,17 @@ def _matrices(container: Container) -> list[str]:
     return list(filter(anndata.is_by_observation, found)) if anndata.has_obs(container) else found
 
 
-def _offer(paths: list[str]) -> str:
-    more = ", ..." if len(paths) > 8 else ""
-    return f"Choose one of {', '.join(paths[:8])}{more} with --points-array."
+def _offer(paths: list[str], most: int = 8) -> str:
+    more = ", ..." if len(paths) > most else ""
+    return f"Choose one of {', '.join(paths[:most])}{more} with --points-array."
 
 
 def find_points(container: Container, points_array: str | None, notes: list[str]) -> str:
     """Return the path of the array of points, or of a group that is a table with one array a column."""
-    path = _default_path(container, notes) if points_array is None else points_array.strip("/")
     root = container.entry("")
     if root and not root.is_group:
         return ""
+    path = _default_path(container, notes) if points_array is None else points_array.strip("/")
     entry = container.entry(path)
     if entry is None:
         known = _matrices(container) or [path for path, _ in container.walk()]
@@ -72,9 +70,6 @@ def find_points(container: Container, points_array: str | None, notes: list[str]
 
 
 def _default_path(container: Container, notes: list[str]) -> str:
-    root = container.entry("")
-    if root and not root.is_group:
-        return ""
     top = container.members("")
     if anndata.has_obs(container) and "X" in top:
         if not top["X"].is_group and (others := [path for path in _matrices(container) if path != "X"]):
@@ -138,7 +133,7 @@ def _table(container: Container, group: str, numbers: set[str], wanted: set[str]
         for name, entry, array in vectors
         if array.dtype.kind in "iuf" and is_quantity(entry.attributes) and entry.dimensions != (name,)
     ]
-    return NamedArrays({name: (array, None) for name, _, array in vectors}, points, container.where, True)
+    return NamedArrays({name: (array, None) for name, _, array in vectors}, points, container.where)
 
 
 def _check_length(name: str, array: Array, n_rows: int, where: str) -> None:

@@ -15,11 +15,14 @@ from daskcenter.data.arrays.opening import is_array_file, open_array
 from daskcenter.errors import InputError
 from daskcenter.files.location import Location
 
-_MEMORY_BYTES = 64 * 2**20
-_TILE = 1024
-_LEAST_STOPS = 16
+_MEMORY_BYTES = 64 * 2**20  # A matrix up to this size is held in memory, and its file is read only once.
+_TILE = 1024  # Rows and columns that are checked at a time: 8 MiB as float64.
+# The check of triangles tries about this many detours, which are all of them up to 1,000 rows. However
+# large the matrix, each pair is tried by way of at least `_LEAST_STOPS` third rows.
 _DETOURS = 10**9
-# 1 - cosine in float32 is off by some 1e-7, which this share of a typical distance allows down to 0.02.
+_LEAST_STOPS = 16
+# An entry within this share of a typical distance of 0 is a rounding error. 1 - cosine in float32 is off by
+# some 2e-7, so it passes wherever the typical distance is at least 0.02.
 _NOISE_SHARE = 1e-5
 _SAMPLED_ROWS = 9  # For a typical distance. Arbitrary.
 
@@ -38,7 +41,7 @@ class DistanceMatrix:
     """Distances from its rows to its columns. One that is in a large file pickles as its address.
 
     Negative entries are rounding errors, and so is the diagonal if `is_noisy`. They are read as 0.
-    `objection` says why the distances are surely no metric's, and `longest` is the largest finite one.
+    `objection` says why the distances cannot be those of a metric. `longest` is the largest finite one.
     """
 
     def __init__(self, array: Array, notes: list[str]) -> None:
@@ -118,7 +121,10 @@ def _check_entries(matrix: DistanceMatrix, noise: float, where: str) -> None:
 
 
 def _check_square(matrix: DistanceMatrix, noise: float, where: str) -> bool:
-    """Find what keeps a square from being a metric's. Return whether its diagonal is rounding errors."""
+    """Set `objection` if a square matrix is not symmetric or its diagonal is not 0.
+
+    Return whether the diagonal differs from 0 by rounding errors only.
+    """
     highest, leads = 0.0, 0
     for rows, columns in _tiles(matrix.shape[0]):
         there, back = matrix.read(rows, columns), matrix.read(columns, rows).T

@@ -81,7 +81,7 @@ def open_array(source: Any, points_array: str | None, notes: list[str]) -> tuple
     with _container(source) as container:
         path = find_points(container, points_array, notes)
         if len(getattr(container.entry(path), "shape", None) or ()) != 2:
-            raise InputError(f"{container.shown(path)} holds no square matrix.")
+            raise InputError(f"{container.shown(path)} holds no matrix. Give a 2-D array of distances.")
         array = container.array(path)
     notes += array.prepare()
     return array, container.shown(path)

@@ -188,7 +188,7 @@ class _Chooser:
             others = others or list(filter(places.is_longitude, names))
             pairs = [Pair(self.latitude, name) for name in dict.fromkeys(others) if name != self.latitude]
         if len(pairs) > 1:
-            # A pair in metres, or in words, is no rival. If all are so, the first one fails on its values.
+            # Drop the pairs that do not hold degrees. If none does, keep one, to fail on its values.
             pairs = [pair for pair in pairs if places.are_degrees(*map(self._values, pair))] or pairs[:1]
         if len(pairs) > 1:
             options = " or ".join(f"--columns {','.join(pair)!r}" for pair in pairs[:4])

@@ -18,7 +18,7 @@ from daskcenter.data.arrays.base import Array, digest
 from daskcenter.errors import InputError
 from daskcenter.files.location import Location
 
-_LEVEL = 1
+_LEVEL = 1  # The fastest of zstd's usual levels.
 _GROUP_BYTES = {True: 2**20, False: 2**24}  # Chunks fetched together, from a local disk and from afar.
 
 

@@ -22,6 +22,8 @@ from daskcenter.files.location import Location
 VERSION = 2
 POINTS = "points"
 _SAFE_NAME = re.compile(r"[^\W_][\w -]{0,62}(?<! )")
+# The default chunk has a power of two of rows within both limits. It is the least that a read must decode.
+_MOST_CHUNK_ROWS, _MOST_CHUNK_BYTES = 2**18, 8 * 2**20
 
 
 @dataclass(frozen=True)
@@ -54,9 +56,9 @@ class Manifest:
 
     @staticmethod
     def new(schema: Schema, chunk_rows: int | None) -> Manifest:
-        row_bytes = max(len(schema.points) * schema.dtype.itemsize, 8)
+        row_bytes = _row_bytes(schema)
         if chunk_rows is None:
-            chunk_rows = min(2**18, 1 << (2**23 // row_bytes).bit_length() - 1)
+            chunk_rows = min(_MOST_CHUNK_ROWS, 1 << (_MOST_CHUNK_BYTES // row_bytes).bit_length() - 1)
         if chunk_rows < 1:
             raise InputError(f"--chunk-rows must be at least 1, not {chunk_rows}.")
         check_chunk(chunk_rows * row_bytes, "the store")
@@ -109,6 +111,11 @@ class Manifest:
         return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes}).encode()
 
 
+def _row_bytes(schema: Schema) -> int:
+    """Return the bytes of a row in the widest array: the points, or else a column of float64."""
+    return max(len(schema.points) * schema.dtype.itemsize, 8)
+
+
 def _digest(body: dict[str, Any]) -> str:
     return digest(json.dumps({key: value for key, value in body.items() if key != "digest"}, sort_keys=True))
 
@@ -132,7 +139,7 @@ def _parse(body: dict[str, Any], where: str) -> Manifest:
     paths = {name: array["path"] for name, array in arrays.items()}
     if not all(_SAFE_NAME.fullmatch(path.removeprefix("_")) for path in paths.values()):
         raise ValueError("an array lies outside the store")
-    check_chunk(body["chunk_rows"] * max(len(schema.points) * schema.dtype.itemsize, 8), where)
+    check_chunk(body["chunk_rows"] * _row_bytes(schema), where)
     checksums = {
         path: np.frombuffer(base64.b64decode(text), "<u4").tolist()
         for path, text in body["checksums"].items()

@@ -49,7 +49,7 @@ class Recipe:
 
     @cached_property
     def _model(self) -> tuple[np.ndarray, ...]:
-        """Draw each cluster's mean, width and last row if sorted, and the rows of the outliers."""
+        """Draw the clusters' means, widths and cumulative shares of the rows, and the outliers' rows."""
         random = np.random.default_rng([self.seed, 0])
         means = random.normal(0, _SPREAD, (self.clusters, self.columns)).astype(np.float32)
         widths = random.uniform(0.5, 2, self.clusters).astype(np.float32)
@@ -60,12 +60,16 @@ class Recipe:
             planted = np.arange(self.rows) if self.outliers == self.rows else np.union1d(planted, more)
         return means, widths, shares / shares[-1], planted
 
+    @property
+    def _group_type(self) -> np.dtype:
+        return np.dtype(np.int8 if self.groups < 100 else np.int32)
+
     def schema(self) -> Schema:
         points = tuple(names.numbered(self.columns))
         columns = {name: Column(name) for name in points}
         columns["group"] = Column("group", "label", groups=[f"g{code}" for code in range(self.groups)])
         columns["cost"] = Column("cost")
-        dtypes = {"group": np.dtype(np.int8 if self.groups < 100 else np.int32), "cost": np.dtype(np.float32)}
+        dtypes = {"group": self._group_type, "cost": np.dtype(np.float32)}
         return Schema(columns, points, np.dtype(np.float32), dtypes)
 
     def block(self, span: tuple[int, int]) -> Block:
@@ -81,9 +85,7 @@ class Recipe:
         directions = random.standard_normal((len(far), self.columns))
         reach = _SPREAD * (math.sqrt(self.columns) + 4) * random.uniform(2, 6, (len(far), 1))
         points[far] = directions / np.linalg.norm(directions, axis=1, keepdims=True) * reach
-        group = (np.arange(self.clusters) % self.groups).astype(np.int8 if self.groups < 100 else np.int32)[
-            cluster
-        ]
+        group = (np.arange(self.clusters) % self.groups).astype(self._group_type)[cluster]
         stray = np.flatnonzero(random.random(size, np.float32) < _STRAY_SHARE)
         group[stray] = random.integers(self.groups, size=len(stray))
         # Sixteenths are exact in float32, so a sum of costs is what it looks like.

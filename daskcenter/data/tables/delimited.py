@@ -21,8 +21,11 @@ from daskcenter.data.tables.sheet import Origin, Sheet, sheet_of
 from daskcenter.errors import InputError
 
 _LINE_END = re.compile(rb"\r\n|\r|\n")
+# The dialect and the header are told from the start of the file: at least this many bytes and lines, and at
+# most `_MOST_HEAD_LINES`. All are arbitrary, but leave room for a long title.
 _HEAD_BYTES = 2**16
 _HEAD_LINES = 64
+_MOST_HEAD_LINES = 1000
 
 
 def read_delimited(
@@ -35,7 +38,7 @@ def read_delimited(
     if declared := re.match(rb'"?sep=([ -~\t])"?[\r\n]', head, re.IGNORECASE):  # Excel's own hint.
         delimiter = delimiter or declared[1].decode()
         head, skipped = head[_after_lines(head, 1) :], skipped + 1
-    text = head[: _after_lines(head, 1000)].decode(errors="ignore")
+    text = head[: _after_lines(head, _MOST_HEAD_LINES)].decode(errors="ignore")
     if re.match(r"\s*(<[?!]|<html)", text):
         raise InputError(f"{where} looks like XML or HTML. Save it as CSV or Parquet.")
     delimiter = delimiter or dialect.find_delimiter(text)

@@ -14,8 +14,12 @@ from daskcenter.data.limits import MAX_LINE_BYTES
 from daskcenter.data.tables.header import Line
 from daskcenter.errors import InputError
 
+# A sample ends after this many records, or after this many cells once most records are equally long.
+# Both are arbitrary: each delimiter that is tried costs a regular expression on the cells.
 _SAMPLE_LINES = 200
 _SAMPLE_CELLS = 3000
+# A score counts the numbers in the last rows of the sample, which lie below any title.
+_SCORED_ROWS, _SCORED_COLUMNS = 20, 100
 _BEST_PLAIN_SCORE = 2  # All rows even, and all cells numbers.
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 
@@ -53,10 +57,10 @@ def sample(text: str, delimiter: str, first_line: int, where: str) -> list[Line]
     for line in islice(records(text, delimiter, first_line, where), _SAMPLE_LINES):
         lines.append(line)
         cells += len(line.cells)
-        if cells > _SAMPLE_CELLS and sum(len(seen.cells) == len(line.cells) for seen in lines) > max(
-            len(lines) * 0.6, 5
-        ):
-            break
+        if cells > _SAMPLE_CELLS:
+            alike = sum(len(seen.cells) == len(line.cells) for seen in lines)
+            if alike > max(len(lines) * 0.6, 5):
+                break
     return lines
 
 
@@ -70,13 +74,15 @@ def _score(text: str, delimiter: str) -> float:
     if not rows:
         return 0
     width, even = Counter(map(len, reversed(rows))).most_common(1)[0]
-    cells = [cell for row in rows[-20:] if len(row) == width for cell in row[:100]]
+    last = rows[-_SCORED_ROWS:]
+    cells = [cell for row in last if len(row) == width for cell in row[:_SCORED_COLUMNS]]
     numeric = sum(bool(marks_of(cell)) for cell in cells) / max(len(cells), 1)
     # A vector that comes out whole outweighs all the numbers that another delimiter cuts it into.
-    if (width > 1 or delimiter == ",") and 3 * sum(map(is_packed, cells)) >= len(rows[-20:]):
+    if (width > 1 or delimiter == ",") and 3 * sum(map(is_packed, cells)) >= len(last):
         return _BEST_PLAIN_SCORE + even / len(rows) + numeric
     if width == 1 or (delimiter == " " and (not numeric or re.search(r"[,;|] ", " ".join(rows[-1])))):
         return 0
+    # A delimiter that leaves no numbers is unlikely, and spaces lose a close call, as they also part words.
     return (even / len(rows) + numeric) / (1 if numeric else 4) - 0.2 * (delimiter == " ")
 
 

@@ -121,7 +121,7 @@ def _read_npy(file: IO[bytes], where: str) -> Iterator[Sheet]:
 
 def _partitions(location: Location) -> dict[str, str]:
     """Return the columns that the folders name. Hive, Spark and Arrow percent-escape names and values."""
-    path = unquote(location.shown) if location.url.startswith(("http://", "https://")) else location.shown
+    path = unquote(location.shown) if location.is_web else location.shown
     found = re.findall(r"(?:^|(?<=/))([^/=]+)=([^/]*)/", path)
     return {
         unquote(name): "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)

@@ -22,7 +22,7 @@ from daskcenter.errors import InputError
 # About 8 MiB of numbers: large enough that the work per column does not count, small enough to copy.
 CELLS_PER_SHEET = 2**20
 _CELL_BYTES = 8
-_LEAST_ROWS = 256
+_LEAST_ROWS = 256  # However wide the table, since its columns are judged by the first sheet. Arbitrary.
 
 
 def column_of(values: Any) -> pa.Array:

@@ -12,6 +12,8 @@ from daskcenter.data.cells.spelling import MISSING, is_packed, marks_of
 from daskcenter.data.limits import check_columns
 from daskcenter.errors import InputError
 
+_VOTING_ROWS = 20  # The rows below a possible header that tell which columns hold numbers. Arbitrary.
+
 
 @dataclass(frozen=True)
 class Line:
@@ -44,6 +46,7 @@ class Header:
 
 
 def _fills(line: Line, width: int) -> bool:
+    """Say whether `line` has enough cells to be a row or the header. An index column may lack its name."""
     filled = sum(map(bool, line.cells))
     indexed = not line.cells[0] and filled == width - 1
     return indexed or (len(line.cells) >= width - (width > 3) and filled > width / 2)
@@ -72,12 +75,13 @@ def _names_of(line: Line, width: int) -> list[str]:
 
 
 def _is_header(line: Line, below: list[Line], missing: tuple[str, ...], where: str) -> bool:
+    """Say whether `line` has names where the rows `below` have numbers. Refuse one that could be either."""
     if any(map(is_packed, line.cells)):
         return False
     absent = MISSING + missing
     numeric = []
     for position, cell in enumerate(line.cells):
-        column = [row.cells[position] for row in below[:20] if position < len(row.cells)]
+        column = [row.cells[position] for row in below[:_VOTING_ROWS] if position < len(row.cells)]
         votes = [bool(marks_of(value)) or is_packed(value) for value in column if value not in absent]
         if marks_of(cell) or (cell not in absent and 2 * sum(votes) >= max(len(votes), 1)):
             numeric.append(cell)

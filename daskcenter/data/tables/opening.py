@@ -20,7 +20,7 @@ from daskcenter.data.tables.converting import convert
 from daskcenter.data.tables.sheet import Sheet
 from daskcenter.files.location import Location
 
-MEMORY_BYTES = 48 * 2**20
+MEMORY_BYTES = 48 * 2**20  # A larger table goes to a temporary store. Joining its blocks holds it twice.
 
 
 def open_table(

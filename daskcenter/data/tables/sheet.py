@@ -40,7 +40,8 @@ class Sheet:
     points
         The columns that the source itself keeps as its points, as an array or a store does.
     typed
-        For columns of text, the cells that the source holds as numbers, whatever the others' decimal mark.
+        For columns of text, a mask of cells that were numbers in the source. Their decimal mark is the point,
+        whatever that of the other cells.
     """
 
     columns: dict[str, pa.Array]
@@ -74,7 +75,7 @@ def _content(column: pa.Array) -> str:
 
 
 def sheet_of(lines: Iterable[Line], names: list[str], origin: Origin) -> Sheet:
-    """Gather records into columns. Only empty cells, or those of unnamed last columns, may be out of line."""
+    """Gather records into columns. A record may have extra empty cells, or lack unnamed last columns."""
     width = len(names)
     needed = max((i + 1 for i, name in enumerate(names) if not name.startswith("Unnamed: ")), default=width)
     rows, numbers = [], []

@@ -16,7 +16,8 @@ from daskcenter.data.tables.header import Line, find_header
 from daskcenter.data.tables.sheet import Origin, Sheet, sheet_of
 from daskcenter.errors import InputError, suggestion
 
-_CELLS_PER_SHEET = 2**19
+_CELLS_PER_SHEET = 2**19  # Held as Python strings at one time.
+_HEAD_LINES = 200  # The rows that tell whether a worksheet holds a table, and where it starts. Arbitrary.
 
 
 class _Number(str):
@@ -29,10 +30,11 @@ def read_workbook(file: IO[bytes], where: str, reading: Reading, notes: list[str
     with warnings.catch_warnings(action="ignore"):  # About styles and extensions, which are not read.
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
     lines = _lines(_choose(book, reading, where, notes), reading)
-    first = list(islice(lines, 200))
+    first = list(islice(lines, _HEAD_LINES))
     if not first:
         return
-    first = [_padded(line, max(line.extent for line in first)) for line in first]
+    widest = max(line.extent for line in first)
+    first = [_padded(line, widest) for line in first]
     exact = reading.skip_lines is not None
     header = find_header(first, reading.header, exact, reading.missing_values, where, notes)
     width = len(header.names)
@@ -59,7 +61,9 @@ def _choose(book: Any, reading: Reading, where: str, notes: list[str]) -> Any:
     visible = [sheet for sheet in sheets.values() if sheet.sheet_state == "visible"]
     filled = [sheet for sheet in visible if any(islice(_lines(sheet, reading), 1))]
     tables = [
-        sheet for sheet in filled if sum(line.has_number for line in islice(_lines(sheet, reading), 200)) > 1
+        sheet
+        for sheet in filled
+        if sum(line.has_number for line in islice(_lines(sheet, reading), _HEAD_LINES)) > 1
     ]
     if len(tables) > 1:
         titles = ", ".join(repr(sheet.title) for sheet in tables[:8])
