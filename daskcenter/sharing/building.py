@@ -18,9 +18,9 @@ from daskcenter.errors import InputError
 from daskcenter.problem import Problem
 from daskcenter.report.progress import watcher_for
 from daskcenter.rows import Rows
-from daskcenter.sharing.extract import Extract, Layout, Site
+from daskcenter.sharing.extract import Extract, Layout, Site, with_rows_from
 
-# Joining cells adds their radii up, so cells that will be joined start finer.
+# Joining cells adds their radii up, so cells that will be joined start so many times as numerous. Arbitrary.
 _FINER = 4
 
 
@@ -42,9 +42,6 @@ def build_extract(source: Any, size: int, site: str, values: dict[str, Any]) -> 
         batch = dataset.take(held.ids)
         groups = held.groups if group is None else batch.labels[group].astype(np.int64)
         held = replace(held, points=batch.points.astype(np.float64), groups=groups)
-        anchors, candidates = (
-            held[np.searchsorted(held.ids, r.ids)] for r in (cells.anchors, cells.candidates)
-        )
         return Extract(
             Layout(
                 instance.options.metric,
@@ -56,7 +53,7 @@ def build_extract(source: Any, size: int, site: str, values: dict[str, Any]) -> 
             ),
             [Site(site, dataset.n_rows, int(instance.n_points), dataset.fingerprint)],
             {} if group is None else dict(zip(dataset.labels[group], masses[nodes].tolist())),
-            replace(cells, anchors=anchors, candidates=candidates),
+            with_rows_from(cells, held),
         )
 
 

@@ -54,8 +54,8 @@ class Coreset:
         site
             A name for this source, by which a result says where its centers are.
         **options
-            `columns`, `metric`, `missing`, `weight`, `candidates` and either `group` or `cost`, and the
-            options that say where to run and how to read, all as for `daskcenter.solve`.
+            `columns`, `metric`, `latitude`, `missing`, `weight`, `candidates` and either `group` or `cost`,
+            and the options that say where to run and how to read, all as for `daskcenter.solve`.
         """
         for name in options:
             if name in ("k", "z", "quota", "budget", "epsilon"):

@@ -5,7 +5,7 @@ Unlike the cells of a run, it is bound to no quota or budget, and keeps coordina
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -63,21 +63,23 @@ class Extract:
         """Return the cells as the algorithms see them, and a problem that keeps their candidates apt."""
         cells, nodes = self.cells, max(len(self.groups), 1)
         metric = get_metric(self.layout.metric).for_scale(float(np.abs(cells.rows().points).max()))
-        anchors, candidates = (
-            replace(rows, points=metric.embed(rows.points, rows.ids))
-            for rows in (cells.anchors, cells.candidates)
-        )
+        cells = _with_rows(cells, lambda rows: replace(rows, points=metric.embed(rows.points, rows.ids)))
         # Only `candidates` is asked of this constraint: the cheapest row of a cell, or one for each group.
         by_group = Quotas(np.r_[-1, np.zeros(nodes - 1, int)], np.zeros(nodes, int), np.ones(nodes, int))
-        problem = Problem(metric, by_group if self.layout.cost is None else Budget(np.inf), 0, anchors[:0])
-        return problem, replace(cells, anchors=anchors, candidates=candidates)
+        constraint = by_group if self.layout.cost is None else Budget(np.inf)
+        return Problem(metric, constraint, 0, cells.anchors[:0]), cells
 
     def coarsened(self, size: int) -> Extract:
-        cells, held = coarsen(*self.embedded(), size), self.cells.rows()
-        anchors, candidates = (
-            held[np.searchsorted(held.ids, r.ids)] for r in (cells.anchors, cells.candidates)
-        )
-        return replace(self, cells=replace(cells, anchors=anchors, candidates=candidates))
+        return replace(self, cells=with_rows_from(coarsen(*self.embedded(), size), self.cells.rows()))
+
+
+def with_rows_from(cells: Cells, held: Rows) -> Cells:
+    """Replace the anchors and candidates by the same rows of `held`, which is sorted by row number."""
+    return _with_rows(cells, lambda rows: held[np.searchsorted(held.ids, rows.ids)])
+
+
+def _with_rows(cells: Cells, change: Callable[[Rows], Rows]) -> Cells:
+    return replace(cells, anchors=change(cells.anchors), candidates=change(cells.candidates))
 
 
 def joined(parts: Sequence[Extract]) -> Extract:

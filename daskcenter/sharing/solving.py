@@ -82,7 +82,7 @@ def _solve_held(extract: Extract, options: Options, z: float) -> tuple[Result, l
     limits: dict[str, Any] = {"k": options.k}
     notes: list[str] = []
     if options.budget is not None:
-        limits = {"cost": rows.costs, "budget": options.budget}
+        limits |= {"cost": rows.costs, "budget": options.budget}
     elif options.quota:
         groups = np.array(list(extract.groups), object)[rows.groups]
         quota, notes = _quota(extract, options, set(groups))
@@ -117,20 +117,19 @@ def _quota(extract: Extract, options: Options, held: set[str]) -> tuple[dict[str
 
 def _certificate(problem: Problem, cells: Cells, options: Options, small: Result) -> Certificate | None:
     """Return the far-apart bound among the rows held, which does not weaken as cells grow."""
-    most = small.usage[0].upper or 0
-    if options.budget is not None:
+    if options.budget is None:
+        most: float = small.usage[0].upper or 0
+    else:
         most = Budget(options.budget).most_centers(cells.candidates)
+        most = most if options.k is None else min(most, options.k)
     return fallback_certificate(problem, cells.rows(), most, are_all=False)
 
 
 def _attributes(extract: Extract, centers: Rows) -> dict[str, list[Any]]:
     """Say where each center lives, and its group or cost."""
     starts = np.cumsum([0, *(site.rows for site in extract.sites)])
-    homes, layout, names = (
-        np.searchsorted(starts, centers.ids, side="right") - 1,
-        extract.layout,
-        list(extract.groups),
-    )
+    homes = np.searchsorted(starts, centers.ids, side="right") - 1
+    layout, names = extract.layout, list(extract.groups)
     found: dict[str, list[Any]] = {}
     if layout.group is not None:
         found[layout.group] = [names[code] for code in centers.groups]

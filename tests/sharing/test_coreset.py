@@ -131,3 +131,11 @@ def test_a_wrong_file_is_refused(fixtures, tmp_path, change, message):
 def test_another_file_is_refused(fixtures, name):
     with pytest.raises(InputError, match=name):
         Coreset.load(fixtures / name)
+
+
+@pytest.mark.parametrize(("k", "budget"), [(2, 10), (10, 2)])
+def test_k_and_a_budget_both_hold(k, budget):
+    points, costs = np.random.default_rng(0).random((60, 2)), np.ones(60)
+    result = Coreset.build(points, cost=costs, size=40).solve(k=k, budget=budget)
+    assert len(result.centers) == 2 and result.lower_bound > 0
+    assert verify(result, points, cost=costs)
