@@ -49,15 +49,15 @@ class LossEvidence:
         least = max(self._certified, self._exact)
         least = self.loss if is_optimal(self.loss, least) and not contradicts(self.loss, least) else least
         value, bound = map(self._objective.value, (self.loss, least))
-        ordered = (bound, value) if self._run.problem.goal == "coverage" else (value, bound)
-        judged = status_of(*ordered, self._run.epsilon, reason)
+        # Coverage is to be large, so there the bound is the larger figure.
+        larger, smaller = (bound, value) if self._run.problem.goal == "coverage" else (value, bound)
+        judged = status_of(larger, smaller, self._run.epsilon, reason)
+        needs_exact = self._exact > self._certified and not is_optimal(self.loss, self._certified)
         return Outcome(
             self.centers,
             self._run.problem.radius,
             Status(judged.name, 0.0, judged.reason),
-            "cp-sat"
-            if self._exact > self._certified and not is_optimal(self.loss, self._certified)
-            else "certificate",
+            "cp-sat" if needs_exact else "certificate",
             n_points,
             self._rounds,
             self._certificate,

@@ -20,7 +20,7 @@ from daskcenter.methods.certified.proposing import claim_of, duals_of
 from daskcenter.methods.certified.tightening import tighter_goal
 from daskcenter.methods.given_radius.evidence import LossEvidence
 from daskcenter.methods.given_radius.parameters import GivenRadiusParameters
-from daskcenter.methods.given_radius.tally import Wishes, measure
+from daskcenter.methods.given_radius.tally import Request, measure
 from daskcenter.methods.given_radius.tasks import Planner
 from daskcenter.methods.run import Outcome, Run
 from daskcenter.methods.schedules import next_tau
@@ -31,13 +31,14 @@ from daskcenter.solvers.given_radius import LossSolver, Task
 from daskcenter.solvers.portfolio import Goal
 from daskcenter.solvers.resources import Resources
 
-_NS = 1e9
+_NS_PER_SECOND = 1e9
 
 
 def given_radius(run: Run, parameters: GivenRadiusParameters | None = None) -> Outcome:
     """Work in rounds until the measured loss is within 1 + ε of a bound that holds on all rows."""
     rounds = _Rounds(run, parameters or GivenRadiusParameters())
-    shared, evidence, idle, reason = rounds.parameters.shared, rounds.evidence, 0, STALLED
+    shared, evidence = rounds.parameters.shared, rounds.evidence
+    idle, reason = 0, STALLED
     for _ in range(shared.most_rounds):
         gap = evidence.gap()
         try:
@@ -67,31 +68,30 @@ class _Rounds:
     """Keeps what the next round starts from: the rows held, the latest centers and the latest claim."""
 
     def __init__(self, run: Run, parameters: GivenRadiusParameters) -> None:
-        self._run, self.parameters, self._objective = run, parameters, objective_of(run.problem, run.mass)
-        # The summary keeps a whole feasible set. One more center than the lower quotas ask for is enough.
+        self._run, self.parameters = run, parameters
+        self._objective = objective_of(run.problem, run.mass)
+        # The summary keeps a whole feasible set, and here that could be all rows. So it gets a limit of one
+        # more center than the lower quotas ask for.
         smallest = self._objective.trial(self._objective.loss(run.problem.fixed[:0], 0.0) + 1)
         self.held, self._tau = summarise(replace(run, problem=smallest), parameters.shared)
         self._passes = in_memory([self.held.rows()[0]], run.clock) if self.held.complete else run.passes
         self.planner = Planner(run, self._objective, self._passes, self.held.complete, parameters)
-        self.evidence, warm = LossEvidence(run, self._objective), run.warm_start
+        self.evidence = LossEvidence(run, self._objective)
+        warm = run.warm_start
         self._latest = warm.centers if warm else self.held.spare[:0]
-        self._claim = (
-            Claim.of(warm.certificate, warm.witnesses)
-            if warm and warm.certificate and warm.witnesses
-            else None
-        )
-        self._priced = self.held.spare[:0]
+        self._claim: Claim | None = None
+        if warm and warm.certificate and warm.witnesses:
+            self._claim = Claim.of(warm.certificate, warm.witnesses)
+        self._found_sites = self.held.spare[:0]  # those that passes have brought back, the newest first
 
     def solve_and_measure(self) -> None:
         run, claim, tau = self._run, self._claim, self._tau
-        sites = [self.held.spare, self._latest, self._priced, *([claim.best_sites] if claim else [])]
+        sites = [self.held.spare, self._latest, self._found_sites, *([claim.best_sites] if claim else [])]
         rows, masses = self.held.rows(*sites, self.planner.anchors, *([claim.witnesses] if claim else []))
         with threadpool_limits(1):  # the solver has threads of its own
             task = self.planner.task(rows, masses, np.concatenate([part.ids for part in sites]), tau)
-            cover, resources = (
-                task.cover,
-                Resources(run.clock, run.seed + tau, run.plan.solver_entries, run.plan.threads),
-            )
+            cover = task.cover
+            resources = Resources(run.clock, run.seed + tau, run.plan.solver_entries, run.plan.threads)
             start, earlier = cover.find_sites(self._latest.ids), duals_of(cover, claim) if claim else None
             solver = LossSolver(task, start, earlier, resources, self.parameters.shared.solver)
             with suppress(Interrupted):
@@ -109,17 +109,13 @@ class _Rounds:
         self._tau = min(next_tau(run.schedule, tau, run.n_rows), max(tau, run.plan.max_tau))
 
     def _goal(self) -> Goal:
-        run, parameters, shared, is_whole = (
-            self._run,
-            self.parameters,
-            self.parameters.shared,
-            self.planner.is_whole,
-        )
+        run, parameters, shared = self._run, self.parameters, self.parameters.shared
+        is_whole = self.planner.is_whole
         wants_optimum = is_whole and (run.epsilon == 0 or run.solver == "cp-sat")
         share = parameters.whole_limit_share if is_whole else shared.sampled_limit_share
         patience = max(
             shared.patience * (shared.exact_patience if wants_optimum else 1),
-            share * (run.clock.limit or 0) * _NS,
+            share * (run.clock.limit or 0) * _NS_PER_SECOND,
         )
         if wants_optimum and run.clock.limit:  # no round follows, so all the time is this one's
             patience = math.inf
@@ -144,20 +140,20 @@ class _Rounds:
         self.evidence.record(centers, loss, self._claim, solver.certified, solver.least)
 
     def _measure(self) -> None:
+        """Try the centers and the claim on all rows, and keep the rows and sites that the task lacked."""
         run, parameters, held = self._run, self.parameters, self.held
-        size = (
-            0
-            if held.complete or run.problem.goal == "coverage"
-            else min(parameters.shared.inspection.rows_per_tau * self._tau, held.capacity // 2)
-        )
-        wishes = Wishes(size, parameters.near_miss, parameters.missed_rate, self.planner.orphans, run.seed)
-        found = measure(self._passes, self._objective, self._latest, self._claim, wishes=wishes)
+        size = 0
+        if not held.complete and run.problem.goal != "coverage":
+            size = min(parameters.shared.inspection.rows_per_tau * self._tau, held.capacity // 2)
+        request = Request(size, parameters.near_miss, parameters.missed_rate, self.planner.orphans, run.seed)
+        found = measure(self._passes, self._objective, self._latest, self._claim, request=request)
         self.evidence.record(self._latest, found.loss, self._claim, found.least)
-        if found.loss == math.inf and not found.tally.rescuers:
-            self.planner.learn(found.tally.uncovered)
-        new = [
-            part for part in (found.tally.rescuers, found.tally.prices and found.tally.prices.rows) if part
-        ]
-        self._priced = Rows.concat([*new, self._priced])[: held.most_extras]
-        if size and found.tally.fringe:
-            held.absorb(found.tally.fringe, [])
+        tally = found.tally
+        if found.loss == math.inf and not tally.rescuers:  # otherwise the sites that were lacking explain it
+            self.planner.learn(tally.uncovered)
+        new = [part for part in (tally.rescuers, tally.prices.rows if tally.prices else None) if part]
+        # Every rescuer must stay: the planner takes an orphan that is still without a site to have none.
+        room = max(held.most_extras, len(tally.rescuers) if tally.rescuers else 0)
+        self._found_sites = Rows.concat([*new, self._found_sites])[:room]
+        if size and tally.fringe:
+            held.absorb(tally.fringe, [])

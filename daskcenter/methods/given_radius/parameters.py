@@ -19,7 +19,8 @@ class GivenRadiusParameters:
     per_center: float = 10.0
     per_row: float = 0.06
     per_outlier: float = 4.0
-    # For each unit of τ: the pairs that are cheap to solve on, and the sites that a larger ball keeps.
+    # For each unit of τ: the pairs of a client and a site that are cheap to solve on. With more, the sites
+    # are thinned, but a ball keeps about `options_per_tau` of them.
     pairs_per_tau: int = 4096
     options_per_tau: float = 0.25
     # Where balls are thinned, more than so many clients for each unit of τ are joined into cells.
@@ -30,9 +31,10 @@ class GivenRadiusParameters:
     first_margin: float = 0.002
     margin_growth: float = 2.5
     most_margin: float = 0.3
-    # After a miss, it also leaves less uncovered: by the excess to this power.
+    # After a miss, its z also shrinks: by z over the weight that was left uncovered, to this power.
     caution: float = 1.5
-    # A pass brings back missed rows, and at so many times a lower rate those beyond this share of the radius.
+    # A pass brings back a sample of the rows that are farther than this share of the radius from every
+    # center. Uncovered ones are drawn at so many times the rate of the others, and so come first.
     near_miss: float = 0.97
     missed_rate: float = 1e6
     # The rows with no site in reach for which a pass seeks one. Each is compared with all sites.

@@ -18,10 +18,11 @@ from daskcenter.rows import Rows
 
 
 @dataclass(frozen=True)
-class Wishes:
+class Request:
     """What a pass is to bring back: up to `size` far rows, and a site for each of the `orphans`.
 
-    Rows beyond the share `near_miss` of the radius are far. Those that are missed are drawn at `missed_rate`.
+    A row is far if no center is within the share `near_miss` of the radius. Uncovered rows are drawn at
+    `missed_rate` times the rate of the others. An orphan is a row that no site held can cover.
     """
 
     size: int
@@ -33,7 +34,17 @@ class Wishes:
 
 @dataclass(frozen=True)
 class Tally:
-    """The weight that is left uncovered, whether all terms of a loss are whole, and what was wished for."""
+    """What the pass finds.
+
+    Attributes
+    ----------
+    uncovered : the weight that the centers leave uncovered.
+    is_whole : whether every loss is a whole number, so that a bound may be rounded up.
+    prices : the sites that collect the most of the claim, if there is one.
+    counts : the weight that each witness stands for, if that was to be counted.
+    fringe : the far rows of a `Request`.
+    rescuers : the sites that cover its orphans.
+    """
 
     uncovered: float
     is_whole: bool
@@ -58,15 +69,15 @@ def measure(
     centers: Rows,
     claim: Claim | None,
     counter: WitnessCounter | None = None,
-    wishes: Wishes | None = None,
+    request: Request | None = None,
 ) -> Measured:
     """Try centers and a claim on all rows, in one pass. The claim's counts are taken on trust."""
     problem, pricing, least = objective.problem, None, 0.0
     ceiling = objective.loss(centers, objective.mass if problem.goal == "coverage" else 0.0)
     if claim is not None:
         pricing = Pricing.of(objective.trial(ceiling), claim)
-        pricing = pricing if wishes else replace(pricing, promising=0)
-    tallying = _Tallying(objective, problem.with_fixed(centers), pricing, counter, wishes)
+        pricing = pricing if request else replace(pricing, promising=0)
+    tallying = _Tallying(objective, problem.with_fixed(centers), pricing, counter, request)
     tally = passes.run("measure", tallying, tallying.merge)
     if pricing and tally.prices is not None:
         least = objective.least_loss(pricing.collectable(tally.prices), ceiling)
@@ -80,17 +91,17 @@ class _Tallying:
     centers: np.ndarray
     pricing: Pricing | None
     counter: WitnessCounter | None
-    wishes: Wishes | None
+    request: Request | None
 
     def __call__(self, rows: Rows) -> Tally:
-        problem, wishes, fringe = self.objective.problem, self.wishes, None
+        problem, request, fringe = self.objective.problem, self.request, None
         index = problem.metric.index(rows.points)
         distances = index.nearest(self.centers)[0]
         missed = distances >= problem.rim
-        if wishes:
-            far = np.flatnonzero((distances >= wishes.near_miss * problem.radius) & (rows.weights > 0))
-            rates = np.where(missed[far], wishes.missed_rate, 1.0)
-            fringe = Sample(rows[far], rates).thinned(wishes.size, wishes.seed)
+        if request:
+            far = np.flatnonzero((distances >= request.near_miss * problem.radius) & (rows.weights > 0))
+            rates = np.where(missed[far], request.missed_rate, 1.0)
+            fringe = Sample(rows[far], rates).thinned(request.size, request.seed)
         return Tally(
             float(rows.weights[missed].sum()),
             self.objective.is_whole(rows),
@@ -110,14 +121,14 @@ class _Tallying:
             all(part.is_whole for part in parts),
             self.pricing.merge(prices) if self.pricing else None,
             np.sum(counts, axis=0) if counts else None,
-            join(fringes).thinned(self.wishes.size, self.wishes.seed) if self.wishes else None,
+            join(fringes).thinned(self.request.size, self.request.seed) if self.request else None,
             self._rescuers(Rows.concat(rescuers)) if rescuers else None,
         )
 
     def _rescuers(self, rows: Rows) -> Rows | None:
         """Return each orphan's nearest site, if that covers it."""
-        if not self.wishes or not len(self.wishes.orphans):
+        if not self.request or not len(self.request.orphans):
             return None
         problem, sites = self.objective.problem, rows[np.flatnonzero(rows.eligible)]
-        distances, owners = problem.metric.index(self.wishes.orphans.points).nearest(sites.points)
+        distances, owners = problem.metric.index(self.request.orphans.points).nearest(sites.points)
         return sites[np.unique(owners[distances < problem.rim])]

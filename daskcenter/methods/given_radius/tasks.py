@@ -1,4 +1,10 @@
-"""Fit the rows held into what the solver can list: few enough sites for a ball, and few enough clients."""
+"""Fit the rows held into what the solver can list.
+
+The solver lists the sites in each client's ball. Where those pairs would be too many, a task is reduced in
+up to two ways: rows are joined into cells, for fewer clients, and the sites are thinned, for smaller balls.
+Both use a *net*, which is the first picks of a farthest-first traversal. The solver's answer and bound on a
+reduced task count only once a pass has checked them on all rows.
+"""
 
 from __future__ import annotations
 
@@ -25,10 +31,29 @@ Array = np.ndarray
 _WIDER = 1 + 1e-9  # so that the farthest row of a cell is in reach however that is rounded
 
 
-class Planner:
-    """Makes each round's task. It `is_whole` if it has all rows and all sites, each as it is.
+@dataclass(frozen=True)
+class _Sizes:
+    """Estimates of the sites in a ball, of the clients that the search will need, and of the outliers."""
 
-    `orphans` are rows that no site held can cover, where a pass may yet find one that does.
+    ball: float
+    clients: float
+    outliers: float
+
+
+@dataclass(frozen=True)
+class _CountedNet:
+    """A net that was asked for `size` anchors, and the weight of all rows that each can witness for."""
+
+    size: int
+    counter: WitnessCounter
+    counts: Array
+
+
+class Planner:
+    """Makes each round's task. The latest `is_whole` if it has all rows and all sites, with no reduction.
+
+    `holds_all` says that the driver holds all rows, and not just a sample. `orphans` are rows that no site
+    held can cover. The next pass seeks a site for each of them.
     """
 
     def __init__(
@@ -36,159 +61,198 @@ class Planner:
         run: Run,
         objective: Objective,
         passes: Passes,
-        is_complete: bool,
+        holds_all: bool,
         parameters: GivenRadiusParameters,
     ) -> None:
         self._run, self._objective, self._passes, self._parameters = run, objective, passes, parameters
-        self._is_complete, self._rng = is_complete, np.random.default_rng(run.seed)
-        self._margin, self._caution = parameters.first_margin, 1.0
-        self._cells: tuple[int, WitnessCounter, Array] | None = None
-        self.orphans, self._asked, self.is_whole = run.problem.fixed[:0], np.empty(0, np.int64), False
-
-    def learn(self, uncovered: float) -> None:
-        """The last centers left this weight uncovered on all rows, which is too much."""
-        parameters, z = self._parameters, self._run.problem.z
-        self._margin = min(parameters.margin_growth * self._margin, parameters.most_margin)
-        self._caution *= (z / uncovered) ** parameters.caution
-
-    def task(self, rows: Rows, masses: Array, kept: Array, tau: int) -> Task:
-        """`kept` numbers the sites that must stay, because they were centers or collect much."""
-        run, problem, parameters = self._run, self._run.problem, self._parameters
-        cover = Cover(problem, rows, masses)
-        needy = np.flatnonzero((masses > 0) & (cover.fixed >= problem.rim))
-        owners = self._nearest_sites(cover, needy)
-        ball, n_clients, n_outliers = self._estimates(cover, needy)
-        cheap, options = (
-            min(parameters.pairs_per_tau * tau, run.plan.solver_entries),
-            parameters.options_per_tau * tau,
-        )
-
-        witnessing, n_cells = Witnessing.singles(rows.weights), 0
-        if ball > options and n_clients > parameters.cells_per_tau * tau and n_clients * ball > cheap:
-            n_cells = parameters.cells_per_tau * tau
-        elif n_clients * min(ball, options) > run.plan.solver_entries or (
-            not self._is_complete and n_outliers > parameters.shared.reach.most_singles
-        ):
-            n_cells = int(run.plan.solver_entries / max(min(ball, options), 1))
-        n_cells = min(n_cells, run.plan.max_tau) if cover.has_metric and problem.metric.trusted else 0
-        if n_cells := min(n_cells, len(needy)):
-            masses, witnessing = self._in_cells(cover, needy, n_cells)
-            needy = np.flatnonzero((masses > 0) & (cover.fixed >= problem.rim))
-            n_clients = min(n_clients, len(needy))
-
-        room = min(max(cheap, n_clients * options), run.plan.solver_entries)
-        share = room / max(n_clients * ball, 1)
-        self.is_whole = self._is_complete and not n_cells and share >= 1
-        log.debug(
-            "%d clients with %d sites each; %d cells, and %.3g of the sites",
-            n_clients,
-            ball,
-            n_cells,
-            min(share, 1),
-        )
-        if self.is_whole:
-            return Task(cover, self._objective, np.full(len(cover), problem.rim), witnessing)
-        sites = (
-            np.arange(len(cover.sites)) if share >= 1 else self._thinned(cover, share, kept, needy, owners)
-        )
-        is_exact = problem.goal == "coverage" or (self._is_complete and not n_cells)
-        return self._reduced(cover, masses, witnessing, sites, 0.0 if is_exact else self._margin)
-
-    def _nearest_sites(self, cover: Cover, needy: Array) -> Array:
-        """Return each row's nearest site, or -1 if none covers it. Refuse if that is too many."""
-        problem, owners = cover.problem, np.full(len(cover), -1)
-        if not cover.rows.eligible[needy].all():
-            distances, owners = cover.distances.nearest(np.arange(len(cover.sites)))
-            owners = np.where(distances < min(problem.rim, cover.distances.unreachable), owners, -1)
-        owners[cover.site_rows] = np.arange(len(cover.sites))
-        orphans = cover.rows[needy[owners[needy] < 0]]
-        is_sure = np.isin(orphans.ids, self._asked) | self._is_complete | (self._run.sites is not None)
-        if problem.goal != "coverage" and orphans.weights[is_sure].sum() > problem.allowance:
-            advice = "Raise --radius or -z, or add -k to cover as much as can be."
-            lost = orphans[np.flatnonzero(is_sure)]
-            raise Unreached(lost, "can reach no site within the radius", advice, not self._is_complete)
-        self.orphans = orphans[
-            np.flatnonzero(~is_sure)[: self._parameters.orphans * (problem.goal != "coverage")]
-        ]
-        self._asked = np.union1d(orphans.ids[is_sure], self.orphans.ids)
-        return owners
-
-    def _estimates(self, cover: Cover, needy: Array) -> tuple[float, float, float]:
-        """Estimate the sites in a ball, the clients that the search will need, and the outliers."""
-        if not len(needy):
-            return 0.0, 0.0, 0.0
-        parameters, probes = self._parameters, self._rng.permutation(needy)[: self._parameters.probes]
-        sizes, typical = (
-            cover.distances.within(probes, cover.problem.rim).sizes(),
-            cover.rows.weights[needy].mean(),
-        )
-        if cover.problem.goal == "coverage":
-            return sizes.mean(), len(needy), np.inf
-        n_centers, n_outliers = (
-            len(cover.sites) * np.mean(1 / np.maximum(sizes, 1)),
-            cover.allowance / typical,
-        )
-        first = parameters.shared.solver.search.set_cover.first_clients
-        n_clients = first + parameters.per_center * n_centers + parameters.per_outlier * n_outliers
-        n_clients += parameters.per_row * len(needy)
-        return sizes.mean(), min(n_clients, len(needy)), n_outliers
-
-    def _in_cells(self, cover: Cover, needy: Array, count: int) -> tuple[Array, Witnessing]:
-        """Move each row's mass to an anchor of a net. A pass counts what the anchors can witness for."""
-        if self._cells is None or self._cells[0] < count / 2:
-            net = cover.space.index_rows(needy).farthest_first(count)
-            anchors = cover.rows[np.sort(needy[net.anchors])]
-            counter = WitnessCounter(anchors, np.full(len(anchors), _WIDER * net.distances.max()))
-            counting = _Counting(cover.problem.metric, counter)
-            self._cells = count, counter, self._passes.run("counting", counting, counting.merge)
-        _, counter, counts = self._cells
-        homes = cover.find_rows(counter.witnesses.ids)
-        distances, owners = cover.space.row_index.nearest(cover.space.row_points[homes])
-        targets = np.where(distances <= counter.reach[0], homes[owners], np.arange(len(cover)))
-        masses = np.bincount(targets, cover.masses * (cover.fixed >= cover.problem.rim), len(cover))
-        return masses, Witnessing.of_cells(len(cover), homes, counts, counter.reach)
+        self._holds_all, self._rng = holds_all, np.random.default_rng(run.seed)
+        # A reduced task is stricter than the problem: its radius loses a margin, and it gets a share of z.
+        self._margin, self._z_share = parameters.first_margin, 1.0
+        self._net: _CountedNet | None = None
+        self._sought = np.empty(0, np.int64)  # the row numbers of the orphans that a pass has had
+        self.orphans, self.is_whole = run.problem.fixed[:0], False
 
     @property
     def anchors(self) -> Rows:
-        return self._cells[1].witnesses if self._cells else self.orphans[:0]
+        """The anchors of the cells, which the next task's rows must include."""
+        return self._net.counter.witnesses if self._net else self.orphans[:0]
 
-    def _thinned(self, cover: Cover, share: float, kept: Array, needy: Array, owners: Array) -> Array:
-        """Keep the candidates of a net of the sites, and a site for each row that would lose its last."""
-        constraint, count = self._objective.trial(self._objective.mass).constraint, len(cover.sites)
-        kinds = len(np.unique(cover.sites.groups))
-        n_cells = max(int(share * count / kinds), 1)
+    def learn(self, uncovered: float) -> None:
+        """Make the next task stricter, since the last centers left this weight uncovered, which is over z."""
+        parameters, z = self._parameters, self._run.problem.z
+        self._margin = min(parameters.margin_growth * self._margin, parameters.most_margin)
+        self._z_share *= (z / uncovered) ** parameters.caution
+
+    def task(self, rows: Rows, masses: Array, kept: Array, tau: int) -> Task:
+        """Return the task for these rows, which is finer for a larger τ.
+
+        `kept` has the row numbers of the sites that must stay, because they were centers or collect much.
+        """
+        problem, parameters = self._run.problem, self._parameters
+        cover = Cover(problem, rows, masses)
+        to_cover = _rows_to_cover(cover, masses)
+        nearest_sites = self._nearest_sites(cover, to_cover)
+        self._note_orphans(rows[to_cover[nearest_sites[to_cover] < 0]])
+        sizes = self._estimate(cover, to_cover)
+        most_pairs = self._run.plan.solver_entries
+        cheap_pairs = min(parameters.pairs_per_tau * tau, most_pairs)
+        thinned_ball = parameters.options_per_tau * tau
+
+        witnessing, n_clients = Witnessing.singles(rows.weights), sizes.clients
+        n_cells = min(self._cells_needed(cover, sizes, tau, cheap_pairs, thinned_ball), len(to_cover))
+        if n_cells:
+            masses, witnessing = self._in_cells(cover, to_cover, n_cells)
+            to_cover = _rows_to_cover(cover, masses)
+            n_clients = min(n_clients, len(to_cover))
+
+        pairs = min(max(cheap_pairs, n_clients * thinned_ball), most_pairs)
+        site_share = min(pairs / max(n_clients * sizes.ball, 1), 1)
+        log.debug(
+            "%d clients with %d sites each; %d cells, and %.3g of the sites",
+            n_clients,
+            sizes.ball,
+            n_cells,
+            site_share,
+        )
+        sees_all_rows = self._holds_all and not n_cells
+        self.is_whole = sees_all_rows and site_share == 1
+        if self.is_whole:
+            return Task(cover, self._objective, np.full(len(cover), problem.rim), witnessing)
+
+        sites = np.arange(len(cover.sites))
+        if site_share < 1:
+            sites = self._thinned(cover, site_share, kept, to_cover, nearest_sites)
+        # Under "coverage" a missed row costs only its weight. Otherwise it can make the answer infeasible.
+        margin = 0.0 if sees_all_rows or problem.goal == "coverage" else self._margin
+        return self._reduced(cover, masses, witnessing, sites, margin)
+
+    def _nearest_sites(self, cover: Cover, to_cover: Array) -> Array:
+        """Return the nearest site of each row that is to be covered, or -1 if no site covers it."""
+        nearest = np.full(len(cover), -1)
+        if not cover.rows.eligible[to_cover].all():
+            distances, nearest = cover.distances.nearest(np.arange(len(cover.sites)))
+            nearest = np.where(distances < min(cover.problem.rim, cover.distances.unreachable), nearest, -1)
+        nearest[cover.site_rows] = np.arange(len(cover.sites))
+        return nearest
+
+    def _note_orphans(self, orphans: Rows) -> None:
+        """Choose those for which the next pass seeks a site. Refuse if over z of them surely have none."""
+        problem = self._run.problem
+        if problem.goal == "coverage":  # any row may stay uncovered
+            return
+        holds_all_sites = self._holds_all or self._run.sites is not None
+        is_lost = np.isin(orphans.ids, self._sought) | holds_all_sites
+        lost = orphans[np.flatnonzero(is_lost)]
+        if lost.weights.sum() > problem.allowance:
+            advice = "Raise --radius or -z, or add -k to cover as much as can be."
+            raise Unreached(lost, "can reach no site within the radius", advice, not self._holds_all)
+        self.orphans = orphans[np.flatnonzero(~is_lost)[: self._parameters.orphans]]
+        self._sought = np.union1d(lost.ids, self.orphans.ids)
+
+    def _estimate(self, cover: Cover, to_cover: Array) -> _Sizes:
+        """Judge by the balls of a few random rows."""
+        if not len(to_cover):
+            return _Sizes(0.0, 0.0, 0.0)
+        parameters = self._parameters
+        probes = self._rng.permutation(to_cover)[: parameters.probes]
+        balls = cover.distances.within(probes, cover.problem.rim).sizes()
+        if cover.problem.goal == "coverage":  # every row is a client, and any may stay uncovered
+            return _Sizes(balls.mean(), len(to_cover), np.inf)
+        # A region whose balls have b sites takes about one center for every b of its sites.
+        n_centers = len(cover.sites) * np.mean(1 / np.maximum(balls, 1))
+        n_outliers = cover.allowance / cover.rows.weights[to_cover].mean()
+        n_clients = (
+            parameters.shared.solver.search.set_cover.first_clients
+            + parameters.per_center * n_centers
+            + parameters.per_outlier * n_outliers
+            + parameters.per_row * len(to_cover)
+        )
+        return _Sizes(balls.mean(), min(n_clients, len(to_cover)), n_outliers)
+
+    def _cells_needed(
+        self, cover: Cover, sizes: _Sizes, tau: int, cheap_pairs: int, thinned_ball: float
+    ) -> int:
+        """Return the number of cells into which to join the rows, or 0 to leave them as they are."""
+        if not (cover.has_metric and cover.problem.metric.trusted):  # cells need the triangle inequality
+            return 0
+        plan, parameters = self._run.plan, self._parameters
+        few_clients, listed_ball = parameters.cells_per_tau * tau, min(sizes.ball, thinned_ball)
+        is_dear = sizes.ball > thinned_ball and sizes.clients * sizes.ball > cheap_pairs
+        if is_dear and sizes.clients > few_clients:
+            return min(few_clients, plan.max_tau)
+        is_too_large = sizes.clients * listed_ball > plan.solver_entries
+        # The single rows of a sample cannot outweigh a large z, so witnesses must stand for many rows.
+        needs_counts = not self._holds_all and sizes.outliers > parameters.shared.reach.most_singles
+        if is_too_large or needs_counts:
+            return min(int(plan.solver_entries / max(listed_ball, 1)), plan.max_tau)
+        return 0
+
+    def _in_cells(self, cover: Cover, to_cover: Array, n_cells: int) -> tuple[Array, Witnessing]:
+        """Move each row's mass to the nearest anchor of a net. A row that has none in reach keeps it."""
+        if self._net is None or self._net.size < n_cells / 2:  # a new net costs a pass
+            self._net = self._counted_net(cover, to_cover, n_cells)
+        counter = self._net.counter
+        anchors = cover.find_rows(counter.witnesses.ids)
+        distances, owners = cover.space.row_index.nearest(cover.space.row_points[anchors])
+        targets = np.where(distances <= counter.reach[0], anchors[owners], np.arange(len(cover)))
+        masses = np.bincount(targets, cover.masses * (cover.fixed >= cover.problem.rim), len(cover))
+        return masses, Witnessing.of_cells(len(cover), anchors, self._net.counts, counter.reach)
+
+    def _counted_net(self, cover: Cover, to_cover: Array, size: int) -> _CountedNet:
+        net = cover.space.index_rows(to_cover).farthest_first(size)
+        anchors = cover.rows[np.sort(to_cover[net.anchors])]
+        counter = WitnessCounter(anchors, np.full(len(anchors), _WIDER * net.distances.max()))
+        counting = _Counting(cover.problem.metric, counter)
+        return _CountedNet(size, counter, self._passes.run("counting", counting, counting.merge))
+
+    def _thinned(self, cover: Cover, share: float, kept: Array, to_cover: Array, nearest: Array) -> Array:
+        """Keep about this share of the sites, and the `nearest` one of each row that would lose its last.
+
+        The sites are split into cells, at random if there is no metric. A cell keeps a site of each group.
+        """
+        constraint = self._objective.trial(self._objective.mass).constraint
+        n_sites, n_groups = len(cover.sites), len(np.unique(cover.sites.groups))
+        n_cells = max(int(share * n_sites / n_groups), 1)
         if cover.has_metric:
             net = cover.space.site_index.farthest_first(n_cells)
             cells, distances = net.owners, net.distances
         else:
-            cells, distances = self._rng.integers(n_cells, size=count), self._rng.random(count)
+            cells, distances = self._rng.integers(n_cells, size=n_sites), self._rng.random(n_sites)
         sites = np.union1d(constraint.candidates(cover.sites, cells, distances), cover.find_sites(kept))
-        lost = needy[(cover.distances.nearest(sites)[0][needy] >= cover.problem.rim) & (owners[needy] >= 0)]
-        return np.union1d(sites, owners[lost])
+        is_stranded = cover.distances.nearest(sites)[0][to_cover] >= cover.problem.rim
+        return np.union1d(sites, nearest[to_cover[is_stranded & (nearest[to_cover] >= 0)]])
 
     def _reduced(
         self, cover: Cover, masses: Array, witnessing: Witnessing, sites: Array, margin: float
     ) -> Task:
-        """Leave out the rows that play no part. A row keeps the margin only if some site is that close."""
+        """Return the task with only these sites, and without the rows that are no client or witness."""
         problem, eligible = cover.problem, np.zeros(len(cover), bool)
         eligible[cover.site_rows[sites]] = True
-        nearest = cover.distances.nearest(sites)[0]
-        inner, is_given = problem.rim * (1 - margin), cover.fixed < problem.rim
-        radii = np.where((nearest < inner) & ~is_given, inner, problem.rim)
+        to_sites, needs_center = cover.distances.nearest(sites)[0], cover.fixed >= problem.rim
+        # Neither the smaller radius nor the smaller z may ask for what no choice of sites can give.
+        inner = problem.rim * (1 - margin)
+        radii = np.where(needs_center & (to_sites < inner), inner, problem.rim)
         if problem.goal != "coverage":
-            problem = replace(
-                problem, z=max(self._caution * problem.z, masses[(nearest >= problem.rim) & ~is_given].sum())
-            )
+            unreachable = masses[needs_center & (to_sites >= problem.rim)].sum()
+            problem = replace(problem, z=max(self._z_share * problem.z, unreachable))
         used = np.flatnonzero(eligible | (masses > 0) | (witnessing.counts > 0))
-        reduced = Cover(problem, replace(cover.rows, eligible=eligible)[used], masses[used])
-        objective = replace(self._objective, problem=problem)
         return Task(
-            reduced, objective, radii[used], Witnessing(witnessing.counts[used], witnessing.reach[used])
+            Cover(problem, replace(cover.rows, eligible=eligible)[used], masses[used]),
+            replace(self._objective, problem=problem),
+            radii[used],
+            Witnessing(witnessing.counts[used], witnessing.reach[used]),
         )
+
+
+def _rows_to_cover(cover: Cover, masses: Array) -> Array:
+    """Return the rows that have mass, and no fixed center within the radius."""
+    return np.flatnonzero((masses > 0) & (cover.fixed >= cover.problem.rim))
 
 
 @dataclass(frozen=True)
 class _Counting:
+    """The pass that adds up the weight that each witness stands for."""
+
     metric: Metric
     counter: WitnessCounter
 
