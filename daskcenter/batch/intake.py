@@ -30,10 +30,10 @@ STORE, STAMP = "store.zarr", ".store-settings"
 def take_in(job: Job, log: Log) -> str:
     """Return what to solve: the job's store, with all new files in it, or an input that is read in place."""
     first = Location.of(job.inputs[0], job.options.reading.storage_options)
-    is_outright = job.options.metric == "precomputed" or job.options.has_travel
-    if is_outright and len(job.inputs) > 1:
+    is_in_place = job.options.metric == "precomputed" or job.options.has_travel
+    if is_in_place and len(job.inputs) > 1:
         raise InputError("a matrix or travel distances take one input. Give one file, folder or pattern.")
-    if is_outright or (len(job.inputs) == 1 and first.is_zarr()):
+    if is_in_place or (len(job.inputs) == 1 and first.is_zarr()):
         return job.inputs[0]
     notes: list[str] = []
     has_store = (job.out / STORE).exists()
@@ -65,14 +65,18 @@ def _is_cleared(path: str, job: Job) -> bool:
 
 
 def _ingest(job: Job, files: list[Location], log: Log) -> Ingested:
-    played = Columns.of_input(job.options)
-    store, stamp, roles = job.out / STORE, job.out / STAMP, played.roles
+    """Append the new files to the store, or rebuild it if they would now be read differently.
+
+    The *stamp*, a file beside the store, holds a hash of the settings that the store was written with.
+    """
+    columns = Columns.of_input(job.options)
+    store, stamp, roles = job.out / STORE, job.out / STAMP, columns.roles
     write = partial(
-        ingest, [file.url for file in files], store, reading=played.reading, chunk_rows=job.chunk_rows
+        ingest, [file.url for file in files], store, reading=columns.reading, chunk_rows=job.chunk_rows
     )
-    # A store keeps every column, so roles matter only where they decide which columns are the points.
-    reading = [getattr(played.reading, name) for name in READING]
+    reading = [getattr(columns.reading, name) for name in READING]
     patterns = [redact(pattern) for pattern in job.patterns]
+    # A store keeps every column, so roles matter only where they decide which columns are the points.
     # Stamps on disk hold the hash of exactly this form, whatever fields Roles may gain.
     named = None if roles.columns else ["Roles", [roles.columns, roles.labels, roles.numbers]]
     settings = digest([patterns, reading, job.chunk_rows, named]).encode()

@@ -14,8 +14,9 @@ from daskcenter.result_fields import coordinates_of, has_travel
 class Movement:
     """Centers are compared by place, as row numbers change when a store is rebuilt.
 
-    `added` are rows of the new run and `removed` rows of the old. `farthest` is the longest way from an old
-    center to the nearest new one. A distance matrix has no places: there rows are compared, with no way.
+    `added` are rows of the new run and `removed` rows of the old. `farthest` is the largest distance from an
+    old center to the nearest new one. A distance matrix has no places, so there row numbers are compared.
+    With a matrix or travel distances, `farthest` is None.
     """
 
     radius_before: float

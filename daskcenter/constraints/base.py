@@ -7,12 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from daskcenter.errors import InputError
 from daskcenter.rows import Rows
 
 OVERSTEP = 1e-6
 """Openings break a limit only if they exceed it by more than an LP solver's tolerance."""
 CLOSED = 1e-9
 """An opening up to this is rounding."""
+NO_CENTER = "no row can be a center. Loosen the quotas, the budget or --candidates."
 
 
 @dataclass(frozen=True)
@@ -79,8 +81,13 @@ class Constraint(ABC):
         """Name a lower limit that these rows do not meet."""
         return None
 
+    def refuse_shortfall(self, centers: Rows) -> None:
+        """Raise if these centers, which are filled up as far as can be, still miss a lower limit."""
+        if shortfall := self.shortfall(centers):
+            raise InputError(f"{shortfall}. Lower its quota, or allow more of its rows as centers.")
+
     def spare(self, rows: Rows) -> Rows:
-        """Return eligible rows among these, which need not all be, enough to fill any feasible set up."""
+        """Return enough eligible rows to fill any feasible set up. Here `rows` may include others."""
         return rows[np.flatnonzero(rows.eligible)[:1]]
 
     def fill(self, centers: Rows, offers: Rows) -> Rows:
@@ -105,7 +112,7 @@ class Constraint(ABC):
 
     @abstractmethod
     def floors(self, picked: Rows, values: np.ndarray, rows: Rows) -> np.ndarray:
-        """Return, for each row, a value up to which it cannot raise `most_value`."""
+        """Return, for each row, a value up to which it cannot raise the `most_value` of those `picked`."""
 
     def break_even(self, picked: Rows, values: np.ndarray, rows: Rows) -> np.ndarray:
         """Return the value at which each row would be as good a center as those picked.

@@ -13,7 +13,7 @@ from daskcenter.selecting import first_of_each, leaders
 
 _ROUNDING = 1e-13  # of the budget: a few hundred times what one addition loses
 _FIRST_SORTED, _MORE_SORTED = 256, 8  # arbitrary: only the rows that fit the budget need sorting
-_HALVINGS = 22  # cheaper rows form one class, and free ones another
+_HALVINGS = 22  # of the budget, in `kinds`: all cheaper rows form one class, and free ones another
 
 
 @dataclass(frozen=True)

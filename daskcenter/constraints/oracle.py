@@ -31,6 +31,7 @@ class Oracle(Matroid):
         return not len(rows) or bool(self.is_independent(rows.ids.tolist()))
 
     def greedy(self, rows: Rows, order: np.ndarray) -> np.ndarray:
+        """As `Matroid.greedy`, but on row numbers alone, which saves a copy of the rows for each test."""
         kept: list[int] = []
         ids: list[int] = []
         for position in order:

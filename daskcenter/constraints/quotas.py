@@ -14,7 +14,7 @@ from daskcenter.rows import Rows
 from daskcenter.selecting import first_of_each
 
 Array = np.ndarray
-_FIRST_ROWS = 4096  # arbitrary
+_FIRST_ROWS = 4096  # arbitrary: those that `spare` tries before it sweeps over all
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +145,11 @@ def _sum_up(parent: Array, lower: Array, loads: Array) -> Array:
 def _sweep(
     parent: Array, lower: Array, upper: Array, loads: Array, nodes: Array, values: Array
 ) -> tuple[Array, Array]:
-    """Run the greedy algorithm. Return the rows kept, and the value at which each node stopped taking any."""
+    """Run the greedy algorithm. Return the rows kept, and the value at which each node stopped taking any.
+
+    A row adds to the loads from its node up to the first that is below its lower limit, whose place was
+    reserved already. `spent` is the value at which a node used its last reserved place.
+    """
     kept = np.zeros(len(nodes), np.bool_)
     full, spent = np.zeros(len(parent)), np.zeros(len(parent))
     for node in range(len(parent)):

@@ -99,7 +99,9 @@ class Cluster:
             yield
             if (now := time.monotonic()) - asked > ROLL_CALL_SECONDS and not root.done():
                 self._checks.admit(workers := self._workers())
-                asked, staffed = now, now if workers else staffed
+                asked = now
+                if workers:
+                    staffed = now
                 if now - staffed > timeout:
                     raise DaskcenterError(
                         f"the cluster had no worker for {timeout:g} s. Start one with `dask worker`, "

@@ -83,7 +83,7 @@ class _Job(Generic[T]):
 
 
 def in_step(passes: Passes, works: Sequence[Callable[[Passes], T]], lanes: int, most: int) -> Iterator[T]:
-    """Yield each work's result as it ends. They run in waves of `lanes`, and `most` wait for a pass together.
+    """Yield each work's result as it ends. Up to `lanes` compute at once, and about `most` share a pass.
 
     A reusable pass is run once, as the first work asks for it, and so must suit the others too.
     """

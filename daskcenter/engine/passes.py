@@ -200,8 +200,7 @@ def read_all(passes: Passes) -> list[Rows]:
     return list(passes.run("reading", _alone, _together))
 
 
-def in_memory(blocks: Sequence[Rows], clock: Clock | None = None, threads: int = 1) -> TreePasses:
-    """Return passes over blocks that are prepared already."""
-    return TreePasses(
-        Blocks([_PreparedBlock(rows) for rows in blocks]), _unchanged, Threads(threads), clock or Clock()
-    )
+def in_memory(blocks: Sequence[Rows], clock: Clock | None = None) -> TreePasses:
+    """Return passes on one thread, over blocks that are prepared already."""
+    parts = Blocks([_PreparedBlock(rows) for rows in blocks])
+    return TreePasses(parts, _unchanged, Threads(1), clock or Clock())

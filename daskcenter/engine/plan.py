@@ -22,8 +22,8 @@ FIXED_COPIES = 4  # of the point of a fixed or existing center
 
 # With no limit, the values of a block and of the driver's sample: 64 MB in float32.
 BLOCK_VALUES = SAMPLE_VALUES = 2**24
-# From so many centers on, the driver keeps so many rows for each, within these bytes, and lists more pairs.
-# Few rows then decide each ball, and a sample would miss them.
+# From MANY_CENTERS on, the driver keeps ROWS_PER_CENTER for each, within MANY_BYTES, and a solver may list
+# MANY_ENTRIES pairs. Few rows then decide each ball, and a sample would miss them.
 MANY_CENTERS, ROWS_PER_CENTER, MANY_BYTES, MANY_ENTRIES = 128, 256, 2**29, 2**26
 # The greedy order is exact on the rows that are held, so it holds as many as a laptop can.
 GREEDY_ROWS, GREEDY_BYTES = 2**24, 2**30
@@ -34,7 +34,9 @@ LEAST_ROWS_PER_CENTER = 4  # with fewer, there is nothing to choose from
 SUMMARY_SHARE, SUMMARY_CELLS = 1 / 8, 512
 
 LEAST_BLOCK_VALUES = 2**21  # in a smaller block, a task's fixed costs would show
-SHRINKING = 0.75  # smaller steps would leave less of a limit unused. Blocks are halved, to hold whole chunks
+# Under a limit, a size shrinks by this factor at a time. Smaller steps would leave less of the limit unused.
+# Blocks are halved, so that they still hold whole chunks. No size goes below its smallest.
+SHRINKING, BLOCK_SHRINKING = 0.75, 0.5
 SMALLEST = {"block_rows": 2**12, "max_tau": 2**10, "sample_rows": 2**13, "solver_entries": 2**20}
 
 
@@ -94,16 +96,18 @@ def make_plan(
     threads: int,
     memory_limit: int | None = None,
     block_rows: int | None = None,
-    most_rows: int = 2**20,
+    most_rows: int = Plan.block_rows,
 ) -> Plan:
-    """Return the largest plan that fits `memory_limit`, or refuse with the figure that is needed."""
-    fitting = 1 << max(BLOCK_VALUES // shape.width, 1).bit_length() - 1
+    """Return the largest plan that fits `memory_limit`, or refuse with the figure that is needed.
+
+    `block_rows` is the user's choice of a block's size. Without one, a block has at most `most_rows`.
+    """
+    fitting = 1 << (max(BLOCK_VALUES // shape.width, 1).bit_length() - 1)  # rounded down to a power of two
     plan = Plan(block_rows=block_rows or max(1, min(most_rows, fitting)), sample_rows=_sample_rows(shape))
     if shape.method == "greedy" and shape.n_rows <= plan.sample_rows and not block_rows:
         # The blocks are only prepared and joined. Small ones keep all threads busy, and reuse their scratch.
-        plan = replace(
-            plan, block_rows=min(plan.block_rows, max(1, fitting * LEAST_BLOCK_VALUES // BLOCK_VALUES))
-        )
+        small = max(1, fitting * LEAST_BLOCK_VALUES // BLOCK_VALUES)
+        plan = replace(plan, block_rows=min(plan.block_rows, small))
     if shape.centers >= MANY_CENTERS or shape.has_radius or shape.links is not None:  # balls are listed
         plan = replace(plan, solver_entries=MANY_ENTRIES)
     if memory_limit is None:
@@ -139,24 +143,30 @@ def projected_memory(plan: Plan, shape: Shape) -> int:
     block = min(n, max(plan.block_rows, shape.chunk_rows))
     blocks = -(-n // max(block, 1))
     task = block * (SCRATCH_PER_ROW + SCRATCH_PER_VALUE * width)
-    waiting, entries = _waiting(blocks) * min(block, plan.max_tau) * (CELL + CELL_PER_VALUE * width), 0
-    if shape.coresets:
-        waiting = shape.coresets * min(n, plan.max_tau) * (CELL + CELL_PER_VALUE * width)
-    elif shape.method == "greedy" and n > plan.sample_rows:
-        # A block returns a pool, the best feasible set and a spare one. A merge joins its parts into a copy.
-        pool = min(plan.sample_rows, max(plan.max_tau, 2 * shape.centers)) + 2 * shape.centers
-        waiting = _pooled(blocks, block, pool) * (HELD_ROW + shape.point_bytes)
-    elif shape.method in HELD_COPIES:
-        returned = min(block, int(SUMMARY_SHARE * block) + SUMMARY_CELLS) if n > plan.sample_rows else 0
-        waiting = _waiting(blocks) * returned * (HELD_ROW + shape.point_bytes)
+    waiting = _waiting_bytes(plan, shape, block, blocks)
     copies = HELD_COPIES.get(shape.method, max(HELD_COPIES.values()))
     held = min(n, plan.sample_rows + shape.sites) * (HELD_ROW + copies * shape.point_bytes)
     held += shape.sites * (HELD_ROW + shape.point_bytes) + (shape.links or 0) * LINK
-    if shape.method != "greedy":
-        entries = min(n * n, plan.solver_entries) * SOLVER_ENTRY
+    entries = 0 if shape.method == "greedy" else min(n * n, plan.solver_entries) * SOLVER_ENTRY
     centers = min(n, shape.centers) * (CENTER + CENTER_PER_VALUE * width)
     fixed = shape.fixed * (HELD_ROW + FIXED_COPIES * shape.point_bytes)
     return BASE + min(plan.threads, blocks) * task + waiting + held + entries + centers + fixed
+
+
+def _waiting_bytes(plan: Plan, shape: Shape, block: int, blocks: int) -> int:
+    """Return the bytes of the results that wait for a merge, with `blocks` blocks of `block` rows."""
+    cell, row = CELL + CELL_PER_VALUE * shape.width, HELD_ROW + shape.point_bytes
+    if shape.coresets:  # a stream
+        return shape.coresets * min(shape.n_rows, plan.max_tau) * cell
+    if shape.method not in HELD_COPIES:  # the paper's MapReduce
+        return _waiting(blocks) * min(block, plan.max_tau) * cell
+    if shape.n_rows <= plan.sample_rows:  # all rows are held, and are counted as such
+        return 0
+    if shape.method == "greedy":
+        # A block returns a pool, the best feasible set and a spare one. A merge joins its parts into a copy.
+        pool = min(plan.sample_rows, max(plan.max_tau, 2 * shape.centers)) + 2 * shape.centers
+        return _pooled(blocks, block, pool) * row
+    return _waiting(blocks) * min(block, int(SUMMARY_SHARE * block) + SUMMARY_CELLS) * row
 
 
 def _sample_rows(shape: Shape) -> int:
@@ -189,14 +199,11 @@ def _shrunk(plan: Plan, shape: Shape, pinned: set[str]) -> Plan | None:
         floors["max_tau"] = max(
             floors["max_tau"], min(floors["sample_rows"], LEAST_POOL_VALUES // shape.width)
         )
-    options = [
-        replace(
-            plan,
-            **{name: max(int(getattr(plan, name) * (0.5 if name == "block_rows" else SHRINKING)), floor)},
-        )
-        for name, floor in floors.items()
-        if name not in pinned and getattr(plan, name) > floor
-    ]
+    options = []
+    for name, floor in floors.items():
+        size, factor = getattr(plan, name), BLOCK_SHRINKING if name == "block_rows" else SHRINKING
+        if name not in pinned and size > floor:
+            options.append(replace(plan, **{name: max(int(size * factor), floor)}))
     if shape.centers >= MANY_CENTERS:  # rows that are held then save passes, and large blocks save nothing
         options = [smaller for smaller in options if smaller.block_rows < plan.block_rows] or options
     return min(options, key=lambda smaller: projected_memory(smaller, shape), default=None)

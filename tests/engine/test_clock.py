@@ -2,12 +2,14 @@
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from daskcenter import clock as clocks
 from daskcenter.clock import GRACE_SECONDS, Clock, CutOff, Interrupted, cut_off, poll
+from daskcenter.engine.executors import Threads
 from daskcenter.engine.passes import in_memory
 from daskcenter.rows import Rows
 
@@ -76,7 +78,7 @@ def test_a_signal_ends_a_pass_whose_task_hangs(time, threads, blocks):
 
     with clock.at_work():
         with pytest.raises(Interrupted):
-            in_memory([ROWS] * blocks, clock, threads).run("", hang, tuple)
+            replace(in_memory([ROWS] * blocks, clock), executor=Threads(threads)).run("", hang, tuple)
         poll()  # the method may now put its answer together
     assert not stopped.is_set()
     released.set()

@@ -1,10 +1,12 @@
 import threading
 import weakref
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from daskcenter.clock import Clock, Interrupted
+from daskcenter.engine.executors import Threads
 from daskcenter.engine.graph import FAN_IN
 from daskcenter.engine.passes import FoldPasses, in_memory
 from daskcenter.errors import InputError
@@ -17,13 +19,17 @@ def blocks(*sizes):
     return [rows[stop - size : stop] for size, stop in zip(sizes, np.cumsum(sizes))]
 
 
+def threaded(parts, threads, clock=None):
+    return replace(in_memory(parts, clock), executor=Threads(threads))
+
+
 def first_id(rows):
     return int(rows.ids[0])
 
 
 @pytest.mark.parametrize("threads", [1, 3])
 def test_the_tree_keeps_block_order_and_its_shape(threads):
-    tree = in_memory(blocks(*[1] * 33), threads=threads).run("", first_id, tuple)
+    tree = threaded(blocks(*[1] * 33), threads).run("", first_id, tuple)
     assert tree == (tuple(range(16)), tuple(range(16, 32)), 32)
 
 
@@ -53,7 +59,7 @@ def test_few_results_are_alive_at_once_however_many_blocks(threads):
             peak[0] = max(peak[0], len(alive))
         return result
 
-    in_memory(blocks(*[1] * 1000), threads=threads).run("", make, make)
+    threaded(blocks(*[1] * 1000), threads).run("", make, make)
     assert peak[0] <= 4 * FAN_IN
 
 
@@ -65,7 +71,7 @@ def test_an_interrupt_ends_a_pass_early_and_it_does_not_count(threads):
         seen.append(rows)
         clock.interrupted = True
 
-    passes = in_memory(blocks(*[1] * 50), clock, threads)
+    passes = threaded(blocks(*[1] * 50), threads, clock)
     with pytest.raises(Interrupted):
         passes.run("", interrupt, tuple)
     assert len(seen) <= threads
@@ -81,7 +87,7 @@ def test_progress_counts_blocks():
 
 def test_each_yields_in_order_and_only_on_demand():
     seen = []
-    results = in_memory(blocks(*[1] * 20), threads=2).each("", lambda rows: seen.append(0) or first_id(rows))
+    results = threaded(blocks(*[1] * 20), 2).each("", lambda rows: seen.append(0) or first_id(rows))
     assert next(results) == 0
     assert len(seen) < 10
     assert list(results) == list(range(1, 20))

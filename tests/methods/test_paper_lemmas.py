@@ -14,7 +14,8 @@ from daskcenter.coreset.scaling import ScalingAlgorithm, ladder
 from daskcenter.methods.paper.coresets import net_share
 from daskcenter.methods.paper.knapsack import may_stop
 from daskcenter.methods.paper.mapreduce import mapreduce, matroid_coreset, tau_clustering
-from daskcenter.methods.paper.stream import stream_coreset
+from daskcenter.methods.paper.pace import Pace
+from daskcenter.methods.paper.stream import _read, stream_coreset
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.round_or_cut.rounding import round_or_cut
 from tests.brute import CONSTRAINTS, TOLERANCE, budget_case, make_case, random_case
@@ -36,9 +37,12 @@ def test_matroid_coresets_meet_c1_and_c2(kind, method):
     for seed in range(10):
         case = random_case(kind, seed, n=16)
         run = case.run(1 + seed % 3, method == "stream", epsilon=0.9, solver="cp-sat")
-        cells = (
-            stream_coreset(run, 99, net_share(run)) if method == "stream" else matroid_coreset(run)
-        ).cells
+        coreset = (
+            _read(run, 99, net_share(run), Pace(99)).coreset()
+            if method == "stream"
+            else matroid_coreset(run, Pace(99))
+        )
+        cells = coreset.cells
         reach = 0.9 / (2 * 1 + 1) * case.optimum * TOLERANCE
         joined += 0 < cells.radius <= reach
 
@@ -60,7 +64,7 @@ def test_the_matroid_net_is_as_fine_as_the_paper_asks_and_no_larger_than_it_says
     """A line has doubling dimension 1. Here k + z = 3, β = 2 and ε′ = 0.9 / 7."""
     line = np.random.default_rng(n).random((n, 1))
     case = make_case(line, Quotas.at_most(2), np.zeros(n, np.int64), None, z=1)
-    cells = matroid_coreset(case.run(epsilon=0.9)).cells
+    cells = matroid_coreset(case.run(epsilon=0.9), Pace(n)).cells
     reach = 0.9 / 7 / 4 * build_cells(case.problem, case.rows, 3).radius
     assert cells.radius <= reach < np.diff(np.sort(cells.anchors.points[:, 0])).min() * 1.000001
     assert len(cells) <= 3 * 8 / (0.9 / 7)

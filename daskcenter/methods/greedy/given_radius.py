@@ -19,14 +19,19 @@ from daskcenter.methods.run import Outcome, Run
 def judged(run: Run, picks: Picks, gaps: np.ndarray, reason: str) -> Outcome:
     """Picks over twice the radius apart are the witnesses, since no site covers two of them."""
     problem, centers, claim = run.problem, picks.centers, None
-    objective, apart = (
-        objective_of(problem, run.mass),
-        centers[(gaps > 2 * problem.rim) & (centers.weights > 0)],
-    )
-    if len(apart):  # levelled, as the check lets every center collect the heaviest
+    objective = objective_of(problem, run.mass)
+    apart = centers[(gaps > 2 * problem.rim) & (centers.weights > 0)]
+    if len(apart):
+        # All count as the lightest does, since the check lets every center collect the heaviest.
         weights = np.minimum(apart.weights.min() / apart.weights, 1)
         claim = Claim(
-            problem.radius, apart, weights, np.array(apart.weights), np.zeros(len(apart)), apart[:0], True
+            problem.radius,
+            apart,
+            weights,
+            np.array(apart.weights),
+            np.zeros(len(apart)),
+            apart[:0],
+            includes_rim=True,
         )
     found, evidence = measure(run.passes, objective, centers, claim), LossEvidence(run, objective)
     if found.loss == math.inf:

@@ -108,7 +108,7 @@ def _joined(blocks: list[Rows], spread: Spread) -> Rows:
     points = np.empty(shape, kind)
 
     def move(number: int) -> None:
-        block, blocks[number] = blocks[number], rows
+        block, blocks[number] = blocks[number], rows  # a stand-in, so that the block can be freed
         points[ends[number] - len(block) : ends[number]] = block.points
 
     list(spread(move, range(len(blocks))))

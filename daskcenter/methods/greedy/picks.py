@@ -9,7 +9,7 @@ import numpy as np
 
 from daskcenter.certificate.apart import Apart
 from daskcenter.certificate.objectives import objective_of
-from daskcenter.constraints.base import Constraint
+from daskcenter.constraints.base import NO_CENTER, Constraint
 from daskcenter.coreset.room import without_points
 from daskcenter.errors import InputError
 from daskcenter.problem import Problem
@@ -18,7 +18,10 @@ from daskcenter.rows import Rows
 
 @dataclass(frozen=True)
 class Picks:
-    """Centers in the order picked, with their keys at the time. `n_held` rows were in memory at once."""
+    """Centers in the order picked. `keys` are their distances to the earlier ones, as the metric's keys.
+
+    `n_held` of the `n_points` rows were in memory at once. `in_time` says that the clock cut nothing short.
+    """
 
     centers: Rows
     keys: np.ndarray
@@ -37,9 +40,8 @@ def completed(
     if (in_time and problem.goal == "radius") or problem.constraint.shortfall(centers):
         centers = problem.constraint.fill(centers, spare)
     if not len(centers) and not len(problem.fixed):
-        raise InputError("no row can be a center. Loosen the quotas, the budget or --candidates.")
-    if shortfall := problem.constraint.shortfall(centers):
-        raise InputError(f"{shortfall}. Lower its quota, or allow more of its rows as centers.")
+        raise InputError(NO_CENTER)
+    problem.constraint.refuse_shortfall(centers)
     return centers, np.r_[keys, np.zeros(len(centers) - len(keys))]
 
 

@@ -97,20 +97,14 @@ class FirstGather:
     gather: Gather
 
     def __call__(self, rows: Rows) -> tuple[FarRows, Rows, Rows, int]:
-        constraint = self.gather.problem.constraint
-        return (
-            self.gather(rows),
-            spare_rows(self.gather.problem, rows),
-            largest_set(constraint, rows),
-            len(rows),
-        )
+        problem = self.gather.problem
+        return self.gather(rows), spare_rows(problem, rows), largest_set(problem.constraint, rows), len(rows)
 
     def merge(self, parts: Sequence[tuple[FarRows, Rows, Rows, int]]) -> tuple[FarRows, Rows, Rows, int]:
-        constraint, (far, spares, largest, counts) = self.gather.problem.constraint, zip(*parts)
-        spare, most = (
-            spare_rows(self.gather.problem, Rows.concat(spares)),
-            largest_set(constraint, Rows.concat(largest)),
-        )
+        problem = self.gather.problem
+        far, spares, largest, counts = zip(*parts)
+        spare = spare_rows(problem, Rows.concat(spares))
+        most = largest_set(problem.constraint, Rows.concat(largest))
         return self.gather.merge(far), spare, most, sum(counts)
 
 

@@ -25,20 +25,20 @@ from daskcenter.metrics.frontier import Spread
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 
-# The share of the remaining picks that each stage keeps. With the measuring pass and a survey, that makes
-# six passes. On clouds and clusters of 2 to 784 columns, other shares that rise did about as well.
+# The share of the remaining picks that each stage keeps. A stage costs a pass. On clouds and clusters of 2
+# to 784 columns, other shares that rise did about as well.
 _SHARES = (0.35, 0.6, 0.75, 1.0)
 
 
 def in_stages(run: Run, spread: Spread) -> Picks:
     """Pick in one pass for each of `_SHARES`, and measure in one more."""
-    stages, is_given = _Stages(run, spread), run.problem.goal != "radius"
+    stages, has_radius = _Stages(run, spread), run.problem.goal != "radius"
     try:
         # A given radius is met only once a pass finds nothing left to pick.
-        for number, share in enumerate(chain(_SHARES[1:], repeat(1.0) if is_given else ()), start=2):
+        for number, share in enumerate(chain(_SHARES[1:], repeat(1.0) if has_radius else ()), start=2):
             if not stages.go_on(f"stage {number}", share):
                 break
-        return stages.picks if is_given else stages.measured()
+        return stages.picks if has_radius else stages.measured()
     except Interrupted:
         if stages.picks.radius == np.inf:
             raise
@@ -68,7 +68,8 @@ class _Stages:
         left = max(1, len(self.picks.centers) - len(self._kept))
         gather = Gather(run.problem, run.plan, self._kept, share, left)
         picks = self._pick(run.passes.run(label, gather, gather.merge), share, began)
-        # The stage before has picked to the end, and has all the centers that this pass measured.
+        # If time ran out, the last stage's picks stand. They include the centers that this pass measured, so
+        # its radius bounds theirs too.
         self.picks = picks if picks.in_time else replace(self.picks, radius=picks.radius, in_time=False)
         return True
 

@@ -11,6 +11,7 @@ import numpy as np
 from daskcenter.certificate.apart import Apart, far_apart
 from daskcenter.certificate.status import contradicts, guarantee_of
 from daskcenter.clock import Interrupted
+from daskcenter.constraints.base import NO_CENTER
 from daskcenter.coreset.cells import Cells
 from daskcenter.coreset.lifting import lifted_bound, lifted_radius
 from daskcenter.errors import InputError
@@ -43,7 +44,11 @@ def planned_alpha(run: Run) -> float:
 
 
 def net_share(run: Run) -> float:
-    """Return the matroid net's radius ε′/(2β) · r_{k+z} over the far-apart bound, r_{k+z} / β."""
+    """Return the radius of a matroid's net, as a share of the far-apart bound.
+
+    The paper asks for ε′/(2β) × r, where ε′ = ε/(2α + 1), and r is the radius of k + z centers by a
+    β-approximation. The far-apart bound is r/β.
+    """
     return run.epsilon / (2 * planned_alpha(run) + 1) / 2
 
 
@@ -80,7 +85,7 @@ class Answer:
         """Solve the problem with multiplicities on the coreset, as one round. Return the radius there."""
         run, problem, cells = self.run, self.run.problem, coreset.cells
         if not len(cells.candidates) and not len(problem.fixed):
-            raise InputError("no row can be a center. Loosen the quotas, the budget or --candidates.")
+            raise InputError(NO_CENTER)
         cover = Cover.of_cells(problem, cells)
         solution = solve_cover(
             cover, run.solver, planned_alpha(run), Resources(run.clock, run.seed, run.plan.solver_entries)
@@ -160,8 +165,7 @@ def _filled(cover: Cover, solution: Solution, spare: Rows) -> Rows:
         cover.space.spread(cover.site_rows[order], SolverParameters.fill_choice * len(spare) + 1)
     ]
     centers = cover.constraint.fill(chosen, Rows.concat([offers, spare]))
-    if shortfall := cover.constraint.shortfall(centers):
-        raise InputError(f"{shortfall}. Lower its quota, or allow more of its rows as centers.")
+    cover.constraint.refuse_shortfall(centers)
     return centers
 
 

@@ -38,14 +38,14 @@ def mapreduce(run: Run) -> Outcome:
     return outcome if coreset.apart else blame_the_limit(outcome, run.clock)
 
 
-def matroid_coreset(run: Run, pace: Pace | None = None) -> BlockCoreset:
+def matroid_coreset(run: Run, pace: Pace) -> BlockCoreset:
     """Unite the blocks' nets, which meet conditions C1 and C2. An unknown rank takes a pass of its own."""
     constraint, k = run.problem.constraint, known_rank(run.problem)
     if k is None:
         k = len(run.passes.run("rank", constraint.spare, partial(_spare_of_all, constraint)))
     # Anchors are the clients here, so a cell radius of ε/(3α + 1) of the optimum is enough for α + ε.
     limit = None if run.coreset_size else run.epsilon / (3 * planned_alpha(run) + 1)
-    nets = _Nets(run.problem, k, net_share(run), limit, pace or Pace(most_cells(run)))
+    nets = _Nets(run.problem, k, net_share(run), limit, pace)
     return run.passes.run("coreset", nets, nets.merge)
 
 

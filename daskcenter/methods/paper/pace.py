@@ -23,7 +23,8 @@ FINE_SHARE, ROUGH_SHARE = 0.5, 0.75
 # and the least costs about as much as reading the block.
 ROUGH_CELLS, LEAST_CELLS = 4096, 256
 # A solver ends the step that it is in when time is up, and with thousands of centers a step can be long.
-# It may run over by this share of the limit, which leaves the rest of one half for a traversal and a pass.
+# It may run over by this share of the limit. A traversal and a pass then follow, and the aim is to end
+# within one and a half times the limit.
 OVERRUN_SHARE, LEAST_OVERRUN_SECONDS = 0.15, 1.0
 NEVER = Deadline()
 

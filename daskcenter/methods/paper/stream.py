@@ -32,12 +32,13 @@ def stream(run: Run) -> Outcome:
     return blame_the_limit(outcome, run.clock) if reader.is_rough else outcome
 
 
-def stream_coreset(run: Run, tau: int, share: float = 0.0) -> BlockCoreset:
-    """Make at most `tau` cells in one pass, no finer than `share` of a matroid's far-apart bound requires."""
-    return _read(run, tau, share, Pace(tau)).coreset()
+def stream_coreset(run: Run, tau: int) -> BlockCoreset:
+    """Make at most `tau` cells in one pass."""
+    return _read(run, tau, 0.0, Pace(tau)).coreset()
 
 
 def _read(run: Run, tau: int, share: float, pace: Pace) -> _Reader:
+    """Make at most `tau` cells, no finer than `share` of a matroid's far-apart bound requires."""
     reader = _Reader(run, tau, share, pace)
     run.passes.run("stream" if tau == most_cells(run) else f"stream, τ = {tau}", reader, lambda _: None)
     reader.flush()
@@ -63,9 +64,8 @@ class _Reader:
     def __call__(self, rows: Rows) -> None:
         self._waiting_rows += len(rows)
         is_full = self._waiting_rows >= self._block_rows
-        self._waiting.append(
-            rows if is_full else rows[np.arange(len(rows))]
-        )  # the source may reuse its arrays
+        # Rows that wait are copied, since the source may reuse its arrays.
+        self._waiting.append(rows if is_full else rows[np.arange(len(rows))])
         if is_full:
             self.flush()
 

@@ -46,7 +46,7 @@ class Routes(ABC):
     """Distances from `n_rows` rows to `n_sites` sites, each numbered from 0 as in its own table.
 
     They need not be symmetric, or obey the triangle inequality. No finite one is above `longest`.
-    `size` is the number of pairs or edges: the measure of the memory held, and of the work of `nearest`.
+    `size` is the number of pairs or edges that are held in memory.
     """
 
     n_rows: int
@@ -111,19 +111,19 @@ class _TravelIndex(Index):
         routes, rows = self._travel.routes, np.flatnonzero(self._sites < 0)
         distances, owners = np.zeros(len(self)), np.full(len(self), -1, np.int32)
         if len(rows):
-            found, numbers = (
-                routes.nearest(self._travel.site_numbers(targets)),
-                self._sites[rows] + routes.n_rows,
-            )
-            distances[rows], owners[rows] = found[0][numbers], found[1][numbers]
+            to_centers, centers = routes.nearest(self._travel.site_numbers(targets))
+            numbers = self._sites[rows] + routes.n_rows
+            distances[rows], owners[rows] = to_centers[numbers], centers[numbers]
         return distances, owners
 
     def collected(
         self, targets: Array, radii: Array | float, masses: Array, floors: Array | None = None
     ) -> Array:
         routes, is_site = self._travel.routes, self._sites >= 0
+        if not is_site.any():
+            return np.zeros(len(self))
         values, done = np.zeros(routes.n_sites), 0
-        rows = targets[:, 0].astype(np.int64)[: len(targets) * is_site.any()]
+        rows = targets[:, 0].astype(np.int64)
         for trips in routes.trips(rows, np.broadcast_to(radii, len(targets))):
             np.add.at(values, trips.sites, np.repeat(masses[done : done + len(trips.sizes)], trips.sizes))
             done += len(trips.sizes)

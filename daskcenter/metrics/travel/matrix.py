@@ -19,7 +19,8 @@ class TravelMatrix(Routes):
     """The matrix is the user's array or file, so this holds nothing."""
 
     def __init__(self, matrix: DistanceTable, shape: tuple[int, ...], longest: float) -> None:
-        self._matrix, (self.n_rows, self.n_sites), self.longest, self.size = matrix, shape, longest, 0
+        self._matrix, self.longest, self.size = matrix, longest, 0
+        self.n_rows, self.n_sites = shape
 
     def trips(self, rows: Array, radii: Array) -> Iterator[Trips]:
         for part in slices(len(rows), max(_ENTRIES_PER_READ // self.n_sites, 1)):

@@ -40,9 +40,11 @@ class Network(Routes):
         self._graph, self._reversed = graph, graph.T.tocsr()
         self._row_nodes, self._site_nodes = row_nodes, site_nodes
         self.n_rows, self.n_sites, self.size = len(row_nodes), len(site_nodes), graph.nnz
-        self.longest, self._parts, n_nodes = self._longest(), dict[int, _Part](), graph.shape[0]
+        self.longest, n_nodes = self._longest(), graph.shape[0]
+        self._parts: dict[int, _Part] = {}
         self._whole = _Part(np.inf, np.arange(n_nodes), graph, np.arange(self.n_sites), site_nodes)
         hubs = np.linspace(0, n_nodes - 1, min(n_nodes // _REGION_NODES + 1, _REGIONS)).astype(np.int64)
+        # A node's region is its nearest hub. The nodes that no hub reaches form one more.
         self._regions = dijkstra(graph, False, hubs, min_only=True, return_predecessors=True)[2]
 
     def trips(self, rows: Array, radii: Array) -> Iterator[Trips]:
@@ -51,9 +53,8 @@ class Network(Routes):
             order = np.argsort(self._regions[sources], kind="stable")
             for group in np.split(order, np.flatnonzero(np.diff(self._regions[sources[order]])) + 1):
                 part = self._part(int(self._regions[sources[group[0]]]), float(limits[group].max()))
-                for batch in (
-                    group[one] for one in slices(len(group), max(_DISTANCES_PER_BATCH // len(part.nodes), 1))
-                ):
+                for share in slices(len(group), max(_DISTANCES_PER_BATCH // len(part.nodes), 1)):
+                    batch = group[share]
                     table = dijkstra(
                         part.graph, indices=part.nodes.searchsorted(sources[batch]), limit=limits[batch].max()
                     )
@@ -73,7 +74,7 @@ class Network(Routes):
         return distances[self._row_nodes], places[np.maximum(sources[self._row_nodes], -1)]
 
     def roads(self, most: int) -> Array:
-        """Only rows and sites have places. With those of less than half of the edges, none is drawn."""
+        """Only rows and sites have coordinates. If under half of the edges join those, none is drawn."""
         edges = sparse.triu(self._graph.maximum(self._reversed)).tocoo()
         placed = np.full(edges.shape[0], -1)
         placed[np.r_[self._row_nodes, self._site_nodes]] = np.arange(self.n_rows + self.n_sites)
@@ -89,20 +90,11 @@ class Network(Routes):
         """A part that was cut for a somewhat larger radius serves too."""
         part = self._parts.get(region)
         if part is None or not part.radius / 2 <= radius <= part.radius:
-            inside = (
-                dijkstra(
-                    self._graph, indices=np.flatnonzero(self._regions == region), limit=radius, min_only=True
-                )
-                < np.inf
-            )
+            members = np.flatnonzero(self._regions == region)
+            inside = dijkstra(self._graph, indices=members, limit=radius, min_only=True) < np.inf
             nodes, sites = np.flatnonzero(inside), np.flatnonzero(inside[self._site_nodes])
-            part = _Part(
-                radius,
-                nodes,
-                self._graph[nodes][:, nodes],
-                sites,
-                nodes.searchsorted(self._site_nodes[sites]),
-            )
+            places = nodes.searchsorted(self._site_nodes[sites])
+            part = _Part(radius, nodes, self._graph[nodes][:, nodes], sites, places)
             others = [
                 one
                 for number, one in list(self._parts.items())
@@ -114,7 +106,11 @@ class Network(Routes):
         return part
 
     def _longest(self) -> float:
-        """A shortest path meets each strong component once, and crosses it no slower than by way of a hub."""
+        """Bound every finite distance from above.
+
+        A shortest path enters each strongly connected component at most once, and its way across is no longer
+        than the detour by one fixed node, the component's hub.
+        """
         labels = connected_components(self._graph, connection="strong")[1]
         edges = self._graph.tocoo()
         within = labels[edges.row] == labels[edges.col]

@@ -23,11 +23,8 @@ class PairTable(Routes):
     """
 
     def __init__(self, starts: Array, sites: Array, distances: Array, n_sites: int) -> None:
-        self._starts, self._sites, self._distances = (
-            starts.astype(np.int64),
-            sites.astype(np.int32, copy=False),
-            distances,
-        )
+        self._starts, self._sites = starts.astype(np.int64), sites.astype(np.int32, copy=False)
+        self._distances = distances
         self.n_rows, self.n_sites, self.size = len(starts) - 1, n_sites, len(sites)
         self.longest = float(distances.max(initial=0))
         _sort(self._starts, self._sites, distances)

@@ -15,14 +15,17 @@ if TYPE_CHECKING:
     from ortools.sat.python.cp_model import CpModel, CpSolver, IntVar
 
 _RESOLUTION = 1 << 30  # of real amounts as integers: fine, and far from overflow in CP-SAT's sums
-_SEEDS = 1 << 31
+_SEEDS = 1 << 31  # CP-SAT's seed is a signed 32-bit number
 _POLL_SECONDS = 0.1
 # Rough nanoseconds: for a model, for each pair that is listed or modelled, and for CP-SAT's unit of time.
 _MODEL_WORK, _LISTED_WORK, _MODELLED_WORK, _SOLVER_WORK = 5_000_000, 10, 400, 1e9
 
 
 def add_cover(model: CpModel, opened: list[IntVar], options: Pairs, spared: np.ndarray) -> list[IntVar]:
-    """Have each client covered by one of its options. Return a variable for each of the `spared`."""
+    """Have each client covered by one of its options, the sites in its ball.
+
+    The `spared` clients may be outliers instead. Return the variables that say which are.
+    """
     outliers = {client: model.new_bool_var("") for client in spared.tolist()}
     members, starts = options.members.tolist(), options.starts.tolist()
     for client in range(len(starts) - 1):
@@ -49,8 +52,10 @@ def solve(model: CpModel, effort: float, resources: Resources) -> tuple[CpSolver
 
     solver = CpSolver()
     parameters = solver.parameters
+    # One worker, and a limit in CP-SAT's deterministic time, give the same answer on every machine.
     parameters.num_workers, parameters.random_seed = 1, resources.seed % _SEEDS
     parameters.max_deterministic_time, parameters.catch_sigint_signal = effort, False
+    # The whole LP is used from the start, and little time goes into presolving.
     parameters.linearization_level, parameters.cp_model_probing_level = 2, 0
     parameters.symmetry_level, parameters.max_presolve_iterations = 0, 1
     parameters.add_lp_constraints_lazily = False

@@ -15,7 +15,7 @@ def stand_ins(balls: Pairs, n_clients: int, rules: Rules, comparisons: int) -> n
     """Return, for each candidate, one of the same group and no higher cost that covers all its clients.
 
     That is the candidate itself if there is no other, and -1 if it covers nothing. Each is compared
-    with only so many others, the nearest to it in size.
+    with at most `comparisons` others, the nearest to it in size.
     """
     sizes = balls.sizes()
     if not rules.complete:

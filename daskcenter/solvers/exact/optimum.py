@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 Array = np.ndarray
-# A loss is counted in its last decimal if it has few, and else in this many parts of the sum of its terms.
+# CP-SAT needs whole numbers. A loss is counted in units of its last decimal if it has at most so many, and
+# else in this many parts of the sum of its terms.
 _DECIMALS, _PARTS = 6, 2.0**44
 _ROUNDING = 1e-13  # of a decimal that was read as a float, or summed from a few
 
@@ -39,12 +40,8 @@ class ExactLoss:
     def __init__(
         self, cover: Cover, objective: Objective, resources: Resources, parameters: ExactParameters
     ) -> None:
-        self._cover, self._objective, self._resources, self._parameters = (
-            cover,
-            objective,
-            resources,
-            parameters,
-        )
+        self._cover, self._objective = cover, objective
+        self._resources, self._parameters = resources, parameters
         self._effort = parameters.first_effort
         self.least, self.work, self.spent = 0.0, 0, False
 
@@ -68,22 +65,18 @@ class ExactLoss:
         options, masses = _merged(balls.only(kept).transposed(len(lists)), cover.masses[lists.rows])
 
         model, columns = cp_model.CpModel(), cover.sites[sites[kept]]
-        opened, spared = (
-            [model.new_bool_var("") for _ in kept],
-            np.flatnonzero(masses <= trial.allowance * (1 + _ROUNDING)),
-        )
+        opened = [model.new_bool_var("") for _ in kept]
+        spared = np.flatnonzero(masses <= trial.allowance * (1 + _ROUNDING))
         outliers = cp_sat.add_cover(model, opened, options, spared)
         places_taken = _add_rules(model, opened, cover.constraint.rules(columns))
         if trial.goal == "coverage":
             scale = _minimise(model, outliers, masses[spared])
         else:
             cp_sat.add_limit(model, outliers, masses[spared], trial.allowance)
-            terms = (
-                (opened, columns.costs)
-                if trial.goal == "cost"
-                else (places_taken, np.ones(len(places_taken)))
-            )
-            scale = _minimise(model, *terms)
+            if trial.goal == "cost":
+                scale = _minimise(model, opened, columns.costs)
+            else:
+                scale = _minimise(model, places_taken, np.ones(len(places_taken)))
         hinted = np.isin(kept, substitutes[places[centers]])
         missed = np.bincount(options.targets(), hinted[options.members], len(masses))[spared] == 0
         for variable, value in zip([*opened, *outliers], [*hinted.tolist(), *missed.tolist()]):

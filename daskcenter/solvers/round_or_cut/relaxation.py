@@ -35,9 +35,9 @@ class Optimum:
 class Relaxation:
     """Maximise the sum of mass × cov(v), where cov(v) ≤ min(1, the openings closer than `radius` to v).
 
-    Only `clients` have a row, which relaxes the LP. Only `columns` have an opening, which restricts it, so
-    `refutes` proves its bound against all candidates. The first are rows, and the second sites. `masses` are
-    in units of z.
+    Only `clients` have a row in the LP, which relaxes it. Only `columns` have an opening, which restricts it,
+    so `refutes` proves its bound against all candidates. `clients` are positions in the cover's rows, and
+    `columns` in its sites. `masses` are in units of z.
     """
 
     def __init__(self, cover: Cover, masses: np.ndarray, radius: float) -> None:

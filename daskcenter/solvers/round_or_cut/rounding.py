@@ -97,7 +97,7 @@ class RoundOrCut:
         return False
 
     def _coverages(self, lp: Relaxation, point: Optimum) -> np.ndarray:
-        """Return cov for every row. The most open columns are worth a try as centers, too."""
+        """Return how much of each row is covered. The most open columns are worth a try as centers, too."""
         cover, opened = self.cover, np.flatnonzero(point.openings > 0)
         columns, openings = lp.columns[opened], point.openings[opened]
         self._offer(cover.constraint.greedy(cover.sites, columns[np.argsort(-openings, kind="stable")]))
