@@ -23,15 +23,16 @@ def first_of_each(keys: np.ndarray, ranks: np.ndarray, ties: np.ndarray | None =
         return np.empty(0, np.int64)
     if keys.max() > _SLOTS_PER_KEY * len(keys) + _FREE_SLOTS:
         keys = np.unique(keys, return_inverse=True)[1]
-    firsts = np.full(keys.max() + 1, -1)
+    firsts, least = np.full(keys.max() + 1, -1), np.full(keys.max() + 1, np.inf)
     ranked = (frozen(np.asarray(part, np.float64)) for part in (ranks, ranks if ties is None else ties))
-    _first_of_each(frozen(np.asarray(keys, np.int64)), *ranked, firsts)
+    _first_of_each(frozen(np.asarray(keys, np.int64)), *ranked, firsts, least)
     return firsts[firsts >= 0]
 
 
 @kernel
-def _first_of_each(keys: np.ndarray, ranks: np.ndarray, ties: np.ndarray, firsts: np.ndarray) -> None:
-    least = np.full(len(firsts), np.inf)
+def _first_of_each(
+    keys: np.ndarray, ranks: np.ndarray, ties: np.ndarray, firsts: np.ndarray, least: np.ndarray
+) -> None:
     for i in range(len(keys)):
         key = keys[i]
         if ranks[i] <= least[key] and (

@@ -57,10 +57,14 @@ class Quotas(Matroid):
 
     def _loads(self, nodes: Array, lower: Array | None = None) -> Array:
         own = np.bincount(nodes.astype(np.int64), minlength=len(self.parent))
-        return _sum_up(self._tree[0], self._tree[1] if lower is None else lower, own)
+        return sum_up(self._tree[0], self._tree[1] if lower is None else lower, own)
 
     def _sweep(self, nodes: Array, values: Array) -> tuple[Array, Array]:
-        return _sweep(*self._tree, self._loads(nodes[:0]), nodes.astype(np.int64), values)
+        """Run the greedy algorithm. Return the rows kept, and the value at which each node stopped taking any."""
+        (_, lower, upper), loads, kept = self._tree, self._loads(nodes[:0]), np.empty(len(nodes), bool)
+        full, spent = np.where(loads >= upper, np.inf, 0.0), np.where(loads >= lower, np.inf, 0.0)
+        _sweep(*self._tree, loads, nodes.astype(np.int64), values, kept, full, spent)
+        return kept, full
 
     @cached_property
     def _open(self) -> Array:
@@ -117,7 +121,7 @@ class Quotas(Matroid):
         parent, lower, upper = self._tree
         if not lower.any():
             return []
-        loads = _sum_up(parent, lower, np.bincount(rows.groups, openings, len(parent)))
+        loads = sum_up(parent, lower, np.bincount(rows.groups, openings, len(parent)))
         found = []
         for top in np.flatnonzero(loads > upper + OVERSTEP):
             counted, reserved = np.arange(len(parent)) == top, 0
@@ -135,7 +139,8 @@ class Quotas(Matroid):
 
 
 @kernel
-def _sum_up(parent: Array, lower: Array, loads: Array) -> Array:
+def sum_up(parent: Array, lower: Array, loads: Array) -> Array:
+    """Turn each node's own centers into its load, in place."""
     for node in range(len(parent) - 1, 0, -1):
         loads[parent[node]] += max(loads[node], lower[node])
     return loads
@@ -143,18 +148,21 @@ def _sum_up(parent: Array, lower: Array, loads: Array) -> Array:
 
 @kernel
 def _sweep(
-    parent: Array, lower: Array, upper: Array, loads: Array, nodes: Array, values: Array
-) -> tuple[Array, Array]:
-    """Run the greedy algorithm. Return the rows kept, and the value at which each node stopped taking any.
+    parent: Array,
+    lower: Array,
+    upper: Array,
+    loads: Array,
+    nodes: Array,
+    values: Array,
+    kept: Array,
+    full: Array,
+    spent: Array,
+) -> None:
+    """Mark the rows that are `kept`, and write the value at which each node became `full`.
 
     A row adds to the loads from its node up to the first that is below its lower limit, whose place was
     reserved already. `spent` is the value at which a node used its last reserved place.
     """
-    kept = np.zeros(len(nodes), np.bool_)
-    full, spent = np.zeros(len(parent)), np.zeros(len(parent))
-    for node in range(len(parent)):
-        full[node] = np.inf if loads[node] >= upper[node] else 0.0
-        spent[node] = np.inf if loads[node] >= lower[node] else 0.0
     for i in range(len(nodes)):
         top = nodes[i]
         while top > 0 and lower[top] <= loads[top] < upper[top]:
@@ -168,4 +176,3 @@ def _sweep(
             node = parent[node]
     for node in range(1, len(parent)):
         full[node] = max(full[node], min(spent[node], full[parent[node]]))
-    return kept, full

@@ -10,6 +10,7 @@ import numpy as np
 
 from daskcenter.compiled import kernel
 from daskcenter.constraints.base import Constraint
+from daskcenter.constraints.quotas import sum_up
 from daskcenter.rows import Rows
 
 Array = np.ndarray
@@ -54,7 +55,9 @@ class Room:
         """Work out the credit, which is 0 once nothing fits. Otherwise return the rows that have closed."""
         rules, new, self._counted = self._rules, self.taken[self._counted :], len(self.taken)
         np.add.at(self._own, self._nodes[new], 1)
-        slack = _slack(rules.parent, rules.lower, self._upper, self._own.copy())[1]
+        loads = sum_up(rules.parent, rules.lower, self._own.copy())
+        slack = self._upper - loads
+        _pass_down(rules.parent, np.maximum(rules.lower - loads, 0), slack)
         filled, self._live = np.flatnonzero(self._live & (slack <= 0)), self._live & (slack > 0)
         self.credit = int(slack[self._live].min()) if self._live.any() else 0
         closed = [self._by_node[self._node_starts[node] : self._node_starts[node + 1]] for node in filled]
@@ -90,7 +93,7 @@ class Room:
     def keep_only_reserved(self) -> None:
         """From now on, take only the rows that lower quotas still need."""
         rules, own = self._rules, np.bincount(self._nodes[self.taken], minlength=len(self._own))
-        self._upper[0] = max(_slack(rules.parent, rules.lower, self._upper, own)[0][0], rules.lower[0])
+        self._upper[0] = max(sum_up(rules.parent, rules.lower, own)[0], rules.lower[0])
         self.credit = 0
 
     def _close(self, positions: Array) -> Array:
@@ -105,11 +108,7 @@ def without_points(rows: Rows) -> Rows:
 
 
 @kernel
-def _slack(parent: Array, lower: Array, upper: Array, loads: Array) -> tuple[Array, Array]:
-    """From each node's own centers, return its load and the number of further centers that it could take."""
-    for node in range(len(parent) - 1, 0, -1):
-        loads[parent[node]] += max(loads[node], lower[node])
-    slack = upper - loads
+def _pass_down(parent: Array, reserved: Array, slack: Array) -> None:
+    """A node can take no more centers than are `reserved` for it, and those that its parent can still take."""
     for node in range(1, len(parent)):
-        slack[node] = min(slack[node], max(lower[node] - loads[node], 0) + slack[parent[node]])
-    return loads, slack
+        slack[node] = min(slack[node], reserved[node] + slack[parent[node]])

@@ -13,7 +13,9 @@ TILE = 384
 BRANCH = 32
 """The tiles in a branch."""
 
-_SAMPLES_PER_LEAF = 8
+_SAMPLES_PER_LEAF = 8  # more make the leaves more even, and the tree dearer to grow
+_BISECTIONS = 10  # the most tries at a node's median. Tied values may have none
+_TOGETHER = 256  # the points that descend the tree at a time, which stay in the cache
 
 
 @dataclass(frozen=True)
@@ -48,37 +50,41 @@ def tile(points: np.ndarray, leaf_rows: int) -> Tiles:
     depth = max(0, (len(points) // leaf_rows).bit_length() - 1)
     size = min(len(points), _SAMPLES_PER_LEAF << depth)
     sample = points[np.linspace(0, len(points) - 1, size).astype(np.int64)]
-    axes, cuts = _grow(np.array(sample.T, np.float64, order="C"), depth)
+    axes, cuts = np.zeros(1 << depth, np.uint32), np.zeros(1 << depth)
+    _grow(np.array(sample.T, np.float64, order="C"), axes, cuts, np.zeros((2 << depth, 2), np.int64))
     leaves = np.ones(len(points), np.uint32)
     _route(points, axes, cuts, depth, leaves)
     columns, order = np.empty(points.shape[::-1]), np.empty(len(points), np.uint32)
-    starts = _sort(leaves, 1 << depth, order)
-    boxes = _gather(points, order, starts, columns)
+    starts = np.empty((1 << depth) + len(points) // TILE + 1, np.uint64)
+    starts = starts[: _sort(leaves, np.zeros(2 << depth, np.uint32), order, starts) + 1]
+    boxes = np.empty((len(starts) - 1, 2, len(columns)))
+    _gather(points, order, starts, columns, boxes)
     first = np.arange(0, len(boxes), BRANCH)
     corners = np.minimum.reduceat(boxes[:, 0], first), np.maximum.reduceat(boxes[:, 1], first)
     return Tiles(columns, order, starts, boxes, np.ascontiguousarray(np.stack(corners, axis=1)), leaves)
 
 
 @kernel
-def _grow(sample: np.ndarray, depth: int) -> tuple[np.ndarray, np.ndarray]:
-    """Split each node's widest axis near its median. Node i has the children 2i and 2i + 1."""
-    axes, cuts = np.zeros(1 << depth, np.uint32), np.zeros(1 << depth)
-    spans = np.zeros((2 << depth, 2), np.int64)
+def _grow(sample: np.ndarray, axes: np.ndarray, cuts: np.ndarray, spans: np.ndarray) -> None:
+    """Split each node's widest axis near its median.
+
+    Node i has the children 2i and 2i + 1, and the part `spans[i]` of the sample.
+    """
     spans[1, 1] = sample.shape[1]
-    for node in range(1, 1 << depth):
+    for node in range(1, len(axes)):
         start, stop = spans[node, 0], spans[node, 1]
         axis, low, high = 0, 0.0, 0.0
         for j in range(len(sample)):
             least, most = np.inf, -np.inf
-            for value in sample[j, start:stop]:
-                least, most = min(least, value), max(most, value)
+            for i in range(np.uint64(start), np.uint64(stop)):
+                least, most = min(least, sample[j, i]), max(most, sample[j, i])
             if most - least > high - low:
                 axis, low, high = j, least, most
         cut = low
-        for _ in range(10):
+        for _ in range(_BISECTIONS):
             cut, below = (low + high) / 2, 0
-            for value in sample[axis, start:stop]:
-                below += value <= cut
+            for i in range(np.uint64(start), np.uint64(stop)):
+                below += sample[axis, i] <= cut
             if abs(2 * below - (stop - start)) <= 1 + (stop - start) // 8:
                 break
             low, high = (cut, high) if 2 * below < stop - start else (low, cut)
@@ -91,31 +97,28 @@ def _grow(sample: np.ndarray, depth: int) -> tuple[np.ndarray, np.ndarray]:
         axes[node], cuts[node] = axis, cut
         spans[2 * node, 0], spans[2 * node, 1] = start, middle
         spans[2 * node + 1, 0], spans[2 * node + 1, 1] = middle, stop
-    return axes, cuts
 
 
 @kernel
 def _route(points: np.ndarray, axes: np.ndarray, cuts: np.ndarray, depth: int, nodes: np.ndarray) -> None:
     """Take each point from the root to its leaf. Many points descend together, with no branch."""
-    for start in range(0, len(points), 256):
+    for start in range(0, len(points), _TOGETHER):
         for _ in range(depth):
-            for i in range(np.uint64(start), np.uint64(min(start + 256, len(points)))):
+            for i in range(np.uint64(start), np.uint64(min(start + _TOGETHER, len(points)))):
                 node = nodes[i]
                 nodes[i] = node + node + (points[i, axes[node]] > cuts[node])
 
 
 @kernel
-def _sort(leaves: np.ndarray, n_leaves: int, order: np.ndarray) -> np.ndarray:
-    """Counting sort by leaf into `order`. Return where the tiles start.
+def _sort(leaves: np.ndarray, places: np.ndarray, order: np.ndarray, starts: np.ndarray) -> int:
+    """Counting sort by leaf into `order`. Write where the tiles start, and return their number.
 
-    `leaves` is overwritten with each row's position.
+    `leaves` is overwritten with each row's position. `places` has a 0 for each node.
     """
-    places = np.zeros(2 * n_leaves, np.uint32)
     for leaf in leaves:
         places[leaf] += 1
-    starts = np.empty(n_leaves + len(leaves) // TILE + 1, np.uint64)
     count, place = 0, 0
-    for leaf in range(n_leaves, 2 * n_leaves):
+    for leaf in range(len(places) // 2, len(places)):
         size = np.int64(places[leaf])
         places[leaf] = place
         pieces = (size + TILE - 1) // TILE
@@ -128,13 +131,14 @@ def _sort(leaves: np.ndarray, n_leaves: int, order: np.ndarray) -> np.ndarray:
         leaf = leaves[i]
         order[places[leaf]], leaves[i] = i, places[leaf]
         places[leaf] += 1
-    return starts[: count + 1]
+    return count
 
 
 @kernel
-def _gather(points: np.ndarray, order: np.ndarray, starts: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Fill `columns`, and return the tiles' boxes. Many independent loads at once hide the cache misses."""
-    boxes = np.empty((len(starts) - 1, 2, len(columns)))
+def _gather(
+    points: np.ndarray, order: np.ndarray, starts: np.ndarray, columns: np.ndarray, boxes: np.ndarray
+) -> None:
+    """Fill `columns` and the tiles' `boxes`. Many independent loads at once hide the cache misses."""
     for t in range(len(boxes)):
         for j in range(len(columns)):
             low, high = np.inf, -np.inf
@@ -143,7 +147,6 @@ def _gather(points: np.ndarray, order: np.ndarray, starts: np.ndarray, columns: 
                 low = value if value < low else low
                 high = value if value > high else high
             boxes[t, 0, j], boxes[t, 1, j] = low, high
-    return boxes
 
 
 @kernel

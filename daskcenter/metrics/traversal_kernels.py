@@ -98,7 +98,8 @@ def _rank_branch(bounds: tuple[Array, ...], b: int) -> None:
 def rank(tiles: tuple[Array, ...], bounds: tuple[Array, ...], best: Array, changed: Array) -> None:
     """Take the bounds of the `changed` tiles from their rows' keys."""
     (_, order, starts, _, _), bits = tiles, best.view(np.int64)
-    for i, tile in enumerate(changed):
+    for i in range(len(changed)):
+        tile = changed[i]
         start, stop = starts[tile], starts[tile + 1]
         bounds[0][tile] = most = bits[start] if best[start] == np.inf else _largest(bits, start, stop)
         bounds[1][tile] = order[_find(bits, np.int64(start), most)]
