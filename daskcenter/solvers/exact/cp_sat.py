@@ -12,7 +12,7 @@ from daskcenter.metrics.base import Pairs
 from daskcenter.solvers.resources import Resources
 
 if TYPE_CHECKING:
-    from ortools.sat.python.cp_model import CpModel, CpSolver, IntVar
+    from ortools.sat.python.cp_model import CpModel, CpSolver, IntVar, LinearExpr
 
 _RESOLUTION = 1 << 30  # of real amounts as integers: fine, and far from overflow in CP-SAT's sums
 _SEEDS = 1 << 31  # CP-SAT's seed is a signed 32-bit number
@@ -34,19 +34,28 @@ def add_cover(model: CpModel, opened: list[IntVar], options: Pairs, spared: np.n
     return list(outliers.values())
 
 
-def add_limit(model: CpModel, variables: list[IntVar], amounts: np.ndarray, bound: float) -> None:
-    """Limit a sum. Amounts that are not whole are rounded so that the limit only widens."""
+def add_limit(
+    model: CpModel, variables: list[IntVar], amounts: np.ndarray, bound: float
+) -> LinearExpr | None:
+    """Limit a sum and return it, unless it cannot exceed the bound.
+
+    Amounts that are not whole are rounded so that the limit only widens.
+    """
     from ortools.sat.python.cp_model import LinearExpr
 
-    if amounts.sum() > bound:
-        whole = bound < _RESOLUTION and bool((amounts == np.floor(amounts)).all())
-        scale = 1 if whole or not bound else _RESOLUTION / bound
-        rounded = np.floor(amounts * scale) if bound else np.ceil(amounts)
-        terms = np.minimum(rounded, 2 * _RESOLUTION).astype(np.int64).tolist()
-        model.add(LinearExpr.weighted_sum(variables, terms) <= math.floor(bound * scale) + (scale != 1))
+    if amounts.sum() <= bound:
+        return None
+    whole = bound < _RESOLUTION and bool((amounts == np.floor(amounts)).all())
+    scale = 1 if whole or not bound else _RESOLUTION / bound
+    rounded = np.floor(amounts * scale) if bound else np.ceil(amounts)
+    total = LinearExpr.weighted_sum(variables, np.minimum(rounded, 2 * _RESOLUTION).astype(np.int64).tolist())
+    model.add(total <= math.floor(bound * scale) + (scale != 1))
+    return total
 
 
-def solve(model: CpModel, effort: float, resources: Resources) -> tuple[CpSolver, object]:
+def solve(
+    model: CpModel, effort: float, resources: Resources, any_solution: bool = False
+) -> tuple[CpSolver, object]:
     """Solve in a thread, so that this one can pass on an interrupt or the time limit."""
     from ortools.sat.python.cp_model import CpSolver
 
@@ -58,7 +67,7 @@ def solve(model: CpModel, effort: float, resources: Resources) -> tuple[CpSolver
     # The whole LP is used from the start, and little time goes into presolving.
     parameters.linearization_level, parameters.cp_model_probing_level = 2, 0
     parameters.symmetry_level, parameters.max_presolve_iterations = 0, 1
-    parameters.add_lp_constraints_lazily = False
+    parameters.add_lp_constraints_lazily, parameters.stop_after_first_solution = False, any_solution
     with ThreadPoolExecutor(1) as thread:
         status = thread.submit(solver.solve, model)
         try:

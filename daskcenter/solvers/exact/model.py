@@ -57,7 +57,7 @@ class Exact:
         opened = self._build(model, clients, columns, options)
         for variable, value in zip(opened, np.isin(columns, substitutes[hint]).tolist()):
             model.add_hint(variable, value)
-        solver, status = cp_sat.solve(model, self._effort, self._resources)
+        solver, status = cp_sat.solve(model, self._effort, self._resources, any_solution=True)
         self.work += cp_sat.work_of(solver, len(balls.members), len(options.members))
         log.debug(
             "%s below radius %.6g, with %d clients and %d sites",
@@ -81,13 +81,22 @@ class Exact:
         opened = [model.new_bool_var("") for _ in columns]
         light = np.flatnonzero(cover.masses[clients] <= cover.allowance)
         outliers = dict(zip(clients[light].tolist(), cp_sat.add_cover(model, opened, options, light)))
-        cp_sat.add_limit(model, list(outliers.values()), cover.masses[clients[light]], cover.allowance)
+        sums = [
+            cp_sat.add_limit(model, list(outliers.values()), cover.masses[clients[light]], cover.allowance)
+        ]
         for heavy in self._too_heavy:
             if all(client in outliers for client in heavy.tolist()):
                 model.add_bool_or([~outliers[client] for client in heavy.tolist()])
         cuts = [Limit.count(np.flatnonzero(np.isin(columns, cut.members)), cut.bound) for cut in self._cuts]
         for limit in (cover.constraint.limits(cover.sites[columns]) if len(columns) else []) + cuts:
-            cp_sat.add_limit(model, [opened[j] for j in limit.members.tolist()], limit.amounts, limit.bound)
+            sums.append(
+                cp_sat.add_limit(
+                    model, [opened[j] for j in limit.members.tolist()], limit.amounts, limit.bound
+                )
+            )
+        # Any solution will do. But with an objective CP-SAT prunes by reduced costs, and decides far sooner.
+        if (objective := next((total for total in sums if total is not None), None)) is not None:
+            model.minimize(objective)
         return opened
 
     def _check(self, columns: np.ndarray, chosen: np.ndarray, limit: float) -> np.ndarray | None:
