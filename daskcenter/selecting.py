@@ -41,13 +41,10 @@ def _first_of_each(
             firsts[key], least[key] = i, ranks[i]
 
 
-@kernel
 def largest_of_each(keys: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
     """Return the largest value of each of `count` keys, or 0."""
     largest = np.zeros(count)
-    for i in range(len(keys)):
-        if values[i] > largest[keys[i]]:
-            largest[keys[i]] = values[i]
+    np.maximum.at(largest, keys, values)
     return largest
 
 

@@ -35,8 +35,8 @@ def _swaps() -> None:
 def _boxes() -> None:
     points = np.eye(2)
     index = get_metric("euclidean").index(points)
-    index.collected(points, 1.0, np.ones(2))
     index.within(points, 1.0)
+    index.collected(points, 1.0, np.ones(2))
 
 
 def _covering_lp() -> None:

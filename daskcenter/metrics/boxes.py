@@ -127,7 +127,8 @@ class _BoxFrontier(Frontier):
         )
         self._queues, self._lengths = np.empty((n_branches, 0), np.uint32), np.zeros(n_branches, np.int64)
         self._seen, self._boxed = np.zeros((2, n_tiles), np.int64)
-        self._bounds = (*np.empty((2, n_tiles), np.int64), *np.empty((3, n_branches), np.int64))
+        of_tiles = np.empty(n_tiles), np.empty(n_tiles, np.int64)
+        self._bounds = (*of_tiles, np.empty(n_branches), *np.empty((2, n_branches), np.int64))
         self._struck: list[tuple[Array, Array]] = []  # positions, and the keys that they had
         self._corners = np.ascontiguousarray(tiles.branches.transpose(1, 2, 0))
         self._ranked = False  # whether the bounds are those of the keys, as far as they are measured
@@ -185,6 +186,7 @@ class _BoxFrontier(Frontier):
         self.count, position = traversal_kernels.traverse(
             *self._arrays(),
             self._corners,
+            np.empty(len(self._lengths)),
             self.count,
             self.count + most,
             float(limit),

@@ -24,18 +24,18 @@ _RECOUNT = 4
 
 
 @inner
-def _largest(bits: Array, start: int, stop: int) -> int:
+def _largest(keys: Array, start: int, stop: int) -> float:
     """Keys are not negative, so their bits order as integers, whose maximum vectorises."""
     most = 0
     for p in range(np.uint64(start), np.uint64(stop)):
-        most = max(most, bits[p])
-    return most
+        most = max(most, np.float64(keys[p]).view(np.int64))
+    return np.int64(most).view(np.float64)
 
 
 @inner
-def _find(bits: Array, start: int, value: int) -> int:
+def _find(keys: Array, start: int, value: float) -> int:
     p = np.int64(start)
-    while bits[p] != value:
+    while keys[p] != value:
         p += 1
     return p
 
@@ -52,29 +52,29 @@ def _catch_up(
     scratch: tuple[Array, ...],
     best: Array,
     owners: Array,
-    most: int,
+    most: float,
 ) -> int:
-    """Measure a tile, whose keys' bits are at most `most`, against the picks in `news`. Return the work."""
+    """Measure a tile, whose keys are at most `most`, against the picks in `news`. Return the work."""
     (near, far, keys, local, close), count = scratch, len(news)
     gather(chosen, news, count, local)
     box_keys(box, local, count, norm, near, far)
-    bits, near_bits = best.view(np.int64), near.view(np.int64)
     kept = 0
     for t in range(count):  # in a long traversal, most picks of the branch are too far to matter
         close[kept] = t
-        kept += near_bits[t] <= most
+        kept += near[t] <= most
     middle, least, applied = -1, np.inf, 0
-    for t in close[:kept]:
+    for c in range(kept):
+        t = np.int64(close[c])
         if middle < 0 or near[t] + far[t] < least:
-            middle, least = np.int64(t), near[t] + far[t]
+            middle, least = t, near[t] + far[t]
     for step in range(-1, kept if kept else -1):
         t = middle if step < 0 else np.int64(close[step])
-        if near_bits[t] <= most and (step < 0 or t != middle) and not shadowed(box, local, t, middle, norm):
+        if near[t] <= most and (step < 0 or t != middle) and not shadowed(box, local, t, middle, norm):
             row_keys(columns, start, stop, local, t, norm, keys)
             claim(keys, start, stop, np.int32(news[t]), best, owners)
             applied += 1
             if applied % _RECOUNT == 1 and step < kept - 1:
-                most = min(most, _largest(bits, start, stop))
+                most = min(most, _largest(best, start, stop))
     return (count + (1 + applied) * np.int64(stop - start)) * len(columns)
 
 
@@ -97,12 +97,12 @@ def _rank_branch(bounds: tuple[Array, ...], b: int) -> None:
 @kernel
 def rank(tiles: tuple[Array, ...], bounds: tuple[Array, ...], best: Array, changed: Array) -> None:
     """Take the bounds of the `changed` tiles from their rows' keys."""
-    (_, order, starts, _, _), bits = tiles, best.view(np.int64)
+    _, order, starts, _, _ = tiles
     for i in range(len(changed)):
         tile = changed[i]
         start, stop = starts[tile], starts[tile + 1]
-        bounds[0][tile] = most = bits[start] if best[start] == np.inf else _largest(bits, start, stop)
-        bounds[1][tile] = order[_find(bits, np.int64(start), most)]
+        bounds[0][tile] = most = np.inf if best[start] == np.inf else _largest(best, start, stop)
+        bounds[1][tile] = order[_find(best, np.int64(start), most)]
         if i + 1 == len(changed) or changed[i + 1] // BRANCH != tile // BRANCH:
             _rank_branch(bounds, tile // BRANCH)
 
@@ -115,6 +115,7 @@ def traverse(
     scratch: tuple[Array, ...],
     norm: int,
     corners: Array,
+    near: Array,
     count: int,
     last: int,
     limit: float,
@@ -130,12 +131,6 @@ def traverse(
     columns, order, starts, boxes, branches = tiles
     best, owners, chosen, picks, gaps, queues, lengths, seen, boxed = state
     tile_most, tile_row, branch_most, branch_row, branch_tile = bounds
-    bits, tile_keys, branch_keys = (
-        best.view(np.int64),
-        tile_most.view(np.float64),
-        branch_most.view(np.float64),
-    )
-    near = np.empty(len(branches))
     while work >= 0:
         pick, forced = forced, -1
         while pick < 0:
@@ -143,22 +138,22 @@ def traverse(
             tile, most = branch_tile[b], branch_most[b]
             start, stop, news = starts[tile], starts[tile + 1], queues[b, seen[tile] : lengths[b]]
             if not len(news):
-                pick = _find(bits, np.int64(start), most)
+                pick = _find(best, np.int64(start), most)
                 break
             if work < 0:
                 return count, -1
-            if boxed[tile] < lengths[b] and half_span(boxes, tile, norm) < tile_keys[tile]:
-                for t in queues[b, boxed[tile] : lengths[b]]:
-                    key = box_key(boxes, tile, chosen, t, norm, FAR)
-                    if key < tile_keys[tile]:
-                        tile_keys[tile], tile_row[tile] = key, order[start]
+            if boxed[tile] < lengths[b] and half_span(boxes, tile, norm) < tile_most[tile]:
+                for place in range(boxed[tile], lengths[b]):
+                    key = box_key(boxes, tile, chosen, queues[b, place], norm, FAR)
+                    if key < tile_most[tile]:
+                        tile_most[tile], tile_row[tile] = key, order[start]
                 work -= (lengths[b] - boxed[tile] + BRANCH) * len(columns) + len(branches)
             else:
                 work -= _catch_up(
                     columns, start, stop, boxes[tile], chosen, news, norm, scratch, best, owners, most
                 )
-                tile_most[tile] = _largest(bits, start, stop)
-                tile_row[tile] = order[_find(bits, np.int64(start), tile_most[tile])]
+                tile_most[tile] = _largest(best, start, stop)
+                tile_row[tile] = order[_find(best, np.int64(start), tile_most[tile])]
                 seen[tile] = lengths[b]
             boxed[tile] = lengths[b]
             _rank_branch(bounds, b)
@@ -169,7 +164,7 @@ def traverse(
             chosen[j, count] = columns[j, pick]
         near_keys(corners, chosen, count, norm, near)
         for b in range(len(branches)):
-            if near[b] < branch_keys[b]:
+            if near[b] < branch_most[b]:
                 queues[b, lengths[b]] = count
                 lengths[b] += 1
         count, work = count + 1, work - len(branches) * len(columns)
