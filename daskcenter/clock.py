@@ -70,6 +70,10 @@ class Clock:
         self._start = time.monotonic()
         self._signalled = math.inf
 
+    def work_in(self, share: float) -> float:
+        """Return this share of the time limit as work, in nanoseconds. With no limit, that is 0."""
+        return share * (self.limit or 0) * 1e9
+
     @property
     def interrupted(self) -> bool:
         return self._signalled < math.inf

@@ -44,8 +44,16 @@ def _first_of_each(
 def largest_of_each(keys: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
     """Return the largest value of each of `count` keys, or 0."""
     largest = np.zeros(count)
-    np.maximum.at(largest, keys, values)
+    _raise_to(keys, values, largest)
     return largest
+
+
+@kernel
+def _raise_to(keys: np.ndarray, values: np.ndarray, largest: np.ndarray) -> None:
+    """`np.maximum.at` would hold the GIL."""
+    for i in range(len(keys)):
+        if values[i] > largest[keys[i]]:
+            largest[keys[i]] = values[i]
 
 
 def magnitude(values: np.ndarray) -> float:

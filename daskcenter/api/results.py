@@ -14,7 +14,7 @@ from daskcenter.api.options import Options
 from daskcenter.certificate.record import Certificate
 from daskcenter.certificate.status import ratio_of
 from daskcenter.clock import Clock
-from daskcenter.errors import DaskcenterError, InputError
+from daskcenter.errors import DaskcenterError
 from daskcenter.methods.run import Outcome, Round
 from daskcenter.report.summary import plural
 from daskcenter.result import Result
@@ -33,8 +33,7 @@ def build_result(instance: Instance, outcome: Outcome, clock: Clock) -> Result:
     constraint, centers = problem.constraint, outcome.centers
     if not (centers.eligible.all() and constraint.feasible(centers)):
         raise DaskcenterError("the method chose centers that break the constraint. Please report this bug.")
-    if shortfall := constraint.shortfall(centers):
-        raise InputError(f"{shortfall}: it has too few rows that may be centers. Lower its limit in --quota.")
+    constraint.refuse_shortfall(centers)
     described = _describe_streamed(instance, centers) if source.is_streamed else _describe(instance, centers)
     notes = [
         *source.rows.notes,

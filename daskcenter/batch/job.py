@@ -14,6 +14,7 @@ from daskcenter.api.options import NAMES, TABLES, Options
 from daskcenter.api.tradeoff import plan_runs
 from daskcenter.errors import InputError, suggestion
 from daskcenter.files.staging import output_path
+from daskcenter.methods.schedules import ETAS
 
 VERSION = 1
 
@@ -128,7 +129,7 @@ def _settings(written: Any, home: Path, overrides: Mapping[str, Any]) -> dict[st
 
 def _comparisons(written: Any, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
     values = _table(written, ("eta", "method"), "[tradeoff]")
-    etas = values.get("eta", [0.1, 0.25, 0.5])
+    etas = values.get("eta", list(ETAS))
     etas = [parsing.number("eta", eta) for eta in (etas if isinstance(etas, list) else str(etas).split(","))]
     alone = dict.fromkeys(("schedule", "workers", "scheduler", "checkpoint"))
     return plan_runs("", {**settings, **alone, "method": values.get("method")}, etas)

@@ -9,11 +9,14 @@ import click
 from daskcenter.cli.main import NO_PLOT, note
 from daskcenter.cli.options import block_rows, input_argument, method_options, overwrite_out, problem_options
 from daskcenter.cli.reading import reading_options
+from daskcenter.methods.schedules import ETAS
 
 
 @click.command("tradeoff", short_help="Measure rounds against memory for the paper's algorithms.")
 @input_argument
-@click.option("--eta", metavar="A,B", default="0.1,0.25,0.5", show_default=True, help="The power schedules.")
+@click.option(
+    "--eta", metavar="A,B", default=",".join(map(str, ETAS)), show_default=True, help="The power schedules."
+)
 @click.option("--out", metavar="DIR", required=True, help="Write tradeoff.csv and tradeoff.png here.")
 @overwrite_out
 @problem_options

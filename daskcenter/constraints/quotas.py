@@ -60,7 +60,7 @@ class Quotas(Matroid):
         return sum_up(self._tree[0], self._tree[1] if lower is None else lower, own)
 
     def _sweep(self, nodes: Array, values: Array) -> tuple[Array, Array]:
-        """Run the greedy algorithm. Return the rows kept, and the value at which each node stopped taking any."""
+        """Run the greedy algorithm. Return the rows kept, and the value at which each node became full."""
         (_, lower, upper), loads, kept = self._tree, self._loads(nodes[:0]), np.empty(len(nodes), bool)
         full, spent = np.where(loads >= upper, np.inf, 0.0), np.where(loads >= lower, np.inf, 0.0)
         _sweep(*self._tree, loads, nodes.astype(np.int64), values, kept, full, spent)

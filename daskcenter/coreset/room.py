@@ -109,6 +109,6 @@ def without_points(rows: Rows) -> Rows:
 
 @kernel
 def _pass_down(parent: Array, reserved: Array, slack: Array) -> None:
-    """A node can take no more centers than are `reserved` for it, and those that its parent can still take."""
+    """A node can take at most the places `reserved` for it, and those that its parent has left."""
     for node in range(1, len(parent)):
         slack[node] = min(slack[node], reserved[node] + slack[parent[node]])

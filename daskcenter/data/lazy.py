@@ -18,7 +18,7 @@ from daskcenter.data.dataset import Batch, Dataset, Reading, Roles
 from daskcenter.data.fields import Crs
 from daskcenter.data.labels import Coder
 from daskcenter.data.memory import check_beside, open_memory
-from daskcenter.errors import InputError
+from daskcenter.errors import InputError, errors_prefixed
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -96,10 +96,8 @@ class _Opener:
         self.roles, self.reading, self.number = roles, reading, number
 
     def __call__(self, rows: Any, arrays: dict[str, Any]) -> Dataset:
-        try:
+        with errors_prefixed(f"Partition {self.number}: "):
             return open_memory(rows, self.roles, self.reading, arrays)
-        except InputError as error:
-            raise InputError(f"Partition {self.number}: {error}") from None
 
 
 class _Reopener:

@@ -25,7 +25,9 @@ def open_memory(source: Any, roles: Roles, reading: Reading, arrays: Mapping[str
         # Only float64 can overflow a square or stand for an integer column. Others are spared this read.
         if float_type(matrix.dtype) == np.float64:
             observe_numbers([field.column for field in fields.values()], matrix)
-        return open_fields(fields, columns, roles, arrays, "The array")
+        dataset = open_fields(fields, columns, roles, arrays, "The array")
+        dataset.notes += unused_marks(reading)
+        return dataset
     from daskcenter.data.tables.frames import column_of, frame_sheet
     from daskcenter.data.tables.opening import open_table
     from daskcenter.data.tables.sheet import Origin
@@ -41,6 +43,15 @@ def open_memory(source: Any, roles: Roles, reading: Reading, arrays: Mapping[str
     dataset = open_table([sheet], "The table", roles, reading, notes, may_spill=False)
     dataset.notes[:0] = notes
     return dataset
+
+
+def unused_marks(reading: Reading) -> list[str]:
+    """Arrays are read as they are, so warn of a mark for missing values that they would keep as a number."""
+    if not reading.missing_values:
+        return []
+    return [
+        "--missing-value was not applied to this array. Put NaN in its place, or run `daskcenter ingest` with it."
+    ]
 
 
 def check_beside(name: str, values: Any, n_rows: int) -> None:

@@ -16,7 +16,7 @@ from daskcenter.data.arrays.opening import added_array, is_array_file, open_arra
 from daskcenter.data.columnar import ColumnarDataset
 from daskcenter.data.dataset import Dataset, Reading, Roles
 from daskcenter.data.fields import Column, Field
-from daskcenter.data.memory import open_fields, open_memory
+from daskcenter.data.memory import open_fields, open_memory, unused_marks
 from daskcenter.data.points.advice import advice
 from daskcenter.errors import InputError
 from daskcenter.files.listing import STDIN, list_files
@@ -136,6 +136,7 @@ def _open_arrays(
     numbers = (*(roles.columns or ()), *roles.numbers)
     if (found := open_arrays(source, reading.points_array, notes, numbers, roles.labels)) is None:
         return None
+    notes += unused_marks(reading)
     fields = {name: _field(name, array, index) for name, (array, index) in found.columns.items()}
     return open_fields(fields, found.points, roles, arrays, found.where)
 
@@ -187,6 +188,7 @@ def _stored_sheets(source: Any, reading: Reading, notes: list[str]) -> Iterator[
     from daskcenter.data.tables.sheet import Origin
 
     is_file = isinstance(source, Location)
+    reading = replace(reading, missing_values=())  # the caller applies them to the table
     origin = Origin(source.shown if is_file else "The zarr store")
     opened = (
         _open_in_place(source, Roles(), reading, {}, notes)

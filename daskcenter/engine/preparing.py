@@ -12,6 +12,7 @@ from daskcenter.data.dataset import Batch
 from daskcenter.errors import InputError
 from daskcenter.metrics.base import Metric
 from daskcenter.rows import Rows
+from daskcenter.selecting import magnitude
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,7 @@ class Preparing:
         return self.metric.embed(points, batch.ids)
 
     def _check_magnitude(self, points: np.ndarray, ids: np.ndarray) -> None:
-        largest = float(max(points.max(), -points.min()))
+        largest = magnitude(points)
         if self.metric.for_scale(largest) != self.metric:
             raise InputError(
                 f"coordinates near {largest:.0e} (rows {ids[0]} to {ids[-1]}) cannot be squared as they are. "

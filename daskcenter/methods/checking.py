@@ -30,12 +30,9 @@ class _Audit:
 
     def __call__(self, rows: Rows) -> _Found:
         index = self.window.problem.metric.index(rows.points)
-        tail = self.window.tail(index.nearest(self.window.centers)[0], rows.weights)
-        return (
-            tail,
-            self.pricing.price(rows, index),
-            self.counter.count(rows, index, strict=False) if self.counter else np.empty(0),
-        )
+        prices = self.pricing.price(rows, index)  # first, as it sorts the index
+        counts = self.counter.count(rows, index, strict=False) if self.counter else np.empty(0)
+        return self.window.tail(index.nearest(self.window.centers)[0], rows.weights), prices, counts
 
     def merge(self, parts: Sequence[_Found]) -> _Found:
         tails, prices, counts = zip(*parts)

@@ -8,6 +8,9 @@ from typing import Protocol
 
 from daskcenter.errors import InputError
 
+ETAS = (0.1, 0.25, 0.5)
+"""The power schedules that `tradeoff` compares with doubling, unless it is given others."""
+
 
 class Schedule(Protocol):
     """Any callable that maps this round's τ and the number of rows to a larger τ."""

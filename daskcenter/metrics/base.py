@@ -24,6 +24,7 @@ T = TypeVar("T")
 
 TIE = 1e-12
 """Distances that differ by less than this share count as equal, whichever kernel rounded them."""
+NO_TRIANGLE = "the distances break the triangle inequality. Pass a true metric."
 
 
 @dataclass(frozen=True)

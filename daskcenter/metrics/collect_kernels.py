@@ -16,8 +16,8 @@ from daskcenter.metrics.key_kernels import SQUARES, box_keys, gather, row_keys
 Array = np.ndarray
 _UNITS = 2.0**30  # in all balls together, so that a sum fits int32 after rounding up
 _LEAST_UNIT = 1e-300  # keeps the division exact enough where all masses are about 0
-# In float32, rows x and targets w are scaled to lie within 1 of the box's middle. The terms of |x|² - 2x·w then
-# add up to at most 3 in size, and in up to 12 columns each passes at most 20 roundings of 2⁻²⁴: 4e-6 in all.
+# In float32, rows x and targets w are scaled to lie within 1 of the box's middle. The terms of |x|² - 2x·w
+# then add up to at most 3 in size. In up to 12 columns each passes at most 20 roundings of 2⁻²⁴: under 4e-6.
 _MOST_COLUMNS, _PAD = 12, 1e-5
 _LEAST_KEY, _MOST_KEY = (
     1e-200,

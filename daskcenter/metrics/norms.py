@@ -15,6 +15,7 @@ from daskcenter.metrics.gram import GramIndex
 from daskcenter.metrics.gram_kernels import squares_between
 from daskcenter.metrics.key_kernels import LARGEST, SQUARES, row_keys
 from daskcenter.metrics.tuning import TUNING, Tuning
+from daskcenter.selecting import magnitude
 
 # Above this many columns, boxes rule out too little to beat BLAS. Measured on clustered data.
 _BOX_COLUMNS = 12
@@ -41,7 +42,7 @@ class Norm(Metric):
     def embed(self, points: np.ndarray, ids: np.ndarray) -> np.ndarray:
         if self.scale != 1:
             points = points.astype(np.float64) * self.scale
-        if points.dtype == np.float64 and points.size and max(points.max(), -points.min()) > _SQUARABLE:
+        if points.dtype == np.float64 and magnitude(points) > _SQUARABLE:
             row = ids[np.abs(points).max(axis=1).argmax()]
             raise InputError(f"row {row} has a coordinate too large to square. Rescale the columns.")
         return points

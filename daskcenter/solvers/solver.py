@@ -91,11 +91,17 @@ class Solver:
     def resize(self, size: int) -> None:
         self._search.resize(size)
 
-    def descend(self) -> None:
-        """Search until the easy gains are made."""
+    def descend(self, least_step: float = 0.0) -> None:
+        """Search until the easy gains are made, or it tries for less than this share of the radius."""
+        search, clock = self._search, self._resources.clock
         with self._in_time():
-            while not self._search.settled and self.best.radius > 0 and not self._resources.clock.expired():
-                self._search.advance(self.best.centers[:0])
+            while (
+                not search.settled
+                and search.step >= least_step
+                and self.best.radius > 0
+                and not clock.expired()
+            ):
+                search.advance(self.best.centers[:0])
 
     def search(self, target: float, work: float) -> None:
         """Search, with no bound, until the radius is at most `target`, or `work` has brought no gain."""
@@ -112,10 +118,10 @@ class Solver:
         """Return the rows that the search found hardest to cover."""
         return self._search.hardest(count)
 
-    def start_bound(self, witnessing: Witnessing, margins: tuple[float, float] = (0.0, 0.0)) -> None:
-        """`margins` are the one that proofs need, and the one that they should have if it costs no radius."""
+    def start_bound(self, witnessing: Witnessing, margin: float = 0.0) -> None:
+        """Proofs must hold even if centers collect more by the share `margin`."""
         with self._in_time():
-            self._start_bound(witnessing, margins)
+            self._start_bound(witnessing, margin)
 
     def close(self, goal: Goal) -> None:
         if self._portfolio:
@@ -141,13 +147,13 @@ class Solver:
         with suppress(CutOff), cut_off(lambda: clock.remaining() < -overrun):
             yield
 
-    def _start_bound(self, witnessing: Witnessing, margins: tuple[float, float]) -> None:
+    def _start_bound(self, witnessing: Witnessing, margin: float) -> None:
         cover, resources, best, earlier = self.cover, self._resources, self.best, self._earlier
         parameters, lp = self._parameters.bound, self._start_lp(witnessing)
         is_many = self.is_listed or len(best.centers) >= self._parameters.many_centers
         first = best.radius * (parameters.trials.first_of_many if is_many else parameters.trials.first)
         first = parameters.trials.resumed * earlier.radius if earlier else first
-        bound = Bound(lp, first, margins, resources.clock, parameters.trials)
+        bound = Bound(lp, first, margin, resources.clock, parameters.trials)
         if earlier and not len(earlier.sites):  # a saved certificate may hold as it is
             bound.check(earlier.radius)
         self._portfolio = Portfolio(cover, self._search, bound, resources, self._parameters)

@@ -115,3 +115,11 @@ def test_a_full_disk_harms_nothing(launch, store, tmp_path, flag):
     assert "Cannot write" in error
     assert column(store) == list(range(5))
     assert not list(tmp_path.rglob(".*"))
+
+
+@pytest.mark.parametrize("name", ["marked.npy", "marked.npz"])
+def test_an_array_says_that_only_ingest_applies_a_missing_value(cli, tmp_path, name):
+    (np.save if name.endswith("y") else np.savez)(path := tmp_path / name, [[0.0, 1], [-999, 2], [4, 1]])
+    assert "was not applied" in cli("solve", path, "-k", 1, "--missing-value", "-999").out
+    assert "was not applied" not in cli("ingest", path, tmp_path / "s.zarr", "--missing-value", "-999").out
+    assert "radius 4:" in cli("solve", tmp_path / "s.zarr", "-k", 1, "--missing", "drop").out

@@ -125,6 +125,7 @@ def test_small_tables(load, save, text, reading, points):
         ("x;y\n1,234;5\n2,345;6\n", "'1,234' could be a fraction or thousands. Pass --decimal"),
         ("x;y\n1.234;5\n", "--decimal"),
         ("x;y\n1.5;1\n2.5;1\n3,5;1\n", "row 2.*'3,5' does not fit"),
+        ("x,y\n$-1,2\n-$-2,3\n", r"row 1 .*'-\$-2' is not a number"),
         ("x,y\n$1,2\n€2,3\n", "one currency"),
         ("0,1\n5,6\n7,8\n", "--header or --no-header"),
         ("1.5,oops\n5,6\n7,8\n", "--header or --no-header"),

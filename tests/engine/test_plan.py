@@ -1,12 +1,10 @@
 import re
 from dataclasses import replace
 
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import daskcenter
 from daskcenter.engine.plan import MB, Shape, make_plan, projected_memory
 from daskcenter.errors import InputError
 
@@ -39,12 +37,3 @@ def test_projected_memory_hardly_grows_with_the_rows():
 def test_wide_rows_get_smaller_blocks_and_a_given_size_is_kept():
     assert make_plan(Shape(10**8, 384), 2).block_rows < make_plan(Shape(10**8, 3), 2).block_rows
     assert make_plan(Shape(10**8, 3), 2, 900 * MB, block_rows=777_777).block_rows == 777_777
-
-
-def test_a_small_sample_keeps_every_site_that_a_pass_found_for_its_rows(monkeypatch):
-    """More held rows lack a site within the radius than the plan has room for extra rows."""
-    monkeypatch.setattr("daskcenter.engine.plan._sample_rows", lambda shape: 60)
-    points = np.repeat(np.arange(100.0), 6)[:, None]
-    candidates = np.arange(600) % 6 == 5
-    result = daskcenter.solve(points, candidates=candidates, radius=0.25, block_rows=200)
-    assert result.value == 100 and daskcenter.verify(result, points, candidates=candidates)

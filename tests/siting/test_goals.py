@@ -158,3 +158,12 @@ def test_verify_finds_each_false_claim(goal):
     }
     for words, claim in forged.items():
         assert words in str(verdict := study.verify(claim)) and not verdict
+
+
+def test_a_small_sample_keeps_every_site_that_a_pass_found_for_its_rows(monkeypatch):
+    """More held rows lack a site within the radius than the plan has room for extra rows."""
+    monkeypatch.setattr("daskcenter.engine.plan._sample_rows", lambda shape: 60)
+    points = np.repeat(np.arange(100.0), 6)[:, None]
+    candidates = np.arange(600) % 6 == 5
+    result = daskcenter.solve(points, candidates=candidates, radius=0.25, block_rows=200)
+    assert result.value == 100 and daskcenter.verify(result, points, candidates=candidates)

@@ -22,8 +22,9 @@ def number_pattern(decimal: str) -> str:
         grouped.append("[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}")  # Lakhs and crores.
     mark = re.escape(decimal)
     digits = f"(?:(?:[0-9]+|{'|'.join(grouped)})(?:{mark}[0-9]*)?|{mark}[0-9]+)(?:[eE][+-]?[0-9]+)?"
-    money = f"[{CURRENCIES}][ \u00a0]?-?{digits}|{digits}[ \u00a0]?[{CURRENCIES}]"
-    return f"[+\u2212-]?(?:{digits}|{money}|(?i:inf|infinity))"
+    currency = f"[{CURRENCIES}][ \u00a0]?"
+    money = f"{currency}{digits}|{digits}[ \u00a0]?[{CURRENCIES}]"
+    return f"(?:[+\u2212-]?(?:{digits}|{money}|(?i:inf|infinity))|{currency}-{digits})"
 
 
 NUMBER = {mark: number_pattern(mark) for mark in ".,"}

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daskcenter.certificate.pricing import Prices
+from daskcenter.constraints.base import NO_CENTER
 from daskcenter.coreset.sample import Sample, join
 from daskcenter.coreset.summary import Summariser, Summary
 from daskcenter.engine.passes import read_all
@@ -121,5 +122,5 @@ def summarise(run: Run, parameters: CertifiedParameters) -> tuple[HeldRows, int]
     else:  # no row can stand for another, so the plan has room for all
         summary = Summary.whole(run.problem, Rows.concat(read_all(run.passes)))
     if not len(summary.spare) and not len(run.problem.fixed):
-        raise InputError("no row can be a center. Raise the quotas or the budget, or mark more candidates.")
+        raise InputError(NO_CENTER)
     return HeldRows(run, summary, capacity, parameters.inspection.extra_share), tau

@@ -71,6 +71,7 @@ class _Inspection:
     def __call__(self, rows: Rows) -> Findings:
         problem, n_rings, n_kinds = self.window.problem, self.parameters.rings, self.parameters.kinds
         index = problem.metric.index(rows.points)
+        prices = self.pricing.price(rows, index) if self.pricing else []  # first, as it sorts the index
         distances, owners = index.nearest(self.window.centers)
         far = np.flatnonzero(distances >= self.depths[0])
         far = far[rows.weights[far] > 0]
@@ -85,7 +86,7 @@ class _Inspection:
             self.window.tail(distances, rows.weights),
             Sample(rows[far[drawn]], rates[drawn]).thinned(self._room(len(rows)), self.seed),
             self._few(rows[near[first_of_each(strata, draw(rows.ids[near], self.salt))]]),
-            self.pricing.price(rows, index) if self.pricing else [],
+            prices,
             self.counter.count(rows, index, strict=True) if self.counter else None,
             self.lister.list(rows, index) if self.lister else None,
             None if self.wanted is None else rows[np.flatnonzero(np.isin(rows.ids, self.wanted))],

@@ -21,7 +21,6 @@ class Margin:
         self.needed = (
             min(parameters.first + parameters.per_epsilon * epsilon, parameters.most_first) * lacks_sites
         )
-        self.spare = min(parameters.spare * epsilon**2, parameters.most_spare) * is_sample
         slack = (parameters.radius + parameters.radius_per_epsilon * epsilon) * is_sample
         self.ratio = max(1.0, (1 + epsilon) / (1 + slack))
         """What to reach on the rows held, for 1 + ε on all rows."""

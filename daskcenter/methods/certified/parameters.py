@@ -104,9 +104,6 @@ class MarginParameters:
     increment: float = 0.005
     most: float = 0.5
     decay: float = 0.7
-    # Where it costs no radius, so many times ε² is added, up to the most: slack makes the check quicker.
-    spare: float = 2.5
-    most_spare: float = 0.2
     # The true radius is often a little above the sample's: by this much, and this share of ε.
     radius: float = 0.002
     radius_per_epsilon: float = 1 / 12
@@ -147,6 +144,10 @@ class CertifiedParameters:
     large_cover: int = 2**18
     largest_search: int = 4096
     dear_work: float = 5e8
+
+    # On the first sample, the bound starts beside the search once that steps by less than this share of ε.
+    # A large sample's finer steps take seconds, in which the second core would idle.
+    handover: float = 0.4
 
     # A round ends after this much work without progress, and so many times that if the optimum is wanted.
     patience: float = 2e9

@@ -28,7 +28,6 @@ from daskcenter.solvers.solver import Solver, solve_cover
 
 log = logging.getLogger(__name__)
 
-_NS = 1e9
 _LEAST_WEIGHT = 1e-5  # a warm start's weights come from a file, and the LP takes their logarithms
 
 
@@ -146,17 +145,25 @@ class Proposer:
         solver = self._solver = Solver(
             cover, self._resources(tau), self._parameters.solver, size, starts, earlier, is_sample
         )
-        if claim and evidence.radius == math.inf and is_sample and not claim.reach.any():
+        is_first = evidence.radius == math.inf
+        if claim and is_first and is_sample and not claim.reach.any():
             solver.start_bound(Witnessing.singles(cover.rows.weights))
             if solver.reaches((1 + run.epsilon) / (1 + margins.radius)):
                 log.debug("the warm start is good enough as it is, if the pass confirms it")
                 return solver
-        solver.descend()
-        witnessing = self._witnessing(solver, is_first=evidence.radius == math.inf)
+        witnessing = self._descend(solver, is_first)
         if witnessing and not self._lists_all_sites(solver):
-            needed, spare = self._margin.needed, 0.0 if self._counter else self._margin.spare
-            solver.start_bound(witnessing, (needed, needed + spare))
+            solver.start_bound(witnessing, self._margin.needed)
         return solver
+
+    def _descend(self, solver: Solver, is_first: bool) -> Witnessing | None:
+        """Search as far as the bound needs, or to the end if no bound can start before a pass."""
+        if is_first and not self._held.complete and not solver.is_listed:
+            solver.descend(self._parameters.handover * self._run.epsilon)
+            if witnessing := self._witnessing(solver, is_first):
+                return witnessing
+        solver.descend()
+        return self._witnessing(solver, is_first)
 
     def _witnessing(self, solver: Solver, is_first: bool) -> Witnessing | None:
         """Say what each row can witness for, or None if a pass has to bring that first."""
@@ -186,7 +193,7 @@ class Proposer:
         share = parameters.whole_limit_share if complete else parameters.sampled_limit_share
         patience = max(
             parameters.patience * (parameters.exact_patience if wants_optimum else 1),
-            share * (run.clock.limit or 0) * _NS,
+            run.clock.work_in(share),
             parameters.patient_measurements * cover.distances.cost(len(self._latest)),
         )
         return Goal(self._margin.ratio, patience, exact=complete and run.solver != "lp", sampled=not complete)

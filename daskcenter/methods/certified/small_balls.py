@@ -55,7 +55,7 @@ class SmallBalls:
         to_free = np.minimum(fixed, lists.distances_to(problem.constraint.free(found.sites)))
         demand = Demand(np.array(rows.weights), to_free, problem.allowance)
         lp = ListedLP(problem.constraint, found.sites, demand, lists, None, clock, parameters)
-        bound = Bound(lp, parameters.trials.first * lister.radius, (0.0, 0.0), clock, parameters.trials)
+        bound = Bound(lp, parameters.trials.first * lister.radius, 0.0, clock, parameters.trials)
         while bound.work < self._parameters.bound_work and not bound.stalls and bound.proven < lister.radius:
             bound.advance(lister.radius, lists)
             if clock.expired():

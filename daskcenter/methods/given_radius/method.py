@@ -31,8 +31,6 @@ from daskcenter.solvers.given_radius import LossSolver, Task
 from daskcenter.solvers.portfolio import Goal
 from daskcenter.solvers.resources import Resources
 
-_NS_PER_SECOND = 1e9
-
 
 def given_radius(run: Run, parameters: GivenRadiusParameters | None = None) -> Outcome:
     """Work in rounds until the measured loss is within 1 + ε of a bound that holds on all rows."""
@@ -115,7 +113,7 @@ class _Rounds:
         share = parameters.whole_limit_share if is_whole else shared.sampled_limit_share
         patience = max(
             shared.patience * (shared.exact_patience if wants_optimum else 1),
-            share * (run.clock.limit or 0) * _NS_PER_SECOND,
+            run.clock.work_in(share),
         )
         if wants_optimum and run.clock.limit:  # no round follows, so all the time is this one's
             patience = math.inf

@@ -22,7 +22,7 @@ from daskcenter.methods.greedy.given_radius import judged
 from daskcenter.methods.greedy.picks import Picks, completed, largest_set, most_centers, spare_rows
 from daskcenter.methods.greedy.stages import in_stages
 from daskcenter.methods.run import Outcome, Round, Run
-from daskcenter.metrics.base import Metric
+from daskcenter.metrics.base import NO_TRIANGLE, Metric
 from daskcenter.metrics.frontier import Spread
 from daskcenter.rows import Rows
 
@@ -125,7 +125,7 @@ def _check_triangles(run: Run, apart: Apart) -> None:
     """The proof needs that no row is close to two witnesses, which only a true metric promises."""
     count = partial(_most_served, run.problem.metric, apart.witnesses.points, apart.radius)
     if run.passes.run("checking", count, _largest) > 1:
-        raise InputError("the distances break the triangle inequality. Pass a true metric.")
+        raise InputError(NO_TRIANGLE)
 
 
 def _most_served(metric: Metric, witnesses: np.ndarray, radius: float, rows: Rows) -> float:

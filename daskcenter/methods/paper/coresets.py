@@ -17,6 +17,7 @@ from daskcenter.coreset.lifting import lifted_bound, lifted_radius
 from daskcenter.errors import InputError
 from daskcenter.methods.radius import measure_radius
 from daskcenter.methods.run import Outcome, Round, Run
+from daskcenter.metrics.base import NO_TRIANGLE
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 from daskcenter.solvers.cover import Cover, Solution
@@ -121,7 +122,7 @@ class Answer:
         assert self.centers is not None
         run.clock.hand_over()
         if contradicts(self.radius, bound) and not run.problem.metric.trusted:
-            raise InputError("the distances break the triangle inequality. Pass a true metric.")
+            raise InputError(NO_TRIANGLE)
         is_solved = self.alpha <= FACTOR
         promised = factor if is_solved and not run.clock.interrupted else None
         return Outcome(

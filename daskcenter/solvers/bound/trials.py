@@ -20,21 +20,20 @@ _LEAST_TRIAL = 1e-12  # of the goal, so that a trial radius never underflows
 class Bound:
     """Aims at a goal, steps down while the LP falls short, and up again after each proof.
 
-    `duals` are the best proof so far. Proofs have the second of the `margins` while that costs no radius, and
-    else the first, which they need. `failures` counts the radii given up, and `stalls` those so close above
-    the best proof that only more precision can help.
+    `duals` are the best proof so far, which holds even if centers collect more by the share `margin`.
+    `failures` counts the radii given up, and `stalls` those so close above the best proof that only more
+    precision can help.
     """
 
     def __init__(
         self,
         lp: CoveringLP,
         first: float,
-        margins: tuple[float, float],
+        margin: float,
         clock: Clock,
         parameters: TrialParameters,
     ) -> None:
-        self._lp, self._clock, self._parameters = lp, clock, parameters
-        self._needed, self._margin = margins
+        self._lp, self._margin, self._clock, self._parameters = lp, margin, clock, parameters
         self._precision, self._least_drop = 1.0, parameters.least_drop
         self.duals: Duals | None = None
         self.failures = self.stalls = 0
@@ -72,21 +71,16 @@ class Bound:
         least_gain = parameters.least_gain if self.proven else parameters.least_first_gain
         gained = 1 - reached < (1 - least_gain) * (1 - self._best) - parameters.noise
         self._best, self._idle = max(self._best, reached), 0 if gained else self._idle + 1
-        if factors.possible > 1 and self._idle < parameters.idle_epochs:
-            return
-        if self._margin > self._needed:
-            self._margin = self._needed
-            self._move(self._trial)
-        else:
+        if factors.possible <= 1 or self._idle >= parameters.idle_epochs:
             self._give_up(radius, goal, factors)
 
     def check(self, radius: float) -> None:
         """See whether the weights in hand prove this radius as they are."""
-        self._record(radius, self._lp.check(Request(radius, self._needed)))
+        self._record(radius, self._lp.check(Request(radius, self._margin)))
 
     def settle(self, goal: float) -> None:
         """Weights that fall short at one radius still prove a smaller one. Step down, in leaps if late."""
-        parameters, self._margin = self._parameters, self._needed
+        parameters = self._parameters
         radius, drop = min(self._trial, goal), parameters.drop_growth * parameters.least_drop
         while radius > max(self.proven, parameters.useless * goal) and not self._clock.interrupted:
             factors, late = (

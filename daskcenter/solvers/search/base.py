@@ -41,6 +41,11 @@ class Search(ABC):
         self.best, self.work, self._target = first, 0, 0.0
 
     @property
+    def step(self) -> float:
+        """The share by which the next trial radius lies below the best."""
+        return self._step
+
+    @property
     @abstractmethod
     def settled(self) -> bool:
         """Whether the easy gains are made."""
