@@ -50,7 +50,7 @@ def unused_marks(reading: Reading) -> list[str]:
     if not reading.missing_values:
         return []
     return [
-        "--missing-value was not applied to this array. Put NaN in its place, or run `daskcenter ingest` with it."
+        "--missing-value was not applied to this array. Use NaN instead, or `daskcenter ingest` it first."
     ]
 
 

@@ -5,6 +5,7 @@ import resource
 import signal
 import subprocess
 
+import numpy as np
 import pytest
 
 from daskcenter.data.dataset import Roles
