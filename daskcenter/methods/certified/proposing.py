@@ -73,7 +73,7 @@ class Proposer:
             self.fell_short = not complete and evidence.lower_bound > 0 and not solver.reaches(goal.ratio)
             if run.tightens and goal.exact and solver.reaches(goal.ratio):
                 solver.close(tighter_goal(solver.cover, solver.work, self._parameters.tightening))
-            if not complete and solver.reaches(goal.ratio):
+            if not complete and solver.reaches(goal.ratio) and solver.work:  # a warm start may need none
                 solver.close(self._margin.safer(goal, run.n_rows))
             solver.catch_up()
 
