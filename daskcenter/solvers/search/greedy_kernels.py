@@ -70,7 +70,7 @@ def grow(s: SwapState, share: float, wanted: float, changes: Array, most: int) -
     Each sweep takes all within `share` of the best. None begins after `most` changes.
     """
     gains, costs, nodes, has_room = s.gains, s.costs, s.nodes, np.zeros(len(s.parent), np.bool_)
-    left, slot = money_left(s.slots, costs, s.budget), _empty_slot(s.slots, NONE + IN)
+    left, slot = money_left(s.slots, costs, s.budget), _empty_slot(s.slots, 0)
     while slot < len(s.slots) and covered_weight(s) < wanted and changes[0, 0] < most:
         for node in range(len(has_room)):
             has_room[node] = fits_quotas(s.parent, s.lower, s.upper, s.loads, np.int64(node))
@@ -113,7 +113,7 @@ def _make_room(s: SwapState, site: int, changes: Array) -> bool:
     while changes[0, 0] < _MOST_CHANGES // 2:
         has_room = fits_quotas(s.parent, s.lower, s.upper, s.loads, node)
         if has_room and s.costs[site] <= money_left(slots, s.costs, s.budget):
-            return _empty_slot(slots, NONE + IN) < len(slots)
+            return _empty_slot(slots, 0) < len(slots)
         best, least = -1, np.inf
         for slot in range(len(slots)):
             loss = s.held[slot] * s.scales[slot] if has_room else s.held[slot]
@@ -143,7 +143,7 @@ def _move(s: SwapState, site: int, displaced: int, changes: Array) -> None:
         if slot < len(slots):
             _change(s, slot, slots[slot], OUT, changes)
     if size and s.gains[site] > _LEAST_GAIN and _make_room(s, site, changes):
-        _change(s, _empty_slot(slots, NONE + IN), site, IN, changes)
+        _change(s, _empty_slot(slots, 0), site, IN, changes)
     grow(s, 1.0, np.inf, changes, np.int64(_MOST_CHANGES - 2))
     for number in range(changes[0, 0] if size else 0, 0, -1):
         slot, added = changes[number, 0], changes[number, 1]
