@@ -20,7 +20,7 @@ from daskcenter.methods.certified.proposing import claim_of, duals_of
 from daskcenter.methods.certified.tightening import tighter_goal
 from daskcenter.methods.given_radius.evidence import LossEvidence
 from daskcenter.methods.given_radius.parameters import GivenRadiusParameters
-from daskcenter.methods.given_radius.tally import Request, measure
+from daskcenter.methods.given_radius.tally import FetchRequest, measure
 from daskcenter.methods.given_radius.tasks import Planner
 from daskcenter.methods.run import Outcome, Run
 from daskcenter.methods.schedules import next_tau
@@ -143,7 +143,9 @@ class _Rounds:
         size = 0
         if not held.complete and run.problem.goal != "coverage":
             size = min(parameters.shared.inspection.rows_per_tau * self._tau, held.capacity // 2)
-        request = Request(size, parameters.near_miss, parameters.missed_rate, self.planner.orphans, run.seed)
+        request = FetchRequest(
+            size, parameters.near_miss, parameters.missed_rate, self.planner.orphans, run.seed
+        )
         found = measure(self._passes, self._objective, self._latest, self._claim, request=request)
         self.evidence.record(self._latest, found.loss, self._claim, found.least)
         tally = found.tally

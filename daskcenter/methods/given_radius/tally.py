@@ -18,7 +18,7 @@ from daskcenter.rows import Rows
 
 
 @dataclass(frozen=True)
-class Request:
+class FetchRequest:
     """What a pass is to bring back: up to `size` far rows, and a site for each of the `orphans`.
 
     A row is far if no center is within the share `near_miss` of the radius. Uncovered rows are drawn at
@@ -42,7 +42,7 @@ class Tally:
     is_whole : whether every loss is a whole number, so that a bound may be rounded up.
     prices : the sites that collect the most of the claim, if there is one.
     counts : the weight that each witness stands for, if that was to be counted.
-    fringe : the far rows of a `Request`.
+    fringe : the far rows of a `FetchRequest`.
     rescuers : the sites that cover its orphans.
     """
 
@@ -69,7 +69,7 @@ def measure(
     centers: Rows,
     claim: Claim | None,
     counter: WitnessCounter | None = None,
-    request: Request | None = None,
+    request: FetchRequest | None = None,
 ) -> Measured:
     """Try centers and a claim on all rows, in one pass. The claim's counts are taken on trust."""
     problem, pricing, least = objective.problem, None, 0.0
@@ -91,7 +91,7 @@ class _Tallying:
     centers: np.ndarray
     pricing: Pricing | None
     counter: WitnessCounter | None
-    request: Request | None
+    request: FetchRequest | None
 
     def __call__(self, rows: Rows) -> Tally:
         problem, request, fringe = self.objective.problem, self.request, None
