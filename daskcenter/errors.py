@@ -10,6 +10,7 @@ from contextlib import contextmanager
 # C0 and C1 controls, line separators, and the marks that reverse the direction of text.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _LISTED = 8
+_DOUBT = "Warning: "
 
 
 class DaskcenterError(Exception):
@@ -27,6 +28,15 @@ def errors_prefixed(prefix: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{prefix}{error}") from None
+
+
+def doubt(sentence: str) -> str:
+    """Mark a note as a warning: the input has another reading, which would change the answer."""
+    return _DOUBT + sentence
+
+
+def is_doubt(note: str) -> bool:
+    return note.startswith(_DOUBT)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
