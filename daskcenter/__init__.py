@@ -6,7 +6,7 @@ import importlib
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from daskcenter.errors import DaskcenterError, InputError
+from daskcenter.errors import DaskcenterError, InputError, InputWarning
 
 if TYPE_CHECKING:
     from daskcenter.api.estimator import RobustKCenter as RobustKCenter
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 # `import *` leaves out RobustKCenter, which needs an extra.
-__all__ = ["Coreset", "DaskcenterError", "InputError", "Result", "solve", "verify"]
+__all__ = ["Coreset", "DaskcenterError", "InputError", "InputWarning", "Result", "solve", "verify"]
 
 # Imported on first use, so that `daskcenter --help` loads neither NumPy nor Dask.
 _HOMES = {

@@ -21,6 +21,10 @@ class InputError(DaskcenterError, ValueError):
     """The data or an option is wrong."""
 
 
+class InputWarning(UserWarning):
+    """The input has another reading, which would change the answer. The message names the option for it."""
+
+
 @contextmanager
 def errors_prefixed(prefix: str) -> Iterator[None]:
     """Put `prefix` before the message of an `InputError`, to say which of several tables it is about."""
@@ -37,6 +41,11 @@ def doubt(sentence: str) -> str:
 
 def is_doubt(note: str) -> bool:
     return note.startswith(_DOUBT)
+
+
+def doubts_among(notes: Iterable[str]) -> list[str]:
+    """Return the sentences of the notes that are warnings."""
+    return [note.removeprefix(_DOUBT) for note in notes if is_doubt(note)]
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -15,10 +15,12 @@ from daskcenter.api.assigning import Assigner
 from daskcenter.api.functions import solve
 from daskcenter.api.opening.matching import refuse_other_crs
 from daskcenter.api.parsing import existing_centers, whole
+from daskcenter.api.wording import in_python
 from daskcenter.data.dataset import Batch, Roles
 from daskcenter.data.fields import DEGREES
 from daskcenter.data.opening import open_dataset
 from daskcenter.data.sources import as_input, has_packed_column, is_dask
+from daskcenter.doubts import announce
 from daskcenter.errors import InputError
 from daskcenter.result import with_sketch
 
@@ -199,6 +201,8 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
                 )
             if reset:
                 self._crs, self._notes = data.crs.known, data.notes
+                with in_python():
+                    announce(data.notes)
             refuse_other_crs(data.crs, self.metric, self._crs)
             return data.take(np.arange(data.n_rows)).points
 

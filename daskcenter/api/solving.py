@@ -19,6 +19,7 @@ from daskcenter.api.reaching import reaching_enough
 from daskcenter.api.results import build_result
 from daskcenter.certificate.record import Certificate
 from daskcenter.clock import Clock
+from daskcenter.doubts import announce
 from daskcenter.engine.signals import stop_gently
 from daskcenter.errors import DaskcenterError, InputError
 from daskcenter.files.staging import staged_folder
@@ -62,6 +63,7 @@ def run(
             if not instance.source.is_streamed:  # which does so itself, after its last row
                 stack.enter_context(stop_gently(clock))
             result = _find(instance, clock, watcher)
+            announce(result.notes)
             if folder is not None:
                 from daskcenter.api.writing import write_folder
 

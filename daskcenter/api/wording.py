@@ -1,13 +1,16 @@
-"""Errors name options as the command line spells them. For Python, this spells them as keywords."""
+"""Messages name options as the command line spells them. For Python, this spells them as keywords."""
 
 from __future__ import annotations
 
+import inspect
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from daskcenter.api.options import NAMES, SWITCHES, WORDS, flag
-from daskcenter.errors import DaskcenterError
+from daskcenter.doubts import doubts_to
+from daskcenter.errors import DaskcenterError, InputWarning
 
 _NAMES = {flag(name): name for name in NAMES} | {
     "--text": "text_columns",
@@ -41,11 +44,21 @@ def _keyword(match: re.Match[str]) -> str:
     return f"{name}={'True' * (name in SWITCHES)} {value}".rstrip()
 
 
+def _warn(sentence: str) -> None:
+    """Attribute the warning to the caller's own line: the first that is not ours, or a `with` of ours."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("daskcenter", "contextlib"):
+        level += 1
+        frame = frame.f_back
+    warnings.warn(as_keywords(sentence), InputWarning, stacklevel=level)
+
+
 @contextmanager
 def in_python() -> Iterator[None]:
-    """Reword the errors of a public function. This can also decorate it."""
+    """Reword the errors of a public function, and issue its warnings. This can also decorate it."""
     try:
-        yield
+        with doubts_to(_warn):
+            yield
     except DaskcenterError as error:
         error.args = (as_keywords(str(error)),)
         raise

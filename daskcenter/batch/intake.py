@@ -46,8 +46,7 @@ def take_in(job: Job, log: Log) -> str:
     if not files and not has_store:
         raise InputError(f"the input lies inside {job.out}, which is for the job's own files. Change out.")
     report = _ingest(job, files, log)
-    for note in [*notes, *report.notes]:
-        log("note", note)
+    log.notes([*notes, *report.notes])
     added = f"{plural(report.new_rows, 'new row')} from {plural(len(report.added), 'file')}"
     facts = {"rows": report.n_rows, "new_rows": report.new_rows, "files": report.added}
     log("ingest", f"{added}; the store has {report.n_rows:,}", **facts)

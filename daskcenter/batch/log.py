@@ -8,7 +8,8 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any
 
-from daskcenter.errors import printable
+from daskcenter.doubts import announce
+from daskcenter.errors import is_doubt, printable
 from daskcenter.methods.run import Round
 from daskcenter.report.progress import Watcher
 
@@ -27,6 +28,13 @@ class Log(Watcher):
         else:
             line = f"{time} {event:<9} {printable(message)}"
         print(line, flush=True)
+
+    def notes(self, notes: list[str]) -> None:
+        """Log plain notes. A warning takes the way of all warnings, so that it is logged once."""
+        announce(notes)
+        for note in notes:
+            if not is_doubt(note):
+                self("note", note)
 
     def on_round(self, state: Round) -> None:
         figures = f"best {state.radius:,.6g}, bound {state.lower_bound:,.6g}"

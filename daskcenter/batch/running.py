@@ -98,8 +98,7 @@ def _since(earlier: Result, result: Result) -> str:
 
 
 def _log_result(result: Result, log: Log) -> None:
-    for note in result.notes:
-        log("note", note)
+    log.notes(result.notes)
     names = (
         "status",
         "goal",

@@ -13,7 +13,8 @@ import click
 
 from daskcenter import __version__
 from daskcenter.clock import Interrupted
-from daskcenter.errors import DaskcenterError, InputError, printable, suggestion
+from daskcenter.doubts import announce, doubts_to
+from daskcenter.errors import DaskcenterError, InputError, is_doubt, printable, suggestion
 
 COMMANDS = ("solve", "verify", "assign", "curve", "run", "tradeoff", "ingest", "info", "generate", "compile")
 
@@ -44,7 +45,8 @@ def cli() -> None:
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit code."""
     try:
-        return cli.main(arguments, "daskcenter", standalone_mode=False) or 0
+        with doubts_to(_warn):
+            return cli.main(arguments, "daskcenter", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return BAD_INPUT
@@ -63,7 +65,15 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 
 def note(message: str) -> None:
-    click.echo(f"note: {printable(message)}", err=True)
+    if is_doubt(message):
+        announce([message])
+    else:
+        click.echo(f"note: {printable(message)}", err=True)
+
+
+def _warn(sentence: str) -> None:
+    # Not by click, which would write past the live line of progress and have it drawn over the warning.
+    print(f"warning: {printable(sentence)}", file=sys.stderr, flush=True)
 
 
 def fail(message: str, code: int) -> int:

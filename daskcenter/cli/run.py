@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import click
 
 from daskcenter.cli.main import fail
 from daskcenter.cli.options import engine_options
+from daskcenter.doubts import doubts_to
 from daskcenter.errors import DaskcenterError
 
 RATIO_TOO_HIGH = 3
@@ -39,7 +41,8 @@ def command(path: str, style: str, force: bool, check: bool, **overrides: Any) -
         if check:
             log("checked", f"{path} is a valid job")
         else:
-            run_job(job, log, force)
+            with doubts_to(partial(log, "warning")):
+                run_job(job, log, force)
     except (DaskcenterError, OSError) as error:
         if style == "json":  # A plain log has the line on standard error, like every command.
             log("error", str(error))

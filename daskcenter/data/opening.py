@@ -18,7 +18,7 @@ from daskcenter.data.dataset import Dataset, Reading, Roles
 from daskcenter.data.fields import Column, Field
 from daskcenter.data.memory import open_fields, open_memory, unused_marks
 from daskcenter.data.points.advice import advice
-from daskcenter.errors import InputError
+from daskcenter.errors import InputError, is_doubt
 from daskcenter.files.listing import STDIN, list_files
 from daskcenter.files.location import Location
 
@@ -221,4 +221,6 @@ def _condensed(notes: list[str]) -> list[str]:
     notes = list(dict.fromkeys(notes))
     if (hidden := len(notes) - _FIRST_NOTES - _LAST_NOTES) <= 1:
         return notes
-    return [*notes[:_FIRST_NOTES], f"... and {hidden} more notes.", *notes[-_LAST_NOTES:]]
+    doubts = list(filter(is_doubt, notes[_FIRST_NOTES:-_LAST_NOTES]))[:_FIRST_NOTES]
+    more = f"... and {hidden - len(doubts)} more notes."
+    return [*notes[:_FIRST_NOTES], *doubts, more, *notes[-_LAST_NOTES:]]

@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from daskcenter import __version__
-from daskcenter.errors import printable
+from daskcenter.errors import doubts_among, printable
 from daskcenter.report import charts, picture, summary
 from daskcenter.report.sketch import MOST_LISTED, Sketch
 from daskcenter.result_fields import ResultFields
@@ -34,6 +34,8 @@ def as_page(result: ResultFields, sketch: Sketch | None, remark: str) -> str:
         answer=_answer(result, sketch),
         proof=_proof(result),
         remark=remark,
+        warnings=doubts_among(result.notes),
+        notes=summary.plain_notes(result),
         facts=summary.facts(result),
         header=header,
         rows=rows,

@@ -6,7 +6,7 @@ import html
 import math
 from typing import Any
 
-from daskcenter.errors import printable
+from daskcenter.errors import doubts_among, is_doubt, printable
 from daskcenter.result_fields import ResultFields, Usage, coordinates_of, has_travel
 
 MAX_ROWS, MAX_COLUMNS, MAX_CELL, MAX_LISTED = 40, 8, 28, 12
@@ -74,6 +74,10 @@ def facts(result: ResultFields) -> dict[str, str]:
     return {label: printable(str(line)) for label, line in lines.items() if line}
 
 
+def plain_notes(result: ResultFields) -> list[str]:
+    return [note for note in result.notes if not is_doubt(note)]
+
+
 def as_text(result: ResultFields) -> str:
     cells = table(result)
     widths = [max(map(len, column)) for column in zip(*cells)]
@@ -81,7 +85,9 @@ def as_text(result: ResultFields) -> str:
     lines = [*lines, *_rest(result), ""] if result.centers else []
     lines += [f"{headline(result)}: {promise(result)}"]
     lines += [f"{label:<12} {line}" for label, line in facts(result).items()]
-    lines += [f"{'Note':<12} {note}" for note in result.notes]
+    lines += [f"{'Note':<12} {note}" for note in plain_notes(result)]
+    # Last, where the eye rests when a run ends.
+    lines += [f"{'WARNING':<12} {sentence}" for sentence in doubts_among(result.notes)]
     return "\n".join(map(printable, lines))
 
 
@@ -90,9 +96,10 @@ def as_html(result: ResultFields, image: str) -> str:
         return f"<tr>{''.join(f'<{tag}>{html.escape(text)}</{tag}>' for text in cells)}</tr>"
 
     header, *body = table(result)
-    lines = [f"{label}: {line}" for label, line in facts(result).items()] + result.notes
+    lines = [f"{label}: {line}" for label, line in facts(result).items()] + plain_notes(result)
+    warnings = "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in doubts_among(result.notes))
     return (
-        f"<div><p><b>{html.escape(headline(result))}: {promise(result)}</b></p>{image}"
+        f"<div><p><b>{html.escape(headline(result))}: {promise(result)}</b></p>{warnings}{image}"
         f"<ul>{''.join(f'<li>{html.escape(line)}</li>' for line in lines)}</ul>"
         f"<table><thead>{row(header, 'th')}</thead><tbody>{''.join(map(row, body))}</tbody></table>"
         f"{''.join(f'<p>{line}</p>' for line in _rest(result))}</div>"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from daskcenter.api.opening.columns import Columns
 from daskcenter.api.opening.matching import open_matching, open_sites, read_existing
+from daskcenter.api.opening.option_doubts import option_doubts
 from daskcenter.api.opening.source import Source, Table
 from daskcenter.api.options import Options
 from daskcenter.api.parsing import OTHERS, PROPORTIONAL
@@ -15,6 +16,7 @@ from daskcenter.data.arrays.opening import is_array_file
 from daskcenter.data.dataset import Dataset
 from daskcenter.data.opening import open_dataset
 from daskcenter.data.sources import is_one_shot, paths_of
+from daskcenter.doubts import announce
 from daskcenter.engine.plan import refuse_tiny_limit
 from daskcenter.files.location import Location
 from daskcenter.metrics.registry import DEFAULT_METRIC, get_metric
@@ -38,6 +40,8 @@ def open_source(source: Any, options: Options, may_stream: bool = False) -> Sour
             opened = open_travel(source, options, stack)
         else:
             opened = _open_points(source, options, may_stream, stack)
+        opened.notes.extend(option_doubts(opened))
+        announce([*opened.rows.notes, *(opened.sites.dataset.notes if opened.sites else ()), *opened.notes])
         stack.pop_all()
     return opened
 
@@ -58,6 +62,10 @@ def _open_points(source: Any, options: Options, may_stream: bool, stack: ExitSta
         rows = stack.enter_context(opener(source, columns.roles, columns.reading, columns.arrays))
     options = replace(options, metric=options.metric or rows.crs.metric or DEFAULT_METRIC)
     points = tuple(rows.columns)
+    if options.columns is None and isinstance(rows, Dataset) and rows.is_cheap_to_sample:
+        from daskcenter.data.travel.unflagged import travel_doubts
+
+        notes += travel_doubts(rows)
     if options.sites is not None:
         played = Columns(options, has_rows=False)
         sites = Table(stack.enter_context(open_sites(options, played, points, rows.crs.known)), played)

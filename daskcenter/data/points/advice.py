@@ -9,6 +9,7 @@ import numpy as np
 
 from daskcenter.data.dataset import Batch, Roles
 from daskcenter.data.points import places
+from daskcenter.errors import doubt
 
 # The share of the variance at which one column is nearly all of it: ten times the spread of the rest.
 _DOMINANT = 0.99
@@ -35,7 +36,7 @@ def advice(
         if implied is None:
             yield from _radians(columns, points)
     elif n_rows == len(columns) and _is_distance_matrix(ids, points):
-        yield (
+        yield doubt(
             "The input looks like a distance matrix: it is square, with a zero diagonal. Its rows were read "
             "as points. To use it as distances, pass --metric precomputed."
         )

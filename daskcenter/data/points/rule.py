@@ -10,10 +10,10 @@ import numpy as np
 
 from daskcenter.data.dataset import Roles
 from daskcenter.data.fields import Crs
-from daskcenter.data.names import Names, listed
+from daskcenter.data.names import Names, listed, numbered
 from daskcenter.data.points import identifiers, places
 from daskcenter.data.points.places import Pair
-from daskcenter.errors import InputError
+from daskcenter.errors import InputError, doubt
 
 # The rows whose values the rule may look at. Arbitrary, but enough that no pattern in them is chance.
 PROFILE_ROWS = 2048
@@ -228,6 +228,10 @@ class _Chooser:
             return north, east
         is_swapped = places.is_longitude(first) or places.is_latitude(second)
         is_straight = places.is_latitude(first) or places.is_longitude(second)
+        is_unsaid = not (is_swapped or is_straight or self.roles.columns) and list(columns) != numbered(2)
+        if is_unsaid and not (np.abs(self._values(second)) > 90).any():
+            taken = f"Read {first!r} as latitude and {second!r} as longitude, since the names do not tell."
+            self.notes.append(doubt(f"{taken} Say which is the latitude with --latitude COLUMN."))
         return (second, first) if is_swapped and not is_straight else (first, second)
 
     def _note_left_out(self, offered: Iterable[str], columns: tuple[str, ...]) -> None:
