@@ -101,7 +101,8 @@ def assign(
     # Only the points matter here, so the least demanding constraint stands in for the result's.
     options = replace(Options.of({**values, **recorded, "k": 1}), exact_columns=True)
     if centers_from is not None:
-        with open_matching(centers_from, Columns.of_input(options).roles, options.reading) as solved:
+        roles, reading = Columns.of_input(options).roles, options.reading.for_other_file()
+        with open_matching(centers_from, roles, reading) as solved:
             result = replace(result, coordinates=solved.take(np.array(result.centers, np.int64)).points)
     notes: list[str] = []
     existing = read_existing(options, tuple(result.columns), result.crs, notes)

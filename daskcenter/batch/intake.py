@@ -70,9 +70,8 @@ def _ingest(job: Job, files: list[Location], log: Log) -> Ingested:
     """
     columns = Columns.of_input(job.options)
     store, stamp, roles = job.out / STORE, job.out / STAMP, columns.roles
-    write = partial(
-        ingest, [file.url for file in files], store, reading=columns.reading, chunk_rows=job.chunk_rows
-    )
+    paths = [file.with_layer(file.url) for file in files]
+    write = partial(ingest, paths, store, reading=columns.reading, chunk_rows=job.chunk_rows)
     reading = [getattr(columns.reading, name) for name in READING]
     patterns = [redact(pattern) for pattern in job.patterns]
     # A store keeps every column, so roles matter only where they decide which columns are the points.
@@ -116,6 +115,6 @@ def _guessed_for(roles: Roles) -> bytes:
 def _gone(store: Path, files: list[Location]) -> list[str]:
     """Name the files whose rows are in the store alone."""
     manifest = read_manifest(Location.of(store))
-    present = {name for file in files for name in (file.shown, os.path.realpath(file.url))}
+    present = {file.with_layer(name) for file in files for name in (file.shown, os.path.realpath(file.url))}
     names = [source.name for source in manifest.sources if source.rows] if manifest else []
     return [name for name in names if not {name, os.path.realpath(store.parent / name)} & present]

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from daskcenter.api import parsing
+from daskcenter.api.opening.sources import apart_from
 from daskcenter.api.options import NAMES, TABLES, Options
 from daskcenter.api.tradeoff import plan_runs
 from daskcenter.errors import InputError, suggestion
@@ -81,7 +82,7 @@ def _job(written: Mapping[str, Any], home: Path, out: str | None, overrides: Map
         patterns,
         inputs,
         output_path(out or _beside(home, folder)),
-        Options.of(settings),
+        apart_from(inputs, Options.of(settings)),
         parsing.number("max_ratio", values["max_ratio"], 1) if "max_ratio" in values else None,
         keep,
         chunk_rows,

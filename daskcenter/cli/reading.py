@@ -15,7 +15,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--decimal": {"metavar": ".|,", "help": "The decimal mark. [default: detected]"},
     "--header/--no-header": {"default": None, "help": "Whether the first row names the columns."},
     "--skip-lines": {"metavar": "N", "type": int, "help": "Lines above the table. [default: detected]"},
-    "--sheet": {"metavar": "NAME", "help": "The worksheet of an .xlsx file, or a GeoPackage's layer."},
+    "--sheet": {"metavar": "NAME", "help": "The input's worksheet or layer. Any file takes FILE#NAME."},
     "--missing-value": {"metavar": "WORD", "multiple": True, "help": "Also stands for a missing number."},
     "--text": {"metavar": "COLUMN", "multiple": True, "help": "Keep this column as text."},
     "--points-array": {

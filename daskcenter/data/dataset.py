@@ -109,6 +109,25 @@ class Reading:
             is_list = isinstance(words, Iterable) and not isinstance(words, str)
             object.__setattr__(self, name, tuple(map(str, words if is_list else [words])))
 
+    @property
+    def hints(self) -> Reading:
+        """The flags that may settle what the file leaves open. The input has none: it obeys its own."""
+        return Reading()
+
+    def for_other_file(self) -> Reading:
+        """Return how to read a file beside the input, such as the sites. Its layout is its own."""
+        shared = ("missing_values", "points_array", "storage_options")
+        return _OtherReading(**{name: getattr(self, name) for name in shared}, of_input=self)
+
+
+@dataclass(frozen=True)
+class _OtherReading(Reading):
+    of_input: Reading = field(default_factory=Reading)
+
+    @property
+    def hints(self) -> Reading:
+        return self.of_input
+
 
 @dataclass(frozen=True)
 class Batch:

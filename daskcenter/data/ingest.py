@@ -140,10 +140,11 @@ def _inputs(
         if file is STDIN or (file.is_local and file.exists() and not os.path.isfile(file.url)):
             items.append(_Input(file, file.shown, ""))
         elif file.is_zarr():
-            items.append(_Input(file, file.shown, file.shown, digest(sorted(file.files().items()))))
+            name = file.with_layer(file.shown)
+            items.append(_Input(file, name, name, file.with_layer(digest(sorted(file.files().items())))))
         elif file.is_local:
             name = os.path.relpath(os.path.realpath(file.url), store.parent)
-            items.append(_Input(file, file.shown, name, _sha256(file)))
+            items.append(_Input(file, file.with_layer(file.shown), file.with_layer(name), _sha256(file)))
         else:
             items.append(_downloaded(file, downloads / str(len(items))))
             if items[-1].sha256 in held:
@@ -158,8 +159,10 @@ def _downloaded(file: Location, folder: Path) -> _Input:
         with open(folder / f"copy{_ending(piece)}", "wb") as written:
             written.writelines(piece.blocks())
     # The name still gives the format and the partition columns. A web address has escapes of its own.
-    copy = Location(str(folder / f"copy{_ending(file)}"), unquote(file.shown) if file.is_web else file.shown)
-    return _Input(copy, file.shown, file.shown, _sha256(copy), folder)
+    shown = unquote(file.shown) if file.is_web else file.shown
+    copy = Location(str(folder / f"copy{_ending(file)}"), shown, layer=file.layer)
+    name = file.with_layer(file.shown)
+    return _Input(copy, name, name, _sha256(copy), folder)
 
 
 def _ending(file: Location) -> str:
@@ -167,7 +170,7 @@ def _ending(file: Location) -> str:
 
 
 def _sha256(file: Location) -> str:
-    state = hashlib.sha256()
+    state = hashlib.sha256((file.layer or "").encode())
     for piece in (file, *side_files(file)):
         for block in piece.blocks():
             state.update(block)

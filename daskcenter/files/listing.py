@@ -45,14 +45,15 @@ def list_files(paths: Sequence[str | os.PathLike[str]], reading: Access, notes: 
     for path in paths:
         location = STDIN if path == "-" else Location.of(path, reading.storage_options)
         matches = [location]
-        named.add(location.url)
+        named.add(location.with_layer(location.url))
         if re.search(r"[*?\[]", location.shown) and not location.exists():
             matches = sorted(location.matches(), key=_natural)
             if not matches:
                 raise InputError(f"No file matches {location}.")
         for match in matches:
             is_folder = match is not STDIN and match.is_folder() and not match.is_zarr()
-            found |= {file.url: file for file in (_tables_in(match, notes) if is_folder else [match])}
+            files = _tables_in(match, notes) if is_folder else [match]
+            found |= {file.with_layer(file.url): file for file in files}
     if by_pattern := [file for url, file in found.items() if url not in named]:
         versioned.refuse(by_pattern)
     elif len(found) > 1:  # Only a warning: the format's own reader may have listed just the current files.

@@ -16,12 +16,17 @@ from urllib.parse import unquote
 
 from daskcenter.errors import DaskcenterError, InputError
 from daskcenter.files.remote import RemoteFile
-from daskcenter.files.retrying import passing_cause, retried
+from daskcenter.files.retrying import passing_cause, retried, status_of
 
 T = TypeVar("T")
 
 _USER = re.compile(r"(?<=://)(?:[^/\s]*|[^/\s:]*:(?!\d+/)[^\s@]*)@")
 _QUERY = re.compile(r"(://[^\s?]*)\?[^\s'\"]*=[^\s'\"]*")
+# The formats that hold several tables or arrays. After any other ending, a "#" is part of a file's name.
+_LAYERED = re.compile(
+    r"(?is)(.*?\.(?:gpkg|sqlite|xls[xm]|zip|(?:geo)?json|h5|hdf5|h5ad|npz|zarr)(?:\.(?:gz|bz2|xz|zst))?"
+    r"/?(?:\?[^#]*=[^#]*)?)#(.*)"
+)
 # What FTP, zip archives and Hugging Face have in place of the usual times and tags.
 _OTHER_VERSION_KEYS = ("modify", "CRC", "blob_id")
 # Last-Modified counts whole seconds, so it tells versions apart only once it is old (RFC 7232, 2.2.2).
@@ -46,6 +51,7 @@ def _texts(value: object) -> Iterator[str]:
 
 
 def _is_absence(error: Exception) -> bool:
+    """A 403 to a look-up counts too: some hosts answer so for an absent key. A read then names the status."""
     return isinstance(error, FileNotFoundError | NotADirectoryError) and not passing_cause(error)
 
 
@@ -72,24 +78,34 @@ def _read_local(path: str, size_hint: int) -> bytes | None:
 
 @dataclass(frozen=True, repr=False)
 class Location:
-    """A file or folder. A local `url` is absolute, so that it means the same to every worker."""
+    """A file or folder. A local `url` is absolute, so that it means the same to every worker.
+
+    `layer` is what follows the "#" of `FILE#LAYER`. An empty one names none, and keeps a flag from doing so.
+    """
 
     url: str
     shown: str
     options: Mapping[str, Any] = field(default_factory=dict)
+    layer: str | None = None
 
     @staticmethod
     def of(path: str | os.PathLike[str], options: Mapping[str, Any] | None = None) -> Location:
-        text = os.fspath(path).removeprefix("file://")
+        text, layer = os.fspath(path).removeprefix("file://"), None
+        if (layered := _LAYERED.fullmatch(text)) and not os.path.exists(os.path.expanduser(text)):
+            text, layer = layered.groups()
         if "://" in text:
-            return Location(text.rstrip("/"), redact(text), dict(options or {}))
-        return Location(os.path.abspath(os.path.expanduser(text)), text)
+            return Location(text.rstrip("/"), redact(text), dict(options or {}), layer)
+        return Location(os.path.abspath(os.path.expanduser(text)), text, layer=layer)
 
     def __repr__(self) -> str:
         return self.shown
 
     def __truediv__(self, name: str) -> Location:
         return Location(f"{self.url}/{name}", f"{self.shown.rstrip('/')}/{name}", self.options)
+
+    def with_layer(self, path: str) -> str:
+        """Add the layer to some spelling of this file's path."""
+        return f"{path}#{self.layer}" if self.layer else path
 
     @property
     def is_local(self) -> bool:
@@ -106,7 +122,10 @@ class Location:
 
     @property
     def backend_options(self) -> dict[str, Any]:
-        return {"use_listings_cache": False, **self.options}
+        options = {"use_listings_cache": False, **self.options}
+        if self.is_web:  # A range of a compressed reply is no range of the file.
+            options["headers"] = {**self.options.get("headers", {}), "Accept-Encoding": "identity"}
+        return options
 
     def filesystem(self) -> tuple[Any, str]:
         import fsspec
@@ -134,7 +153,11 @@ class Location:
             return function() if self.is_local else retried(function)
 
     def _reason(self, error: BaseException) -> str:
-        if isinstance(error, FileNotFoundError):
+        if self.is_web and isinstance(error, FileNotFoundError):  # as fsspec calls any failed look-up
+            error = error.__cause__ or error
+        if (status := status_of(error)) in (401, 403):
+            return f"the server refuses access ({status}). Check the address and your credentials"
+        if isinstance(error, FileNotFoundError) or status == 404:
             return "no such file or folder"
         reason = redact(getattr(error, "strerror", None) or str(error) or type(error).__name__)
         in_url = [word for user in _USER.findall(self.url) for word in user[:-1].split(":")]
@@ -239,7 +262,9 @@ class Location:
         """Return what this location matches as a glob pattern."""
         if self.is_local:
             pattern = os.path.expanduser(self.shown)
-            return [Location.of(path) for path in glob.glob(pattern, recursive=True)]
+            return [
+                replace(Location.of(path), layer=self.layer) for path in glob.glob(pattern, recursive=True)
+            ]
         with self.reading():
             filesystem, pattern = self.filesystem()
             paths = retried(lambda: filesystem.glob(pattern))

@@ -48,7 +48,10 @@ class RemoteFile(io.RawIOBase):
             if self._is_stream:
                 return self._fetch_from_stream(start, count)
             file.seek(start)
-            return file.read(count)
+            content = file.read(count)
+            if len(content) <= count and (self._size is None or start + len(content) <= self._size):
+                return content
+            # fsspec took a whole file for the range, since it was short enough while compressed.
         except Exception as error:
             if self._is_stream:  # A stream that broke cannot go on. A file keeps to the version it opened.
                 self._disconnect()

@@ -34,7 +34,7 @@ def causes(error: BaseException | None) -> Iterator[BaseException]:
         error = error.__cause__
 
 
-def _status(error: BaseException) -> object:
+def status_of(error: BaseException) -> object:
     response = getattr(error, "response", None)
     if isinstance(response, dict):  # botocore
         return response.get("ResponseMetadata", {}).get("HTTPStatusCode")
@@ -49,7 +49,7 @@ def passing_cause(error: BaseException) -> BaseException | None:
         kinds = {kind.__name__ for kind in type(cause).__mro__}
         if kinds & _BAD_CERTIFICATE:
             return None
-        status = _status(cause)
+        status = status_of(cause)
         if (
             isinstance(cause, TimeoutError)
             or kinds & _BROKEN

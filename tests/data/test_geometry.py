@@ -170,7 +170,7 @@ def test_a_store_of_the_second_format_still_opens(fixtures):
 def test_layers_and_missing_side_files(sites, tmp_path):
     sites.to_file(path := tmp_path / "two.gpkg", layer="all")
     sites[:2].to_file(path, layer="some")
-    with pytest.raises(InputError, match=r"2 layers \('all', 'some'\). Choose one with --sheet"):
+    with pytest.raises(InputError, match=r"several layers \('all', 'some'\).*two.gpkg#all"):
         open_dataset(path, Roles())
     assert open_dataset(path, Roles(), Reading(sheet="some")).n_rows == 2
     saved(sites, tmp_path, "shp").with_suffix(".shx").unlink()

@@ -124,7 +124,7 @@ def test_a_workbook_with_several_sheets(load, tmp_path):
     assert (content.points.tolist(), content.labels["id"]) == ([[1.234], [2]], ["007", "120"])
     book.copy_worksheet(book["Data"])["A4"] = 9
     book.save(path)
-    with pytest.raises(InputError, match="--sheet"):
+    with pytest.raises(InputError, match="xlsx#Data"):
         load(path)
     assert load(path, sheet="data copy").points.tolist() == [[9], [2]]
 

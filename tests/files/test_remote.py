@@ -1,5 +1,6 @@
 """Remote reads, against a web server on loopback that can fail and that counts what it sends."""
 
+import gzip
 import hashlib
 import io
 import os
@@ -31,9 +32,15 @@ class Handler(BaseHTTPRequestHandler):
             return self.send_error(fault if isinstance(fault, int) else 404)
         content = body = path.read_bytes()
         wanted = server.has_ranges and re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
+        is_accepted = "gzip" in self.headers.get("Accept-Encoding", "")
+        is_packed = self.command == "GET" and server.gzips and (is_accepted or server.gzips == "always")
+        if is_packed:  # As nginx does, this ignores the range.
+            body, wanted = gzip.compress(content), None
         if wanted:
             body = content[int(wanted[1]) : int(wanted[2]) + 1]
         self.send_response(206 if wanted else 200)
+        if is_packed:
+            self.send_header("Content-Encoding", "gzip")
         headers = {
             "Content-Length": len(body),
             "ETag": hashlib.sha256(content).hexdigest(),
@@ -56,7 +63,7 @@ class Handler(BaseHTTPRequestHandler):
 def web(tmp_path, monkeypatch):
     monkeypatch.setattr("daskcenter.files.retrying.WAITS", (0,) * 6)
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        vars(server).update(folder=tmp_path, requests=0, sent=0, has_ranges=True, omitted=set())
+        vars(server).update(folder=tmp_path, requests=0, sent=0, has_ranges=True, omitted=set(), gzips=None)
         server.fault, server.url = lambda request: None, f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         yield server
@@ -174,3 +181,22 @@ def test_ingest_fetches_a_file_once_and_leaves_no_copy(web, name):
     for same in (web.folder / name, f"{web.url}/{name}"):
         assert ingest(same, store, append=True).skipped == [str(same)]
     assert os.listdir(store.parent) == ["s.zarr"]
+
+
+@pytest.mark.parametrize("gzips", ["if accepted", "always"])
+@pytest.mark.parametrize("name", ["a.npy", "a.csv"])
+def test_a_server_that_compresses_its_replies(web, name, gzips):
+    points = np.arange(6000.0).reshape(-1, 2) // 7
+    np.save(web.folder / "a.npy", points)
+    np.savetxt(web.folder / "a.csv", points, delimiter=",")
+    web.gzips = gzips
+    with open_dataset(f"{web.url}/{name}", Roles()) as data:
+        np.testing.assert_array_equal(np.concatenate([p.read().points for p in data.parts(1500)]), points)
+
+
+@pytest.mark.parametrize("name", ["a.npy", "a.csv.gz", "ours.zarr"])
+def test_a_refusal_is_not_called_an_absence(web, cli, name):
+    assert "no such file" in cli("info", f"{web.url}/{name}").err
+    web.fault = lambda request: 403
+    finished = cli("info", f"{web.url}/{name}")
+    assert finished.code == 2 and "refuses access (403)" in finished.err

@@ -47,11 +47,9 @@ class Columns:
             options.site_id or options.id if has_sites else None,
         )
         # IDs are text, and `--text` names columns of the input.
-        texts = (
-            *(options.reading.text_columns if has_rows else ()),
-            *filter(None, (self.row_id, self.site_id)),
-        )
-        self.reading = replace(options.reading, text_columns=tuple(dict.fromkeys(texts)))
+        reading = options.reading if has_rows else options.reading.for_other_file()
+        texts = (*reading.text_columns, *filter(None, (self.row_id, self.site_id)))
+        self.reading = replace(reading, text_columns=tuple(dict.fromkeys(texts)))
 
     @staticmethod
     def of_input(options: Options) -> Columns:

@@ -62,7 +62,7 @@ def read_existing(options: Options, columns: tuple[str, ...], crs: str | None, n
     played = Columns(options).roles
     roles = replace(played, columns=columns, labels=(), numbers=(), latitude=None)
     with errors_prefixed("in --existing: "):
-        with open_matching(options.existing, roles, replace(options.reading, text_columns=())) as dataset:
+        with open_matching(options.existing, roles, options.reading.for_other_file()) as dataset:
             _refuse_other_space(dataset, options, played, columns, crs)
             read = dataset.take(np.arange(dataset.n_rows))
         existing = Cleaning(dataset.columns, options.missing == "drop")(read)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,7 @@ from daskcenter.api.opening.columns import Columns
 from daskcenter.api.opening.matching import open_matching, open_sites, read_existing
 from daskcenter.api.opening.option_doubts import option_doubts
 from daskcenter.api.opening.source import Source, Table
-from daskcenter.api.options import Options
+from daskcenter.api.options import TABLES, Options
 from daskcenter.api.parsing import OTHERS, PROPORTIONAL
 from daskcenter.data.arrays.opening import is_array_file
 from daskcenter.data.dataset import Dataset
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 def open_source(source: Any, options: Options, may_stream: bool = False) -> Source:
     """Open the input as a dataset or, if `may_stream` and neither it nor an option objects, as a stream."""
+    options = apart_from(source, options)
     if _is_sequential(source, options) and options.memory_limit is not None:
         refuse_tiny_limit(options.memory_limit)  # opening a table means reading all of it
     with ExitStack() as stack:
@@ -44,6 +46,20 @@ def open_source(source: Any, options: Options, may_stream: bool = False) -> Sour
         announce([*opened.rows.notes, *(opened.sites.dataset.notes if opened.sites else ()), *opened.notes])
         stack.pop_all()
     return opened
+
+
+def apart_from(source: Any, options: Options) -> Options:
+    """Keep a flag that names the input's layer from naming that of another table in the same file."""
+    if options.reading.sheet is None and options.reading.points_array is None:
+        return options
+    inputs = {place.url for place in map(Location.of, paths_of(source) or ()) if place.layer is None}
+    for name in TABLES:
+        path = getattr(options, name)
+        if isinstance(path, str | os.PathLike) and (place := Location.of(path)).url in inputs:
+            unnamed: dict[str, Any] = {name: f"{os.fspath(path)}#"}
+            if place.layer is None and Location.of(unnamed[name]).layer is not None:
+                options = replace(options, **unnamed)
+    return options
 
 
 def _open_points(source: Any, options: Options, may_stream: bool, stack: ExitStack) -> Source:

@@ -46,7 +46,7 @@ def _matrices(container: Container) -> list[str]:
 
 def _offer(paths: list[str], most: int = 8) -> str:
     more = ", ..." if len(paths) > most else ""
-    return f"Choose one of {', '.join(paths[:most])}{more} with --points-array."
+    return f"Choose one of {', '.join(paths[:most])}{more} with --points-array, or as FILE#NAME."
 
 
 def find_points(container: Container, points_array: str | None, notes: list[str]) -> str:

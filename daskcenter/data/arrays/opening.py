@@ -56,6 +56,12 @@ def _container(source: Any) -> Iterator[Container]:
         yield container
 
 
+def _named(source: Any, points_array: str | None) -> str | None:
+    """`FILE#NAME` outranks `--points-array`."""
+    is_layered = isinstance(source, Location) and source.layer is not None
+    return (source.layer or None) if is_layered else points_array
+
+
 def open_arrays(
     source: Any,
     points_array: str | None,
@@ -71,7 +77,7 @@ def open_arrays(
     if array := _single_array(source):
         return None if array.dtype.names else NamedArrays.of(array, source.shown)
     with _container(source) as container:
-        return read_columns(container, points_array, notes, numbers, labels)
+        return read_columns(container, _named(source, points_array), notes, numbers, labels)
 
 
 def open_array(source: Any, points_array: str | None, notes: list[str]) -> tuple[Array, str]:
@@ -79,7 +85,7 @@ def open_array(source: Any, points_array: str | None, notes: list[str]) -> tuple
     if array := _single_array(source):
         return array, source.shown
     with _container(source) as container:
-        path = find_points(container, points_array, notes)
+        path = find_points(container, _named(source, points_array), notes)
         if len(getattr(container.entry(path), "shape", None) or ()) != 2:
             raise InputError(f"{container.shown(path)} holds no matrix. Give a 2-D array of distances.")
         array = container.array(path)

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from daskcenter.data import arrow
 from daskcenter.data.cells.spelling import CURRENCIES, MISSING, NO, NUMBER, SPACERS, YES
+from daskcenter.errors import doubt, doubts_among, is_doubt
 
 
 class BadValue(Exception):
@@ -55,6 +56,10 @@ class NumberParser:
         Whether yes and no count as 1 and 0.
     currency
         The currency sign of the values so far.
+    hint
+        The mark that was given for the input, if this is another file. It settles what the file leaves open.
+    has_commas
+        Whether commas part the file's fields. A point there is not taken for thousands on a hint.
     """
 
     decimal: str | None = None
@@ -63,7 +68,15 @@ class NumberParser:
     missing: tuple[str, ...] = ()
     flags: bool = False
     currency: str | None = None
+    hint: str | None = None
+    has_commas: bool = False
     notes: list[str] = field(default_factory=list)
+
+    def take_notes(self, where: str) -> list[str]:
+        """Return the notes since the last call, as being about this column or file."""
+        taken, self.notes = self.notes, []
+        doubts = [doubt(f"{where}: {sentence}") for sentence in doubts_among(taken)]
+        return doubts + [f"{where}: {note}" for note in taken if not is_doubt(note)]
 
     def parse(self, values: Any) -> np.ndarray:
         """Return floats, with NaN for the missing values."""
@@ -88,7 +101,8 @@ class NumberParser:
 
     def _parse_plain(self, text: pa.Array) -> np.ndarray | None:
         """Read numbers as programs write them; return None if any is spelled otherwise."""
-        if (self.decimal or self.likely or ("." if self.dot_is_usual else None)) != ".":
+        is_usual = self.dot_is_usual and (self.hint != "," or self.has_commas)
+        if (self.decimal or self.likely or ("." if is_usual else None)) != ".":
             return None
         try:
             numbers = arrow.to_numpy(text.cast(pa.float64()), np.nan)
@@ -141,10 +155,31 @@ class NumberParser:
                 f"{example} is read as thousands, since other columns have the decimal mark {self.likely!r}. "
                 "If that is wrong, pass --decimal."
             )
+        if self.hint and not self.likely:
+            return self._hinted_mark(text, dots, commas)
         if self.likely or (self.dot_is_usual and not commas.any()):
             return self.likely or "."
         problem = "could be a fraction or thousands. Pass --decimal '.' or --decimal ','"
         raise BadValue(text, commas if commas.any() else dots, problem)
+
+    def _hinted_mark(self, text: pa.Array, dots: np.ndarray, commas: np.ndarray) -> str | None:
+        """Choose the mark of values that all read in two ways, and warn unless they are plainly fractions."""
+        grouped = commas if self.hint == "." else dots
+        if not grouped.any():
+            return self.hint
+        may_be_dot = self.hint == "," and self.dot_is_usual and not commas.any()
+        if may_be_dot and self.has_commas:
+            return "."
+        # A program that writes three decimals does so in every cell. Small numbers have no thousands.
+        is_fraction = may_be_dot and dots.sum() == len(text) - text.null_count
+        example, taken = text[int(np.argmax(grouped))].as_py(), "a fraction" if is_fraction else "thousands"
+        self.notes.append(
+            doubt(
+                f"{example} could be a fraction or thousands, and is read as {taken}. --decimal is for the "
+                "input: save this file without separators for thousands, or with more decimals."
+            )
+        )
+        return "." if is_fraction else self.hint
 
     def _check_currency(self, text: pa.Array) -> None:
         if not arrow.matches(text, f".*[{CURRENCIES}].*").any():

@@ -133,13 +133,7 @@ class Converter:
             self.notes.append(f"{origin.name}: left out {extra[0]!r}, a column that the rows before it lack.")
         points, reading = set(self.schema.points), self.reading
         self._parsers = {
-            name: NumberParser(
-                reading.decimal,
-                origin.likely_decimal,
-                origin.dot_is_usual,
-                reading.missing_values,
-                name not in points or holds_booleans(self._values(sheet, name)),
-            )
+            name: origin.parser(reading, name not in points or holds_booleans(self._values(sheet, name)))
             for name in self.schema.columns
         }
 
@@ -183,8 +177,7 @@ class Converter:
                     row < 5 and sheet.origin.is_text
                 )
             raise InputError(f"{where}, {self._place(sheet, error.position)}: {error}.{fix}") from None
-        if note := self._parsers[name].notes:
-            self.notes.append(f"{where}: {note.pop()}")
+        self.notes += self._parsers[name].take_notes(where)
         whole = self.schema.columns[name].whole and not (np.trunc(numbers) < numbers).any()
         if guessed and whole and (code := first_code(values)):
             raise InputError(

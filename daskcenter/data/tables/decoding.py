@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import IO
 
+from daskcenter.data.dataset import Reading
 from daskcenter.errors import InputError
 
 BLOCK_BYTES = 4 * 2**20
@@ -36,10 +37,13 @@ def _marked_encoding(start: bytes) -> str | None:
     return None
 
 
-def _guess_encoding(block: bytes, where: str, notes: list[str]) -> str:
+def _guess_encoding(block: bytes, hint: str | None, where: str, notes: list[str]) -> str:
+    """`hint` is the input's encoding, which another file that is not UTF-8 is likely to share."""
     try:
         codecs.getincrementaldecoder("utf-8")().decode(block)
     except UnicodeDecodeError as error:
+        if hint and not re.match("(?i)utf", hint):
+            return hint
         if block[: error.start].isascii():
             word = re.split(rb"[\0-@]", block[max(error.start - 20, 0) : error.start])[-1]
             word += re.split(rb"[\0-@]", block[error.start : error.start + 20])[0]
@@ -68,18 +72,19 @@ def _check_is_text(start: bytes, encoding: str | None, where: str) -> None:
         )
 
 
-def utf8_blocks(file: IO[bytes], encoding: str | None, where: str, notes: list[str]) -> Iterator[bytes]:
+def utf8_blocks(file: IO[bytes], reading: Reading, where: str, notes: list[str]) -> Iterator[bytes]:
     """Yield the file's text. An unmarked encoding is chosen at the first byte that is not ASCII."""
     block = file.read(max(BLOCK_BYTES, 4096))
     marked = _marked_encoding(block)
-    encoding = marked if block.startswith(tuple(mark for mark, _ in _MARKS)) else encoding or marked
+    encoding = marked if block.startswith(tuple(mark for mark, _ in _MARKS)) else reading.encoding or marked
     decoder = _decoder(encoding) if encoding else None
     _check_is_text(block, encoding, where)
     line = 1
     while True:
         if decoder is None and not block.isascii():
             block += file.read(3)  # So that the first such character is whole.
-            encoding = _guess_encoding(block + b"\n" * (len(block) < BLOCK_BYTES), where, notes)
+            ended = block + b"\n" * (len(block) < BLOCK_BYTES)
+            encoding = _guess_encoding(ended, reading.hints.encoding, where, notes)
             decoder = _decoder(encoding)
         try:
             text = decoder.decode(block, final=not block).encode() if decoder else block

@@ -41,15 +41,15 @@ def read_delimited(
     text = head[: _after_lines(head, _MOST_HEAD_LINES)].decode(errors="ignore")
     if re.match(r"\s*(<[?!]|<html)", text):
         raise InputError(f"{where} looks like XML or HTML. Save it as CSV or Parquet.")
-    delimiter = delimiter or dialect.find_delimiter(text)
+    delimiter = delimiter or dialect.find_delimiter(text, reading.hints.delimiter)
     lines = dialect.sample(text, delimiter, skipped + 1, where)
     if not lines:
         return
-    exact = reading.skip_lines is not None
-    header = find_header(lines, reading.header, exact, reading.missing_values, where, notes)
+    header = find_header(lines, reading, where, notes)
     marks = proven_marks(cell for line in lines if line.first > header.lines for cell in line.cells)
     likely = next(iter(marks)) if len(marks) == 1 else None
-    origin = Origin(where, likely, dot_is_usual=delimiter != ";" and "," not in marks, is_text=True)
+    dot_is_usual = delimiter != ";" and "," not in marks
+    origin = Origin(where, likely, dot_is_usual, is_text=True, has_commas=delimiter == ",")
     body = chain([head[_after_lines(head, header.lines - skipped) :]], blocks)
     for block, span in _whole_records(body, delimiter, header.lines + 1, where):
         sheet = _parse_regular(block, delimiter, header.names, origin, span)

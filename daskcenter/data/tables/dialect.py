@@ -86,8 +86,16 @@ def _score(text: str, delimiter: str) -> float:
     return (even / len(rows) + numeric) / (1 if numeric else 4) - 0.2 * (delimiter == " ")
 
 
-def find_delimiter(text: str) -> str:
-    """Return the best delimiter; a comma if the text has one column."""
-    scores = {delimiter: _score(text, delimiter) for delimiter in "\t;|, " if delimiter in text}
+def _splits_evenly(text: str, delimiter: str) -> bool:
+    widths = {len(line.cells) for line in sample(text, delimiter, 1, "")}
+    return len(widths) == 1 and widths != {1}
+
+
+def find_delimiter(text: str, hint: str | None = None) -> str:
+    """Return the best delimiter; a comma if the text has one column. `hint` is the input's."""
+    hint = given_delimiter(hint) if hint else ""
+    if hint and _score(text, hint) and _splits_evenly(text, hint):
+        return hint
+    scores = {delimiter: _score(text, delimiter) for delimiter in hint + "\t;|, " if delimiter in text}
     best = max(scores, key=scores.__getitem__, default=",")
     return best if scores.get(best, 0) > 0 else ","

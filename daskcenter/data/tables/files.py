@@ -81,25 +81,26 @@ def _read_any(
         return frames.read_arrow_stream(file, where)
     for mark, suffix in gis.SUFFIXES.items():
         if start.startswith(mark):
-            return gis.read_gis(file, location, suffix, reading)
+            return gis.read_gis(file, location, suffix, reading, notes)
     if not start.startswith((b"PAR1\x15", b"ARROW1", b"PK\x03\x04", b"\x93NUMPY")):
-        return _read_text(file, where, reading, notes)
+        return _read_text(file, location, reading, notes)
     if not file.seekable():
         raise InputError(
             f"Only CSV, JSON and Arrow streams can be read from a pipe, and {where} is none. Give its path."
         )
     if start.startswith(b"PK"):
         if _WORKBOOK in zipfile.ZipFile(file).namelist():
-            return read_workbook(file, where, reading, notes)
+            return read_workbook(file, location, reading, notes)
         file.seek(0)
-        return gis.read_gis(file, location, ".zip", reading)
+        return gis.read_gis(file, location, ".zip", reading, notes)
     if start.startswith(b"\x93"):
         return _read_npy(file, where)
     return (frames.read_parquet if start.startswith(b"PAR1") else frames.read_feather)(file, where)
 
 
-def _read_text(file: IO[bytes], where: str, reading: Reading, notes: list[str]) -> Iterator[Sheet]:
-    rest = utf8_blocks(file, reading.encoding, where, notes)
+def _read_text(file: IO[bytes], location: Location, reading: Reading, notes: list[str]) -> Iterator[Sheet]:
+    where = location.shown
+    rest = utf8_blocks(file, reading, where, notes)
     start = next(rest, b"")
     blocks = chain([start], rest)
     if reading.delimiter is None and reading.skip_lines is None:

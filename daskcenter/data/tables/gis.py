@@ -10,14 +10,14 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import IO, Any
+from typing import IO
 
 from daskcenter.data.cells.geometry import geo_library
 from daskcenter.data.dataset import Reading
-from daskcenter.data.names import listed
 from daskcenter.data.tables.frames import batch_sheets
+from daskcenter.data.tables.layers import choose_layer
 from daskcenter.data.tables.sheet import Sheet
-from daskcenter.errors import InputError, suggestion
+from daskcenter.errors import InputError
 from daskcenter.files.location import Location
 
 # The first bytes of each format, and the suffix by which GDAL knows it.
@@ -50,20 +50,17 @@ def _local_copy(file: IO[bytes], location: Location, suffix: str, stack: ExitSta
     return stem + suffix
 
 
-def _layer(layers: Any, reading: Reading, where: str) -> str:
-    names = [name for name, _ in layers]
-    if reading.sheet is not None:
-        for name in names:
-            if name.casefold() == reading.sheet.casefold():
-                return name
-        raise InputError(f"{where} has no layer {reading.sheet!r}. {suggestion(reading.sheet, names)}")
-    names = [name for name, shape in layers if shape] or names
-    if len(names) != 1:
-        raise InputError(f"{where} has {len(names)} layers ({listed(names, 8)}). Choose one with --sheet.")
-    return names[0]
+def _encoding(location: Location, suffix: str, reading: Reading) -> str | None:
+    """Only a shapefile without a .cpg file leaves its encoding open."""
+    if reading.hints.encoding and suffix in (".shp", ".zip"):
+        is_stated = any(file.suffix == ".cpg" for file in side_files(location))
+        return None if is_stated else reading.hints.encoding
+    return reading.encoding
 
 
-def read_gis(file: IO[bytes], location: Location, suffix: str, reading: Reading) -> Iterator[Sheet]:
+def read_gis(
+    file: IO[bytes], location: Location, suffix: str, reading: Reading, notes: list[str]
+) -> Iterator[Sheet]:
     """Read one layer. `suffix` names the format of `file`, which is `location` uncompressed."""
     where = location.shown
     pyogrio = geo_library("pyogrio", where)
@@ -73,8 +70,11 @@ def read_gis(file: IO[bytes], location: Location, suffix: str, reading: Reading)
         path = os.path.abspath(location.url) if is_in_place else _local_copy(file, location, suffix, stack)
         try:
             with warnings.catch_warnings(action="ignore"):  # About measures, which are not read.
-                layer = _layer(pyogrio.list_layers(path), reading, where)
-                opened = pyogrio.open_arrow(path, layer=layer, encoding=reading.encoding, use_pyarrow=True)
+                shapes = dict(pyogrio.list_layers(path).tolist())
+                likely = [name for name, shape in shapes.items() if shape] or list(shapes)
+                layer = choose_layer(list(shapes), lambda: likely, "layer", location, reading, notes)
+                encoding = _encoding(location, suffix, reading)
+                opened = pyogrio.open_arrow(path, layer=layer, encoding=encoding, use_pyarrow=True)
                 facts, reader = stack.enter_context(opened)
             name = facts["geometry_name"] or "wkb_geometry"
             for sheet in batch_sheets(reader, where, reader.schema):

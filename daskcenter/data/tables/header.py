@@ -9,8 +9,9 @@ from itertools import pairwise
 
 from daskcenter.data import names
 from daskcenter.data.cells.spelling import MISSING, is_packed, marks_of
+from daskcenter.data.dataset import Reading
 from daskcenter.data.limits import check_columns
-from daskcenter.errors import InputError
+from daskcenter.errors import InputError, doubt
 
 _VOTING_ROWS = 20  # The rows below a possible header that tell which columns hold numbers. Arbitrary.
 
@@ -74,11 +75,11 @@ def _names_of(line: Line, width: int) -> list[str]:
     return [cells[0].removeprefix("# "), *cells[1:]]
 
 
-def _is_header(line: Line, below: list[Line], missing: tuple[str, ...], where: str) -> bool:
+def _is_header(line: Line, below: list[Line], reading: Reading, where: str) -> bool:
     """Say whether `line` has names where the rows `below` have numbers. Refuse one that could be either."""
     if any(map(is_packed, line.cells)):
         return False
-    absent = MISSING + missing
+    absent, hint = MISSING + reading.missing_values, reading.hints.header
     numeric = []
     for position, cell in enumerate(line.cells):
         column = [row.cells[position] for row in below[:_VOTING_ROWS] if position < len(row.cells)]
@@ -87,7 +88,9 @@ def _is_header(line: Line, below: list[Line], missing: tuple[str, ...], where: s
             numeric.append(cell)
     digits = [cell for cell in numeric if marks_of(cell)]
     if not digits:
-        return bool(numeric) or not any(row.has_number for row in below) or not set(line.cells) & set(absent)
+        if not any(row.has_number for row in below):
+            return hint is not False
+        return bool(numeric) or not set(line.cells) & set(absent)
     counted = digits == [str(position) for position in range(len(digits))]
     years = _are_years(digits) and not (below and _are_years([c for c in below[0].cells if marks_of(c)]))
     if len(digits) < len(numeric):
@@ -97,6 +100,8 @@ def _is_header(line: Line, below: list[Line], missing: tuple[str, ...], where: s
         return True
     elif len(digits) < 2 or not below or not (years or (counted and len(digits) == len(line.cells))):
         return False
+    if hint is not None:
+        return hint
     raise InputError(
         f"{where}, line {line.first}: {', '.join(line.cells[:4])[:60]!r} could be column names or a row. "
         "Pass --header or --no-header."
@@ -109,23 +114,30 @@ def _are_years(cells: list[str]) -> bool:
     )
 
 
-def find_header(
-    lines: list[Line],
-    header: bool | None,
-    exact: bool,
-    missing: tuple[str, ...],
-    where: str,
-    notes: list[str],
-) -> Header:
-    """Find the header among the first `lines`. With `exact`, the table starts at the first of them."""
+def _below_hinted_title(lines: list[Line], width: int, reading: Reading, where: str) -> list[Line]:
+    """Skip as many lines as in the input, if a header follows them or none of them could be of the table."""
+    rest = [line for line in lines if line.first > (reading.hints.skip_lines or 0)]
+    skipped = lines[: len(lines) - len(rest)]
+    if not (rest and skipped):
+        return lines
+    has_names = not rest[0].has_number and any(line.has_number for line in rest)
+    if has_names and _is_header(rest[0], rest[1:], reading, where):
+        return rest
+    return lines if any(_fills(line, width) for line in skipped) else rest
+
+
+def find_header(lines: list[Line], reading: Reading, where: str, notes: list[str]) -> Header:
+    """Find the header among the first `lines`. After `--skip-lines`, the table starts at the first."""
+    header, exact = reading.header, reading.skip_lines is not None
     width = Counter(line.extent for line in reversed(lines[len(lines) // 2 :])).most_common(1)[0][0]
     check_columns(width, where)
+    lines = _below_hinted_title(lines, width, reading, where)
     start = 0
     if not exact:
         titles = (_is_title(line, following, width) for line, following in pairwise(lines))
         start = next((position for position, title in enumerate(titles) if not title), len(lines) - 1)
     line = lines[start]
-    if header or (header is None and _is_header(line, lines[start + 1 :], missing, where)):
+    if header or (header is None and _is_header(line, lines[start + 1 :], reading, where)):
         if start:
             notes.append(f"{where}: the header is on line {line.first}; the lines above it were skipped.")
         return Header(names.unique(_names_of(line, width)), line.last)
@@ -138,6 +150,11 @@ def find_header(
             f"If it is a title, pass --skip-lines {line.last}; if it is the header, add the names it lacks "
             "or pass --delimiter."
         )
-    if header is None:
+    if reading.hints.header or line.first <= (reading.hints.skip_lines or 0):
+        taken = f"{where}: line {line.first} looks like a row, and was read as one."
+        notes.append(
+            doubt(f"{taken} --header and --skip-lines are for the input. If it is no row, remove it.")
+        )
+    elif header is None and reading.hints.header is None:
         notes.append(f"{where} has no header, so its columns are x0, x1, ... If it has one, pass --header.")
     return Header(names.numbered(max(width, len(line.cells))), line.first - 1)

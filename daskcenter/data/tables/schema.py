@@ -117,7 +117,7 @@ def _profile(name: str, look: Look, sheet: Sheet, reading: Reading) -> Profile:
         return Profile(name, "vector", objection=objection, parts=elements_of(name, width))
     objection = _objection(name, column, look, sheet)
     if look.numeric >= MOSTLY:
-        parser = NumberParser(reading.decimal, sheet.origin.likely_decimal, missing=reading.missing_values)
+        parser = replace(sheet.origin.parser(reading), dot_is_usual=True)
         return Profile(name, "number", partial(_first_numbers, column, parser), objection)
     return Profile(name, "boolean" if holds_booleans(column) else "other", objection=objection)
 

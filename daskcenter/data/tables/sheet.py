@@ -11,6 +11,8 @@ import pyarrow as pa
 
 from daskcenter.data import arrow
 from daskcenter.data.arrays.base import digest
+from daskcenter.data.cells.numbers import NumberParser
+from daskcenter.data.dataset import Reading
 from daskcenter.data.tables.header import Line
 from daskcenter.errors import InputError
 
@@ -23,6 +25,19 @@ class Origin:
     likely_decimal: str | None = None
     dot_is_usual: bool = True
     is_text: bool = False
+    has_commas: bool = False
+
+    def parser(self, reading: Reading, flags: bool = False) -> NumberParser:
+        """Return a parser for one column of this file."""
+        return NumberParser(
+            reading.decimal,
+            self.likely_decimal,
+            self.dot_is_usual,
+            reading.missing_values,
+            flags,
+            hint=reading.hints.decimal,
+            has_commas=self.has_commas,
+        )
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,9 @@ import numpy as np
 
 from daskcenter.data.dataset import Reading
 from daskcenter.data.tables.header import Line, find_header
+from daskcenter.data.tables.layers import choose_layer
 from daskcenter.data.tables.sheet import Origin, Sheet, sheet_of
-from daskcenter.errors import InputError, suggestion
+from daskcenter.files.location import Location
 
 _CELLS_PER_SHEET = 2**19  # Held as Python strings at one time.
 _HEAD_LINES = 200  # The rows that tell whether a worksheet holds a table, and where it starts. Arbitrary.
@@ -24,19 +25,20 @@ class _Number(str):
     """The text of a cell that the workbook holds as a number."""
 
 
-def read_workbook(file: IO[bytes], where: str, reading: Reading, notes: list[str]) -> Iterator[Sheet]:
+def read_workbook(file: IO[bytes], location: Location, reading: Reading, notes: list[str]) -> Iterator[Sheet]:
     import openpyxl
 
     with warnings.catch_warnings(action="ignore"):  # About styles and extensions, which are not read.
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-    lines = _lines(_choose(book, reading, where, notes), reading)
+    titles, where = [sheet.title for sheet in book.worksheets], location.shown
+    title = choose_layer(titles, lambda: _likely(book, reading), "sheet", location, reading, notes)
+    lines = _lines(book[title], reading)
     first = list(islice(lines, _HEAD_LINES))
     if not first:
         return
     widest = max(line.extent for line in first)
     first = [_padded(line, widest) for line in first]
-    exact = reading.skip_lines is not None
-    header = find_header(first, reading.header, exact, reading.missing_values, where, notes)
+    header = find_header(first, reading, where, notes)
     width = len(header.names)
     rows = (_padded(line, width) for line in chain(first, lines) if line.first > header.lines)
     origin = Origin(where, is_text=True)
@@ -51,27 +53,16 @@ def _padded(line: Line, width: int) -> Line:
     return replace(line, cells=line.cells[: line.extent] + [""] * (width - line.extent))
 
 
-def _choose(book: Any, reading: Reading, where: str, notes: list[str]) -> Any:
-    sheets = {sheet.title: sheet for sheet in book.worksheets}
-    if reading.sheet is not None:
-        for title, sheet in sheets.items():
-            if title.casefold() == reading.sheet.casefold():
-                return sheet
-        raise InputError(f"{where} has no sheet {reading.sheet!r}. {suggestion(reading.sheet, sheets)}")
-    visible = [sheet for sheet in sheets.values() if sheet.sheet_state == "visible"]
+def _likely(book: Any, reading: Reading) -> list[str]:
+    """Name the visible worksheets with numbers or, if there are none, the first with anything."""
+    visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     filled = [sheet for sheet in visible if any(islice(_lines(sheet, reading), 1))]
     tables = [
         sheet
         for sheet in filled
         if sum(line.has_number for line in islice(_lines(sheet, reading), _HEAD_LINES)) > 1
     ]
-    if len(tables) > 1:
-        titles = ", ".join(repr(sheet.title) for sheet in tables[:8])
-        raise InputError(f"{where} has several sheets with numbers ({titles}). Choose one with --sheet.")
-    chosen = (tables or filled or book.worksheets)[0]
-    if len(filled) > 1:
-        notes.append(f"{where}: read the sheet {chosen.title!r}. Choose another with --sheet.")
-    return chosen
+    return [sheet.title for sheet in tables or (filled or book.worksheets)[:1]]
 
 
 def _lines(sheet: Any, reading: Reading) -> Iterator[Line]:

@@ -101,12 +101,10 @@ def sheets_with_parsers(
     for sheet in chain.from_iterable(sheets_of(item, reading, notes) for item in inputs):
         if sheet.origin is not origin:
             origin = sheet.origin
-            parser = NumberParser(
-                reading.decimal, origin.likely_decimal, origin.dot_is_usual, reading.missing_values
-            )
+            parser = origin.parser(reading)
         if len(sheet):
             yield sheet, parser
-        notes += [f"{origin.name}: {note}" for note in parser.notes if f"{origin.name}: {note}" not in notes]
+        notes += parser.take_notes(origin.name)
 
 
 def encoded(values: Any) -> pa.DictionaryArray:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from contextlib import ExitStack
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -60,7 +59,8 @@ def _links(source: Any, options: Options, notes: list[str]) -> Links:
         raise InputError(
             f"{where} needs --pairs, which names its columns: the start, the end and the length."
         )
-    return read_links(table, options.pairs, replace(options.reading, text_columns=()), where, notes)
+    reading = options.reading if options.is_input_pairs else options.reading.for_other_file()
+    return read_links(table, options.pairs, reading, where, notes)
 
 
 def _with_ids(
