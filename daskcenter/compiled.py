@@ -18,6 +18,7 @@ import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.cpython.unsafe import numbers
 
 Function = Callable[..., Any]
 
@@ -128,6 +129,14 @@ def inner(function: Function) -> Function:
     It then needs no wrapper and no reference counts, and compiles much sooner.
     """
     return function if _IS_PLAIN else cast(Function, _Inner(function))
+
+
+def or_plainly(stand_in: Function) -> Callable[[Any], Any]:
+    """Give an intrinsic, which exists only in compiled code, a stand-in for `NUMBA_DISABLE_JIT=1`."""
+    return lambda compiled: stand_in if _IS_PLAIN else compiled
+
+
+trailing_zeros = or_plainly(lambda word: (int(word) & -int(word)).bit_length() - 1)(numbers.trailing_zeros)
 
 
 def frozen(points: np.ndarray) -> np.ndarray:

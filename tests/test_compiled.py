@@ -1,5 +1,6 @@
 """The cache of compiled kernels."""
 
+import os
 import runpy
 import sys
 
@@ -72,3 +73,22 @@ def test_after_the_command_compile_every_kernel_has_code(cli):
     }
     missing = {one.py_func.__name__ for one in kernels if not one.signatures}
     assert len(kernels) > 50 and missing <= {"_scratch"}  # which is cached as a part of its callers
+
+
+UNCOMPILED = """
+import numpy as np
+from scipy.spatial.distance import cdist
+from daskcenter.metrics.registry import get_metric
+
+rng = np.random.default_rng(0)
+for name, points in (("euclidean", rng.normal(size=(40, 20))), ("jaccard", rng.random((260, 24)) < 0.3)):
+    metric = get_metric(name)
+    embedded = metric.embed(points.astype(float), np.arange(len(points)))
+    found = metric.index(embedded[:3]).nearest(embedded[3:])[0]
+    np.testing.assert_allclose(found, cdist(points[:3], points[3:], name).min(axis=1))
+"""
+
+
+def test_kernels_with_intrinsics_also_run_uncompiled(launch):
+    process = launch("-c", UNCOMPILED, env={**os.environ, "NUMBA_DISABLE_JIT": "1"})
+    assert process.communicate()[1] == "" and process.returncode == 0

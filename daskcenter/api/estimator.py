@@ -18,6 +18,7 @@ from daskcenter.api.parsing import existing_centers, whole
 from daskcenter.api.wording import in_python
 from daskcenter.data.dataset import Batch, Roles
 from daskcenter.data.fields import DEGREES
+from daskcenter.data.names import listed
 from daskcenter.data.opening import open_dataset
 from daskcenter.data.sources import as_input, has_packed_column, is_dask
 from daskcenter.doubts import announce
@@ -133,7 +134,7 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         if isinstance(existing := existing_centers("existing", existing), str | PathLike):
             raise InputError(f"fit takes existing as an array or a DataFrame, like X. Load {existing} first.")
         held = None if existing is None else np.asarray(self._points(existing, reset=False))
-        names = list(getattr(self, "feature_names_in_", []))
+        names = self._names
         # Only their names tell a latitude from a longitude.
         by_name = self.metric == "haversine" and len(names) == 2
         result = solve(
@@ -177,7 +178,11 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
     def _points(self, X: Any, reset: bool) -> Any:
         """Check the features. The values of a Dask collection are checked only as they are computed."""
         if not is_dask(X):
-            return validate_data(self, self._unpacked(X, reset), reset=reset, dtype=_FLOATS, order="C")
+            table = self._unpacked(X, reset)
+            points = validate_data(self, table, reset=reset, dtype=_FLOATS, order="C")
+            self._check_names(table, reset)
+            return points
+        self._check_names(X, reset)
         if X.ndim != 2:
             raise InputError(f"X must have 2 dimensions, rows and features, not {X.ndim}.")
         if not hasattr(X, "columns"):
@@ -186,6 +191,17 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
             return X.rechunk({1: -1})
         validate_data(self, X._meta, reset=reset, skip_check_array=True)
         return X.astype(np.float64).to_dask_array()
+
+    def _check_names(self, X: Any, reset: bool) -> None:
+        """Keep or compare the column names. Some versions of scikit-learn do not see those of polars."""
+        found = list(getattr(X, "column_names" if hasattr(X, "num_columns") else "columns", ()))
+        names = found if all(isinstance(name, str) for name in found) else []
+        if reset:
+            self._names = names
+        elif names and self._names and names != self._names:
+            raise InputError(
+                f"The feature names should match those of fit, in their order: {listed(self._names)}."
+            )
 
     def _unpacked(self, X: Any, reset: bool) -> Any:
         """Convert what `solve` takes and scikit-learn does not: a tensor, or a vector or point column."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from daskcenter.api.assigning import Assigner
+from daskcenter.metrics.registry import METRICS, get_metric
 from daskcenter.report.summary import distance, plural
 from daskcenter.result import Result
 from daskcenter.result_fields import coordinates_of, has_travel
@@ -53,5 +54,7 @@ class Movement:
 
 def comparable(before: Result, after_columns: tuple[str, ...], metric: str) -> bool:
     """Say whether an earlier answer lies in the same space as the next one will."""
-    is_alike = tuple(before.columns) == after_columns and before.options.get("metric", metric) == metric
+    earlier = before.options.get("metric", metric)
+    earlier = get_metric(earlier).name if earlier in METRICS else earlier  # "cosine" is "angular"
+    is_alike = tuple(before.columns) == after_columns and earlier == metric
     return is_alike and before.coordinates is not None

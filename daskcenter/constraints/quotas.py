@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -24,13 +25,18 @@ class Quotas(Matroid):
     A node's *load* is its own centers plus, for each child, the larger of that child's load and lower
     limit. A set is independent if no load is above its upper limit. It can then be filled up to the
     lower limits, if the groups have enough rows.
+
+    `names` are the nodes' groups, for messages. They are no field, so they change no key of a cache.
     """
 
     parent: Array
     lower: Array
     upper: Array
+    names: InitVar[tuple[str, ...]] = ()
+    _names: ClassVar[tuple[str, ...]]
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, names: tuple[str, ...]) -> None:
+        object.__setattr__(self, "_names", names)
         object.__setattr__(self, "k", int(self.upper[0]))
 
     @staticmethod
@@ -39,7 +45,9 @@ class Quotas(Matroid):
 
     def capped(self, total: float) -> Quotas:
         """Return these quotas with at most so many centers in all."""
-        return Quotas(self.parent, self.lower, np.r_[int(min(total, self.upper[0])), self.upper[1:]])
+        return Quotas(
+            self.parent, self.lower, np.r_[int(min(total, self.upper[0])), self.upper[1:]], self._names
+        )
 
     def size(self, rows: Rows) -> int:
         """Return the number of centers, once these are filled up to the lower limits."""
@@ -79,7 +87,8 @@ class Quotas(Matroid):
     def shortfall(self, rows: Rows) -> str | None:
         counts = self._loads(rows.groups, np.zeros(len(self.parent), np.int64))
         for node in np.flatnonzero(counts < self.lower)[-1:]:
-            return f"a group needs at least {self.lower[node]} centers and has only {counts[node]}"
+            group = f"group {self._names[node]!r}" if self._names else "a group"
+            return f"{group} needs at least {self.lower[node]} centers and has only {counts[node]}"
         return None
 
     def greedy(self, rows: Rows, order: Array) -> Array:

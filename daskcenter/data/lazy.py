@@ -97,7 +97,7 @@ class _Opener:
 
     def __call__(self, rows: Any, arrays: dict[str, Any]) -> Dataset:
         with errors_prefixed(f"Partition {self.number}: "):
-            return open_memory(rows, self.roles, self.reading, arrays)
+            return open_memory(rows, self.roles, self.reading, arrays, is_part=True)
 
 
 class _Reopener:

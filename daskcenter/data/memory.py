@@ -15,7 +15,9 @@ from daskcenter.data.fields import Column, Crs, Field, observe_numbers
 from daskcenter.errors import InputError
 
 
-def open_memory(source: Any, roles: Roles, reading: Reading, arrays: Mapping[str, Any]) -> Dataset:
+def open_memory(
+    source: Any, roles: Roles, reading: Reading, arrays: Mapping[str, Any], is_part: bool = False
+) -> Dataset:
     """Open an array or a table. `arrays` are more columns, one value a row, that roles can name."""
     source = sources.as_input(source, whole=True)
     if not sources.is_frame(source):
@@ -28,7 +30,7 @@ def open_memory(source: Any, roles: Roles, reading: Reading, arrays: Mapping[str
         dataset = open_fields(fields, columns, roles, arrays, "The array")
         dataset.notes += unused_marks(reading)
         return dataset
-    from daskcenter.data.tables.frames import column_of, frame_sheet
+    from daskcenter.data.tables.frames import add_index, column_of, frame_sheet
     from daskcenter.data.tables.opening import open_table
     from daskcenter.data.tables.sheet import Origin
 
@@ -39,6 +41,8 @@ def open_memory(source: Any, roles: Roles, reading: Reading, arrays: Mapping[str
             raise InputError(f"The table has a column {name!r}, and an array was given as well. Drop one.")
         sheet.columns[name] = column_of(sources.unwrapped(values))
         sheet.keys[name] = "an option's values"
+    if hasattr(source, "iloc"):
+        add_index(sheet, source.index, is_part)
     notes: list[str] = []
     dataset = open_table([sheet], "The table", roles, reading, notes, may_spill=False)
     dataset.notes[:0] = notes

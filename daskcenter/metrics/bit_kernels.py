@@ -11,11 +11,12 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from daskcenter.compiled import inner, kernel
+from daskcenter.compiled import inner, kernel, or_plainly
 
 Array = np.ndarray
 
 
+@or_plainly(lambda word: int(word).bit_count())
 @intrinsic
 def _popcount(context: Any, word: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import operator
 from typing import Any
 
 import numpy as np
 from numba import types
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
-from daskcenter.compiled import inner, kernel
+from daskcenter.compiled import inner, kernel, or_plainly, trailing_zeros
 
 Array = np.ndarray
 
@@ -23,6 +23,7 @@ _LOOSEST = 2e-3
 _SINGLE = 2.0**-22
 
 
+@or_plainly(operator.add)
 @intrinsic
 def _plus(context: Any, total: Any, term: Any) -> Any:
     """Add in any order, so that a float64 sum vectorises. Unlike fastmath, it assumes nothing else."""

@@ -12,10 +12,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
-from daskcenter.compiled import inner, kernel
+from daskcenter.compiled import inner, kernel, or_plainly, trailing_zeros
 from daskcenter.metrics.bit_kernels import common_bits, distance_of
 
 Array = np.ndarray
@@ -35,6 +34,12 @@ SIZE_COLUMNS = 256
 _FEW_LANES = 16
 
 
+def _plain_overflowing(sliced: Array, tile: int, columns: Array, start: int, stop: int, base: int) -> Array:
+    bits = np.unpackbits(sliced[tile, columns[start:stop]].view(np.uint8), axis=1, bitorder="little")
+    return np.packbits(bits.sum(axis=0) + base >= 1 << _COUNTER_BITS, bitorder="little").view(np.uint64)
+
+
+@or_plainly(_plain_overflowing)
 @intrinsic
 def _overflowing(context: Any, sliced: Any, tile: Any, columns: Any, start: Any, stop: Any, base: Any) -> Any:
     """Add `columns[start:stop]` of a tile to counters that begin at `base`. Return the lanes that overflow.

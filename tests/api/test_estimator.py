@@ -3,6 +3,7 @@ import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from scipy.spatial.distance import cdist
 from sklearn.pipeline import make_pipeline
@@ -90,3 +91,13 @@ def test_wrong_input_is_refused():
         model.predict(da.full((4, 2), np.nan)).compute()
     with pytest.raises(InputError, match="n_clusters"):
         RobustKCenter(0).fit(POINTS)
+
+
+def test_a_polars_frame_is_read_by_its_names_also_where_scikit_learn_sees_none(monkeypatch):
+    monkeypatch.setattr("sklearn.utils.validation._get_feature_names", lambda X: None)  # as in version 1.8
+    places = pl.DataFrame({"lon": [20.0, 21.0], "lat": [60.0, 60.0]})
+    model = RobustKCenter(1, metric="haversine").fit(places)
+    assert model.radius_ == pytest.approx(55.6, abs=0.05) and model.cluster_centers_[0, 1] == 60
+    assert model.predict(places).tolist() == [0, 0]
+    with pytest.raises(InputError, match="'lon', 'lat'"):
+        model.predict(places.select("lat", "lon"))

@@ -78,3 +78,9 @@ def test_verify_measures_the_gaps(metric, fixed):
         ({"order": order[:-1], "gaps": gaps[:-1]}, "exactly the new centers"),
     ):
         assert claim in str(verify(replace(result, **forged), points))
+
+
+def test_a_note_says_that_weights_do_not_change_the_order():
+    plain, weighted = (solve(POINTS, k=4, method="greedy", weight=w) for w in (None, np.arange(1.0, 31)))
+    assert plain.order == weighted.order and not plain.notes
+    assert "by distance alone" in weighted.notes[0]

@@ -5,6 +5,7 @@ import shutil
 import signal
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -222,3 +223,12 @@ def test_existing_centers_lie_beside_the_job_and_count_as_its_input(site):
     assert "unchanged" in site.run()
     (site.home / "open.csv").write_text("x,y\n1,1\n9,9\n")
     assert "moved" in site.run()
+
+
+@pytest.mark.parametrize("metric", ["cosine", "jaccard", "precomputed"])
+def test_a_metric_under_its_other_name_keeps_the_run_before(tmp_path, cli, metric):
+    np.save(tmp_path / "rows.npy", 1 - np.eye(4))
+    (tmp_path / "job.toml").write_text(f'input = "rows.npy"\nout = "o"\n[solve]\nk = 2\nmetric = "{metric}"')
+    assert [cli("run", tmp_path / "job.toml", "--force").code for _ in range(2)] == [0, 0]
+    record = json.loads((tmp_path / "o/latest/run.json").read_text())
+    assert record["previous"].startswith("000001") and record["moved"]["kept"] > 0

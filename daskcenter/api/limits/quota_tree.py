@@ -120,7 +120,7 @@ class QuotaTree:
             np.array([getattr(node, name) for node in self.nodes]) for name in ("parent", "lower")
         )
         upper = [self._total if node.upper is None else min(node.upper, self._total) for node in self.nodes]
-        return Quotas(parent, lower, np.array(upper))
+        return Quotas(parent, lower, np.array(upper), tuple(node.name for node in self.nodes))
 
     def codes(self, names: Sequence[str]) -> np.ndarray:
         """Return the node of each group of the innermost column."""

@@ -25,6 +25,11 @@ from daskcenter.metrics.registry import DEFAULT_METRIC, get_metric
 if TYPE_CHECKING:
     from daskcenter.data.streaming import Stream
 
+_GREEDY_WEIGHT = (
+    "Farthest-first picks by distance alone: --weight changes what -z and --radius count, but not the order "
+    "of the centers. The default method weighs the rows."
+)
+
 
 def open_source(source: Any, options: Options, may_stream: bool = False) -> Source:
     """Open the input as a dataset or, if `may_stream` and neither it nor an option objects, as a stream."""
@@ -78,6 +83,8 @@ def _open_points(source: Any, options: Options, may_stream: bool, stack: ExitSta
         rows = stack.enter_context(opener(source, columns.roles, columns.reading, columns.arrays))
     options = replace(options, metric=options.metric or rows.crs.metric or DEFAULT_METRIC)
     points = tuple(rows.columns)
+    if options.method == "greedy" and options.weight is not None:
+        notes.append(_GREEDY_WEIGHT)
     if options.columns is None and isinstance(rows, Dataset) and rows.is_cheap_to_sample:
         from daskcenter.data.travel.unflagged import travel_doubts
 

@@ -10,6 +10,7 @@ from daskcenter.data.names import words
 from daskcenter.data.points.places import is_latitude, is_longitude
 
 ID, CATEGORY, DATE, INDEX = "an ID", "a category", "a date", "an index"
+ROW_LABELS = "the frame's own index"
 
 # Fewer values than this may be distinct, or count up, by chance.
 _LEAST_ROWS = 8

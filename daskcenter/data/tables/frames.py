@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import IO, Any
@@ -14,7 +15,7 @@ from daskcenter.data.arrays.base import as_matrix
 from daskcenter.data.cells.geometry import declared_geometries, geo_library
 from daskcenter.data.cells.spelling import marks_of
 from daskcenter.data.limits import check_columns
-from daskcenter.data.points.identifiers import CATEGORY, DATE, INDEX
+from daskcenter.data.points.identifiers import CATEGORY, DATE, INDEX, ROW_LABELS
 from daskcenter.data.sources import is_frame
 from daskcenter.data.tables.sheet import Origin, Sheet
 from daskcenter.errors import InputError
@@ -31,6 +32,11 @@ def column_of(values: Any) -> pa.Array:
     return _mixed_column(list(values)) if column is None else column
 
 
+def _fits_arrow(dtype: Any) -> bool:
+    """polars exports its 128-bit integers as a type of its own, and Python objects as their addresses."""
+    return not re.search(r"\b(U?Int128|Object)\b", str(dtype))
+
+
 def _uniform_column(values: Any) -> pa.Array | None:
     """Convert values of one type that Arrow knows. Return None for any others."""
     if isinstance(values, pa.Array | pa.ChunkedArray):
@@ -38,7 +44,7 @@ def _uniform_column(values: Any) -> pa.Array | None:
     if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype != object:
         return arrow.from_numpy(np.ma.getdata(values), np.ma.getmaskarray(values))
     if hasattr(values, "__arrow_c_stream__") and not hasattr(values, "iloc"):
-        return arrow.as_arrow(pa.chunked_array(values))
+        return arrow.as_arrow(pa.chunked_array(values)) if _fits_arrow(getattr(values, "dtype", "")) else None
     if str(getattr(values, "dtype", "")) == "geometry":
         return pa.array(geo_library("shapely", "a geometry").to_wkb(np.asarray(values)), pa.large_binary())
     try:
@@ -51,6 +57,7 @@ def _uniform_column(values: Any) -> pa.Array | None:
 
 def _mixed_column(cells: list[Any]) -> pa.Array:
     """Convert what Arrow does not know: tensors, arrays of several types, shapely's geometries, or a mix."""
+    cells = [cell.to_list() if hasattr(cell, "to_list") else cell for cell in cells]  # a list in polars
     if any(hasattr(cell, "detach") or isinstance(cell, np.ndarray) for cell in cells):
         cells = [
             np.ravel(cell.tolist()).tolist() if hasattr(cell, "tolist") and np.ndim(cell) else cell
@@ -120,6 +127,11 @@ def frame_sheet(source: Any, origin: Origin, schema: pa.Schema | None = None) ->
     geometries: dict[str, Any] = {}
     if hasattr(source, "iloc"):
         geometries = _frame_geometries(source)
+    elif hasattr(source, "get_columns") and not all(map(_fits_arrow, source.dtypes)):
+        source = {
+            series.name: pa.chunked_array(series) if _fits_arrow(series.dtype) else series
+            for series in source.get_columns()
+        }
     elif not isinstance(source, np.ndarray | Mapping):
         source = source if isinstance(source, pa.Table | pa.RecordBatch) else pa.table(source)
         schema = schema or source.schema
@@ -139,6 +151,24 @@ def frame_sheet(source: Any, origin: Origin, schema: pa.Schema | None = None) ->
     if len({len(column) for column in sheet.columns.values()}) > 1:
         raise InputError(f"The columns of {origin.name} differ in length.")
     return replace(sheet, geometries={tidy[name]: crs for name, crs in geometries.items()})
+
+
+def add_index(sheet: Sheet, index: Any, is_part: bool) -> None:
+    """Keep a pandas index that has no name, or several levels, under the names that `reset_index` gives.
+
+    Not one that counts the rows, nor integers in a part of a collection, where each part may count its own.
+    """
+    if index.name is not None:
+        return
+    if index.dtype.kind in "iu" and (is_part or np.array_equal(index, np.arange(len(index)))):
+        return
+    taken = {names.folded(name) for name in sheet.columns}
+    for level, given in enumerate(index.names):
+        is_alone = index.nlevels == 1 and "index" not in taken
+        name = str(given) if given is not None else "index" if is_alone else f"level_{level}"
+        if names.folded(name) not in taken:
+            sheet.columns[name] = column_of(index.get_level_values(level))
+            sheet.keys[name] = ROW_LABELS
 
 
 def _pieces(sheet: Sheet) -> Iterator[Sheet]:

@@ -18,7 +18,7 @@ from daskcenter.data.dataset import Reading, Roles
 from daskcenter.data.fields import Column, Kind, Schema
 from daskcenter.data.limits import check_columns
 from daskcenter.data.names import Names, axes_of, elements_of, is_row_index
-from daskcenter.data.points.identifiers import DATE, INDEX
+from daskcenter.data.points.identifiers import DATE, INDEX, ROW_LABELS
 from daskcenter.data.points.rule import PROFILE_ROWS, Profile, choose_points
 from daskcenter.data.tables.sheet import Sheet
 from daskcenter.errors import InputError
@@ -104,6 +104,8 @@ def _objection(name: str, column: pa.Array, look: Look, sheet: Sheet) -> str | N
 
 def _profile(name: str, look: Look, sheet: Sheet, reading: Reading) -> Profile:
     column = sheet.columns[name]
+    if sheet.keys.get(name) == ROW_LABELS:
+        return Profile(name, "other")
     may_be_packed = look.numeric < MOSTLY
     if name in sheet.geometries or (may_be_packed and geometry.holds_geometries(column)):
         is_primary = name == next(iter(sheet.geometries), name)
