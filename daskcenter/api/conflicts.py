@@ -40,8 +40,8 @@ def _of_tables(options: Any) -> list[tuple[bool, str]]:
             "List them among the sites, and use --fixed.",
         ),
         (
-            bool(options.directed) and options.network is None,
-            "--directed is for --network. Pass both, or neither.",
+            bool(options.directed) and not is_travel and options.metric != "precomputed",
+            "--directed is for --network, --pairs or --metric precomputed. Leave it out.",
         ),
         (
             options.site_id is not None and not (has_sites or (is_travel and not is_input)),

@@ -13,6 +13,7 @@ from daskcenter.api.options import Options
 from daskcenter.api.solving import run
 from daskcenter.api.verifying import Verdict, verdict_on
 from daskcenter.api.wording import in_python
+from daskcenter.data.sources import is_networkx
 from daskcenter.result import Result
 
 Table: TypeAlias = Any
@@ -95,8 +96,8 @@ def solve(
     Parameters
     ----------
     source
-        A NumPy, Dask or zarr array, a pandas, polars or Dask DataFrame, a path or URL, or an iterator
-        of batches.
+        A NumPy, Dask or zarr array, a pandas, polars or Dask DataFrame, a path or URL, an iterator
+        of batches, or a NetworkX graph.
     k : int
         The most centers. With quotas, it caps their total.
     z : float or str, default 0
@@ -250,4 +251,6 @@ def verify(
 def _keywords(arguments: Mapping[str, Any], *positional: str) -> dict[str, Any]:
     """Unknown keywords are passed on, so that they get an error with the nearest name."""
     known = {name: value for name, value in arguments.items() if name not in (*positional, "unknown")}
+    if known["network"] is None and is_networkx(arguments["source"]):
+        known["network"] = arguments["source"]  # its nodes are the rows, and its edges give the distances
     return known | arguments["unknown"]

@@ -56,7 +56,7 @@ siting_options = _together(
     _flag("--pairs", "FROM,TO,LENGTH", "The columns of --distances or --network, or else of INPUT."),
     _flag("--id", "COLUMN", "Each row's ID, or its node in the network."),
     _flag("--site-id", "COLUMN", "The same for the sites. [default: as --id]"),
-    click.option("--directed", is_flag=True, help="Edges are one-way, and trips lead from row to center."),
+    click.option("--directed", is_flag=True, help="Edges and pairs are one-way, from row to center."),
 )
 
 problem_options = _together(

@@ -34,6 +34,10 @@ def is_zarr(source: Any) -> bool:
     return type(source).__module__.startswith("zarr.") and hasattr(source, "store_path")
 
 
+def is_networkx(source: Any) -> bool:
+    return hasattr(type(source), "is_directed") and hasattr(type(source), "edges")
+
+
 def _detached(source: Any) -> Any:
     """Return a PyTorch tensor as an array, from any device and without its gradient."""
     if not (hasattr(type(source), "detach") and hasattr(source, "cpu")):

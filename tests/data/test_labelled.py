@@ -11,7 +11,7 @@ from daskcenter.data.travel.labelled import read_labelled
 
 
 def read(source, **reading):
-    found = read_labelled(source, None, Reading(**reading), [])
+    found = read_labelled(source, None, Reading(**reading), [], lambda entries: None)
     return found.values.tolist(), found.rows and found.rows.to_pylist(), found.columns.to_pylist()
 
 

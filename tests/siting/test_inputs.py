@@ -89,7 +89,6 @@ def test_other_delimiters_and_decimal_marks_and_repeats_of_one_distance(run):
         ({}, "-k 2 --method mapreduce", "need a metric"),
         ({}, "-k 2 --metric haversine", "Leave out --metric"),
         ({}, "-k 2 --radius 5 -z 1", "Leave out -z"),
-        ({}, "-k 2 --directed", "--directed is for --network"),
         ({}, "-k 2 --cost people --budget 3", "in --sites: clinics.csv has no column 'people'"),
         ({}, "-k 2 --fixed 3", "row 3 in --fixed is past the last, 2"),
         ({}, "--cost rent --budget 9 --group kind --quota gp=1..2", "lower quotas"),
@@ -98,6 +97,10 @@ def test_other_delimiters_and_decimal_marks_and_repeats_of_one_distance(run):
 def test_a_fault_is_one_line_with_the_first_few_ids(tables, question, words, run):
     finished = run(f"solve homes.csv {FLAGS} {question}", **tables)
     assert finished.code == 2 and words in finished.err and finished.err.count("\n") == 1
+
+
+def test_only_travel_distances_have_a_direction(run):
+    assert "--directed is for --network, --pairs or" in run("solve homes.csv -k 2 --directed").err
 
 
 def test_the_output_names_ids_and_maps_what_is_left_uncovered(run, tmp_path):
@@ -204,8 +207,8 @@ def test_a_graph_in_python_is_a_network():
         {"node": [10, 20, 30, 40]},
         {"k": 1, "z": 1, "epsilon": 0, "id": "node", "candidates": [1, 0, 0, 0]},
     )
-    both_ways = daskcenter.solve(rows, network=graph, **options)
-    assert both_ways.radius == 1 and "directed=True" in both_ways.notes[0]
+    with pytest.warns(daskcenter.InputWarning, match="directed=True"):
+        assert daskcenter.solve(rows, network=graph, **options).radius == 1
     assert daskcenter.solve(rows, network=graph, directed=True, **options).radius == 7
     assert daskcenter.solve(rows, network=nx.MultiGraph(graph), directed=True, **options).radius == 1
     matrix = sparse.csr_array(([1.0, 0.0, 7.0], ([0, 1, 2], [1, 2, 0])), shape=(4, 4))

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from daskcenter.api.opening.aligning import aligned_to_frames
 from daskcenter.api.opening.columns import Columns
 from daskcenter.api.opening.matching import open_matching, open_sites, read_existing
 from daskcenter.api.opening.option_doubts import option_doubts
@@ -36,6 +37,10 @@ def open_source(source: Any, options: Options, may_stream: bool = False) -> Sour
     options = apart_from(source, options)
     if _is_sequential(source, options) and options.memory_limit is not None:
         refuse_tiny_limit(options.memory_limit)  # opening a table means reading all of it
+    if _is_routers_answer(source, options):
+        options = replace(options, metric="precomputed")
+    notes: list[str] = []
+    options = aligned_to_frames(source, options, notes)
     with ExitStack() as stack:
         if options.metric == "precomputed":
             from daskcenter.api.opening.travel.matrices import open_precomputed
@@ -47,7 +52,7 @@ def open_source(source: Any, options: Options, may_stream: bool = False) -> Sour
             opened = open_travel(source, options, stack)
         else:
             opened = _open_points(source, options, may_stream, stack)
-        opened.notes.extend(option_doubts(opened))
+        opened.notes.extend([*notes, *option_doubts(opened)])
         announce([*opened.rows.notes, *(opened.sites.dataset.notes if opened.sites else ()), *opened.notes])
         stack.pop_all()
     return opened
@@ -65,6 +70,16 @@ def apart_from(source: Any, options: Options) -> Options:
             if place.layer is None and Location.of(unnamed[name]).layer is not None:
                 options = replace(options, **unnamed)
     return options
+
+
+def _is_routers_answer(source: Any, options: Options) -> bool:
+    """Say whether a JSON file, of which no option says what it is, holds a matrix of travel distances."""
+    is_json = any(".json" in path.lower() for path in paths_of(source) or ())
+    if not is_json or options.metric or options.columns or options.has_travel:
+        return False
+    from daskcenter.api.opening.travel.matrices import response_in
+
+    return response_in(source, options, []) is not None
 
 
 def _open_points(source: Any, options: Options, may_stream: bool, stack: ExitStack) -> Source:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Any, Protocol
@@ -25,6 +26,7 @@ _LEAST_STOPS = 16
 # some 2e-7, so it passes wherever the typical distance is at least 0.02.
 _NOISE_SHARE = 1e-5
 _SAMPLED_ROWS = 9  # For a typical distance. Arbitrary.
+_LEAST_MIRRORED = 3  # With fewer distances, an empty half is as likely to be meant.
 
 
 class MatrixReading(Protocol):
@@ -41,18 +43,22 @@ class DistanceMatrix:
     """Distances from its rows to its columns. One that is in a large file pickles as its address.
 
     Negative entries are rounding errors, and so is the diagonal if `is_noisy`. They are read as 0.
-    `objection` says why the distances cannot be those of a metric. `longest` is the largest finite one.
+    `objection` says why the distances cannot be those of a metric. `longest` is the largest finite one,
+    and `runner_up` the next smaller. If `empty_half` is 1, the entries above the diagonal are read from
+    below it, and if it is -1, the reverse.
     """
 
     def __init__(self, array: Array, notes: list[str]) -> None:
         self.array, self.shape, self.notes = array, array.shape, notes
         self.is_noisy = self.has_negatives = False
         self.objection: str | None = None
-        self.longest = 0.0
+        self.is_symmetric = False
+        self.longest = self.runner_up = 0.0
+        self.empty_half = self.n_unreachable = 0
 
     @cached_property
     def fingerprint(self) -> str:
-        return self.array.fingerprint()
+        return self.array.fingerprint() + (" mirrored" if self.empty_half else "")
 
     def read(self, row_ids: np.ndarray, column_ids: np.ndarray) -> np.ndarray:
         """Return float64 (len(row_ids), len(column_ids))."""
@@ -60,6 +66,9 @@ class DistanceMatrix:
         if len(rows) == 0 or len(columns) == 0:
             return np.zeros((len(rows), len(columns)))
         values = np.ascontiguousarray(self.array.cells(rows, columns), np.float64)
+        if self.empty_half:
+            side = (columns - rows[:, None]) * self.empty_half
+            values = np.where(side < 0, values, np.where(side > 0, self.array.cells(columns, rows).T, 0))
         values = np.maximum(values, 0.0) if self.has_negatives else values
         return np.where(rows[:, None] == columns, 0.0, values) if self.is_noisy else values
 
@@ -69,7 +78,9 @@ def _open(source: Any, reading: MatrixReading | None, notes: list[str]) -> tuple
         raise InputError("Save a Dask distance matrix with .to_zarr(path), and pass the path.")
     paths = sources.paths_of(source)
     if paths is None and not sources.is_zarr(source):
-        return MemoryArray(as_matrix(source, "The distance matrix")), "The distance matrix"
+        values = as_matrix(source, "The distance matrix")
+        is_vector = values.shape[1] == 1 and np.ndim(source) == 1 and _side(len(values)) > 2
+        return MemoryArray(values[:, 0] if is_vector else values), "The distance matrix"
     if paths:
         source = Location.of(paths[0], reading.storage_options if reading else None)
         if len(paths) > 1 or not (is_array_file(source) or source.is_zarr()):
@@ -78,6 +89,43 @@ def _open(source: Any, reading: MatrixReading | None, notes: list[str]) -> tuple
                 f"file; {source} is not."
             )
     return open_array(source, reading.points_array if reading else None, notes)
+
+
+def _side(n_pairs: int) -> int:
+    """Return the number of points that have so many pairs, or 0 if none has."""
+    side = math.isqrt(2 * n_pairs) + 1
+    return side if n_pairs and side * (side - 1) == 2 * n_pairs else 0
+
+
+def _from_vector(array: Array, where: str, notes: list[str], on_read: Callable[[int], None]) -> Array:
+    """Unfold a vector that lists each pair once, as SciPy's `pdist` does."""
+    from scipy.spatial.distance import squareform
+
+    side = _side(count := array.shape[0])
+    on_read(side * side)
+    notes.append(f"{where} is a vector, and was read as the pairs of {side:,} points, in the order of pdist.")
+    return MemoryArray(squareform(array.read(0, count), checks=False))
+
+
+def _empty_half(array: Array, is_inf_blank: bool) -> int:
+    """Return 1 if a square has only zeros or blanks on and above its diagonal, -1 if below, and else 0."""
+    for side in (1, -1):
+        filled = 0
+        for rows, columns in _tiles(array.shape[0]):
+            empty, full = (array.cells(rows, columns), array.cells(columns, rows).T)[::side]
+            cells = empty[rows[:, None] <= columns]
+            if not ((cells == 0) | np.isnan(cells) | (np.isinf(cells) & is_inf_blank)).all():
+                break
+            filled += int(np.sum((rows[:, None] < columns) & (full > 0) & (full < np.inf)))
+        else:
+            return side if filled >= _LEAST_MIRRORED else 0
+    return 0
+
+
+def two_longest(values: np.ndarray) -> tuple[float, float]:
+    """Return the largest finite value, and the next smaller one. Either is 0 if there is none."""
+    longest = values.max(where=values < np.inf, initial=0)
+    return float(longest), float(values.max(where=values < longest, initial=0))
 
 
 def _noise(array: Array) -> float:
@@ -106,18 +154,26 @@ def _check_entries(matrix: DistanceMatrix, noise: float, where: str) -> None:
     n_rows, n_columns = matrix.shape
     step = max(_TILE * _TILE // n_columns, 1)
     for start in range(0, n_rows, step):
-        block = np.asarray(matrix.array.read(start, min(start + step, n_rows)), np.float64)
+        stop = min(start + step, n_rows)
+        if matrix.empty_half:
+            block = matrix.read(np.arange(start, stop), np.arange(n_columns))
+        else:
+            block = np.asarray(matrix.array.read(start, stop), np.float64)
         for wrong, problem in (
-            (np.isnan(block), "Write inf where there is no way."),
+            (np.isnan(block), "Write inf where there is no way, and 0 from a place to itself."),
             (block < -noise, "A distance cannot be negative."),
         ):
             if wrong.any():
                 i, j = np.argwhere(wrong)[0]
                 raise InputError(f"{where}: [{start + i}, {j}] is {block[i, j]:.10g}. {problem}")
-        if (endless := block == np.inf).any():
-            matrix.objection = matrix.objection or "some pairs are unreachable"
-        matrix.longest = max(matrix.longest, float(block.max(where=~endless, initial=0)))
+        matrix.n_unreachable += int(np.count_nonzero(block == np.inf))
+        so_far = np.array([matrix.longest, matrix.runner_up, *two_longest(block)])
+        matrix.longest, matrix.runner_up = two_longest(so_far)
         matrix.has_negatives |= bool(block.min() < 0)
+    if matrix.n_unreachable == n_rows * n_columns:
+        raise InputError(f"{where}: no pair has a distance, as every entry is empty or infinite. Fill it in.")
+    if matrix.n_unreachable:
+        matrix.objection = "some pairs are unreachable"
 
 
 def _check_square(matrix: DistanceMatrix, noise: float, where: str) -> bool:
@@ -139,6 +195,7 @@ def _check_square(matrix: DistanceMatrix, noise: float, where: str) -> bool:
             diagonal = there.diagonal()
             highest = max(highest, float(diagonal.max()))
             leads += int(np.sum((diagonal > noise) & (diagonal < np.inf) & (diagonal > there.mean(axis=1))))
+    matrix.is_symmetric = True
     if 2 * leads > matrix.shape[0]:
         raise InputError(f"{where} is symmetric with a large diagonal. Give distances, not similarities.")
     if highest > noise:
@@ -176,10 +233,23 @@ def is_table(source: Any, reading: MatrixReading) -> bool:
     return not (is_array_file(first) or first.is_zarr())
 
 
-def open_matrix(source: Any, reading: MatrixReading | None = None) -> DistanceMatrix:
-    """Open an array, array file or zarr array of distances, which may be infinite."""
+def open_matrix(
+    source: Any,
+    reading: MatrixReading | None = None,
+    *,
+    may_mirror: bool = True,
+    is_inf_blank: bool = False,
+    on_read: Callable[[int], None] = lambda entries: None,
+) -> DistanceMatrix:
+    """Open an array, array file or zarr array of distances, which may be infinite.
+
+    A square with one empty half is read as symmetric if it `may_mirror`. Infinity counts as empty only where
+    it stands for a table's blank cells. `on_read` is told of entries that must be held in memory.
+    """
     notes: list[str] = []
     array, where = _open(source, reading, notes)
+    if len(array.shape) == 1 and _side(array.shape[0]) and array.dtype.kind in "biuf":
+        array = _from_vector(array, where, notes, on_read)
     if len(array.shape) != 2 or 0 in array.shape or array.dtype.kind not in "biuf":
         raise InputError(
             f"{where} has shape {array.shape} and type {array.dtype}; it must be a matrix of numbers."
@@ -188,6 +258,8 @@ def open_matrix(source: Any, reading: MatrixReading | None = None) -> DistanceMa
     if n_rows * n_columns * array.dtype.itemsize <= _MEMORY_BYTES:
         array = MemoryArray(array.read(0, n_rows))
     matrix, noise = DistanceMatrix(array, notes), _noise(array)
+    if may_mirror and n_rows == n_columns:
+        matrix.empty_half = _empty_half(array, is_inf_blank)
     _check_entries(matrix, noise, where)
     if n_rows != n_columns:
         matrix.objection = "it is not square"

@@ -1,4 +1,4 @@
-"""The edges of a SciPy sparse graph or a NetworkX graph, as links."""
+"""The edges of a SciPy sparse graph or a NetworkX graph as links, and the latter's nodes as a table."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from daskcenter.data import arrow
+from daskcenter.data.sources import is_networkx
 from daskcenter.data.travel.links import End, Links, encoded
 from daskcenter.errors import InputError, suggestion
 
@@ -14,17 +15,34 @@ _USUAL_LENGTHS = "length", "weight"  # as OSMnx and NetworkX name them
 
 
 def is_graph(source: Any) -> bool:
-    return hasattr(source, "tocoo") or (hasattr(source, "edges") and hasattr(source, "is_directed"))
+    return hasattr(source, "tocoo") or is_networkx(source)
 
 
-def graph_links(graph: Any, attribute: str | None, where: str) -> Links:
+def node_table(graph: Any, id_column: str) -> dict[str, list[Any]]:
+    """Return the nodes, with those of their attributes that are single values."""
+    records = [data for _, data in graph.nodes(data=True)]
+    keys = dict.fromkeys(key for record in records for key in record)
+    columns = {str(key): [record.get(key) for record in records] for key in keys if key != id_column}
+    plain = {
+        name: cells for name, cells in columns.items() if all(c is None or np.isscalar(c) for c in cells)
+    }
+    return {id_column: [str(node) for node in graph], **plain}
+
+
+def graph_links(graph: Any, attribute: str | None, where: str, notes: list[str]) -> Links:
     """Each node also gets a loop, so that one with no edge is still known."""
     if hasattr(graph, "tocoo"):
-        edges = graph.tocoo()
+        edges = graph.tocoo(copy=True)
         if edges.shape[0] != edges.shape[1] or edges.dtype.kind not in "biuf":
             raise InputError(
                 f"{where} has shape {edges.shape} and type {edges.dtype}. A graph is a square of numbers."
             )
+        stored = edges.nnz
+        edges.sum_duplicates()
+        if repeated := stored - edges.nnz:
+            notes.append(f"Repeated entries of the graph were added up, as SciPy does: {repeated:,} of them.")
+        # One triangle is the usual way to store a two-way graph.
+        has_directions = bool((edges.row < edges.col).any() and (edges.row > edges.col).any())
         nodes, starts, ends = arrow.from_numpy(np.arange(edges.shape[0])), edges.row, edges.col
         lengths = edges.data.astype(np.float64)
     else:
@@ -33,13 +51,15 @@ def graph_links(graph: Any, attribute: str | None, where: str) -> Links:
         found = [
             (numbers[a], numbers[b], _length(a, b, value, name)) for a, b, value in graph.edges(data=name)
         ]
-        found += [] if graph.is_directed() else [(b, a, length) for a, b, length in found]
+        has_directions = graph.is_directed()
+        found += [] if has_directions else [(b, a, length) for a, b, length in found]
         starts, ends, lengths = np.array(found, np.float64).reshape(-1, 3).T
     named, loops = End.of([encoded(nodes)]), np.arange(len(nodes))
     if len(named.ids) < len(nodes):
         raise InputError(f"{where} has nodes that are alike as text, such as 1 and '1'. Relabel them.")
     start, end = (End(named.ids, np.r_[side, loops].astype(np.int32)) for side in (starts, ends))
-    return Links(start, end, np.r_[np.where(np.isnan(lengths), np.inf, lengths), np.zeros(len(loops))], where)
+    lengths = np.r_[np.where(np.isnan(lengths), np.inf, lengths), np.zeros(len(loops))]
+    return Links(start, end, lengths, where, has_directions)
 
 
 def _length_name(graph: Any, attribute: str | None, where: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,16 +22,28 @@ from daskcenter.errors import InputError
 
 @dataclass(frozen=True)
 class Labelled:
-    """The entries, and the labels of the rows and of the columns where there are any."""
+    """The entries, and the labels of the rows and of the columns where there are any.
+
+    The rows of a frame are `is_counted` if their labels are only its default index.
+    """
 
     values: np.ndarray
     rows: pa.Array | None
     columns: pa.Array | None
+    is_counted: bool = False
+    weights: np.ndarray | None = None
+
+    @property
+    def row_labels(self) -> pa.Array | None:
+        return None if self.is_counted else self.rows
 
 
-def read_labelled(source: Any, label: str | None, reading: Reading, notes: list[str]) -> Labelled:
-    """`label` names the column of row labels, where that is not plain to see."""
+def read_labelled(
+    source: Any, label: str | None, reading: Reading, notes: list[str], on_read: Callable[[int], None]
+) -> Labelled:
+    """`label` names the column of row labels, where that is not plain. `on_read` gets the entries so far."""
     if hasattr(source, "iloc") and (label is None or label not in source.columns) and _is_numeric(source):
+        on_read(source.size)
         return _of_numeric_frame(source, reading)
     parts, labels, sites = list[np.ndarray](), [], list[str]()
     for sheet, parser in sheets_with_parsers(source, reading, notes):
@@ -38,7 +51,7 @@ def read_labelled(source: Any, label: str | None, reading: Reading, notes: list[
             label = (
                 names.Names(sheet.columns, sheet.origin.name).find(label)
                 if label
-                else _label_column(sheet, reading, notes)
+                else _label_column(sheet, reading)
             )
             sites = [name for name in sheet.columns if name != label]
         if set(sheet.columns) - {label} != set(sites) or not sites:
@@ -46,6 +59,7 @@ def read_labelled(source: Any, label: str | None, reading: Reading, notes: list[
                 f"{sheet.origin.name} lacks columns of the matrix, or has others. Give one table."
             )
         done = sum(map(len, parts))
+        on_read((done + len(sheet)) * len(sites))
         parts.append(np.column_stack([distances_in(sheet, name, parser, done) for name in sites]))
         labels += [as_ids(sheet.columns[label])] if label else []
     if not parts:
@@ -69,7 +83,7 @@ def _of_numeric_frame(frame: Any, reading: Reading) -> Labelled:
         first, *others = columns.to_pylist()
         if _is_headed_as_labels(first, labels := as_ids(frame.iloc[:, 0].to_numpy()), others):
             return Labelled(values[:, 1:], labels, columns[1:])
-    return Labelled(values, rows, columns)
+    return Labelled(values, rows, columns, is_counted)
 
 
 def _is_headed_as_labels(name: str, cells: pa.Array, others: list[str]) -> bool:
@@ -79,7 +93,7 @@ def _is_headed_as_labels(name: str, cells: pa.Array, others: list[str]) -> bool:
     return names.is_row_index(name) or is_id or repeats_header
 
 
-def _label_column(sheet: Sheet, reading: Reading, notes: list[str]) -> str | None:
+def _label_column(sheet: Sheet, reading: Reading) -> str | None:
     """Return the first column if its name or its values show that it names the rows."""
     first, *others = sheet.columns
     column = sheet.columns[first]
@@ -96,7 +110,4 @@ def _label_column(sheet: Sheet, reading: Reading, notes: list[str]) -> str | Non
         or _is_headed_as_labels(first, arrow.as_text(column), others)
     ):
         return first
-    notes.append(
-        f"Column {first!r} was read as distances to a site. If it names the rows, pass --id {first!r}."
-    )
     return None

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from daskcenter.data import arrow, sources
 from daskcenter.data.cells.numbers import BadValue, NumberParser
@@ -24,6 +26,10 @@ Array = np.ndarray
 _SHOWN = 3
 # What routing engines and spreadsheets write for infinity.
 _INFINITE = r"\s*\+?(?i:inf|infinity|∞)\s*"
+# The column in which OpenStreetMap and GIS programs mark one-way streets, and what it holds for the others.
+_ONE_WAY = r"(?i:(is.?)?one.?way)"
+_TWO_WAY = r"(?i:|0|0\.0|false|no|n|b|both)"
+_LINK_BYTES = 16  # two codes and a length
 
 
 @dataclass(frozen=True)
@@ -49,12 +55,19 @@ class End:
 
 @dataclass(frozen=True)
 class Links:
-    """An infinite length says that there is no way. `where` names the table for a message."""
+    """An infinite length says that there is no way. `where` names the table for a message.
+
+    A graph's type may say that it `has_directions`. A table may have a `one_way_column`, by which
+    `n_two_way` of its links are two-way.
+    """
 
     starts: End
     ends: End
     lengths: Array
     where: str
+    has_directions: bool = False
+    one_way_column: str | None = None
+    n_two_way: int = 0
 
     def __post_init__(self) -> None:
         for end in (self.starts, self.ends):
@@ -68,6 +81,20 @@ class Links:
                 "stands for no way, name it with --missing-value."
             )
 
+    def on_places(self) -> tuple[pa.Array, Array, Array]:
+        """Return the IDs at either end, and the position among those of each link's start and end."""
+        places = pc.unique(pa.concat_arrays([self.starts.ids, self.ends.ids]))
+        starts, ends = (
+            positions_in(places, end.ids).astype(np.int32)[end.codes] for end in (self.starts, self.ends)
+        )
+        return places, starts, ends
+
+    def has_long_loop(self) -> bool:
+        """Say whether some ID is at a distance from itself, as a row is from a site that has its number."""
+        _, starts, ends = self.on_places()
+        loops = self.lengths[starts == ends]
+        return bool(loops[loops < np.inf].any())
+
     def shown(self, links: Array) -> str:
         """Name the first few of these links."""
         named = [
@@ -77,9 +104,18 @@ class Links:
         return ", ".join(named) + (f" and {len(links) - _SHOWN:,} more" if len(links) > _SHOWN else "")
 
 
-def read_links(source: Any, columns: Sequence[str], reading: Reading, where: str, notes: list[str]) -> Links:
-    """Read the three columns a sheet at a time. A link then takes 16 bytes, however long its IDs are."""
-    starts, ends, lengths, done = [], [], [], 0
+def read_links(
+    source: Any,
+    columns: Sequence[str],
+    reading: Reading,
+    where: str,
+    notes: list[str],
+    on_read: Callable[[int], None],
+) -> Links:
+    """Read the three columns a sheet at a time. `on_read` is told how many links' worth is held so far."""
+    starts, ends, lengths = [], [], []
+    done = id_bytes = n_two_way = 0
+    one_way = None
     for sheet, parser in sheets_with_parsers(source, reading, notes):
         names = Names(sheet.columns, sheet.origin.name)
         start, end, length = (names.find(name) for name in columns)
@@ -87,9 +123,18 @@ def read_links(source: Any, columns: Sequence[str], reading: Reading, where: str
         ends.append(encoded(sheet.columns[end]))
         lengths.append(distances_in(sheet, length, parser, done))
         done += len(sheet)
+        id_bytes += starts[-1].dictionary.nbytes + ends[-1].dictionary.nbytes
+        on_read(done + id_bytes // _LINK_BYTES)
+        if one_way := next((name for name in sheet.columns if re.fullmatch(_ONE_WAY, name)), None):
+            n_two_way += int(arrow.matches(arrow.as_text(sheet.columns[one_way]), _TWO_WAY).sum())
     if not done:
         raise InputError(f"{where} has no rows.")
-    return Links(End.of(starts), End.of(ends), np.concatenate(lengths), where)
+    if not any((part < np.inf).any() for part in lengths):
+        raise InputError(
+            f"no pair has a distance: column {columns[-1]!r} of {where} is empty or infinite in all "
+            f"{done:,} rows. Name another column in --pairs, or compute the distances again."
+        )
+    return Links(End.of(starts), End.of(ends), np.concatenate(lengths), where, False, one_way, n_two_way)
 
 
 def sheets_with_parsers(

@@ -20,6 +20,7 @@ from daskcenter.data.opening import open_plainly
 from daskcenter.data.points import places
 from daskcenter.data.sources import is_one_shot
 from daskcenter.data.travel.ids import Ids
+from daskcenter.data.travel.margins import total_doubts, without_total
 from daskcenter.errors import InputError, errors_prefixed
 from daskcenter.metrics.travel.base import Routes, Travel
 
@@ -31,6 +32,12 @@ def open_placed(source: Any, played: Columns, where: str, stack: ExitStack) -> T
     roles = played.without_points
     with errors_prefixed(f"in {where}: " if where.startswith("-") else ""):
         plain = stack.enter_context(open_plainly(source, roles, played.reading, played.arrays))
+    if (others := without_total(plain)) is not None:
+        # Values that were given as arrays are columns of this table by now.
+        source, notes = others, plain.notes
+        played.arrays.clear()
+        plain = stack.enter_context(open_plainly(source, roles, played.reading))
+        plain.notes[:0] = [*notes, f"The last row of {where} was left out, as it is a total."]
     names = Names(plain.take_table(NO_ROWS).column_names, where)
     named = [name for given in played.roles.columns or () if (name := names.get(given))]
     by_words, by_axes = places.named_pairs(named or names.all), places.axis_pairs(named or names.all)
@@ -85,6 +92,8 @@ def travel_source(
     width = len(rows.dataset.columns)
     has_map = rows.dataset.crs == sites.dataset.crs and width == len(sites.dataset.columns)
     row_ids, site_ids = (known and known.values for known in ids)
+    if row_ids is not None:
+        notes += total_doubts(row_ids, "row to cover")
     return Source(
         rows.dataset,
         rows.played,

@@ -1,0 +1,24 @@
+"""Refusing distances that are held in memory as soon as they outgrow the limit, and not once all are read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from daskcenter.engine.plan import BASE, MB, refuse_tiny_limit
+from daskcenter.errors import InputError
+
+
+def room_for(what: str, bytes_each: int, memory_limit: int | None) -> Callable[[int], None]:
+    """Return a function that refuses a count which does not fit beside the libraries."""
+
+    def require(count: int) -> None:
+        if memory_limit is None or BASE + count * bytes_each <= memory_limit:
+            return
+        refuse_tiny_limit(memory_limit)
+        raise InputError(
+            f"a memory limit of {memory_limit / MB:g}MB is too small for this input: it has room for "
+            f"{(memory_limit - BASE) // bytes_each:,} {what} at most. Add {bytes_each}MB to --memory-limit "
+            "for each further million, or give fewer."
+        )
+
+    return require
