@@ -33,6 +33,10 @@ class Crs:
         """The name, unless nothing is known of the system."""
         return self.name if self.metric else None
 
+    def is_called(self, name: str) -> bool:
+        """Older stores and results have a system without a code by its bare name, with no definition."""
+        return name in (self.name, self.name.partition(" (+")[0]) or name.partition(" (+")[0] == self.name
+
 
 DEGREES = Crs("longitude and latitude", "haversine")
 

@@ -22,6 +22,7 @@ from daskcenter.data.store.manifest import IngestedInput, Manifest, inventory, r
 from daskcenter.data.store.writer import StoreWriter
 from daskcenter.data.tables.converting import Converter, convert
 from daskcenter.data.tables.gis import side_files
+from daskcenter.data.tables.nesting import unnested
 from daskcenter.data.tables.sheet import Sheet
 from daskcenter.errors import InputError
 from daskcenter.files import staging
@@ -113,6 +114,7 @@ def ingest(
             report.n_rows = manifest.n_rows
             if items:
                 converter = Converter(manifest.schema, reading, report.notes, manifest.n_rows)
+                sheets = unnested(sheets, manifest.schema.columns)
                 _write(folder, manifest, converter, sheets, items, report, progress)
     report.columns = manifest.schema.points
     return report

@@ -230,6 +230,11 @@ class DaskDataset(Dataset):
         self.columns = summaries[0].columns
         self.dtype = float_type(*(summary.dtype for summary in summaries))
         self.crs = summaries[0].crs
+        if other := next((s.crs for s in summaries if s.crs != self.crs), None):
+            raise InputError(
+                f"The Dask collection has partitions in {self.crs.name} and in {other.name}. "
+                "Convert all to one coordinate system."
+            )
         self.largest = max(summary.largest or 0.0 for summary in summaries)
         missing = {summary.has_missing for summary in summaries}
         self.has_missing = True if True in missing else None if None in missing else False

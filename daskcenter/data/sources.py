@@ -98,7 +98,7 @@ def _is_packed_column(source: Any) -> bool:
 
 def _is_packed(cell: Any) -> bool:
     if isinstance(cell, str):
-        return cell.endswith(("]", ")", "}"))
+        return cell.endswith(("]", ")", "}")) or (len(cell) > 1 and not cell.strip("01"))
     return hasattr(cell, "__len__") or hasattr(cell, "wkb")
 
 

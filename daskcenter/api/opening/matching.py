@@ -123,7 +123,7 @@ def _refuse_longer_vectors(dataset: Dataset, roles: Roles) -> None:
 def refuse_other_crs(found: Crs, metric: Any, solved: str | None) -> None:
     """Refuse a geometry in another coordinate system than the one named `solved`. Haversine means degrees."""
     solved = DEGREES.name if metric == "haversine" else solved
-    if solved and found.known not in (None, solved):
+    if solved and found.known and not found.is_called(solved):
         raise InputError(
             f"the geometry is in {found.name}, and the solved input in {solved}. Give both in one CRS."
         )

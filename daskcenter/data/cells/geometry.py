@@ -5,6 +5,8 @@ from __future__ import annotations
 import importlib
 import json
 import re
+import warnings
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -48,6 +50,23 @@ def declared_geometries(schema: pa.Schema) -> dict[str, Any]:
     return {name: crs for name, crs in found.items() if name in schema.names}
 
 
+def with_native_geometries(parquet: Any) -> pa.Schema:
+    """Return a Parquet file's schema, with its own GEOMETRY and GEOGRAPHY types marked as GeoArrow does."""
+    schema = parquet.schema_arrow
+    for column in map(parquet.schema.column, range(len(parquet.schema))):
+        position = schema.get_field_index(column.path)
+        if column.logical_type.type not in ("GEOMETRY", "GEOGRAPHY") or position < 0:
+            continue
+        crs = json.loads(column.logical_type.to_json()).get("crs") or "OGC:CRS84"
+        if isinstance(crs, str) and crs.startswith("projjson:"):  # It names a key of the file's metadata.
+            crs = (parquet.metadata.metadata or {}).get(crs.partition(":")[2].encode(), crs.encode()).decode()
+        elif isinstance(crs, str) and crs.startswith("srid:"):
+            crs = None if crs == "srid:0" else crs.replace("srid", "EPSG")
+        marks = {"ARROW:extension:name": "geoarrow.wkb", "ARROW:extension:metadata": json.dumps({"crs": crs})}
+        schema = schema.set(position, schema.field(position).with_metadata(marks))
+    return schema
+
+
 def holds_geometries(column: pa.Array) -> bool:
     """Say whether the cells are mostly WKT, WKB or GeoJSON."""
     is_readable = arrow.is_text(column) or arrow.is_binary(column)
@@ -89,7 +108,38 @@ def _interpreted(text: str) -> Crs:
         raise InputError(f"{crs.name} is neither in degrees nor projected. Convert the points to EPSG:4326.")
     if not crs.is_projected:
         return Crs()
-    return Crs(":".join(crs.to_authority() or [crs.name]), "euclidean", _UNITS.get(unit, unit))
+    # A system without a code often has no name either, and then only its definition tells it from another.
+    if code := crs.to_authority():
+        name = ":".join(code)
+    else:
+        name = f"{crs.name} ({_definition(crs)})".removesuffix(" ()")
+    return Crs(name, "euclidean", _UNITS.get(unit, unit))
+
+
+def _definition(crs: Any) -> str:
+    """Return the projection and its parameters, or "" if PROJ cannot write them in one line."""
+    with warnings.catch_warnings(action="ignore"), suppress(RuntimeError):  # The form leaves details out.
+        return re.sub(r" \+(no_defs|type=crs|wktext|towgs84=\S*)", "", crs.to_proj4() or "")
+    return ""
+
+
+@lru_cache
+def is_mercator(crs: Crs) -> bool:
+    """Say whether this is any of the many spellings and variants of Mercator's upright projection."""
+    definition = crs.name
+    with suppress(ImportError, RuntimeError):  # A store is read without pyproj too.
+        definition = _definition(importlib.import_module("pyproj").CRS(crs.name))
+    return crs.name == "EPSG:3857" or re.search(r"\+proj=(web)?merc\b", definition) is not None
+
+
+def datum_shift(declared: Any, other: Any, point: np.ndarray) -> float:
+    """Return the metres between the places that this longitude and latitude have in two systems."""
+    texts = ["OGC:CRS84" if isinstance(crs, Crs) else crs for crs in (declared, other)]
+    with suppress(ImportError, RuntimeError):
+        pyproj = importlib.import_module("pyproj")
+        moved = pyproj.Transformer.from_crs(*texts, always_xy=True).transform(*point)
+        return float(pyproj.Geod(ellps="WGS84").inv(*point, *moved)[2])
+    return 0.0
 
 
 def _not_a_point(position: int, shape: str) -> BadCell:

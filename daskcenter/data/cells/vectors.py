@@ -14,6 +14,7 @@ from daskcenter.data.cells.spelling import MISSING, NUMBER, VECTOR
 
 # What Python, NumPy, PyTorch and PostgreSQL print around the numbers.
 _WRAPPING = r"(?:np\.\w+|array|tensor)\(|,\s*(?:dtype|device|grad_fn|requires_grad)=[^,)]*|[\[\](){}\x22']"
+_FEWEST_BITS = 4  # More digits than a byte has, so that 101 among packed bits stays a number.
 
 
 class BadCell(Exception):
@@ -36,11 +37,29 @@ def holds_vectors(column: pa.Array) -> bool:
     return arrow.is_number(flat) or pa.types.is_boolean(flat.type)
 
 
+def holds_bits(column: pa.Array, least: int = _FEWEST_BITS) -> bool:
+    """Say whether these are strings of 0 and 1, as fingerprints are written, of at least this length."""
+    return arrow.is_text(column) and arrow.mostly(column, f"[01]{{{least},}}", MISSING)
+
+
+def _bit_lists(text: pa.Array) -> pa.Array:
+    """Return each character as an element: a number or, if any is no bit, text that an error can show."""
+    if not arrow.matches(text, "[01]*")[arrow.to_numpy(text.is_valid())].all():
+        return pc.ascii_split_whitespace(pc.utf8_rtrim(pc.replace_substring_regex(text, "(.)", r"\1 "), " "))
+    starts = np.r_[0, np.cumsum(arrow.to_numpy(pc.binary_length(text)))]
+    digits = np.frombuffer("".join(filter(None, text.to_pylist())).encode(), np.uint8)
+    return pa.LargeListArray.from_arrays(
+        arrow.from_numpy(starts), arrow.from_numpy(digits - np.uint8(ord("0")))
+    )
+
+
 def _as_lists(column: pa.Array) -> pa.Array:
     if arrow.is_list(column.type):
         return column
     text = arrow.as_text(column)
     text = arrow.blank(text, arrow.among(text, MISSING))
+    if holds_bits(column):
+        return _bit_lists(text)
     bare = pc.utf8_trim(text, "[](){} ")
     # Plain lists, the usual case, are spared the regular expressions, which take longer than the numbers.
     if any(pc.any(pc.match_substring(bare, mark)).as_py() for mark in "[]({'\""):

@@ -11,6 +11,8 @@ from daskcenter.data.points.places import is_latitude, is_longitude
 
 ID, CATEGORY, DATE, INDEX = "an ID", "a category", "a date", "an index"
 ROW_LABELS = "the frame's own index"
+# These could be the points, so a guess that passes them over is a doubt.
+NESTED, BITS = "nested values", "strings of bits"
 
 # Fewer values than this may be distinct, or count up, by chance.
 _LEAST_ROWS = 8

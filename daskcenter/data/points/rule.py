@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -12,17 +12,22 @@ from daskcenter.data.dataset import Roles
 from daskcenter.data.fields import Crs
 from daskcenter.data.names import Names, listed, numbered
 from daskcenter.data.points import identifiers, places
+from daskcenter.data.points.identifiers import BITS, NESTED
 from daskcenter.data.points.places import Pair
 from daskcenter.errors import InputError, doubt
 
 # The rows whose values the rule may look at. Arbitrary, but enough that no pattern in them is chance.
 PROFILE_ROWS = 2048
 
-_WEB_MERCATOR = "EPSG:3857"
-_ON_BITS = ("tanimoto", "jaccard")
+ON_BITS = ("tanimoto", "jaccard")
 _ON_DIRECTIONS = ("cosine", "angular")
+_NEED_SEVERAL = (*ON_BITS, *_ON_DIRECTIONS)
 # Under any other metric, the rule takes the same columns as under none.
-METRICS_THAT_CHOOSE = ("haversine", *_ON_BITS, *_ON_DIRECTIONS)
+METRICS_THAT_CHOOSE = ("haversine", *_NEED_SEVERAL)
+_SAY_WHICH = {
+    NESTED: "Name the points with --columns. The numbers in a map or a list of objects need columns first.",
+    BITS: "Pass --metric tanimoto, or name the points with --columns.",
+}
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,22 @@ def choose_points(
     return _Chooser(profiles, roles, where).choose(stored)
 
 
+def _distortion(crs: Crs) -> list[str]:
+    if crs.metric != "euclidean":
+        return []
+    from daskcenter.data.cells.geometry import is_mercator  # Only now, as it imports Arrow.
+
+    note = (
+        f"The points are in a Mercator projection ({crs.name}), which stretches distances away from the "
+        "equator: twofold at 60°. For true distances, convert them to EPSG:4326."
+    )
+    return [note] if is_mercator(crs) else []
+
+
+def _has_pair(names: Sequence[str]) -> bool:
+    return bool(places.named_pairs(names) or places.axis_pairs(names))
+
+
 class _Chooser:
     def __init__(self, profiles: Sequence[Profile], roles: Roles, where: str) -> None:
         self.roles, self.where = roles, where
@@ -105,11 +126,10 @@ class _Chooser:
             columns = columns if self.roles.exact else self._latitude_first(columns, geometry)
         elif self.latitude is not None:
             raise InputError(f"--latitude {self.latitude} is for --metric haversine. Pass both, or neither.")
-        if crs.name == _WEB_MERCATOR:
-            self.notes.append(
-                "The points are in Web Mercator, which stretches distances away from the equator: twofold "
-                "at 60°. For true distances, convert them to EPSG:4326."
-            )
+        self.notes += _distortion(crs)
+        if len(columns) == 1 and self.roles.columns is None and self.roles.metric in _NEED_SEVERAL:
+            taken = f"The points are the one column {columns[0]!r}, of which {self.roles.metric} says little."
+            self.notes.append(doubt(f"{taken} Name the vectors with --columns."))
         if not self.are_guessed:
             self._note_left_out(offered, columns)
         return PointColumns(columns, crs, self.notes, self.are_guessed)
@@ -139,12 +159,18 @@ class _Chooser:
         geometries, vectors = self._of("geometry"), self._of("vector")
         if self.latitude is not None:
             geometries = [profile for profile in geometries if self.latitude in profile.parts]
+        scalars = [profile.name for profile in self.free if not profile.parts]
+        outer = [name for name in scalars if self.profiles[name].objection != NESTED]
+        has_nested = any(profile.objection == NESTED for profile in geometries + vectors)
+        if has_nested and _has_pair(outer) and self.roles.metric not in _NEED_SEVERAL:
+            geometries, vectors = (
+                [p for p in kind if p.objection != NESTED] for kind in (geometries, vectors)
+            )
         if self.roles.metric == "haversine":
-            scalars = [profile.name for profile in self.free if not profile.parts]
-            if not geometries and (pair := self._pair(scalars)):
+            if not geometries and (pair := self._pair(outer) or self._pair(scalars)):
                 return pair
             packed = geometries or [profile for profile in vectors if len(profile.parts) == 2]
-        elif self.roles.metric in (*_ON_DIRECTIONS, *_ON_BITS):
+        elif self.roles.metric in _NEED_SEVERAL:
             packed = vectors or geometries
         else:
             packed = geometries + vectors
@@ -161,23 +187,46 @@ class _Chooser:
         self.are_guessed = True
         objections: dict[str, str | None] = {}
         counters = []
-        for profile in self.free:
+        for profile in self._with_nested():
             if profile.kind == "number" and profile.objection is None:
                 values = profile.values()
                 objections[profile.name] = identifiers.identifier(profile.name, values)
                 if objections[profile.name] is None and identifiers.counts_rows(profile.name, values):
                     counters.append(profile.name)
             elif profile.kind == "boolean" and profile.objection is None:
-                objections[profile.name] = None if self.roles.metric in _ON_BITS else "true or false"
+                objections[profile.name] = None if self.roles.metric in ON_BITS else "true or false"
             elif profile.objection or profile.parts:
                 objections[profile.name] = profile.objection or "a vector"
         if len(counters) < sum(objection is None for objection in objections.values()):
             objections |= dict.fromkeys(counters, "a count of the rows")
+        points = tuple(name for name, objection in objections.items() if objection is None)
         for objection in dict.fromkeys(filter(None, objections.values())):
             names = [name for name, found in objections.items() if found == objection]
             fix = "" if self.profiles[names[0]].kind == "other" else " --columns overrides that."
-            self.notes.append(f"Left out of the points as {objection}: {listed(names)}.{fix}")
-        return tuple(name for name, objection in objections.items() if objection is None)
+            note = f"Left out of the points as {objection}: {listed(names)}."
+            if objection in (NESTED, BITS) and not _has_pair(points):
+                self.notes.append(doubt(f"{note} They could be the points. {_SAY_WHICH[objection]}"))
+            else:
+                self.notes.append(note + fix)
+        return points
+
+    def _with_nested(self) -> list[Profile]:
+        """Count the members of structs as columns, if they are the only numbers or the only coordinates."""
+        numbers = self._of("number")
+        inner = [profile.name for profile in numbers if profile.objection == NESTED]
+        if not inner:
+            return self.free
+        outer = [
+            profile.name
+            for profile in numbers
+            if not (profile.objection or identifiers.identifier(profile.name, profile.values()))
+        ]
+        if outer and (_has_pair(outer) or not _has_pair(inner)):
+            return self.free
+        lifted = set(inner)
+        return [
+            replace(profile, objection=None) if profile.name in lifted else profile for profile in self.free
+        ]
 
     def _pair(self, names: Sequence[str]) -> Pair | None:
         """Find the latitude and longitude among these columns."""

@@ -14,18 +14,22 @@ import numpy as np
 import pyarrow as pa
 
 from daskcenter.data import arrow
-from daskcenter.data.cells.geometry import crs_of, point_matrix
+from daskcenter.data.cells.geometry import crs_of, datum_shift, point_matrix
 from daskcenter.data.cells.numbers import BadValue, NumberParser
 from daskcenter.data.cells.vectors import BadCell, vector_matrix
 from daskcenter.data.dataset import Reading, Roles
-from daskcenter.data.fields import Block, Schema
+from daskcenter.data.fields import DEGREES, Block, Schema
 from daskcenter.data.labels import Coder
 from daskcenter.data.names import Names, axes_of, elements_of, is_row_index, numbered
+from daskcenter.data.points.identifiers import NESTED
+from daskcenter.data.tables.nesting import unnested
 from daskcenter.data.tables.schema import MOSTLY, first_code, holds_booleans, infer_schema, look_at
 from daskcenter.data.tables.sheet import Origin, Sheet
-from daskcenter.errors import InputError, suggestion
+from daskcenter.errors import InputError, doubt, suggestion
 
 _TOTAL = re.compile(r"\s*(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt)\b.{0,20}", re.IGNORECASE)
+# Today's datums, such as WGS 84, NAD83 and ETRS89, agree within this. Older ones are tens of metres off.
+_SAME_PLACE_METRES = 5
 
 
 class Converter:
@@ -46,6 +50,7 @@ class Converter:
         }
         self._packed |= {name: axes_of(name) for name in schema.geometries}
         self._sources: dict[str, str | None] = {}
+        self._systems: dict[str, list[Any]] = {}
         self._parsers: dict[str, NumberParser] = {}
 
     def blocks(self, sheets: Iterable[Sheet]) -> Iterator[Block]:
@@ -89,14 +94,25 @@ class Converter:
                     raise InputError(f"{where}, {self._place(sheet, error.position)}: {error}.") from None
                 self.notes.append(f"{where} has cells that are unlike its first. They count as missing.")
                 matrix = unpack(strict=False)
-            found = crs_of(sheet.geometries.get(source), column) if crs else None
-            if crs and found and found != crs and not np.isnan(matrix).all():
-                raise InputError(
-                    f"{where} has {found.name}, but the rows before it have {crs.name}. "
-                    "Convert all parts to one coordinate system."
-                )
+            if crs and len(present := matrix[~np.isnan(matrix).any(axis=1)]):
+                self._check_system(name, sheet.geometries.get(source), column, present[0], where)
             columns |= zip(parts, map(arrow.from_numpy, np.ascontiguousarray(matrix.T)))
         return replace(sheet, columns=columns)
+
+    def _check_system(
+        self, name: str, declared: Any, column: pa.Array, point: np.ndarray, where: str
+    ) -> None:
+        """Refuse a part in another coordinate system, and warn of degrees on another datum."""
+        crs, found = self.schema.geometries[name], crs_of(declared, column)
+        fix = "Convert all parts to one coordinate system."
+        if not found.is_called(crs.name):
+            raise InputError(f"{where} has {found.name}, but the rows before it have {crs.name}. {fix}")
+        seen = self._systems.setdefault(name, [])
+        if crs == DEGREES and declared is not None and declared not in seen:
+            if seen and (shift := datum_shift(seen[0], declared, point)) > _SAME_PLACE_METRES:
+                moved = f"{where} has another datum than the rows before it, {shift:,.0f} m apart."
+                self.notes.append(doubt(f"{moved} {fix}"))
+            seen.append(declared)
 
     def _place(self, sheet: Sheet, position: int) -> str:
         return f"row {self.row + position}" + (f" (line {sheet.lines[position]})" if sheet.lines else "")
@@ -126,7 +142,7 @@ class Converter:
                     f"{origin.name} lacks the column {name!r} that the rows before it have. "
                     f"{suggestion(name, names.all)}"
                 )
-        used = set(self._sources.values())
+        used = {*self._sources.values(), *(name for name, key in sheet.keys.items() if key == NESTED)}
         if extra := [name for name in names.all if name not in used and not name.startswith("Unnamed: ")]:
             if names.all == numbered(len(names.all)):
                 raise InputError(f"{origin.name} has {len(names.all)} columns, more than the rows before it.")
@@ -203,7 +219,7 @@ def convert(
     for_reuse: bool = False,
 ) -> tuple[Converter, Iterator[Sheet]]:
     """Choose a schema from the first rows. Return its converter, and all the sheets."""
-    rest = (sheet for sheet in sheets if len(sheet))
+    rest = unnested(sheets, roles.columns)
     first = next(rest, None)
     if first is None:
         raise InputError(f"{where} has no rows.")

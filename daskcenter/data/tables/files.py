@@ -105,7 +105,7 @@ def _read_text(file: IO[bytes], location: Location, reading: Reading, notes: lis
     blocks = chain([start], rest)
     if reading.delimiter is None and reading.skip_lines is None:
         if JSON_START.match(start):
-            return read_json(blocks, start, where)
+            return read_json(blocks, start, location, notes)
         if TSPLIB_START.match(start):
             return read_tsplib(blocks, where, notes)
     return read_delimited(blocks, where, reading, notes)

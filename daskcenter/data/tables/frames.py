@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from daskcenter.data import arrow, names
 from daskcenter.data.arrays.base import as_matrix
-from daskcenter.data.cells.geometry import declared_geometries, geo_library
+from daskcenter.data.cells.geometry import declared_geometries, geo_library, with_native_geometries
 from daskcenter.data.cells.spelling import marks_of
 from daskcenter.data.limits import check_columns
 from daskcenter.data.points.identifiers import CATEGORY, DATE, INDEX, ROW_LABELS
@@ -56,7 +56,7 @@ def _uniform_column(values: Any) -> pa.Array | None:
 
 
 def _mixed_column(cells: list[Any]) -> pa.Array:
-    """Convert what Arrow does not know: tensors, arrays of several types, shapely's geometries, or a mix."""
+    """Convert what Arrow does not know: tensors, mixed arrays, geometries, bit vectors, or a mix."""
     cells = [cell.to_list() if hasattr(cell, "to_list") else cell for cell in cells]  # a list in polars
     if any(hasattr(cell, "detach") or isinstance(cell, np.ndarray) for cell in cells):
         cells = [
@@ -64,6 +64,7 @@ def _mixed_column(cells: list[Any]) -> pa.Array:
             for cell in cells
         ]
     cells = [getattr(cell, "wkb", cell) for cell in cells]
+    cells = [cell.ToBitString() if hasattr(cell, "ToBitString") else cell for cell in cells]  # RDKit
     try:
         return arrow.as_arrow(pa.array(cells, from_pandas=True))
     except (pa.ArrowException, OverflowError):
@@ -215,7 +216,7 @@ def read_parquet(file: IO[bytes], where: str) -> Iterator[Sheet]:
             rows = max(CELLS_PER_SHEET * group.num_rows // max(cells, 1), _LEAST_ROWS)
             yield from parquet.iter_batches(rows, [position], use_threads=False)
 
-    return batch_sheets(batches(), where, parquet.schema_arrow)
+    return batch_sheets(batches(), where, with_native_geometries(parquet))
 
 
 def read_feather(file: IO[bytes], where: str) -> Iterator[Sheet]:

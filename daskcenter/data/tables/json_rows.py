@@ -1,192 +1,103 @@
-"""JSON Lines, JSON arrays of rows, and GeoJSON, a value at a time."""
+"""JSON as rows: JSON Lines, an array, or a list within an object, as in GeoJSON."""
 
 from __future__ import annotations
 
-import json
 import re
-from collections.abc import Iterator, Mapping
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
+from itertools import chain, starmap
 from typing import Any
 
 import pyarrow as pa
 
-from daskcenter.data.fields import DEGREES
-from daskcenter.data.limits import MAX_LINE_BYTES
+from daskcenter.data import names
+from daskcenter.data.tables import json_features
 from daskcenter.data.tables.frames import frame_sheet
+from daskcenter.data.tables.json_outline import Outline, flat
+from daskcenter.data.tables.json_text import JsonText, KeyPath
 from daskcenter.data.tables.records import record_columns
 from daskcenter.data.tables.sheet import Origin, Sheet
 from daskcenter.errors import InputError
+from daskcenter.files.location import Location
+from daskcenter.files.staging import writing
 
 JSON_START = re.compile(rb'[\s\x1e]*(\[\s*[\[{]|\{\s*"|\[[-+0-9eE., ]+\][ \t]*[\r\n])')
-_SPACE = re.compile(r"[\s\x1e]*")  # GeoJSON text sequences put a record separator before each feature.
-_POINT = pa.struct({"type": pa.string(), "x": pa.float64(), "y": pa.float64()})
+_HELD_BYTES = 8 * 2**20  # Two blocks of text, so that JSON Lines never need the disk.
 
 
-class _JsonText:
-    """JSON that is decoded a value at a time, so that a long array never has to be held whole."""
-
-    def __init__(self, blocks: Iterator[bytes], where: str) -> None:
-        self._blocks, self.where = blocks, where
-        self._text, self._at, self._line = "", 0, 1
-        self._decode = json.JSONDecoder().raw_decode
-
-    def _read_more(self) -> bool:
-        if (block := next(self._blocks, None)) is None:
-            return False
-        self._line += self._text.count("\n", 0, self._at)
-        self._text, self._at = self._text[self._at :] + block.decode(), 0
-        return True
-
-    def peek(self) -> str:
-        """Return the next character that is no space, or "" at the end."""
-        while True:
-            self._at += len(_SPACE.match(self._text, self._at)[0])  # type: ignore[index]
-            if self._at < len(self._text) or not self._read_more():
-                return self._text[self._at : self._at + 1]
-
-    def skip(self, mark: str) -> bool:
-        found = self.peek() == mark
-        self._at += found
-        return found
-
-    def expect(self, mark: str) -> None:
-        if not self.skip(mark):
-            raise self.fault(f"expecting {mark!r}", self._at)
-
-    def value(self) -> Any:
-        self.peek()
-        while True:
-            try:
-                value, end = self._decode(self._text, self._at)
-            except (json.JSONDecodeError, RecursionError) as error:
-                if len(self._text) - self._at > MAX_LINE_BYTES or not self._read_more():
-                    raise self.fault(getattr(error, "msg", "nested too deeply"), self._at) from None
-                continue
-            # A number may go on in the next block.
-            if (
-                not isinstance(value, int | float)
-                or self._text[end : end + 3].strip("-+.eE")
-                or not self._read_more()
-            ):
-                self._at = end
-                return value
-
-    def holds_objects(self) -> bool:
-        """Say whether an array of objects comes next."""
-        self.peek()
-        while re.compile(r"\[\s*\Z").match(self._text, self._at) and self._read_more():
-            pass
-        return re.compile(r"\[\s*\{").match(self._text, self._at) is not None
-
-    def items(self) -> Iterator[Any]:
-        """Yield the values of the array that comes next."""
-        self.expect("[")
-        while not self.skip("]"):
-            yield self.value()
-            if self.peek() != "]":
-                self.expect(",")
-
-    def fault(self, problem: str, at: int) -> InputError:
-        line = self._line + self._text.count("\n", 0, at)
-        return InputError(
-            f"{self.where}, line {line}: the JSON that starts here is damaged or cut short "
-            f"({problem[:1].lower()}{problem[1:]}). Correct it, or save the file again."
-        )
+def read_json(blocks: Iterator[bytes], start: bytes, file: Location, notes: list[str]) -> Iterator[Sheet]:
+    """`start` is the beginning of the text."""
+    where = file.shown
+    if not re.match(rb"[\s\x1e]*\{", start):
+        if file.layer:
+            raise InputError(f"{where} is no JSON object, and so has no list {file.layer!r}. Leave it out.")
+        text = JsonText(blocks, where)
+        rows = chain(text.items() if re.match(rb"\s*\[\s*[\[{]", start) else (), _values(text))
+        yield from _sheets(rows, {}, [], where)
+        return
+    with ExitStack() as stack:
+        outline, text = _outlined(blocks, where, stack)
+        if (path := outline.rows(file, notes)) is None:
+            yield from _sheets(_values(text), {}, [], where)
+        else:
+            yield from _sheets(
+                _items_at(text, path), outline.beside(path), outline.members.get(path) or [], where
+            )
 
 
-def _json_rows(text: _JsonText, is_array: bool, members: dict[str, Any]) -> Iterator[Any]:
-    """Yield the rows. `members` gets what a FeatureCollection says besides its features."""
-    if is_array:
-        yield from text.items()
-    elif text.skip("{"):
-        # The first object is read key by key, since it may hold all the rows.
-        is_collection = False
-        while not text.skip("}"):
-            key = str(text.value())
-            text.expect(":")
-            if key == "features" and text.holds_objects():
-                is_collection = True
-                yield from text.items()
-            else:
-                members[key] = text.value()
-            if text.peek() != "}":
-                text.expect(",")
-        if is_collection and text.peek():
-            raise InputError(f"{text.where} goes on after its `features`. Save one collection a file.")
-        if not is_collection and members.get("type") != "FeatureCollection":
-            first = members.copy()
-            members.clear()
-            if not text.peek() and all(isinstance(value, dict | list) for value in first.values()):
-                raise InputError(
-                    f"{text.where} is JSON, but not a list of rows. Save it with one object a row, as "
-                    "to_json(orient='records', lines=True) does."
-                )
-            yield first
+def _outlined(blocks: Iterator[bytes], where: str, stack: ExitStack) -> tuple[Outline, JsonText]:
+    """Go through the first object, as its last member may say how to read the rows. Then start over."""
+    copy, sizes = stack.enter_context(tempfile.SpooledTemporaryFile(_HELD_BYTES)), []  # noqa: SIM115
+
+    def copied(block: bytes) -> bytes:
+        with writing(f"a temporary copy of {where} (TMPDIR sets its folder)"):
+            sizes.append(copy.write(block))
+        return block
+
+    outline = Outline.of(JsonText(map(copied, blocks), where))
+    copy.seek(0)
+    return outline, JsonText(chain(map(copy.read, sizes), blocks), where)
+
+
+def _values(text: JsonText) -> Iterator[Any]:
     while text.peek():
         yield text.value()
 
 
-def _flat(record: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Lift the members of nested objects: `location.lat`."""
-    flat: dict[str, Any] = {}
-    for key, value in record.items():
-        if isinstance(value, dict) and "type" in value and "coordinates" in value:
-            flat[prefix + key] = json.dumps(value)
-        elif isinstance(value, dict):
-            flat |= _flat(value, f"{prefix}{key}.")
+def _items_at(text: JsonText, rows: KeyPath) -> Iterator[Any]:
+    for path in text.members():
+        if text.peek() == "[":
+            yield from (item for item in text.items() if path == rows)
         else:
-            flat[prefix + key] = value
-    return flat
+            text.value()
 
 
-class _FeatureGeometry(dict):
-    """A feature's geometry, in the form of `_POINT`."""
+def _header(beside: Mapping[str, Any]) -> list[str]:
+    """Return the names of rows that are lists, as pandas' orient="split" gives them."""
+    columns = beside.get("columns")
+    are_names = isinstance(columns, list) and all(isinstance(name, str) for name in columns)
+    return names.unique(columns or ()) if are_names else []
 
 
-def _point(geometry: Any) -> _FeatureGeometry:
-    shape, position = geometry.get("type"), geometry.get("coordinates") or [None, None]
-    if shape == "MultiPoint" and len(position) == 1:
-        shape, position = "Point", position[0]
-    x, y = position[:2] if shape == "Point" else (None, None)
-    return _FeatureGeometry(type=shape, x=x if x is None else float(x), y=y if y is None else float(y))
+def _sheets(
+    rows: Iterator[Any], beside: Mapping[str, Any], first: Sequence[Any], where: str
+) -> Iterator[Sheet]:
+    """`beside` is what the object around the rows says, and `first` are some of them."""
+    is_esri, header, origin = json_features.are_esri(first), _header(beside), Origin(where)
+    crs = json_features.esri_crs(beside, first) if is_esri else json_features.geojson_crs(beside)
 
+    def record(number: int, row: Any) -> dict[str, Any]:
+        if isinstance(row, dict):
+            return json_features.feature_record(row, is_esri, where, number) or flat(row)
+        is_named = isinstance(row, list) and len(row) == len(header) > 0
+        return dict(zip(header, row)) if is_named else {"vector": row}
 
-def _record(row: Any, number: int, where: str) -> dict[str, Any]:
-    if not isinstance(row, dict):
-        return {"vector": row}
-    if row.keys() == {"type", "coordinates"}:
-        row = {"type": "Feature", "geometry": row}
-    if row.get("type") != "Feature" or "geometry" not in row:
-        return _flat(row)
-    try:
-        named = {"id": row["id"]} if "id" in row else {}
-        return named | _flat(row.get("properties") or {}) | {"geometry": _point(row["geometry"] or {})}
-    except (AttributeError, TypeError, ValueError):
-        raise InputError(
-            f"{where}, row {number}: {json.dumps(row['geometry'])[:60]} is no GeoJSON geometry. Correct it."
-        ) from None
-
-
-def _named_crs(members: Mapping[str, Any]) -> Any:
-    """GeoJSON is in longitude and latitude, unless it follows the form of 2008 and names another system."""
-    if not isinstance(crs := members.get("crs"), dict):
-        return DEGREES
-    properties = crs.get("properties") or {}
-    return properties.get("name") or (f"EPSG:{properties['code']}" if "code" in properties else None)
-
-
-def read_json(blocks: Iterator[bytes], start: bytes, where: str) -> Iterator[Sheet]:
-    """Read JSON Lines, an array of rows, or GeoJSON. `start` is the beginning of the text."""
-    members: dict[str, Any] = {}
-    rows = _json_rows(_JsonText(blocks, where), re.match(rb"\s*\[\s*[\[{]", start) is not None, members)
-    origin, crs = Origin(where), None
-    for columns in record_columns(_record(row, number, where) for number, row in enumerate(rows)):
+    for columns in record_columns(starmap(record, enumerate(rows))):
         points = columns.get("geometry", [None])
-        if not all(isinstance(point, _FeatureGeometry) for point in points):
+        if all(isinstance(point, json_features.Geometry) for point in points):
+            sheet = frame_sheet(columns | {"geometry": pa.array(points, json_features.POINT)}, origin)
+            yield replace(sheet, geometries={"geometry": crs})
+        else:
             yield frame_sheet(columns, origin)
-            continue
-        crs = crs or _named_crs(members)
-        sheet = frame_sheet(columns | {"geometry": pa.array(points, _POINT)}, origin)
-        yield replace(sheet, geometries={"geometry": crs})
-    if crs is not None and _named_crs(members) != crs:
-        raise InputError(f"{where} names its `crs` only after its features. Move it before them.")

@@ -18,13 +18,15 @@ from daskcenter.data.dataset import Reading, Roles
 from daskcenter.data.fields import Column, Kind, Schema
 from daskcenter.data.limits import check_columns
 from daskcenter.data.names import Names, axes_of, elements_of, is_row_index
-from daskcenter.data.points.identifiers import DATE, INDEX, ROW_LABELS
-from daskcenter.data.points.rule import PROFILE_ROWS, Profile, choose_points
+from daskcenter.data.points.identifiers import BITS, DATE, INDEX, NESTED, ROW_LABELS
+from daskcenter.data.points.rule import ON_BITS, PROFILE_ROWS, Profile, choose_points
 from daskcenter.data.tables.sheet import Sheet
 from daskcenter.errors import InputError
 
 # A column counts as numeric from this share on, so that its stray words are errors and it is not left out.
 MOSTLY = 0.5
+# Under a metric that is not for bits, shorter strings of 0 and 1 may be numbers: a float64 holds them.
+_LEAST_BITS = 16
 
 
 @dataclass(frozen=True)
@@ -85,10 +87,30 @@ def _first_numbers(column: pa.Array, parser: NumberParser) -> np.ndarray:
         return _first_numbers(column[: error.position], replace(parser, decimal=None, currency=None))
 
 
+def _hides_fractions(kind: pa.DataType) -> bool:
+    """Say whether a map, a list or a struct has floats somewhere inside."""
+    inner = [kind.field(position).type for position in range(kind.num_fields)]
+    return any(pa.types.is_floating(part) or _hides_fractions(part) for part in inner)
+
+
+def _bit_vectors(sheet: Sheet, names: Names, roles: Roles) -> set[str]:
+    """Strings of 0 and 1 could also be IDs or numbers, so the metric or `--columns` must ask for bits."""
+    if roles.metric in ON_BITS:
+        return {name for name, column in sheet.columns.items() if vectors.holds_bits(column)}
+    named = filter(None, {names.get(given.partition("[")[0]) for given in roles.columns or ()})
+    return {name for name in named if vectors.holds_bits(sheet.columns[name], _LEAST_BITS)}
+
+
 def _objection(name: str, column: pa.Array, look: Look, sheet: Sheet) -> str | None:
     """Say why a column that could be taken for a coordinate is none. Plain text needs no reason."""
     if pa.types.is_temporal(column.type):
         return DATE
+    if look.code and vectors.holds_bits(column, _LEAST_BITS):
+        return BITS
+    if _hides_fractions(column.type) and not any(other.startswith(f"{name}.") for other in sheet.keys):
+        return NESTED
+    if sheet.keys.get(name) == NESTED and (look.code or pa.types.is_boolean(column.type)):
+        return "nested codes"
     if look.numeric >= MOSTLY or pa.types.is_boolean(column.type):
         return (
             INDEX
@@ -102,20 +124,21 @@ def _objection(name: str, column: pa.Array, look: Look, sheet: Sheet) -> str | N
     return "empty" if look.is_empty else None
 
 
-def _profile(name: str, look: Look, sheet: Sheet, reading: Reading) -> Profile:
+def _profile(name: str, look: Look, sheet: Sheet, reading: Reading, is_bits: bool) -> Profile:
     column = sheet.columns[name]
     if sheet.keys.get(name) == ROW_LABELS:
         return Profile(name, "other")
+    nested = NESTED if sheet.keys.get(name) == NESTED else None
     may_be_packed = look.numeric < MOSTLY
     if name in sheet.geometries or (may_be_packed and geometry.holds_geometries(column)):
         is_primary = name == next(iter(sheet.geometries), name)
         crs = partial(geometry.crs_of, sheet.geometries.get(name), column)
-        objection = None if is_primary else "a second geometry"
+        objection = nested if is_primary else "a second geometry"
         return Profile(name, "geometry", objection=objection, parts=axes_of(name), crs=crs)
-    if may_be_packed and vectors.holds_vectors(column):
+    if is_bits or (may_be_packed and vectors.holds_vectors(column)):
         width, is_even = vectors.usual_length(column)
         check_columns(width, f"{sheet.origin.name}, column {name!r},")
-        objection = None if is_even else "lists of different lengths"
+        objection = nested if is_even else "lists of different lengths"
         return Profile(name, "vector", objection=objection, parts=elements_of(name, width))
     objection = _objection(name, column, look, sheet)
     if look.numeric >= MOSTLY:
@@ -155,8 +178,9 @@ def infer_schema(sheet: Sheet, roles: Roles, reading: Reading, for_reuse: bool, 
     texts = {names.find(name) for name in reading.text_columns}
     plain = texts | {names.get(name) for name in (*roles.labels, *roles.numbers)}
     looks = {name: look_at(column, reading.missing_values) for name, column in sheet.columns.items()}
+    bits = _bit_vectors(sheet, names, roles)
     profiles = [
-        Profile(name, "other") if name in plain else _profile(name, look, sheet, reading)
+        Profile(name, "other") if name in plain else _profile(name, look, sheet, reading, name in bits)
         for name, look in looks.items()
     ]
     chosen = choose_points(profiles, roles, where, sheet.points)
@@ -168,12 +192,14 @@ def infer_schema(sheet: Sheet, roles: Roles, reading: Reading, for_reuse: bool, 
     schema = Schema({}, chosen.columns, np.dtype(np.float64))
     for profile in profiles:
         name, column, look = profile.name, sheet.columns[profile.name], looks[profile.name]
+        if sheet.keys.get(name) == NESTED and not (for_reuse or used.intersection((name, *profile.parts))):
+            continue  # Its struct is kept.
         keeps_numbers = for_reuse or not arrow.is_text(column)
         if profile.parts and (
             used.intersection(profile.parts) or (keeps_numbers and _unpacks(profile, column))
         ):
             schema.columns |= {part: Column(part) for part in profile.parts}
-            schema.dtypes |= dict.fromkeys(profile.parts, _dtype(column.type))
+            schema.dtypes |= dict.fromkeys(profile.parts, _dtype(pa.uint8() if name in bits else column.type))
             if profile.kind == "geometry":
                 schema.geometries[name] = profile.crs()
             continue

@@ -26,6 +26,7 @@ _METRICS = {
     "MAN": "manhattan",
     "MAX": "chebyshev",
     "GEO": "haversine",
+    "GEOM": "haversine",
 }
 
 
@@ -52,14 +53,15 @@ def _nodes(lines: list[tuple[int, str]], width: int, where: str) -> np.ndarray:
     return nodes
 
 
-def _sheet(nodes: np.ndarray, is_geographic: bool, origin: Origin) -> Sheet:
+def _sheet(nodes: np.ndarray, kind: str, origin: Origin) -> Sheet:
     sheet = Sheet({"node": arrow.from_numpy(nodes[:, 0].astype(np.int64))}, origin)
-    if not is_geographic:
+    if _METRICS.get(kind) != "haversine":
         axes = dict(zip("xyz", map(arrow.from_numpy, nodes.T[1:])))
         return replace(sheet, columns=sheet.columns | axes, points=tuple(axes))
-    # GEO gives latitude and longitude as DDD.MM: degrees and minutes.
-    degrees = np.trunc(nodes.T[1:])
-    latitude, longitude = map(arrow.from_numpy, degrees + (nodes.T[1:] - degrees) * 100 / 60)
+    degrees = nodes.T[1:]
+    if kind == "GEO":  # DDD.MM: degrees and minutes. GEOM has decimal degrees.
+        degrees = np.trunc(degrees) + (degrees - np.trunc(degrees)) * 100 / 60
+    latitude, longitude = map(arrow.from_numpy, degrees)
     sheet.columns["geometry"] = pa.StructArray.from_arrays([longitude, latitude], ["x", "y"])
     return replace(sheet, geometries={"geometry": DEGREES}, points=("geometry.x", "geometry.y"))
 
@@ -86,6 +88,6 @@ def read_tsplib(blocks: Iterator[bytes], where: str, notes: list[str]) -> Iterat
     rows, origin, count = takewhile(lambda item: not item[1][0].isalpha(), lines), Origin(where), 0
     while block := list(islice(rows, _ROWS_PER_SHEET)):
         count += len(block)
-        yield _sheet(_nodes(block, 4 if kind.endswith("3D") else 3, where), kind == "GEO", origin)
+        yield _sheet(_nodes(block, 4 if kind.endswith("3D") else 3, where), kind, origin)
     if (stated := facts.get("DIMENSION", "")).isdecimal() and int(stated) != count:
         raise InputError(f"{where} has {count:,} nodes, but its DIMENSION is {stated}. Is it cut short?")
