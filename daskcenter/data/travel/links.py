@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from daskcenter.data import arrow, sources
 from daskcenter.data.cells.numbers import BadValue, NumberParser
@@ -83,11 +83,14 @@ class Links:
 
     def on_places(self) -> tuple[pa.Array, Array, Array]:
         """Return the IDs at either end, and the position among those of each link's start and end."""
-        places = pc.unique(pa.concat_arrays([self.starts.ids, self.ends.ids]))
-        starts, ends = (
-            positions_in(places, end.ids).astype(np.int32)[end.codes] for end in (self.starts, self.ends)
-        )
-        return places, starts, ends
+        places, of_ends = self._places
+        return places, self.starts.codes, of_ends[self.ends.codes]
+
+    @cached_property
+    def _places(self) -> tuple[pa.Array, Array]:
+        """The starts' IDs come first, and so keep their codes."""
+        both = pa.concat_arrays([self.starts.ids, self.ends.ids]).dictionary_encode()
+        return both.dictionary, arrow.to_numpy(both.indices)[len(self.starts.ids) :]
 
     def has_long_loop(self) -> bool:
         """Say whether some ID is at a distance from itself, as a row is from a site that has its number."""
@@ -124,7 +127,8 @@ def read_links(
         lengths.append(distances_in(sheet, length, parser, done))
         done += len(sheet)
         id_bytes += starts[-1].dictionary.nbytes + ends[-1].dictionary.nbytes
-        on_read(done + id_bytes // _LINK_BYTES)
+        # Joining the sheets copies their IDs, while the links take only half of what sorting them will.
+        on_read(max(done, done // 2 + id_bytes // _LINK_BYTES))
         if one_way := next((name for name in sheet.columns if re.fullmatch(_ONE_WAY, name)), None):
             n_two_way += int(arrow.matches(arrow.as_text(sheet.columns[one_way]), _TWO_WAY).sum())
     if not done:

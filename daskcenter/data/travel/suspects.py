@@ -66,8 +66,10 @@ def _has_false_zeros(corner: Array, apart: float) -> bool:
 
 def lookalikes(ids: pa.Array) -> tuple[Array, Array]:
     """Return the positions of distinct IDs that differ only in case or in zeros, two by two."""
-    plain = pc.replace_substring_regex(pc.utf8_lower(ids), r"^0*(\d+)(\.0*)?$", r"\1")
-    firsts = positions_in(plain, plain)
+    plain = pc.utf8_lower(ids)
+    if pc.any(pc.match_substring_regex(plain, r"^0\d|\.0*$")).as_py():  # looking is quicker than replacing
+        plain = pc.replace_substring_regex(plain, r"^0*(\d+)(\.0*)?$", r"\1")
+    firsts = np.arange(len(ids)) if plain.equals(ids) else positions_in(plain, plain)
     seconds = np.flatnonzero(firsts != np.arange(len(ids)))
     return firsts[seconds], seconds
 

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from daskcenter.api.opening.travel.account import account
+from daskcenter.data import arrow
 from daskcenter.data.travel import suspects
 from daskcenter.data.travel.ids import Ids, positions_in, require_known
 from daskcenter.data.travel.links import Links
@@ -78,8 +79,9 @@ def _lists_directions(ways: Ways) -> bool:
 def _lookalike_doubts(nodes: pa.Array, parts: Array, named: pa.Array) -> Iterator[str]:
     """Two spellings are taken as meant if the tables name both, and the network joins them."""
     firsts, seconds = suspects.lookalikes(nodes)
-    is_named = positions_in(named, nodes) >= 0
-    is_odd = ~(is_named[firsts] & is_named[seconds]) | (parts[firsts] != parts[seconds])
+    is_odd = parts[firsts] != parts[seconds]
+    for side in (firsts, seconds):
+        is_odd |= positions_in(named, nodes.take(arrow.from_numpy(side))) < 0
     return suspects.lookalike_doubts(nodes, firsts[is_odd], seconds[is_odd], "nodes")
 
 

@@ -17,8 +17,8 @@ def room_for(what: str, bytes_each: int, memory_limit: int | None) -> Callable[[
         refuse_tiny_limit(memory_limit)
         raise InputError(
             f"a memory limit of {memory_limit / MB:g}MB is too small for this input: it has room for "
-            f"{(memory_limit - BASE) // bytes_each:,} {what} at most. Add {bytes_each}MB to --memory-limit "
-            "for each further million, or give fewer."
+            f"{(memory_limit - BASE) // bytes_each:,} {what} at most. "
+            f"Add {bytes_each}MB to --memory-limit for each further million."
         )
 
     return require
