@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from daskcenter.api.opening.columns import Columns
+from daskcenter.api.opening.sources import is_routers_answer
 from daskcenter.api.options import READING
 from daskcenter.batch.job import Job
 from daskcenter.batch.log import Log
@@ -31,6 +32,7 @@ def take_in(job: Job, log: Log) -> str:
     """Return what to solve: the job's store, with all new files in it, or an input that is read in place."""
     first = Location.of(job.inputs[0], job.options.reading.storage_options)
     is_in_place = job.options.metric == "precomputed" or job.options.has_travel
+    is_in_place = is_in_place or is_routers_answer(job.inputs[0], job.options)
     if is_in_place and len(job.inputs) > 1:
         raise InputError("a matrix or travel distances take one input. Give one file, folder or pattern.")
     if is_in_place or (len(job.inputs) == 1 and first.is_zarr()):

@@ -179,7 +179,13 @@ def test_a_total_is_no_place(saved):
     assert solved({"id": FARMS}, **options).n_sites == 4
 
 
-def test_a_routers_answer_is_a_matrix(tmp_path):
+def test_a_total_of_the_weights_is_no_point(saved):
+    farms = pd.DataFrame(POINTS[:7], FARMS, ["x", "y"]).assign(cows=HERDS)
+    farms.loc["Total"] = *POINTS[:7].mean(axis=0), HERDS.sum()
+    assert solved(saved(farms), weight="cows", radius=25).total_weight == HERDS.sum()
+
+
+def test_a_routers_answer_is_a_matrix(tmp_path, cli):
     path, seconds = tmp_path / "table.json", WIDE.mask(WIDE.min(axis=None) == WIDE, np.inf)
     answer = {
         "sources": [{"location": [7, 50]}] * 7,
@@ -187,6 +193,8 @@ def test_a_routers_answer_is_a_matrix(tmp_path):
     }
     path.write_text(json.dumps(answer | {"code": "Ok"}))
     assert (result := solved(path)).radius == best(seconds) and daskcenter.verify(result, path)
+    (tmp_path / "job.toml").write_text('input = "table.json"\nout = "runs"\n[solve]\nk = 2\nepsilon = 0\n')
+    assert f"radius {best(seconds):g}" in cli("run", tmp_path / "job.toml").out
     path.write_text(json.dumps(answer | {"distances": (WIDE * 8).to_numpy().tolist()}))
     assert solved(path, "points_array= 'distances'", **MATRIX).radius == best(seconds)
     assert solved(path, points_array="distances").radius == best(WIDE * 8)
@@ -247,7 +255,7 @@ def test_a_mark_for_no_way_is_warned_of(mark):
 
 def test_0_for_no_way_is_warned_of():
     zeroed = SQUARE.mask(SQUARE > 38, 0)
-    for source, options in [(long(zeroed), PAIRS), (zeroed, MATRIX)]:
+    for source, options in [(long(zeroed), PAIRS), (zeroed, MATRIX), (numbered(zeroed), MATRIX)]:
         assert solved(source, "missing_values=0", **options).radius == best(zeroed)
         assert solved(source, missing_values=[0], **options).radius == best(SQUARE)
     twins = np.repeat(POINTS[:4], 3, axis=0)
@@ -319,5 +327,5 @@ def test_reading_stops_once_the_distances_outgrow_the_memory_limit(options, what
     source, more = ({"a": [1]}, {"network": Endless()}) if what == "edges" else (Endless(), {})
     if what == "entries":
         source = pd.DataFrame(np.ones((300, 300)))
-    with pytest.raises(InputError, match=rf"351MB is too small.*room for [\d,]+ {what}"):
+    with pytest.raises(InputError, match=f"351MB is too small for the {what} of this input"):
         daskcenter.solve(source, k=1, memory_limit="351MB", **options, **more)

@@ -37,7 +37,7 @@ def open_source(source: Any, options: Options, may_stream: bool = False) -> Sour
     options = apart_from(source, options)
     if _is_sequential(source, options) and options.memory_limit is not None:
         refuse_tiny_limit(options.memory_limit)  # opening a table means reading all of it
-    if _is_routers_answer(source, options):
+    if is_routers_answer(source, options):
         options = replace(options, metric="precomputed")
     notes: list[str] = []
     options = aligned_to_frames(source, options, notes)
@@ -72,7 +72,7 @@ def apart_from(source: Any, options: Options) -> Options:
     return options
 
 
-def _is_routers_answer(source: Any, options: Options) -> bool:
+def is_routers_answer(source: Any, options: Options) -> bool:
     """Say whether a JSON file, of which no option says what it is, holds a matrix of travel distances."""
     is_json = any(".json" in path.lower() for path in paths_of(source) or ())
     if not is_json or options.metric or options.columns or options.has_travel:

@@ -42,7 +42,8 @@ class Converter:
             for name, column in schema.columns.items()
             if column.kind == "label"
         }
-        self._sums = np.zeros(len(schema.points))
+        self._measures = [name for name in schema.others if schema.columns[name].kind == "number"]
+        self._sums = np.zeros(len(schema.points) + len(self._measures))
         self._layout: tuple[Origin, list[str]] | None = None
         elements = (re.fullmatch(r"(.*)\[\d+\]", name) for name in schema.columns)
         self._packed = {
@@ -64,14 +65,17 @@ class Converter:
         points = np.empty((len(schema.points), len(sheet)), schema.dtype)
         for position, name in enumerate(schema.points):
             points[position] = self._numbers(sheet, name, schema.dtype)
-        if self._ends_in_total(sheet, points):
+        numbers = {name: self._other(sheet, name) for name in self._measures}
+        if self._ends_in_total(sheet, points, list(numbers.values())):
             self.notes.append(
                 f"{sheet.origin.name}: skipped a row of totals after row {self.row + len(sheet) - 2}."
             )
             sheet, points = sheet[:-1], points[:, :-1]
-        block = Block(
-            np.ascontiguousarray(points.T), {name: self._other(sheet, name) for name in schema.others}
-        )
+            numbers = {name: values[:-1] for name, values in numbers.items()}
+        others = {
+            name: numbers[name] if name in numbers else self._other(sheet, name) for name in schema.others
+        }
+        block = Block(np.ascontiguousarray(points.T), others)
         schema.observe(block)
         self.row += len(sheet)
         return block
@@ -117,11 +121,12 @@ class Converter:
     def _place(self, sheet: Sheet, position: int) -> str:
         return f"row {self.row + position}" + (f" (line {sheet.lines[position]})" if sheet.lines else "")
 
-    def _ends_in_total(self, sheet: Sheet, points: np.ndarray) -> bool:
+    def _ends_in_total(self, sheet: Sheet, points: np.ndarray, numbers: list[np.ndarray]) -> bool:
         """Say whether the last row is called a total, and is in some column the sum of the rows above."""
         texts = [column for column in sheet.columns.values() if arrow.is_text(column)]
         if not texts:
             return False
+        points = np.vstack([points, *numbers]) if numbers else points
         with np.errstate(all="ignore"):
             self._sums += np.nansum(points[:, :-1], axis=1, dtype=np.float64)
             last = points[:, -1]
@@ -132,7 +137,7 @@ class Converter:
     def _begin(self, sheet: Sheet) -> None:
         """Match the columns of a new file to the schema's, by name."""
         origin = sheet.origin
-        self._sums = np.zeros(len(self.schema.points))
+        self._sums = np.zeros_like(self._sums)
         names = Names(sheet.columns, origin.name)
         self._sources = {name: names.get(name) for name in self.schema.columns}
         for name, source in self._sources.items():

@@ -69,7 +69,8 @@ def are_same_places(ids: pa.Array, own: Array, ways: Ways) -> bool:
     listed = own[own < np.inf]
     if not len(ids) or listed.any():
         return False
-    is_regular = not len(listed) and _gaps(ways) ** ways.shared < _CHANCE
+    is_symmetric = ways.inner >= 2 * _LEAST and ways.is_even(False)
+    is_regular = not len(listed) and bool(is_symmetric or _gaps(ways) ** ways.shared < _CHANCE)
     return are_names(ids) or len(listed) == len(own) or is_regular
 
 

@@ -16,9 +16,9 @@ def room_for(what: str, bytes_each: int, memory_limit: int | None) -> Callable[[
             return
         refuse_tiny_limit(memory_limit)
         raise InputError(
-            f"a memory limit of {memory_limit / MB:g}MB is too small for this input: it has room for "
-            f"{(memory_limit - BASE) // bytes_each:,} {what} at most. "
-            f"Add {bytes_each}MB to --memory-limit for each further million."
+            f"a memory limit of {memory_limit / MB:g}MB is too small for the {what} of this input. "
+            f"--memory-limit needs {BASE // MB}MB, and {bytes_each}MB for each million of them, or more if "
+            "they have very many IDs."
         )
 
     return require
