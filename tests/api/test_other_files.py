@@ -64,6 +64,11 @@ def test_layers_are_inputs_of_their_own_to_a_store_and_a_job(tmp_path, cli):
     assert json.loads((tmp_path / "o/latest/result.json").read_text())["radius"] == 5
 
 
+def test_a_name_chooses_among_the_matrices_of_a_router(tmp_path):
+    (tmp_path / "reply.json").write_text(json.dumps({"durations": [[3], [4]], "distances": [[30], [45]]}))
+    assert daskcenter.solve("reply.json#distances", metric="precomputed", k=1).radius == 45
+
+
 def test_a_flag_still_names_the_sheet_of_another_workbook_and_a_name_may_hold_a_hash():
     HOMES.to_csv("a.xlsx#1.csv", index=False)
     assert opened_sites("a.xlsx#1.csv", layered("study.xlsx"), sheet="shops #2")[0]["x"] == [3, 40.5]

@@ -1,9 +1,13 @@
 """Every way in which a file says where its points are."""
 
 import json
+import re
 
+import dask
+import dask.dataframe as dd
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pyproj
@@ -14,7 +18,7 @@ from daskcenter.data.dataset import Roles
 from daskcenter.data.fields import DEGREES, Crs
 from daskcenter.data.ingest import ingest
 from daskcenter.data.opening import open_dataset
-from daskcenter.errors import InputError, doubts_among
+from daskcenter.errors import InputError
 
 XY = [[8.25, 47.5], [7.5, 46.0]]
 LOCAL = "+proj=laea +lat_0={} +lon_0=8 +ellps=GRS80"
@@ -37,7 +41,7 @@ def test_esri_json(save, system, name):
     features = [{"attributes": {"people": 5.5 + x}, "geometry": {"x": x, "y": y}} for x, y in XY]
     reply = {"fields": [{"length": 8}], "features": features, "spatialReference": system}
     data, points = opened(save(json.dumps(reply)))
-    assert points == XY and data.crs.name == name and not doubts_among(data.notes)
+    assert points == XY and data.crs.name == name and "Warning" not in str(data.notes)
     features[1]["geometry"] = {"rings": [[[0, 0], [1, 0], [0, 1], [0, 0]]]}
     with pytest.raises(InputError, match="row 1: the geometry is a Polygon"):
         opened(save(json.dumps(reply)))
@@ -91,11 +95,17 @@ def test_parts_in_systems_without_a_code_or_on_other_datums(tmp_path):
         return opened(tmp_path)[0]
 
     assert not parts(4326, 4258).notes
-    assert "another datum" in doubts_among(parts(4326, 4230).notes)[0]
+    assert re.match("Warning: .*another datum", parts(4326, 4230).notes[0])
     crs = parts(LOCAL.format(47), LOCAL.format(47)).crs
     assert crs.is_called("unknown") and Crs("unknown").is_called(crs.name)  # as it is in older stores
     with pytest.raises(InputError, match=r"lat_0=50 .*lat_0=47 .*one coordinate system"):
         parts(LOCAL.format(47), LOCAL.format(50))
+
+
+def test_the_partitions_of_a_dask_collection_share_one_system():
+    parts = [dask.delayed(pd.DataFrame)({"at": [f"SRID={code};POINT (8 47)"]}) for code in (2056, 32632)]
+    with pytest.raises(InputError, match="EPSG:2056 and in EPSG:32632"):
+        opened(dd.from_delayed(parts))
 
 
 def test_every_upright_mercator_gets_the_note(tmp_path):

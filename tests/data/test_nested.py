@@ -13,7 +13,7 @@ from daskcenter import RobustKCenter, solve, verify
 from daskcenter.data.dataset import Roles
 from daskcenter.data.ingest import ingest
 from daskcenter.data.opening import open_dataset
-from daskcenter.errors import InputError, doubts_among
+from daskcenter.errors import InputError
 
 PLACES = [{"lat": 47.5, "lon": 8.25}, {"lat": 46.0, "lon": 7.5}]
 DEGREES = [[47.5, 8.25], [46.0, 7.5]]
@@ -23,7 +23,8 @@ RATINGS = [0.25, 0.75]
 def read(source, metric=None, columns=None):
     """Return the points, and the doubts as one text."""
     with open_dataset(source, Roles(columns, metric=metric)) as data:
-        return data.take(np.arange(data.n_rows)).points.tolist(), " ".join(doubts_among(data.notes))
+        doubts = " ".join(note for note in data.notes if note.startswith("Warning"))
+        return data.take(np.arange(data.n_rows)).points.tolist(), doubts
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from daskcenter.errors import InputError
 KeyPath = tuple[str, ...]
 
 _SPACE = re.compile(r"[\s\x1e]*")  # GeoJSON text sequences put a record separator before each feature.
+_BEFORE_OBJECT = re.compile(r"\s*,\s*(?=\{)")
 _DEPTH = 6  # Objects below so many keys are decoded whole. Arbitrary, but beyond any wrapper of rows.
 
 
@@ -70,6 +71,13 @@ class JsonText:
         self.expect("[")
         while not self.skip("]"):
             yield self.value()
+            # Objects in a row, the usual case, are spared the steps that take as long as decoding them.
+            while comma := _BEFORE_OBJECT.match(self._text, self._at):
+                try:
+                    value, self._at = self._decode(self._text, comma.end())
+                except (json.JSONDecodeError, RecursionError):  # It may go on in the next block.
+                    break
+                yield value
             if self.peek() != "]":
                 self.expect(",")
 

@@ -43,7 +43,8 @@ def read_response(
     found = [name for name in _MATRICES if isinstance(members.get(name), list)]
     if not found:
         return None
-    name = reading.points_array or found[0]
+    asked = file.layer or reading.points_array
+    name = asked or found[0]
     if name not in found:
         raise InputError(f"{file.shown} has no matrix {name!r}. {suggestion(name, found)}")
     try:
@@ -53,7 +54,7 @@ def read_response(
             f"the {name!r} in {file.shown} are no matrix. Give each row a number or null for every site."
         ) from None
     sentence = f"{file.shown} was read as a router's answer, whose {name!r} lead from rows to sites."
-    if len(found) > 1 and not reading.points_array:
+    if len(found) > 1 and not asked:
         sentence = doubt(f"{sentence} For its {found[-1]!r}, pass --points-array {found[-1]!r}.")
     notes.append(sentence)
     return np.where(np.isnan(values), np.inf, values)
