@@ -115,8 +115,10 @@ def _open_zarr(
     notes: list[str],
 ) -> Dataset:
     from daskcenter.data.store.manifest import read_manifest, uncommitted_rows
+    from daskcenter.data.tables.layers import refuse_layer
 
     if location and (manifest := read_manifest(location)):
+        refuse_layer(location)
         notes += uncommitted_rows(location, manifest)
         fields = manifest.fields(location)
         known = names.Names([*fields, *arrays], location.shown)

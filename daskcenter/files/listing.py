@@ -62,7 +62,8 @@ def list_files(paths: Sequence[str | os.PathLike[str]], reading: Access, notes: 
 
 
 def _tables_in(folder: Location, notes: list[str]) -> list[Location]:
-    names = [name for name in folder.files() if not re.search(r"(^|/)[._~]", name)]
+    # A zarr.json describes an array, as in a store that was left half built, and holds no rows.
+    names = [name for name in folder.files() if not re.search(r"(^|/)([._~]|zarr\.json$)", name)]
     names = [name for name in names if not _SHAPEFILE_PART.search(name)]
     tables: list[str] = next(filter(None, (list(filter(kind.search, names)) for kind in _KINDS)), [])
     if not tables:

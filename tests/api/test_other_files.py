@@ -58,6 +58,9 @@ def test_layers_are_inputs_of_their_own_to_a_store_and_a_job(tmp_path, cli):
     name = layered("study.xlsx")
     added = [ingest(f"*.xlsx#{layer}", "s.zarr", append=True) for layer in ("homes", "shops #2", "homes")]
     assert [report.new_rows for report in added] == [3, 2, 0]
+    HOMES.to_csv("homes.zip", index=False)
+    for path in ("s.zarr#homes", "homes.zip#homes"):
+        assert "has no part 'homes'" in cli("info", path).err
     job = f'input = "{name}#homes"\nout = "o"\n[solve]\nk = 1\nsites = "{name}#shops #2"'
     (tmp_path / "job.toml").write_text(job)
     assert cli("run", "job.toml").code == 0 and "unchanged" in cli("run", "job.toml").out

@@ -20,6 +20,7 @@ from daskcenter.data.tables import frames, gis
 from daskcenter.data.tables.decoding import utf8_blocks
 from daskcenter.data.tables.delimited import read_delimited
 from daskcenter.data.tables.json_rows import JSON_START, read_json
+from daskcenter.data.tables.layers import refuse_layer
 from daskcenter.data.tables.sheet import Origin, Sheet
 from daskcenter.data.tables.tsplib import TSPLIB_START, read_tsplib
 from daskcenter.data.tables.workbook import read_workbook
@@ -108,6 +109,7 @@ def _read_text(file: IO[bytes], location: Location, reading: Reading, notes: lis
             return read_json(blocks, start, location, notes)
         if TSPLIB_START.match(start):
             return read_tsplib(blocks, where, notes)
+    refuse_layer(location)
     return read_delimited(blocks, where, reading, notes)
 
 

@@ -17,9 +17,9 @@ from daskcenter.data.tables import json_features
 from daskcenter.data.tables.frames import frame_sheet
 from daskcenter.data.tables.json_outline import Outline, flat
 from daskcenter.data.tables.json_text import JsonText, KeyPath
+from daskcenter.data.tables.layers import refuse_layer
 from daskcenter.data.tables.records import record_columns
 from daskcenter.data.tables.sheet import Origin, Sheet
-from daskcenter.errors import InputError
 from daskcenter.files.location import Location
 from daskcenter.files.staging import writing
 
@@ -31,8 +31,7 @@ def read_json(blocks: Iterator[bytes], start: bytes, file: Location, notes: list
     """`start` is the beginning of the text."""
     where = file.shown
     if not re.match(rb"[\s\x1e]*\{", start):
-        if file.layer:
-            raise InputError(f"{where} is no JSON object, and so has no list {file.layer!r}. Leave it out.")
+        refuse_layer(file)
         text = JsonText(blocks, where)
         rows = chain(text.items() if re.match(rb"\s*\[\s*[\[{]", start) else (), _values(text))
         yield from _sheets(rows, {}, [], where)

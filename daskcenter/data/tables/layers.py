@@ -10,6 +10,12 @@ from daskcenter.errors import InputError, suggestion
 from daskcenter.files.location import Location
 
 
+def refuse_layer(file: Location) -> None:
+    """For a file that turns out to be one table, so that a name for a part of it is not ignored."""
+    if file.layer:
+        raise InputError(f"{file} is one table, and has no part {file.layer!r}. Leave the name out.")
+
+
 def choose_layer(
     names: Sequence[str],
     likely: Callable[[], Sequence[str]],
