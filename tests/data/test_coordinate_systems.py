@@ -42,6 +42,7 @@ def test_esri_json(save, system, name):
     reply = {"fields": [{"length": 8}], "features": features, "spatialReference": system}
     data, points = opened(save(json.dumps(reply)))
     assert points == XY and data.crs.name == name and "Warning" not in str(data.notes)
+    assert opened(save(json.dumps(features)))[1] == XY
     features[1]["geometry"] = {"rings": [[[0, 0], [1, 0], [0, 1], [0, 0]]]}
     with pytest.raises(InputError, match="row 1: the geometry is a Polygon"):
         opened(save(json.dumps(reply)))

@@ -68,6 +68,8 @@ def test_the_members_of_a_struct(tmp_path):
     assert read(tmp_path / "s.zarr", "haversine")[0] == [*DEGREES, DEGREES[0]]
     deep = pl.DataFrame({"rating": RATINGS, "model": [{"out": {"vector": row}} for row in DEGREES]})
     assert read(deep) == (DEGREES, "")
+    points, doubts = read(deep.with_columns(size=1.5))
+    assert points == [[0.25, 1.5], [0.75, 1.5]] and "'model.out.vector'" in doubts
 
 
 @pytest.mark.parametrize("nested", [[{"weight": 0.5}] * 2, [[{"weight": 0.5}]] * 2])

@@ -162,7 +162,7 @@ class _Chooser:
         scalars = [profile.name for profile in self.free if not profile.parts]
         outer = [name for name in scalars if self.profiles[name].objection != NESTED]
         has_nested = any(profile.objection == NESTED for profile in geometries + vectors)
-        if has_nested and _has_pair(outer) and self.roles.metric not in _NEED_SEVERAL:
+        if has_nested and self.roles.metric not in _NEED_SEVERAL and len(self._outer_numbers()) > 1:
             geometries, vectors = (
                 [p for p in kind if p.objection != NESTED] for kind in (geometries, vectors)
             )
@@ -210,17 +210,19 @@ class _Chooser:
                 self.notes.append(note + fix)
         return points
 
+    def _outer_numbers(self) -> list[str]:
+        """Name the columns of measurements that are in no struct."""
+        plain = (profile for profile in self._of("number") if profile.objection is None)
+        return [
+            profile.name for profile in plain if not identifiers.identifier(profile.name, profile.values())
+        ]
+
     def _with_nested(self) -> list[Profile]:
         """Count the members of structs as columns, if they are the only numbers or the only coordinates."""
-        numbers = self._of("number")
-        inner = [profile.name for profile in numbers if profile.objection == NESTED]
+        inner = [profile.name for profile in self._of("number") if profile.objection == NESTED]
         if not inner:
             return self.free
-        outer = [
-            profile.name
-            for profile in numbers
-            if not (profile.objection or identifiers.identifier(profile.name, profile.values()))
-        ]
+        outer = self._outer_numbers()
         if outer and (_has_pair(outer) or not _has_pair(inner)):
             return self.free
         lifted = set(inner)

@@ -13,6 +13,7 @@ from daskcenter.data.tables.json_outline import flat
 from daskcenter.errors import InputError
 
 POINT = pa.struct({"type": pa.string(), "x": pa.float64(), "y": pa.float64()})
+_ESRI_KEYS = {"attributes", "geometry", "centroid", "symbol", "popupInfo", "aggregateGeometries"}
 _ESRI_SHAPES = {"points": "MultiPoint", "paths": "LineString", "rings": "Polygon", "xmin": "Polygon"}
 _LAST_EPSG_CODE = 32767  # Esri's own codes lie above it.
 
@@ -38,8 +39,9 @@ def feature_record(row: dict[str, Any], is_esri: bool, where: str, number: int) 
 
 
 def _esri_geometries(rows: Sequence[Any]) -> list[dict[str, Any]]:
-    features = (row for row in rows if isinstance(row, dict) and "attributes" in row and "type" not in row)
-    return [row["geometry"] for row in features if isinstance(row.get("geometry"), dict)]
+    features = (row for row in rows if isinstance(row, dict) and row.keys() <= _ESRI_KEYS)
+    geometries = (row.get("geometry") for row in features if "attributes" in row)
+    return [shape for shape in geometries if isinstance(shape, dict) and shape.keys() & {"x", *_ESRI_SHAPES}]
 
 
 def are_esri(rows: Sequence[Any]) -> bool:

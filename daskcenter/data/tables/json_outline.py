@@ -17,7 +17,7 @@ from daskcenter.data.tables.layers import choose_layer
 from daskcenter.errors import InputError, doubt
 from daskcenter.files.location import Location
 
-_LOOKED_AT = 8  # The rows that tell whether a list holds numbers. Arbitrary: the first may lack some.
+LOOKED_AT = 8  # The rows that tell what a list holds. Arbitrary: the first may lack some.
 # How web services say that a reply is one page of several.
 _MORE = {"exceededTransferLimit", "has_more", "hasMore", "next", "next_page_token", "nextPageToken"}
 
@@ -36,7 +36,7 @@ class Outline:
         for path in text.members():
             if text.peek() == "[":
                 items = text.items()
-                members[path] = list(islice(items, MAX_COLUMNS if path[-1] == "columns" else _LOOKED_AT))
+                members[path] = list(islice(items, MAX_COLUMNS if path[-1] == "columns" else LOOKED_AT))
                 lengths[path] = len(members[path]) + sum(1 for _ in items)
             else:
                 members[path] = text.value()

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
-from itertools import chain, starmap
+from itertools import chain, islice, starmap
 from typing import Any
 
 import pyarrow as pa
@@ -15,11 +15,12 @@ import pyarrow as pa
 from daskcenter.data import names
 from daskcenter.data.tables import json_features
 from daskcenter.data.tables.frames import frame_sheet
-from daskcenter.data.tables.json_outline import Outline, flat
+from daskcenter.data.tables.json_outline import LOOKED_AT, Outline, flat
 from daskcenter.data.tables.json_text import JsonText, KeyPath
 from daskcenter.data.tables.layers import refuse_layer
 from daskcenter.data.tables.records import record_columns
 from daskcenter.data.tables.sheet import Origin, Sheet
+from daskcenter.errors import InputError
 from daskcenter.files.location import Location
 from daskcenter.files.staging import writing
 
@@ -34,16 +35,14 @@ def read_json(blocks: Iterator[bytes], start: bytes, file: Location, notes: list
         refuse_layer(file)
         text = JsonText(blocks, where)
         rows = chain(text.items() if re.match(rb"\s*\[\s*[\[{]", start) else (), _values(text))
-        yield from _sheets(rows, {}, [], where)
+        yield from _sheets(rows, {}, where)
         return
     with ExitStack() as stack:
         outline, text = _outlined(blocks, where, stack)
         if (path := outline.rows(file, notes)) is None:
-            yield from _sheets(_values(text), {}, [], where)
+            yield from _sheets(_values(text), {}, where)
         else:
-            yield from _sheets(
-                _items_at(text, path), outline.beside(path), outline.members.get(path) or [], where
-            )
+            yield from _sheets(_items_at(text, path), outline.beside(path), where)
 
 
 def _outlined(blocks: Iterator[bytes], where: str, stack: ExitStack) -> tuple[Outline, JsonText]:
@@ -73,27 +72,28 @@ def _items_at(text: JsonText, rows: KeyPath) -> Iterator[Any]:
             text.value()
 
 
-def _header(beside: Mapping[str, Any]) -> list[str]:
-    """Return the names of rows that are lists, as pandas' orient="split" gives them."""
-    columns = beside.get("columns")
-    are_names = isinstance(columns, list) and all(isinstance(name, str) for name in columns)
-    return names.unique(columns or ()) if are_names else []
+def _header(beside: Mapping[str, Any], row: Any) -> list[str]:
+    """Return the names for rows like this one, if it is a list, as pandas' orient="split" gives them."""
+    columns = beside.get("columns", [])
+    fits = isinstance(columns, list) and isinstance(row, list) and len(columns) == len(row)
+    return names.unique(columns) if fits and all(isinstance(name, str) for name in columns) else []
 
 
-def _sheets(
-    rows: Iterator[Any], beside: Mapping[str, Any], first: Sequence[Any], where: str
-) -> Iterator[Sheet]:
-    """`beside` is what the object around the rows says, and `first` are some of them."""
-    is_esri, header, origin = json_features.are_esri(first), _header(beside), Origin(where)
+def _sheets(rows: Iterator[Any], beside: Mapping[str, Any], where: str) -> Iterator[Sheet]:
+    """`beside` is what the object around the rows says."""
+    if not (first := list(islice(rows, LOOKED_AT))):
+        return
+    is_esri, header, origin = json_features.are_esri(first), _header(beside, first[0]), Origin(where)
     crs = json_features.esri_crs(beside, first) if is_esri else json_features.geojson_crs(beside)
 
     def record(number: int, row: Any) -> dict[str, Any]:
         if isinstance(row, dict):
             return json_features.feature_record(row, is_esri, where, number) or flat(row)
-        is_named = isinstance(row, list) and len(row) == len(header) > 0
-        return dict(zip(header, row)) if is_named else {"vector": row}
+        if header and not (isinstance(row, list) and len(row) == len(header)):
+            raise InputError(f"{where}, row {number}: it does not fit the {len(header)} columns. Correct it.")
+        return dict(zip(header, row)) if header else {"vector": row}
 
-    for columns in record_columns(starmap(record, enumerate(rows))):
+    for columns in record_columns(starmap(record, enumerate(chain(first, rows)))):
         points = columns.get("geometry", [None])
         if all(isinstance(point, json_features.Geometry) for point in points):
             sheet = frame_sheet(columns | {"geometry": pa.array(points, json_features.POINT)}, origin)
