@@ -1,12 +1,15 @@
-"""When a run has to end early."""
+"""When work has to end early.
+
+Long computations call `poll`, and know nothing else of time. Whoever starts one says with `until` what may
+end it, and catches `Interrupted`.
+"""
 
 from __future__ import annotations
 
 import math
-import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
@@ -14,42 +17,49 @@ from daskcenter.errors import DaskcenterError
 
 # How long work may go on after a signal. A run is to end within 2 s, and the rest is for handing over.
 GRACE_SECONDS = 1.0
+# A run may take this share of its limit and so many seconds more. The manual promises 2 s, of which half is
+# left for starting Python and for handing over.
+OVERTIME_SHARE, OVERTIME_SECONDS = 0.2, 1.0
 
-# The clock of each run whose method is at work, and the thread of that method.
-_at_work: dict[Clock, int] = {}
-_cutoffs: ContextVar[tuple[Callable[[], bool], ...]] = ContextVar("cutoffs", default=())
+Condition = Callable[[], bool]
+_conditions: ContextVar[tuple[Condition, ...]] = ContextVar("conditions", default=())
 
 
 class Interrupted(DaskcenterError):
-    """A pass or a search was cut short by Ctrl-C or SIGTERM."""
+    """Work was cut short by Ctrl-C, SIGTERM or the time limit."""
 
     def __init__(self, message: str = "interrupted before any answer was measured.") -> None:
         super().__init__(message)
 
 
-class CutOff(Exception):
-    """Work under `cut_off` was given up. Whoever set the condition catches this."""
+def is_due() -> bool:
+    """Say whether `poll` would raise, for a loop whose unfinished work is worth returning."""
+    return any(condition() for condition in _conditions.get())
 
 
 def poll() -> None:
-    """Give up a long computation after a signal, or under `cut_off`. Loops over tiles call this."""
-    for clock, thread in tuple(_at_work.items()):
-        if clock.overdue():
-            if thread == threading.get_ident():
-                clock.hand_over()  # the method learns of it now, and must be free to answer
-            raise Interrupted
-    if any(is_due() for is_due in _cutoffs.get()):
-        raise CutOff
+    """Give up if any `until` around this call says so. Nothing may run for over a second between polls."""
+    if is_due():
+        raise Interrupted
+
+
+def until(condition: Condition) -> AbstractContextManager[None]:
+    """Let `poll` raise once the condition holds: in this thread, and in those that get its context."""
+    return _heeding((*_conditions.get(), condition))
+
+
+def shielded() -> AbstractContextManager[None]:
+    """Let nothing end this work, because there is no answer without it."""
+    return _heeding(())
 
 
 @contextmanager
-def cut_off(is_due: Callable[[], bool]) -> Iterator[None]:
-    """Let `poll` raise `CutOff` in this thread, and in the passes that it runs, once `is_due` says so."""
-    token = _cutoffs.set((*_cutoffs.get(), is_due))
+def _heeding(conditions: tuple[Condition, ...]) -> Iterator[None]:
+    token = _conditions.set(conditions)
     try:
         yield
     finally:
-        _cutoffs.reset(token)
+        _conditions.reset(token)
 
 
 @dataclass(frozen=True)
@@ -63,41 +73,48 @@ class Deadline:
 
 
 class Clock:
-    """The time limit and the interrupt flag of one run. Long loops poll `expired`."""
+    """The time limit and the signal of one run, as three conditions that come true in this order.
 
-    def __init__(self, limit: float | None = None) -> None:
-        self.limit = limit
+    `expired`: stop improving the answer. `late`: drop whatever the answer can do without. `overdue`: drop
+    everything. A clock hears the signals of its `parent` too.
+    """
+
+    def __init__(self, limit: float | None = None, parent: Clock | None = None) -> None:
+        self.limit, self._parent = limit, parent
         self._start = time.monotonic()
         self._signalled = math.inf
+        self.pass_seconds = 0.0
+        """How long the latest pass took."""
+        self._final_passes, self._final_seconds = 0, 0.0
 
-    def work_in(self, share: float) -> float:
-        """Return this share of the time limit as work, in nanoseconds. With no limit, that is 0."""
-        return share * (self.limit or 0) * 1e9
+    def reserve(self, passes: int, seconds: float) -> None:
+        """Set time aside for what follows the answer, such as writing it out."""
+        self._final_passes, self._final_seconds = passes, seconds
 
     @property
     def interrupted(self) -> bool:
-        return self._signalled < math.inf
+        return self._signal_time() < math.inf
 
     @interrupted.setter
     def interrupted(self, value: bool) -> None:
         self._signalled = min(self._signalled, time.monotonic()) if value else math.inf
 
+    def expired(self, owed: float = 0.0) -> bool:
+        """Say whether time is up, if the answer still needs `owed` seconds. Those get half the overtime."""
+        left = self.remaining()
+        return self.interrupted or left <= 0 or left + self._overtime() / 2 <= owed + self._reserved()
+
+    def late(self, owed: float = 0.0) -> bool:
+        """What is `owed` may be beyond help, so the work before it always gets a moment past the limit."""
+        left = self.remaining() + self._overtime() - self._reserved()
+        return self.overdue() or left <= min(owed, self._overtime() / 2)
+
     def overdue(self) -> bool:
-        """Say whether a signal came so long ago that work in progress has to be dropped."""
-        return time.monotonic() > self._signalled + GRACE_SECONDS
+        return time.monotonic() > self._signal_time() + GRACE_SECONDS
 
-    @contextmanager
-    def at_work(self) -> Iterator[None]:
-        """Let `poll` raise `Interrupted` once this clock is overdue, until that has reached this thread."""
-        _at_work[self] = threading.get_ident()
-        try:
-            yield
-        finally:
-            self.hand_over()
-
-    def hand_over(self) -> None:
-        """End `at_work`: what remains is to put the answer together, and no signal aborts that."""
-        _at_work.pop(self, None)
+    def overran(self) -> bool:
+        """Say whether the run has taken longer than its limit promises."""
+        return self.remaining() + self._overtime() < -OVERTIME_SECONDS
 
     def elapsed(self) -> float:
         return time.monotonic() - self._start
@@ -109,9 +126,19 @@ class Clock:
         """Return the moment at which this share of the remaining time is spent."""
         return Deadline(time.time() + share * self.remaining())
 
-    def expired(self) -> bool:
-        return self.interrupted or self.remaining() <= 0
+    def work_in(self, share: float) -> float:
+        """Return this share of the time limit as work, in nanoseconds. With no limit, that is 0."""
+        return share * (self.limit or 0) * 1e9
 
     def reason(self) -> str:
         """Say why an expired run ended."""
         return "interrupted" if self.interrupted else "time limit reached"
+
+    def _signal_time(self) -> float:
+        return min(self._signalled, self._parent._signal_time() if self._parent else math.inf)
+
+    def _overtime(self) -> float:
+        return OVERTIME_SHARE * (self.limit or 0) + OVERTIME_SECONDS
+
+    def _reserved(self) -> float:
+        return self._final_passes * self.pass_seconds + self._final_seconds

@@ -10,6 +10,7 @@ from daskcenter.constraints.base import Constraint
 from daskcenter.metrics.base import TIE, Metric
 from daskcenter.rows import Rows
 
+MAX_CENTERS = 100_000
 _SUM_ROUNDING = 1e-12  # the share by which a sum of weights may be off
 
 
@@ -18,14 +19,13 @@ class Problem:
     """Choose centers that obey `constraint`, so that all but mass `z` lies close to them or to `fixed`.
 
     Fixed centers that are no rows of the input have negative ids. Sites from a table of their own are rows
-    of weight 0, numbered after the others. Under any `goal` but "radius", the `radius` is given.
+    of weight 0, numbered after the others. A `radius` of 0 is one that is not given.
     """
 
     metric: Metric
     constraint: Constraint
     z: float
     fixed: Rows
-    goal: str = "radius"
     radius: float = 0.0
 
     @property

@@ -20,7 +20,7 @@ from daskcenter.errors import InputError
 from daskcenter.files.staging import write_atomically
 from daskcenter.methods.run import Round
 from daskcenter.report import summary
-from daskcenter.result_fields import ResultFields, Usage, coordinates_of
+from daskcenter.result_fields import ResultFields, Usage, coordinates_of, goal_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,7 +89,7 @@ class Result(ResultFields):
             values["gaps"] = [_null_if_infinite(gap) for gap in self.gaps]
         # The oldest format that holds this result. Version 2 may leave the coordinates out, number
         # separate sites, or have another goal.
-        fits_first = isinstance(self.coordinates, list) and self.goal == "radius" and not self.n_sites
+        fits_first = isinstance(self.coordinates, list) and goal_of(self).is_radius and not self.n_sites
         return {"format": FORMAT, "version": 1 if fits_first else 2, **values}
 
     def to_json(self) -> str:

@@ -10,10 +10,11 @@ import numpy as np
 
 from daskcenter.certificate.record import Certificate
 from daskcenter.errors import InputError
+from daskcenter.goals.registry import GOALS
+from daskcenter.methods.goal import Goal
 from daskcenter.methods.run import Round
 from daskcenter.validation import check_types
 
-GOALS = ("radius", "centers", "cost", "coverage")
 STATUSES = ("optimal", "certified", "guaranteed", "stopped")
 
 # Up to this many centers, or this many of their values, a result lists all values in its JSON. A value
@@ -72,7 +73,7 @@ class ResultFields:
     certificate: Certificate | None = None
 
     def __post_init__(self) -> None:
-        if self.goal == "radius":
+        if self.goal in GOALS and goal_of(self).is_radius:
             object.__setattr__(self, "value", self.radius)
             object.__setattr__(self, "bound", self.lower_bound)
         check_types(self)
@@ -104,6 +105,10 @@ class ResultFields:
         for problem, holds in rules.items():
             if not holds:
                 raise ValueError(problem)
+
+
+def goal_of(result: ResultFields) -> type[Goal]:
+    return GOALS[result.goal]
 
 
 def has_travel(result: ResultFields) -> bool:

@@ -13,6 +13,7 @@ from daskcenter.constraints.budget import Budget
 from daskcenter.constraints.quotas import Quotas
 from daskcenter.engine.passes import FoldPasses, in_memory
 from daskcenter.engine.plan import Plan
+from daskcenter.goals.radius import SmallestRadius
 from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.methods.run import Run
 from daskcenter.methods.schedules import Doubling
@@ -76,7 +77,8 @@ class Case:
         clock = settings.pop("clock", Clock())
         passes = FoldPasses(lambda: parts, clock) if folded else in_memory(parts, clock)
         plan, n = Plan(block_rows=len(parts[-1])), len(self.rows)
-        usual = Run(self.problem, passes, plan, clock, n, 0.5, 0, Doubling(), "lp", 1.0, None, lambda _: None)
+        goal = SmallestRadius(self.problem, self.rows.weights.sum())
+        usual = Run(goal, passes, plan, clock, n, 0.5, 0, Doubling(), "lp", 1.0, None, lambda _: None)
         return replace(usual, **settings)
 
 

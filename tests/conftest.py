@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
-from daskcenter.solvers.portfolio import Goal
+from daskcenter.methods.certified.proposer import Proposer
+from daskcenter.solvers.portfolio import Effort
 
 # The same examples on every run, and no deadline: a first example may have to compile a kernel.
 settings.register_profile(
@@ -35,8 +36,7 @@ def tightening():
 @pytest.fixture(autouse=True)
 def _quick_default(request, monkeypatch):
     if "tightening" not in request.fixturenames:
-        for module in ("certified.proposing", "given_radius.method"):
-            monkeypatch.setattr(f"daskcenter.methods.{module}.tighter_goal", lambda *_: Goal(2.0, 0, 0))
+        monkeypatch.setattr(Proposer, "_tighter", lambda *_: Effort(2.0, 0, 0))
 
 
 @pytest.fixture

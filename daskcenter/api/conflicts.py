@@ -70,7 +70,7 @@ def _of_goals(options: Any) -> list[tuple[bool, str]]:
     is_by_paper = options.method in PAPER_METHODS or options.solver == "lp"
     return [
         (
-            options.goal == "coverage" and options.z not in (0, "0%"),
+            not options.goal_type.must_cover and options.z not in (0, "0%"),
             "with --radius and -k or --budget, as little as possible is left uncovered. Leave out -z.",
         ),
         (
@@ -109,7 +109,7 @@ def _of_limits(options: Any) -> list[tuple[bool, str]]:
         (len(options.group) != len(options.quota), "give one --quota for each --group, the outermost first."),
         (has_budget and options.cost is None, "--budget needs --cost, the column that holds the costs."),
         (
-            options.cost is not None and not has_budget and options.goal != "cost",
+            options.cost is not None and not has_budget and not options.goal_type.is_cost,
             "--cost needs --budget, the most to spend, or --radius with no -k, to spend least.",
         ),
         (

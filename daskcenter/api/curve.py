@@ -16,9 +16,10 @@ from daskcenter.api.instance import Instance, open_instance, prepared_again
 from daskcenter.api.limits.registry import build_limits
 from daskcenter.api.options import MAX_CENTERS, Options
 from daskcenter.api.solving import outcome_of
-from daskcenter.clock import Clock
+from daskcenter.clock import Clock, Interrupted, until
 from daskcenter.engine.in_step import in_step
 from daskcenter.engine.passes import Passes
+from daskcenter.engine.signals import stop_gently
 from daskcenter.errors import InputError
 from daskcenter.methods.certified.method import certified
 from daskcenter.methods.certified.parameters import CertifiedParameters
@@ -61,37 +62,43 @@ def counts_of(text: Any) -> list[int]:
     return sorted(counts)
 
 
-def trace(source: Any, values: Mapping[str, Any]) -> list[Point]:
-    """Solve for each k, the largest first. `--epsilon` and `--time-limit` hold for each."""
+def trace(source: Any, values: Mapping[str, Any], clock: Clock | None = None) -> list[Point]:
+    """Solve for each k, the largest first. `--epsilon` and `--time-limit` hold for each.
+
+    After a signal, which sets `clock.interrupted`, only the values that are known are returned.
+    """
     counts = counts_of(values.get("k"))
     options = replace(Options.of({**values, "k": counts[-1]}), tightens=False)
     if options.method != "certified":
         raise InputError(
             "curve runs the default method. Leave out --method. The gaps of one greedy run are its curve."
         )
-    clocks: list[Clock] = []
+    clock, points = clock or Clock(), list[Point]()
     with (
         watcher_for(options.progress) as watcher,
-        open_instance(source, options, Clock(), watcher.on_block) as instance,
+        open_instance(source, options, clock, watcher.on_block) as instance,
+        stop_gently(clock),
     ):
         # Waiting for the others would spend a run's time limit, and their samples the memory limit.
         is_alone, threads = bool(options.time_limit or options.memory_limit), instance.plan.threads
         lanes, most = (1, 1) if is_alone else (min(_LANES, threads), _TOGETHER)
         plan, before = replace(instance.plan, threads=threads // lanes), dict(zip(counts, counts[_LANES:]))
-        done, points = dict[int, Outcome](), list[Point]()
+        done, runs = dict[int, Outcome](), Clock(parent=clock)
         try:
-            with threadpool_limits(1):  # or the runs would restore each other's limits
+            # BLAS is limited here, or the runs would restore each other's limits.
+            with threadpool_limits(1), until(clock.overdue):
                 for shared, some in _sharing_passes(instance, counts[::-1]):
                     each = replace(shared, plan=plan)
                     works = [
-                        partial(_solve, _with_k(each, k), before.get(k), done, clocks, watcher) for k in some
+                        partial(_solve, _with_k(each, k), before.get(k), done, runs, watcher) for k in some
                     ]
                     points += in_step(shared.passes, works, lanes, most)
+        except Interrupted:
+            if not points:
+                raise
         finally:
-            for clock in clocks:
-                clock.interrupted = True
-                clock.hand_over()
-        instance.check_unchanged(done[counts[-1]].centers)
+            runs.interrupted = True  # any that are still at work
+        instance.check_unchanged(done[points[0].k].centers)
     return _monotone(sorted(points, key=lambda point: point.k), options)
 
 
@@ -129,26 +136,27 @@ def _solve(
     instance: Instance,
     before: int | None,
     done: dict[int, Outcome],
-    clocks: list[Clock],
+    runs: Clock,
     watcher: Watcher,
     passes: Passes,
 ) -> Point:
     """Start from the centers for the k `before`, if known, but not from its witnesses, which slow the LP."""
-    k, problem, clock = instance.options.k or 0, instance.problem, Clock(instance.options.time_limit)
-    clocks.append(clock)
+    if runs.interrupted:
+        raise Interrupted
+    k, clock = instance.options.k or 0, Clock(instance.options.time_limit, runs)
     start = (instance.numbers(done[before].centers), None) if before in done else None
-    method = partial(certified, parameters=_BRISK) if problem.goal == "radius" else None
+    method = partial(certified, parameters=_BRISK)
     done[k] = outcome = outcome_of(replace(instance, passes=passes), clock, watcher, start, method)
     value, bound = outcome.figures
     centers = instance.listed_centers(outcome.centers).tolist()
-    return Point(k, problem.goal, value, bound, outcome.status.name, centers)
+    return Point(k, instance.goal.name, value, bound, outcome.status.name, centers)
 
 
 def _monotone(points: list[Point], options: Options) -> list[Point]:
     """Centers that are feasible for one k are so for a larger one, and a bound holds for a smaller one."""
     if parsing.PROPORTIONAL in options.quota:  # whose shares can shrink as k grows
         return points
-    sign = -1 if options.goal == "coverage" else 1
+    sign = -1 if options.goal_type.is_maximised else 1
     for place in range(1, len(points)):
         if sign * (before := points[place - 1]).value < sign * points[place].value:
             points[place] = replace(points[place], value=before.value, centers=before.centers)

@@ -37,6 +37,7 @@ from daskcenter.engine.signals import stop_gently
 from daskcenter.engine.sites import WithSites
 from daskcenter.engine.survey import Census, Survey, Surveyor, merge_surveys
 from daskcenter.errors import InputError
+from daskcenter.methods.goal import Goal
 from daskcenter.metrics.travel.base import Travel
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
@@ -84,6 +85,10 @@ class Instance:
     @property
     def options(self) -> Options:
         return self.source.options
+
+    @property
+    def goal(self) -> Goal:
+        return self.options.goal_type(self.problem, self.mass)
 
     def rows(self, ids: Sequence[int] | np.ndarray) -> Rows:
         """Return these rows, in this order. Any that the input lacks, or that are dropped, are left out."""
@@ -290,7 +295,7 @@ def _problem(source: Source, preparing: Preparing, z: float, fixed: Rows | None 
     if len(source.existing) or fixed is None:
         existing = existing_rows(source.existing, preparing)
         fixed = Rows.concat([existing, fixed]) if fixed else existing
-    return Problem(preparing.metric, preparing.constraint, z, fixed, options.goal, options.radius or 0.0)
+    return Problem(preparing.metric, preparing.constraint, z, fixed, options.radius or 0.0)
 
 
 def _survey(

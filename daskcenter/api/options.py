@@ -16,12 +16,14 @@ from daskcenter.api.conflicts import conflicts
 from daskcenter.api.parsing import Rule, choice, number, whole
 from daskcenter.data.dataset import Reading
 from daskcenter.errors import InputError, suggestion
+from daskcenter.goals.registry import GOALS
+from daskcenter.methods.goal import Goal
 from daskcenter.methods.registry import METHODS
 from daskcenter.methods.schedules import Doubling, Power, Schedule
 from daskcenter.metrics.registry import DEFAULT_METRIC, METRICS
+from daskcenter.problem import MAX_CENTERS
 from daskcenter.result import Result
 
-MAX_CENTERS = 100_000
 # The options that name another table. A result does not record them, so `verify` is given them again.
 TABLES = ("existing", "sites", "distances", "network")
 
@@ -191,6 +193,10 @@ class Options:
         if self.k is not None or self.budget is not None:
             return "coverage"
         return "centers" if self.cost is None else "cost"
+
+    @property
+    def goal_type(self) -> type[Goal]:
+        return GOALS[self.goal]
 
     @property
     def has_travel(self) -> bool:

@@ -11,7 +11,7 @@ from daskcenter.api.instance import Instance
 from daskcenter.api.opening.source import Source
 from daskcenter.errors import InputError
 from daskcenter.methods.run import Unreached
-from daskcenter.report.summary import plural
+from daskcenter.phrases import plural, rounded_up
 from daskcenter.rows import Rows
 
 _SHOWN = 5
@@ -21,15 +21,14 @@ _SHOWN = 5
 def reaching_enough(instance: Instance) -> Iterator[None]:
     """Refuse a run in which too much is unreachable, before or after its method, and name the rows."""
     problem, source, sites = instance.problem, instance.source, instance.sites
-    if sites and instance.tree and not problem.metric.between_rows and problem.goal != "coverage":
+    if sites and instance.tree and not problem.metric.between_rows and instance.goal.must_cover:
         targets, parts = problem.with_fixed(sites[sites.eligible]), list(instance.tree.read())
         rows = Rows.concat(parts or [sites[:0]])
         lost = rows[(problem.metric.index(rows.points).nearest(targets)[0] == np.inf) & (rows.weights > 0)]
         if len(targets) and lost.weights.sum() > problem.allowance:
-            raise _error(
-                source,
-                Unreached(lost, "can reach no site", "Add their distances, raise -z, or leave them out."),
-            )
+            least = rounded_up(lost.weights.sum())
+            advice = f"Add their distances, leave them out, or raise -z to {least} or more."
+            raise _error(source, Unreached(lost, "can reach no site", advice))
     try:
         yield
     except Unreached as error:

@@ -20,6 +20,7 @@ from daskcenter.report.summary import plural
 from daskcenter.result import Result
 from daskcenter.result_fields import most_columns
 from daskcenter.rows import Rows
+from daskcenter.solvers.resources import load_error
 
 # A table has all columns of the input, so the centers' attributes are read this many values at a time.
 _TABLE_VALUES = 2**23
@@ -45,6 +46,7 @@ def build_result(instance: Instance, outcome: Outcome, clock: Clock) -> Result:
         *instance.limits.notes,
         *outcome.notes,
         *_option_notes(options, outcome),
+        *_limit_notes(clock),
     ]
     radius, lower_bound, proof = float(outcome.radius), float(outcome.status.lower_bound), outcome.certificate
     value, bound = outcome.figures
@@ -57,7 +59,7 @@ def build_result(instance: Instance, outcome: Outcome, clock: Clock) -> Result:
         crs=source.rows.crs.known if source.columns else None,
         lower_bound=lower_bound,
         bound_source=outcome.bound_source,
-        goal=problem.goal,
+        goal=instance.goal.name,
         value=value,
         bound=bound,
         ratio=ratio_of(value, bound),
@@ -67,7 +69,7 @@ def build_result(instance: Instance, outcome: Outcome, clock: Clock) -> Result:
         z=int(problem.z) if options.weight is None else float(problem.z),
         n_points=int(instance.n_points if instance.sites else outcome.n_points),
         n_sites=len(instance.sites or ()),
-        total_weight=None if problem.goal == "radius" else float(instance.mass),
+        total_weight=None if instance.goal.is_radius else float(instance.mass),
         n_existing=len(source.existing),
         columns=list(source.columns),
         passes=instance.passes.count,
@@ -151,6 +153,16 @@ def _option_notes(options: Options, outcome: Outcome) -> Iterator[str]:
             f"Only {len(outcome.centers):,} of the {options.k:,} centers were needed for a radius of 0: "
             "the input has no more distinct rows to cover."
         )
+
+
+def _limit_notes(clock: Clock) -> Iterator[str]:
+    if clock.overran() and not clock.interrupted:
+        yield (
+            f"--time-limit {clock.limit:g} is too short for this input: reading it, finding first centers "
+            f"and measuring them took {clock.elapsed():.0f} s."
+        )
+    if load_error.cache_info().currsize and (error := load_error()):
+        yield f"The run went on without exact search. {error}"
 
 
 def _builtin(record: Any) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from daskcenter.api.placement import memory_for, plan_for
 from daskcenter.api.reaching import reaching_enough
 from daskcenter.api.results import build_result
 from daskcenter.certificate.record import Certificate
-from daskcenter.clock import Clock
+from daskcenter.clock import Clock, until
 from daskcenter.doubts import announce
 from daskcenter.engine.signals import stop_gently
 from daskcenter.errors import DaskcenterError, InputError
@@ -29,8 +29,10 @@ from daskcenter.methods.warming import compiling_aside, warm_ups_for
 from daskcenter.report.progress import Watcher, watcher_for
 from daskcenter.result import Result
 from daskcenter.rows import Rows
+from daskcenter.solvers.resources import load_error
 
 _log = logging.getLogger(__name__)
+_WRITING_SECONDS_PER_ROW = 3e-7  # of the assignments, as measured for CSV
 _NOTEBOOKS = {"ipykernel", "marimo"}
 
 
@@ -62,6 +64,8 @@ def run(
             instance = stack.enter_context(open_instance(source, options, clock, watcher.on_block))
             if not instance.source.is_streamed:  # which does so itself, after its last row
                 stack.enter_context(stop_gently(clock))
+            if folder is not None:
+                clock.reserve(1, _WRITING_SECONDS_PER_ROW * instance.n_points)
             result = _find(instance, clock, watcher)
             announce(result.notes)
             if folder is not None:
@@ -114,25 +118,26 @@ def outcome_of(
     """Run the method, perhaps from the centers and the certificate of an `earlier` answer."""
     options, names = instance.options, ("epsilon", "seed", "schedule", "solver", "delta", "coreset_size")
     call = Run(
-        instance.problem,
+        instance.goal,
         instance.passes,
         instance.plan,
         clock,
         n_rows=0 if instance.source.is_streamed else instance.dataset.n_rows + len(instance.sites or ()),
         sites=instance.sites,
-        mass=instance.mass,
         tightens=options.tightens,
         on_round=watcher.on_round,
         warm_start=_warm_start(instance, *earlier) if earlier else None,
         start=None if options.start is None else _start(instance, options.start),
         **{name: getattr(options, name) for name in names},
     )
+    if options.solver != "auto" and load_error():
+        raise DaskcenterError(f"--solver {options.solver} cannot run. {load_error()}")
     _log.debug("running %s with %s", options.method, instance.plan)
     # A second process takes a core, and memory that no plan counts.
     is_idle = instance.plan.threads > 1 and options.method != "greedy" and not options.memory_limit
     warm_ups = warm_ups_for(instance.problem) if is_idle and not method else []
-    with clock.at_work(), reaching_enough(instance), compiling_aside(warm_ups):
-        return (method or get_method(options.method, options.goal))(call)
+    with until(clock.overdue), reaching_enough(instance), compiling_aside(warm_ups):
+        return (method or get_method(options.method))(call)
 
 
 def _start(instance: Instance, row: int) -> Rows:

@@ -14,11 +14,13 @@ from daskcenter.api.instance import Instance, open_instance
 from daskcenter.api.opening.matching import require_existing
 from daskcenter.api.options import ACCESS, NOT_STORED, PROBLEM, READING, TABLES, Options, flag, names_of
 from daskcenter.api.parsing import number
-from daskcenter.certificate.objectives import objective_of
+from daskcenter.certificate.claim import Claim
 from daskcenter.certificate.status import ratio_of
 from daskcenter.clock import Clock
 from daskcenter.errors import InputError, suggestion
-from daskcenter.methods.checking import recheck, recheck_loss
+from daskcenter.goals.registry import GOALS
+from daskcenter.methods.checking import Proposal
+from daskcenter.methods.goal import Goal
 from daskcenter.metrics.base import Metric
 from daskcenter.problem import Problem
 from daskcenter.report.progress import watcher_for
@@ -31,6 +33,8 @@ TOLERANCE = 1e-9
 # Bounds under a given radius round more: one on a cost is found by a search, and one on coverage is a
 # difference of sums over all witnesses.
 _BOUND_TOLERANCE = 1e-7
+# The sources of a bound that leave no certificate. A traversal, which has an `order`, uses none of them.
+_UNCERTIFIED = ("cp-sat", "lp", "coreset lemma")
 # So few centers are measured pair by pair, without an index. Arbitrary.
 _FEW_CENTERS = 64
 
@@ -67,10 +71,12 @@ class Verdict:
         if self.false_claims:
             return "\n".join(f"false claim: {claim}" for claim in self.false_claims)
         ratio = ratio_of(self.value, self.bound)
-        side, digits = "upper" if self.goal == "coverage" else "lower", 6 if self.goal == "radius" else 10
+        side = "upper" if GOALS[self.goal].is_maximised else "lower"
+        digits = 6 if GOALS[self.goal].is_distance else 10
         found = f"verified: feasible centers, {self.goal} {self.value:.{digits}g}"
         found += f", proven {side} bound {self.bound:.{digits}g}"
         found += "" if ratio is None else f", ratio {ratio:.4f}"
+        found += "; the result states more, which cannot be rechecked" if self.unchecked else ""
         return "\n".join([found, *(f"not rechecked: {claim}" for claim in self.unchecked)])
 
 
@@ -112,51 +118,49 @@ def _options_of(result: Result, given: dict[str, Any]) -> Options:
 
 
 def _judge(result: Result, instance: Instance) -> Verdict:
-    problem, proof = instance.problem, result.certificate
+    problem, goal, proof = instance.problem, instance.goal, result.certificate
     fixed = {row for row in instance.numbers(problem.fixed).tolist() if row >= 0}
     chosen = [row for row in result.centers if row not in fixed]
     centers = instance.centers(chosen)
     if len(centers) < len(chosen) or not fixed <= set(result.centers):
         return Verdict(math.nan, 0.0, ("a center is not a row of the input, or a fixed one is left out",))
 
-    claims_proof = proof is not None and proof.radius > 0
-    witnesses = instance.rows(proof.rows) if proof and claims_proof else None
-    if not (proof and witnesses and len(witnesses) == len(proof.rows)):
-        proof = witnesses = None
-    if result.goal != problem.goal:
-        return Verdict(math.nan, 0.0, (f"the goal of these options is {problem.goal}, not {result.goal}",))
-    if problem.goal == "radius":
-        value, holds = recheck(instance.passes, problem, centers, proof, witnesses)
-        radius, proven = value, proof.radius if proof and holds else 0.0
-        holds = bool(proven)
-    else:
-        value, proven, holds = recheck_loss(
-            instance.passes, objective_of(problem, instance.mass), centers, proof, witnesses
-        )
-        radius = problem.radius
-
+    if result.goal != goal.name:
+        return Verdict(math.nan, 0.0, (f"the goal of these options is {goal.name}, not {result.goal}",))
+    claim, claims_proof = (
+        None,
+        proof is not None and len(proof.rows) > 0 and (proof.radius > 0 or not goal.is_radius),
+    )
+    if proof and claims_proof and len(witnesses := instance.rows(proof.rows)) == len(proof.rows):
+        claim = Claim.of(proof, witnesses)
+    checked = goal.check(instance.passes, Proposal(centers, claim))
+    value, proven = goal.value(checked.loss), goal.value(checked.least)
     false = [
         *_false_of_centers(instance, centers),
         *_false_of_coordinates(result, instance),
         *_false_of_gaps(result, instance.problem, centers),
-        *_false_of_figures(result, instance, radius),
-        *_false_of_goal(result, value),
+        *_false_of_figures(result, instance, checked.radius),
+        *_false_of_goal(result, goal, value),
     ]
     instance.check_unchanged(centers)
-    tolerance = TOLERANCE if result.goal == "radius" else _BOUND_TOLERANCE
-    is_weaker = _is_beyond(result.goal, result.bound, proven, tolerance)
-    # Under a given radius, only exact search proves more than the certificate does.
-    is_promised = result.goal != "radius" and result.bound_source != "cp-sat"
-    if (claims_proof and not holds) or (is_weaker and is_promised):
+    is_weaker = _is_beyond(goal, result.bound, proven, TOLERANCE if goal.is_radius else _BOUND_TOLERANCE)
+    is_promised = result.bound_source not in _UNCERTIFIED or result.order is not None
+    if (claims_proof and not checked.claim) or (is_weaker and is_promised):
         false.append("the certificate does not prove its bound")
     unchecked = []
     if is_weaker:
         unchecked.append(f"the stated bound {result.bound:.10g} ({result.bound_source}) has no certificate")
-    if result.status == "guaranteed":
+    if result.status == "guaranteed" and _exceeds(result.value, (result.guarantee or 0) * proven):
         unchecked.append("the guarantee rests on the method's proof")
-    lower_bound = proven if result.goal == "radius" else 0.0
+    lower_bound = proven if goal.is_radius else 0.0
     return Verdict(
-        float(radius), lower_bound, tuple(false), tuple(unchecked), result.goal, float(value), float(proven)
+        float(checked.radius),
+        lower_bound,
+        tuple(false),
+        tuple(unchecked),
+        goal.name,
+        float(value),
+        float(proven),
     )
 
 
@@ -233,33 +237,28 @@ def _false_of_figures(result: Result, instance: Instance, radius: float) -> Iter
         yield f"there are {len(instance.sites or ()):,} separate sites in use, not {result.n_sites:,}"
 
 
-def _false_of_goal(result: Result, value: float) -> Iterator[str]:
-    goal = result.goal
-    if goal != "radius" and not math.isclose(value, result.value, rel_tol=TOLERANCE):
-        is_missed = value == math.inf
-        yield (
-            "more than z is left uncovered"
-            if is_missed
-            else f"the value is {value:.10g}, not {result.value:.10g}"
-        )
+def _false_of_goal(result: Result, goal: Goal, value: float) -> Iterator[str]:
+    if not goal.is_radius and not math.isclose(value, result.value, rel_tol=TOLERANCE):
+        wrong = f"the value is {value:.10g}, not {result.value:.10g}"
+        yield "more than z is left uncovered" if value == math.inf else wrong
     if _is_beyond(goal, result.bound, value, TOLERANCE):
-        yield (
-            "the lower bound exceeds the radius"
-            if goal == "radius"
-            else "the bound rules out the centers' own value"
-        )
+        yield "the bound rules out the centers' own value"
     ratio = ratio_of(result.value, result.bound) or math.inf
     if not math.isclose(result.ratio or math.inf, ratio, rel_tol=TOLERANCE):
-        figures = "the radius over the lower bound" if goal == "radius" else "that of the value and the bound"
-        yield f"the ratio is not {figures}"
+        yield "the ratio is not that of the value and the bound"
     epsilon = number("the result's epsilon", result.options.get("epsilon", 0))
-    if _exceeds(ratio, {"optimal": 1, "certified": 1 + epsilon}.get(result.status, math.inf)):
+    most = {
+        "optimal": 1.0,
+        "certified": 1 + epsilon,
+        "guaranteed": (result.guarantee or 0) * (1 + _BOUND_TOLERANCE),
+    }
+    if _exceeds(ratio, most.get(result.status, math.inf)):
         yield f"a ratio of {ratio:.4f} is not {result.status}"
 
 
-def _is_beyond(goal: str, bound: float, limit: float, tolerance: float) -> bool:
+def _is_beyond(goal: Goal, bound: float, limit: float, tolerance: float) -> bool:
     """Say whether a bound claims more than this limit allows."""
-    return limit > bound * (1 + tolerance) if goal == "coverage" else bound > limit * (1 + tolerance)
+    return limit > bound * (1 + tolerance) if goal.is_maximised else bound > limit * (1 + tolerance)
 
 
 def _exceeds(value: float, limit: float) -> bool:

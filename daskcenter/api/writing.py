@@ -12,7 +12,7 @@ import numpy as np
 
 from daskcenter.api.fixed import existing_ids
 from daskcenter.api.instance import Instance
-from daskcenter.clock import Interrupted
+from daskcenter.clock import Interrupted, until
 from daskcenter.data.arrow import from_numpy
 from daskcenter.data.travel.ids import read_ids
 from daskcenter.engine.labelling import Labelling, Labels
@@ -36,7 +36,7 @@ def write_folder(folder: Path, result: Result, instance: Instance, remark: str) 
         obstacle = "the input can be read only once"
     else:
         try:
-            with instance.tree.clock.at_work():
+            with until(instance.tree.clock.overdue):
                 sketch = output.write_labels(result, _tables(instance), _labels(result, instance))
         except Interrupted:  # hand over the answer at once
             obstacle = "the run was interrupted"
@@ -55,7 +55,7 @@ def sketched(result: Result, instance: Instance) -> Result:
     if instance.tree is None or not 0 < values <= _MOST_VALUES or values * len(result.centers) > _MOST_WORK:
         return result
     sketcher = Sketcher(result)
-    with suppress(Interrupted), instance.tree.clock.at_work():
+    with suppress(Interrupted), until(instance.tree.clock.overdue):
         for block in _labels(result, instance):
             sketcher.add(block)
         return with_sketch(result, sketcher.finish(_tables(instance)))

@@ -8,7 +8,7 @@ from daskcenter.api.assigning import Assigner
 from daskcenter.metrics.registry import METRICS, get_metric
 from daskcenter.report.summary import distance, plural
 from daskcenter.result import Result
-from daskcenter.result_fields import coordinates_of, has_travel
+from daskcenter.result_fields import coordinates_of, goal_of, has_travel
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Movement:
         change = f" ({self.radius / self.radius_before - 1:+.1%})" if self.radius_before else ""
         radii = f"radius {distance(result, self.radius_before)} to {distance(result, self.radius)}{change}; "
         text = (
-            f"{radii if result.goal == 'radius' else ''}"
+            f"{radii if goal_of(result).is_radius else ''}"
             f"{plural(self.kept, 'center')} kept, {len(self.added):,} added, {len(self.removed):,} removed"
         )
         if self.removed and self.farthest is not None:

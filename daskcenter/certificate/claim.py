@@ -60,5 +60,18 @@ class Claim:
         return float(self.masses[fixed >= self.radii].sum())
 
 
+@dataclass(frozen=True)
+class Collectable:
+    """Witnesses of total `weight`, and what some sites collect of it: all that decide the most value."""
+
+    weight: float
+    sites: Rows
+    values: np.ndarray
+
+    def rules_out(self, problem: Problem) -> bool:
+        most = problem.constraint.most_value(self.sites, self.values)
+        return outweighs(self.weight, most, problem.allowance)
+
+
 def outweighs(total: float, most_value: float, allowance: float) -> bool:
     return total * (1 - CLEARANCE) - most_value > allowance

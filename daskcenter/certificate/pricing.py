@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from daskcenter.certificate.claim import Claim
-from daskcenter.certificate.objectives import Collectable
+from daskcenter.certificate.claim import Claim, Collectable
 from daskcenter.metrics.base import Index
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows

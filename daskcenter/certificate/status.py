@@ -31,10 +31,18 @@ def contradicts(radius: float, lower_bound: float) -> bool:
     return lower_bound > radius * (1 + _ROUNDING)
 
 
+def refuse_contradiction(loss: float, least: float) -> None:
+    """A bound above an answer is false. To lower it to the answer would call that answer optimal."""
+    if contradicts(loss, least):
+        raise DaskcenterError(
+            f"a bound of {least:.10g} is above a measured answer of {loss:.10g}. "
+            "If the input did not change during the run, please report this bug."
+        )
+
+
 def status_of(radius: float, lower_bound: float, epsilon: float, reason: str) -> Status:
     """Judge an answer by its ratio. `reason` says why the run stopped, if that is above 1 + epsilon."""
-    if contradicts(radius, lower_bound):
-        raise DaskcenterError("the bound is above a measured radius. Did the input change during the run?")
+    refuse_contradiction(radius, lower_bound)
     if is_optimal(radius, lower_bound):
         return Status("optimal", radius)
     if radius <= (1 + epsilon) * lower_bound:
@@ -44,6 +52,7 @@ def status_of(radius: float, lower_bound: float, epsilon: float, reason: str) ->
 
 def guarantee_of(radius: float, lower_bound: float, factor: float | None, reason: str) -> Status:
     """Judge an answer by the `factor` that its method promises, if any. The two numbers must show it too."""
+    refuse_contradiction(radius, lower_bound)
     if factor is not None and radius <= factor * lower_bound * (1 + _ROUNDING):
         return Status("guaranteed", min(lower_bound, radius), guarantee=factor)
     return Status("stopped", min(lower_bound, radius), reason)

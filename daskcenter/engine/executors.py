@@ -16,7 +16,7 @@ import dask.local
 from dask.task_spec import Task
 from threadpoolctl import ThreadpoolController
 
-from daskcenter.clock import CutOff, cut_off, poll
+from daskcenter.clock import Interrupted, poll, until
 from daskcenter.engine.graph import Blocks, Graph
 
 # How often the driver looks up from a pass, for progress and signals.
@@ -63,7 +63,7 @@ class Threads:
             nonlocal done
             with lock:
                 if crew.dismissed.is_set():
-                    raise CutOff
+                    raise Interrupted
                 done += key in leaves
                 tick(done)
 
@@ -97,7 +97,7 @@ class _Crew:
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         def work() -> None:
             try:
-                with cut_off(self.dismissed.is_set):
+                with until(self.dismissed.is_set):
                     future.set_result(function(*arguments))
             except BaseException as error:
                 future.set_exception(error)
@@ -105,7 +105,7 @@ class _Crew:
         future: Future[Any] = Future()
         self._running.add(future)
         future.add_done_callback(self._running.discard)
-        # The caller's context holds its cut-offs, which are meant for its tasks too.
+        # The caller's context holds what may end its work, which is meant for its tasks too.
         threading.Thread(target=copy_context().run, args=[work], name="daskcenter", daemon=True).start()
         return future
 

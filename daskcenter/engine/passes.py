@@ -106,7 +106,9 @@ class TreePasses:
         slots = None
         if reusable is not None and self.cache is not None and not self.blocks.lazy:
             slots = self.cache.slots((reusable, self.prepare), self.blocks.parts)
+        began = self.clock.elapsed()
         results = self._compute(label, self.blocks.reduce(steps, slots), 0)
+        self.clock.pass_seconds = self.clock.elapsed() - began
         self.watch.check_files()
         if not results:
             raise InputError(NO_ROWS)
@@ -122,16 +124,10 @@ class TreePasses:
                 self.on_block(label, before + done, self.n_blocks)
             if done > told and before + done < self.n_blocks:
                 _stop_if_interrupted(self.clock)
-            if self.clock.overdue():
-                raise Interrupted
             told = done
 
-        try:
-            tick(0)
-            output = self.executor.compute(graph, tick)
-        except Interrupted:
-            self.clock.hand_over()
-            raise
+        tick(0)
+        output = self.executor.compute(graph, tick)
         self.watch.check_blocks(output.checksums)
         return output.results
 
@@ -171,7 +167,6 @@ class FoldPasses:
 
 def _stop_if_interrupted(clock: Clock) -> None:
     if clock.interrupted:
-        clock.hand_over()
         raise Interrupted
 
 
@@ -200,7 +195,7 @@ def read_all(passes: Passes) -> list[Rows]:
     return list(passes.run("reading", _alone, _together))
 
 
-def in_memory(blocks: Sequence[Rows], clock: Clock | None = None) -> TreePasses:
-    """Return passes on one thread, over blocks that are prepared already."""
+def in_memory(blocks: Sequence[Rows], clock: Clock | None = None, threads: int = 1) -> TreePasses:
+    """Return passes over blocks that are prepared already."""
     parts = Blocks([_PreparedBlock(rows) for rows in blocks])
-    return TreePasses(parts, _unchanged, Threads(1), clock or Clock())
+    return TreePasses(parts, _unchanged, Threads(threads), clock or Clock())

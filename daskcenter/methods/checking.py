@@ -1,84 +1,142 @@
-"""Recheck an answer's radius and certificate on all rows."""
+"""The check of centers and a claim on all rows. A run's evidence and `verify`'s verdict both come from it."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from daskcenter.certificate.claim import Claim
 from daskcenter.certificate.counting import WitnessCounter
-from daskcenter.certificate.objectives import Objective
-from daskcenter.certificate.pricing import Prices, Pricing
-from daskcenter.certificate.record import Certificate
+from daskcenter.certificate.objective import CoverObjective
+from daskcenter.certificate.pricing import Pricing, SteppedPricing
 from daskcenter.engine.passes import Passes
-from daskcenter.methods.given_radius.tally import measure
+from daskcenter.methods.probes import Block, Probe, added, ask
 from daskcenter.methods.radius import Tail, Window
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 
 _ROUNDING = 1e-10  # another block size adds a witness's rows up in another order
-_Found = tuple[Tail, Prices, np.ndarray]
+# The share of a claim's slack by which its best sites are overstated, so that few rows need pricing.
+_LEEWAY = 0.6
 
 
 @dataclass(frozen=True)
-class _Audit:
-    window: Window
-    pricing: Pricing
-    counter: WitnessCounter | None
+class Proposal:
+    """Centers and a claim, of which nothing counts until it is checked.
 
-    def __call__(self, rows: Rows) -> _Found:
-        index = self.window.problem.metric.index(rows.points)
-        prices = self.pricing.price(rows, index)  # first, as it sorts the index
-        counts = self.counter.count(rows, index, strict=False) if self.counter else np.empty(0)
-        return self.window.tail(index.nearest(self.window.centers)[0], rows.weights), prices, counts
+    Attributes
+    ----------
+    is_tentative
+        Whether the solver saw only some rows or sites. The claim may then fail, and the check looks for as
+        much of it as holds, above `proven`, and for the sites that beat it. Its counts come from a pass.
+    loss
+        What a solver that saw everything says of the centers.
+    least, source
+        What it has proven beyond any certificate, and how.
+    probes
+        What else the pass is to find out.
+    window
+        Two distances between which the radius is expected, where z is too large to keep all outliers.
+    """
 
-    def merge(self, parts: Sequence[_Found]) -> _Found:
-        tails, prices, counts = zip(*parts)
-        return self.window.merge(tails), self.pricing.merge(prices), np.sum(counts, axis=0)
-
-
-def recheck(
-    passes: Passes, problem: Problem, centers: Rows, certificate: Certificate | None, witnesses: Rows | None
-) -> tuple[float, bool]:
-    """Return the centers' exact radius, and whether the certificate proves its own. None proves 0."""
-    window = Window(problem, problem.with_fixed(centers))
-    claim = Claim.of(certificate, witnesses) if certificate and witnesses is not None else None
-    if claim is None or not claim.radius or not claim.is_well_formed():
-        radius = window.settle(passes, passes.run("measure", window, window.merge))
-        return radius, claim is None or claim.radius == 0
-    audit = _Audit(window, replace(Pricing.of(problem, claim), promising=0), _counter(problem, claim))
-    tail, prices, counts = passes.run("verify", audit, audit.merge)
-    holds = audit.pricing.holds(prices) and _stands_for(claim, counts if audit.counter else None)
-    return window.settle(passes, tail), holds
+    centers: Rows
+    claim: Claim | None = None
+    is_tentative: bool = False
+    proven: float = 0.0
+    loss: float = math.inf
+    least: float = 0.0
+    source: str = "cp-sat"
+    probes: Mapping[str, Probe] = field(default_factory=dict)
+    window: tuple[float, float] = (0.0, math.inf)
 
 
-def recheck_loss(
-    passes: Passes,
-    objective: Objective,
-    centers: Rows,
-    certificate: Certificate | None,
-    witnesses: Rows | None,
-) -> tuple[float, float, bool]:
-    """Under a given radius, return the value, the proven bound, and whether the certificate is sound."""
-    claim = None
-    if certificate and witnesses is not None:
-        claim = replace(Claim.of(certificate, witnesses), includes_rim=True)
-        claim = claim if claim.is_well_formed() and claim.radius == objective.problem.radius else None
-    found = measure(passes, objective, centers, claim, _counter(objective.problem, claim) if claim else None)
-    holds = claim is not None and _stands_for(claim, found.tally.counts)
-    least = found.least if holds else objective.loss(centers[:0], 0.0)
-    return objective.value(found.loss), objective.value(least), holds
+@dataclass(frozen=True)
+class Checked:
+    """The centers' `loss` and `radius` on all rows, and the loss that is proven by the `claim` that held.
+
+    `found` has what each probe found. Under "sites" are those that collect the most of a claim.
+    """
+
+    loss: float
+    radius: float
+    least: float
+    claim: Claim | None
+    found: Mapping[str, Any]
 
 
-def _counter(problem: Problem, claim: Claim) -> WitnessCounter | None:
+def check_radius(passes: Passes, problem: Problem, proposal: Proposal) -> Checked:
+    """Measure the exact radius, and see whether the claim rules its own out."""
+    window = Window(problem, problem.with_fixed(proposal.centers), *proposal.window)
+    claim, stepped, probes = proposal.claim, None, {}
+    if claim and claim.radius and claim.is_well_formed():
+        pricing = Pricing.of(problem, claim, _LEEWAY)
+        stepped = SteppedPricing([replace(pricing, promising=0)])
+        if proposal.is_tentative:
+            stepped = SteppedPricing.of(pricing, proposal.proven)
+        # Pricing sorts the index, which speeds up the search for the nearest centers. So it comes first.
+        probes = {"prices": Probe.indexed(stepped.price, stepped.merge), **recounting(problem, proposal)}
+    probes |= {"tail": Probe(partial(_tail, window), window.merge), **proposal.probes}
+    found = ask(passes, "check", problem.metric, window.centers, probes)
+    held = None
+    if claim and stepped and is_counted(proposal, found):
+        held, found["sites"] = stepped.proven(found["prices"]), found["prices"][0].rows
+    radius = window.settle(passes, found["tail"])
+    return Checked(radius, radius, held.radius if held else 0.0, held, found)
+
+
+def check_cover(passes: Passes, objective: CoverObjective, proposal: Proposal) -> Checked:
+    """Weigh what the centers leave uncovered under a given radius, and see which loss the claim proves."""
+    problem, centers = objective.problem, proposal.centers
+    claim, pricing, probes = proposal.claim, None, {}
+    ceiling = objective.loss(centers, 0.0 if objective.must_cover else objective.mass)
+    if claim and claim.radius == problem.radius and claim.is_well_formed():
+        claim = replace(claim, includes_rim=True)
+        pricing = Pricing.of(objective.trial(ceiling), claim)
+        pricing = pricing if proposal.is_tentative else replace(pricing, promising=0)
+        probes = {"prices": Probe.indexed(pricing.price, pricing.merge), **recounting(problem, proposal)}
+    probes["uncovered"] = Probe(partial(_uncovered, problem.rim), math.fsum)
+    probes["is_integral"] = Probe(partial(_is_integral, objective), all)
+    found = ask(passes, "check", problem.metric, problem.with_fixed(centers), {**probes, **proposal.probes})
+    loss = objective.loss(centers, found["uncovered"])
+    if not (pricing and is_counted(proposal, found)):
+        return Checked(loss, problem.radius, objective.floor, None, found)
+    collectable, found["sites"] = pricing.collectable(found["prices"]), found["prices"].rows
+    least = objective.least_loss(collectable, ceiling)
+    least = math.ceil(least) if found["is_integral"] else least
+    if loss < math.inf and collectable.rules_out(objective.trial(loss)):
+        least = math.inf  # these very centers are ruled out, which must not pass for their being optimal
+    return Checked(loss, problem.radius, max(least, objective.floor), claim, found)
+
+
+def recounting(problem: Problem, proposal: Proposal) -> dict[str, Probe]:
     """Rows need counting only for witnesses that claim more than their own weight, which takes a metric."""
-    is_needed = problem.metric.between_rows and not _stands_for(claim, None)
-    return WitnessCounter(claim.witnesses, claim.reach) if is_needed else None
+    claim = proposal.claim
+    if claim is None or not problem.metric.between_rows or is_counted(proposal, {}):
+        return {}
+    count = partial(WitnessCounter(claim.witnesses, claim.reach).count, strict=False)
+    return {"recounted": Probe.indexed(count, added)}
 
 
-def _stands_for(claim: Claim, counted: np.ndarray | None) -> bool:
-    return bool(
-        (claim.counts <= (claim.witnesses.weights if counted is None else counted) * (1 + _ROUNDING)).all()
-    )
+def is_counted(proposal: Proposal, found: Mapping[str, Any]) -> bool:
+    """Say whether the witnesses stand for as much weight as is claimed."""
+    claim = proposal.claim
+    if claim is None or proposal.is_tentative:
+        return True
+    return bool((claim.counts <= found.get("recounted", claim.witnesses.weights) * (1 + _ROUNDING)).all())
+
+
+def _tail(window: Window, block: Block) -> Tail:
+    return window.tail(block.nearest[0], block.rows.weights)
+
+
+def _uncovered(rim: float, block: Block) -> float:
+    return float(np.sum(block.rows.weights[block.nearest[0] >= rim]))
+
+
+def _is_integral(objective: CoverObjective, block: Block) -> bool:
+    return objective.is_integral(block.rows)

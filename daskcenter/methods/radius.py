@@ -84,9 +84,3 @@ class Window:
             else:
                 return 0.0
             tail = passes.run("measure", window, window.merge)
-
-
-def measure_radius(passes: Passes, problem: Problem, centers: Rows) -> float:
-    """Return the exact radius. It takes one pass for each half a million outliers."""
-    window = Window(problem, problem.with_fixed(centers))
-    return window.settle(passes, passes.run("measure", window, window.merge))

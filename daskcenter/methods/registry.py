@@ -16,10 +16,6 @@ _MODULES = {
 METHODS = tuple(_MODULES)
 
 
-def get_method(name: str, goal: str = "radius") -> Callable[[Run], Outcome]:
+def get_method(name: str) -> Callable[[Run], Outcome]:
     """Return the function of this name in the method's module."""
-    if name == "certified" and goal != "radius":
-        from daskcenter.methods.given_radius.method import given_radius
-
-        return given_radius
     return getattr(importlib.import_module(_MODULES[name]), name)

@@ -10,8 +10,10 @@ from daskcenter.certificate.record import Certificate
 from daskcenter.certificate.status import Status
 from daskcenter.clock import Clock
 from daskcenter.errors import InputError
+from daskcenter.methods.goal import Goal
 from daskcenter.methods.schedules import Schedule
-from daskcenter.problem import Problem
+from daskcenter.phrases import length
+from daskcenter.problem import MAX_CENTERS, Problem
 from daskcenter.rows import Rows
 
 if TYPE_CHECKING:
@@ -47,11 +49,11 @@ class Run:
     """One call of a method. `n_rows` counts the input's rows, before any are dropped.
 
     `start` is the row from which a traversal is to begin, if the user named one. `sites` are all the sites,
-    if they come from a table of their own, and `mass` is the weight of all rows. A run that `tightens` goes
-    on below `epsilon` while that is cheap.
+    if they come from a table of their own. A run that `tightens` goes on
+    below `epsilon` while that is cheap.
     """
 
-    problem: Problem
+    goal: Goal
     passes: Passes
     plan: Plan
     clock: Clock
@@ -66,8 +68,11 @@ class Run:
     warm_start: WarmStart | None = None
     start: Rows | None = None
     sites: Rows | None = None
-    mass: float = 0.0
     tightens: bool = False
+
+    @property
+    def problem(self) -> Problem:
+        return self.goal.problem
 
 
 @dataclass(frozen=True)
@@ -108,3 +113,16 @@ class Unreached(InputError):
     def __init__(self, rows: Rows, fault: str, advice: str, is_sample: bool = False) -> None:
         super().__init__(f"more rows than -z allows {fault}. {advice}")
         self.rows, self.fault, self.advice, self.is_sample = rows, fault, advice, is_sample
+
+
+class TooManyCenters(InputError):
+    """The given radius needs more centers than a run may choose, which is mostly a slip of units."""
+
+    def __init__(self, problem: Problem, is_proven: bool) -> None:
+        unit = problem.metric.unit or "the unit of the input's distances"
+        verb = "needs" if is_proven else "seems to need"
+        super().__init__(
+            f"a radius of {length(problem.radius, problem.metric.unit)} {verb} "
+            f"more than {MAX_CENTERS:,} centers, the most that a run can choose. Is --radius in {unit}? "
+            "Raise it or -z, or add -k to cover as much as can be."
+        )

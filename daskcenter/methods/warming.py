@@ -13,7 +13,6 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from daskcenter.clock import Clock
 from daskcenter.compiled import on_compiling
 from daskcenter.constraints.base import Limit, Rules
 from daskcenter.metrics.base import Pairs
@@ -41,7 +40,7 @@ def _boxes() -> None:
 
 def _covering_lp() -> None:
     start = Iterate(np.ones(2), np.ones(2), np.ones(1))
-    ascend(_LOOP, np.ones(2), 0.0, [Limit.count(np.arange(2), 1)], start, 2, Clock())
+    ascend(_LOOP, np.ones(2), 0.0, [Limit.count(np.arange(2), 1)], start, 2)
 
 
 WARM_UPS: dict[str, Callable[[], None]] = {"swaps": _swaps, "boxes": _boxes, "lp": _covering_lp}

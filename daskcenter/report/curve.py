@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from daskcenter.certificate.status import ratio_of, status_of
+from daskcenter.certificate.status import ratio_of
+from daskcenter.goals.registry import GOALS
 
 TABLE, PLOT = "curve.csv", "curve.png"
 _LINE = "{:>6}  {:>14}  {:>14}  {:>7}  {}"
@@ -30,12 +31,11 @@ class Point:
 
     def judged(self, epsilon: float) -> Point:
         """Return this point with the status that its value and bound deserve."""
-        ordered = (self.bound, self.value) if self.goal == "coverage" else (self.value, self.bound)
-        return replace(self, status=status_of(*ordered, epsilon, "").name)
+        return replace(self, status=GOALS[self.goal].status(self.value, self.bound, epsilon, "").name)
 
 
 def as_text(points: Sequence[Point]) -> str:
-    digits = 6 if points[0].goal == "radius" else 12
+    digits = 6 if GOALS[points[0].goal].is_distance else 12
     lines = [_LINE.format("k", points[0].goal, "bound", "ratio", "status")]
     for point in points:
         figures = (f"{figure:,.{digits}g}" for figure in (point.value, point.bound))

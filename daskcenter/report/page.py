@@ -11,16 +11,9 @@ from daskcenter import __version__
 from daskcenter.errors import doubts_among, printable
 from daskcenter.report import charts, picture, summary
 from daskcenter.report.sketch import MOST_LISTED, Sketch
-from daskcenter.result_fields import ResultFields
+from daskcenter.result_fields import ResultFields, goal_of
 
 FILE_NAME = "report.html"
-# For each goal: what a better answer does, what none does beyond the bound, and the value's name.
-_WORDS = {
-    "radius": ("has a smaller radius", "has a radius below", "radius"),
-    "centers": ("is smaller", "does it with fewer than", "number"),
-    "cost": ("is cheaper", "does it for less than", "cost"),
-    "coverage": ("covers more", "covers more than", "coverage"),
-}
 
 
 def as_page(result: ResultFields, sketch: Sketch | None, remark: str) -> str:
@@ -43,7 +36,7 @@ def as_page(result: ResultFields, sketch: Sketch | None, remark: str) -> str:
         picture=_picture(result, sketch),
         histogram=sketch and charts.histogram(result, sketch),
         rounds=charts.rounds(result),
-        noun=_WORDS[result.goal][-1],
+        goal=goal_of(result),
         limits=charts.limits(result),
         options=_options(result),
     )
@@ -87,7 +80,7 @@ def _template(name: str, result: ResultFields) -> Any:
 def _answer(result: ResultFields, sketch: Sketch | None) -> str:
     within = f"within {summary.distance(result, result.radius)} of a center"
     units = " Distances are in standard deviations." if result.scaling else ""
-    if result.goal == "coverage":
+    if not goal_of(result).must_cover:
         whole = "all weight" if "weight" in result.options else "the rows"
         others = (
             f" {summary.plural(sketch.n_outliers, 'row')} stay uncovered."
@@ -114,14 +107,14 @@ def _answer(result: ResultFields, sketch: Sketch | None) -> str:
 
 def _proof(result: ResultFields) -> str:
     early = f" The run stopped early: {result.reason}." if result.reason else ""
-    better, beyond, noun = _WORDS[result.goal]
+    words = goal_of(result).words
     if result.status == "optimal":
-        return f"No choice of centers within the same limits {better}: this is the optimum."
+        return f"No choice of centers within the same limits {words.better}: this is the optimum."
     if not result.bound and result.guarantee is None:
         return f"Nothing is proven about how much better an answer could be.{early}"
     return (
-        f"It is proven that no choice of centers within the same limits {beyond} "
-        f"{summary.figure(result, result.bound)}. This {noun} is {summary.promise(result)}.{early}"
+        f"It is proven that no choice of centers within the same limits {words.beyond} "
+        f"{summary.figure(result, result.bound)}. This {words.noun} is {summary.promise(result)}.{early}"
     )
 
 

@@ -11,7 +11,7 @@ from daskcenter.report import summary
 from daskcenter.report.outlines import Lines
 from daskcenter.report.sketch import MOST_CENTERS, Drawn, Sketch, most_drawn
 from daskcenter.report.views import Guide, view_of
-from daskcenter.result_fields import ResultFields, coordinates_of
+from daskcenter.result_fields import ResultFields, coordinates_of, goal_of
 
 WIDTH, LOWEST, TALLEST, MARGIN = 1000, 240, 640, 18
 COLOURS = 10
@@ -72,9 +72,9 @@ def draw(result: ResultFields, sketch: Sketch | None) -> dict[str, Any]:
     areas = [view.coverage(center) for center in centers] if len(result.centers) <= MOST_AREAS else []
 
     unchosen = view.place(sketch.unchosen if sketch else centers[:0])
-    # Outliers can lie any distance away, so only the near ones may widen the frame. Under the goal
-    # "coverage", uncovered rows are ordinary demand, and the frame holds them all.
-    uncovered = far if result.goal == "coverage" else far[:0]
+    # Outliers can lie any distance away, so only the near ones may widen the frame. Where any row
+    # may stay uncovered, uncovered rows are ordinary demand, and the frame holds them all.
+    uncovered = far[:0] if goal_of(result).must_cover else far
     core = np.concatenate([marks, dots, uncovered, *(ring for rings in areas for ring in rings)])
     low, high = _corners(core)
     frame = _Frame(np.r_[core, far[np.abs(far - (low / 2 + high / 2)) <= _NEAR * abs(high - low)]])

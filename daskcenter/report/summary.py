@@ -7,7 +7,8 @@ import math
 from typing import Any
 
 from daskcenter.errors import doubts_among, is_doubt, printable
-from daskcenter.result_fields import ResultFields, Usage, coordinates_of, has_travel
+from daskcenter.phrases import length, plural
+from daskcenter.result_fields import ResultFields, Usage, coordinates_of, goal_of, has_travel
 
 MAX_ROWS, MAX_COLUMNS, MAX_CELL, MAX_LISTED = 40, 8, 28, 12
 
@@ -16,27 +17,23 @@ def headline(result: ResultFields) -> str:
     """Say how many centers there are, and what they achieve."""
     at_most = "" if result.radius_exact else "at most "
     beside = f" beside {result.n_existing:,} existing" if result.n_existing else ""
-    centers, radius = f"{plural(len(result.centers), 'center')}{beside}", distance(result, result.radius)
-    if result.goal == "coverage":
-        return f"{centers}, {figure(result, result.value)} ({share(result)}) within {radius}"
-    cost = f", {figure(result, result.value)}" if result.goal == "cost" else ""
-    return f"{centers}{cost}, radius {at_most}{radius}"
+    return goal_of(result).words.headline.format(
+        centers=f"{plural(len(result.centers), 'center')}{beside}",
+        radius=at_most + distance(result, result.radius),
+        value=figure(result, result.value),
+        share=share(result),
+    )
 
 
 def share(result: ResultFields) -> str:
     """The share that is covered. It is rounded down, so that 100% means all."""
-    return f"{math.floor(round(1000 * result.value / (result.total_weight or 1), 7)) / 10:g}%"
+    covered = min(result.value / (result.total_weight or 1), 1)
+    return f"{math.floor(round(1000 * covered, 7)) / 10:g}%"
 
 
 def figure(result: ResultFields, value: float) -> str:
     """Put a value or a bound into words."""
-    if result.goal == "radius":
-        return distance(result, value)
-    if result.goal == "cost":
-        return f"cost {value:,.8g}"
-    if result.goal == "centers":
-        return plural(int(value), "new center" if result.options.get("fixed") else "center")
-    return f"weight {value:,.12g}" if "weight" in result.options else plural(int(value), "row")
+    return goal_of(result).phrase(value, result.unit, result.options)
 
 
 def promise(result: ResultFields) -> str:
@@ -46,7 +43,7 @@ def promise(result: ResultFields) -> str:
     factors = [factor for factor in (result.ratio, result.guarantee) if factor is not None]
     if not factors:
         return "with no proven bound on the optimum"
-    if result.goal == "coverage":
+    if goal_of(result).is_maximised:
         return f"at most {math.ceil(round((1 - 1 / factors[0]) * 1000, 7)) / 10:g}% below the optimum"
     if (factor := min(factors)) >= 2:
         return f"at most {math.ceil(round(factor * 100, 7)) / 100:g} times the optimum"
@@ -57,14 +54,14 @@ def facts(result: ResultFields) -> dict[str, str]:
     """Return the lines that follow the headline, by their labels."""
     mass = f"outliers of weight up to {result.z:,.10g}" if "weight" in result.options else None
     spared = f", with {mass or 'up to ' + plural(int(result.z), 'outlier')}"
-    side = "Upper" if result.goal == "coverage" else "Lower"
+    side = "Upper" if goal_of(result).is_maximised else "Lower"
     scaled = ", standardised" if result.scaling else ""
     work = f"{plural(len(result.rounds), 'round')}, {plural(result.passes, 'pass')}"
     fixed = result.options.get("fixed", [])
     lines = {
         "Status": result.status + (f": {result.reason}" if result.reason else ""),
         f"{side} bound": f"{figure(result, result.bound)} ({result.bound_source})",
-        "Rows": f"{result.n_points:,}" + ("" if result.goal == "coverage" else spared),
+        "Rows": f"{result.n_points:,}" + (spared if goal_of(result).must_cover else ""),
         "Sites": result.n_sites and f"{result.n_sites:,}",
         "Columns": result.columns and not has_travel(result) and listed(result.columns) + scaled,
         "Used": listed([_usage(usage) for usage in result.usage]),
@@ -107,11 +104,7 @@ def as_html(result: ResultFields, image: str) -> str:
 
 
 def distance(result: ResultFields, value: float) -> str:
-    return f"{value:,.6g} {result.unit}".rstrip() if value < math.inf else "unreachable"
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"
+    return length(value, result.unit)
 
 
 def listed(items: list[str]) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from daskcenter.coreset.cells import Cells
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 from daskcenter.selecting import radius_beyond
+from daskcenter.solvers.distances.base import Distances
 from daskcenter.solvers.distances.coordinates import Coordinates
-from daskcenter.solvers.distances.registry import distances_of
+from daskcenter.solvers.distances.travel import Travelled
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,8 @@ class Cover:
         self.constraint, self.allowance = problem.constraint, problem.allowance
         self.site_rows = np.flatnonzero(rows.eligible)
         self.sites = replace(rows, points=rows.points[:, :0])[self.site_rows]
-        self.distances = distances_of(problem, rows, self.site_rows)
+        source = Coordinates if problem.metric.between_rows else Travelled
+        self.distances: Distances = source(problem, rows, self.site_rows)
         self.fixed = self.distances.fixed
 
     @staticmethod
@@ -62,6 +65,13 @@ class Cover:
         """The distances, for a solver that needs a metric."""
         assert isinstance(self.distances, Coordinates)
         return self.distances
+
+    @cached_property
+    def nearest_sites(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's distance to its nearest site, and which that is."""
+        if len(self.sites) == len(self):
+            return np.zeros(len(self)), np.arange(len(self))
+        return self.distances.nearest(np.arange(len(self.sites)))
 
     def rows_of(self, sites: np.ndarray) -> Rows:
         return self.rows[self.site_rows[sites]]

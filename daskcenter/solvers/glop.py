@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from daskcenter.constraints.base import Limit
+from daskcenter.solvers.resources import load_error
 
 ZERO = 1e-6
 """What the simplex solver may return for a 0."""
@@ -28,6 +29,8 @@ def maximise(
     seconds: float | None = None,
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Return the best x from `least` to 1 with matrix × x ≤ bounds, and the duals. None is for a failure."""
+    if load_error():
+        return None
     from ortools.linear_solver.python import model_builder_helper as lp
 
     model: Any = lp.ModelBuilderHelper()  # its stubs reject NumPy's own array types

@@ -63,12 +63,10 @@ class BallLists:
     def extended(
         self, rows: Array, radius: float, most: int, source: Distances, resources: Resources
     ) -> BallLists:
-        """Append these rows, as far as the clock allows. Where room runs out, the longest lists are cut."""
+        """Append these rows. Where room runs out, the longest lists are cut."""
         lists, batch = self, _ROWS_PER_QUERY * _QUERIES_PER_BATCH
 
         def query(part: Array) -> BallLists:
-            if resources.clock.expired():
-                return BallLists.empty()
             return BallLists(part, source.balls(part, radius, most))
 
         for start in range(0, len(rows), batch):

@@ -26,33 +26,18 @@ class SolverParameters:
     # The search's share of a slice. It jumps about in memory, and was measured to take about 3 ns for each
     # that it counts. With a full share, the bound would wait for it.
     search_share: float = 0.3
-    # Closing this share of the gap, counted up to `wide_gap`, is progress. Less than `least_progress` never
-    # is.
+    # Closing this share of the gap is progress.
     progress: float = 0.04
-    wide_gap: float = 0.3
-    least_progress: float = 1e-4
-    # A search with no bound beside it makes progress when the radius falls by this share.
-    search_progress: float = 0.005
-    # The slices without progress that end the work on a sample, and once the exact model has outgrown its
-    # room.
-    sample_slices: int = 200
-    spent_slices: int = 100
-    # CP-SAT starts after so many stalls of the LP, and on a cover of few rows after its first failure.
-    stalls: int = 2
+    # The work without progress that ends even an exact solve, once its model has outgrown its room.
+    spent_work: float = 2e10
+    # On a cover of so few rows, CP-SAT starts at the LP's first failure.
     few_rows: int = 4096
-    # Once CP-SAT has ended a run, the LP gets this much work to come within this share of the radius.
-    catch_up_work: float = 2e9
-    caught_up: float = 0.002
 
     # On a coreset of the paper's methods: the size of the search, and with no time limit the work that may
     # pass without progress, and in all. Those methods promise a factor, and gain little from a tight solve.
     coreset_search: int = 1024
     coreset_patience: float = 10e9
     coreset_work: float = 25e9
-
-    # A step may overrun a time limit by this share of it, and by so many seconds in any case.
-    overrun: float = 0.1
-    least_overrun: float = 1.0
 
     # Balls are listed from this many centers on, for more than `few_rows` rows. With fewer centers, a ball
     # holds too large a share of the sites.

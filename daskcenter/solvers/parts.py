@@ -42,6 +42,7 @@ class Snapshot:
     least : the loss that is proven.
     target : the bound that would be close enough to `loss`.
     hints : the sites that the bound's relaxation opens, most open first.
+    work : about how much a piece of work should be.
     """
 
     centers: Array
@@ -50,10 +51,11 @@ class Snapshot:
     least: float
     target: float
     hints: Array
+    work: int = 0
 
 
 class Search(ABC):
-    """Lowers the `loss` of its best `centers`, which are feasible sites. It is infinite until some will do."""
+    """Lowers the `loss` of its best `centers`, which are feasible. It is infinite until some will do."""
 
     centers: Array
     loss: float

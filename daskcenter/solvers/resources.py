@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import TypeVar
 
 from daskcenter.clock import Clock
@@ -11,6 +12,16 @@ from daskcenter.coreset.traversal import on_threads
 
 _Part = TypeVar("_Part")
 _Result = TypeVar("_Result")
+
+
+@cache
+def load_error() -> str | None:
+    """Load OR-Tools, or say why that fails. It does once a library with another build of HiGHS is loaded."""
+    try:
+        import ortools.sat.python.cp_model  # noqa: F401
+    except (ImportError, OSError) as error:
+        return f"OR-Tools could not be loaded ({error}). Import ortools before highspy, or reinstall it."
+    return None
 
 
 @dataclass(frozen=True)

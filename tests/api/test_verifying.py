@@ -34,7 +34,7 @@ def test_a_true_result_passes_with_its_figures(result):
         ({"coordinates": [[1.0, 2.0]] * 3}, "is not at the coordinates"),
         ({"radius": 0.5}, "the radius is"),
         ({"radius": 99.0}, "the radius is"),
-        ({"lower_bound": 99.0}, "lower bound exceeds the radius"),
+        ({"lower_bound": 99.0}, "the bound rules out the centers' own value"),
         ({"ratio": 0.5}, "the ratio is not"),
         ({"z": 9}, "z is 3"),
     ],
@@ -65,7 +65,8 @@ def test_a_forged_certificate_is_caught(result, forge):
 
 
 def test_a_bound_with_no_certificate_is_reported_as_not_rechecked(result):
-    verdict = verify(replace(result, certificate=None), POINTS, group=GROUPS)
+    assert "does not prove" in false_claims(replace(result, certificate=None, bound_source="certificate"))
+    verdict = verify(replace(result, certificate=None, bound_source="cp-sat"), POINTS, group=GROUPS)
     assert verdict
     assert verdict.lower_bound == 0
     assert "not rechecked: the stated bound" in str(verdict)

@@ -2,14 +2,12 @@
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from daskcenter import clock as clocks
-from daskcenter.clock import GRACE_SECONDS, Clock, CutOff, Interrupted, cut_off, poll
-from daskcenter.engine.executors import Threads
+from daskcenter.clock import GRACE_SECONDS, Clock, Interrupted, poll, shielded, until
 from daskcenter.engine.passes import in_memory
 from daskcenter.rows import Rows
 
@@ -31,35 +29,36 @@ def time(monkeypatch):
     return fake
 
 
-def test_poll_raises_a_moment_after_a_signal_until_the_method_has_heard(time):
+def test_poll_raises_a_moment_after_a_signal_unless_the_work_is_shielded(time):
     clock = Clock()
-    with clock.at_work(), ThreadPoolExecutor(1) as pool:
+    with until(clock.overdue):
         clock.interrupted = True
         poll()
         time.now += 1.1 * GRACE_SECONDS
-        for _ in range(2):
-            assert isinstance(pool.submit(poll).exception(), Interrupted)
         with pytest.raises(Interrupted):
             poll()
-        poll()
+        with shielded():
+            poll()
+    poll()
 
 
-def test_poll_leaves_alone_what_follows_the_method(time):
-    clock = Clock()
-    with clock.at_work():
-        clock.interrupted = True
-    time.now += 9
-    assert clock.overdue()
-    assert poll() is None
+def test_what_is_owed_comes_off_the_limit_and_half_of_the_overtime(time):
+    clock = Clock(100)
+    clock.pass_seconds = 10
+    clock.reserve(passes=1, seconds=5)
+    time.now = 80
+    assert not clock.expired(owed=15) and clock.expired(owed=16) and not clock.late()
+    time.now = 106
+    assert clock.late() and not clock.overran() and not clock.overdue()
 
 
-def test_a_cut_off_holds_for_its_own_thread_and_block(time):
-    with cut_off(Clock(10).deadline(0.5).passed), ThreadPoolExecutor(1) as pool:
+def test_a_condition_holds_for_its_own_thread_and_block(time):
+    with until(Clock(10).deadline(0.5).passed), ThreadPoolExecutor(1) as pool:
         time.now = 4.9
         poll()
         time.now = 5
         pool.submit(poll).result()
-        with pytest.raises(CutOff):
+        with pytest.raises(Interrupted):
             poll()
     poll()
 
@@ -72,14 +71,12 @@ def test_a_signal_ends_a_pass_whose_task_hangs(time, threads, blocks):
         clock.interrupted = True
         time.now += 2 * GRACE_SECONDS
         released.wait(60)
-        with pytest.raises(CutOff):
+        with pytest.raises(Interrupted):
             poll()
         stopped.set()
 
-    with clock.at_work():
-        with pytest.raises(Interrupted):
-            replace(in_memory([ROWS] * blocks, clock), executor=Threads(threads)).run("", hang, tuple)
-        poll()  # the method may now put its answer together
+    with until(clock.overdue), pytest.raises(Interrupted):
+        in_memory([ROWS] * blocks, clock, threads).run("", hang, tuple)
     assert not stopped.is_set()
     released.set()
     assert stopped.wait(60)

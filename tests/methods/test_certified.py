@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
+from daskcenter.certificate.claim import Claim
 from daskcenter.clock import Clock
 from daskcenter.constraints.quotas import Quotas
 from daskcenter.engine.plan import Plan
 from daskcenter.errors import InputError
 from daskcenter.methods.certified.method import certified
 from daskcenter.methods.certified.parameters import CertifiedParameters, ReachParameters
-from daskcenter.methods.checking import recheck
+from daskcenter.methods.checking import Proposal, check_radius
 from daskcenter.methods.run import WarmStart
 from tests.brute import CONSTRAINTS, TOLERANCE, assert_sound, budget_case, make_case, random_case
 
@@ -46,6 +47,11 @@ def solve_sampled(case, epsilon, parameters=None, **settings):
     run = case.run(7, epsilon=epsilon, solver="auto", **settings)
     run = replace(run, plan=Plan(run.plan.block_rows, max_tau=2048, sample_rows=2048))
     return run, certified(run, parameters)
+
+
+def recheck(passes, problem, centers, certificate, witnesses):
+    checked = check_radius(passes, problem, Proposal(centers, Claim.of(certificate, witnesses)))
+    return checked.radius, checked.claim is not None
 
 
 def audit(case, outcome):

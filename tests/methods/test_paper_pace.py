@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from daskcenter import clock as clocks
-from daskcenter.clock import Clock, Deadline, Interrupted, poll
+from daskcenter.clock import Clock, Deadline, Interrupted, poll, until
 from daskcenter.constraints.quotas import Quotas
 from daskcenter.engine import archive
 from daskcenter.methods.paper import coresets, pace
@@ -112,7 +112,7 @@ def test_a_signal_while_solving_hands_over_the_round_before(meter, monkeypatch):
 
     case, clock = metered(large_case("budget"), meter), Clock()
     slow_solve(monkeypatch, signal, lambda tau: tau == 4)
-    with clock.at_work():
+    with until(clock.overdue):
         outcome = mapreduce(case.run(2, clock=clock))
     assert ([state.tau for state in outcome.rounds], outcome.status.reason) == ([1, 2], "interrupted")
     with pytest.raises(Interrupted):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from daskcenter.methods import radius
+from daskcenter.methods.checking import Proposal, check_radius
 from tests.brute import random_case
 
 
@@ -14,7 +15,7 @@ def test_any_window_ends_at_the_true_radius(most, monkeypatch):
         case, rng = random_case("k", seed, n=8), np.random.default_rng(seed)
         passes, centers = case.run(1 + seed % 4).passes, case.rows[[seed % 8]]
         truth = case.radius(centers.ids)
-        assert radius.measure_radius(passes, case.problem, centers) == pytest.approx(truth, rel=1e-12)
+        assert check_radius(passes, case.problem, Proposal(centers)).radius == pytest.approx(truth, rel=1e-12)
         window = radius.Window(
             case.problem, case.problem.with_fixed(centers), *np.sort(rng.uniform(0, 60, 2))
         )

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -96,6 +97,14 @@ class Study:
             low, high = sorted((result.value, self.optimum))
             assert high <= low * (1 + epsilon * (result.status == "certified") + ROUNDING)
 
+    def check_advice(self, message):
+        """Each -z or -k that an error says would do gives an answer, and a smaller one does not."""
+        advice = re.search(r"\. (-z .*) would do|Raise (-z to [^,]*)", message)
+        for name, text in re.findall(r"-([zk]) (?:to )?(\S+)", advice[0]) if advice else ():
+            for value, is_enough in ((float(text), True), (float(text) - 0.01, False)):
+                changed = replace(self, options=self.options | {name: value})
+                assert (changed.optimum < math.inf) == is_enough, message
+
 
 def random_study(source, goal, seed, n=14, m=8):
     """Return a problem that may have no answer. Some have ties, weights, quotas, a budget or fixed sites."""
@@ -106,6 +115,7 @@ def random_study(source, goal, seed, n=14, m=8):
         rng.choice([0, 0.3, 1, 1, 2.5], n) if rng.random() < 0.5 else rng.integers(1, 2 + seed % 3, n) * 1.0
     )
     costs = rng.choice([0, 1, 2, 2.5, 3, 7], m) if rng.random() < 0.5 else rng.integers(1, 6, m) * 1.0
+    costs = 10.0 ** rng.uniform(-9, 12, m) if goal == "cost" and rng.random() < 0.15 else costs
     groups, candidates = (
         np.array(["a", "b", "c"])[rng.permutation(m) % 3],
         rng.random(m) < rng.choice([1, 1, 0.8]),
@@ -123,13 +133,20 @@ def random_study(source, goal, seed, n=14, m=8):
             "quota": {g: (int(low), int(rng.integers(1, 4))) for g, low in zip("abc", lower)},
         }
     if rng.random() < 0.25:
-        options["fixed"] = [int(rng.integers(m))]
+        options["fixed"] = rng.choice(m, rng.choice([1, 1, 3, m]), replace=False).tolist()
     if goal != "coverage":
         options["z"] = int(rng.integers(4))
-    if goal != "radius":  # one of the distances, so that some row lies on the rim
-        finite = np.sort(table[np.isfinite(table) & (table > 0)])
-        options["radius"] = float(finite[int(len(finite) * rng.uniform(0.2, 0.6))])
+    if goal != "radius":
+        options["radius"] = _radius(table, rng)
     return Study(goal, table, data, options, weights, groups, costs, candidates)
+
+
+def _radius(table, rng):
+    """Draw from next to 0 to far beyond the longest trip. Most are a distance, with a row on the rim."""
+    finite, kind = table[np.isfinite(table) & (table > 0)], rng.random()
+    if kind < 0.05 or not len(finite):
+        return float(rng.choice([1e-9, 1.0]))
+    return float(finite.max() * rng.choice([1.5, 2, 3, 1e6]) if kind < 0.25 else rng.choice(finite))
 
 
 def _distances(source, n, m, rng):
@@ -145,7 +162,8 @@ def _distances(source, n, m, rng):
         )
     if source in ("pairs", "matrix"):
         table = rng.integers(0, 30, (n, m)) + rng.random((n, m)) * (not is_whole)
-        table[rng.random((n, m)) < 0.25] = np.inf
+        table = table * (rng.random() > 0.05)
+        table[rng.random((n, m)) < rng.choice([0.1, 0.25, 0.6])] = np.inf
         if source == "matrix":
             return table, table, {"metric": "precomputed"}
         i, j = rng.permutation(np.argwhere(np.isfinite(table) | (rng.random((n, m)) < 0.3))).T
@@ -155,8 +173,9 @@ def _distances(source, n, m, rng):
     return _network(n, m, rng, is_whole, source == "directed")
 
 
-def _network(n, m, rng, is_whole, is_directed, nodes=12, count=30):
+def _network(n, m, rng, is_whole, is_directed, nodes=12):
     """Floyd and Warshall's distances, on edges of which some are parallel, loops or of length 0."""
+    count = rng.choice([12, 16, 30])  # few edges leave islands
     starts, ends = (
         np.r_[np.arange(nodes), rng.integers(nodes, size=count - nodes)],
         rng.integers(nodes, size=count),

@@ -3,7 +3,6 @@
 import logging
 import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pytest
@@ -12,26 +11,26 @@ import daskcenter
 from daskcenter import InputError
 from daskcenter.api import solving
 from daskcenter.methods.certified.method import certified
-from daskcenter.methods.given_radius.method import given_radius
-from daskcenter.methods.given_radius.parameters import GivenRadiusParameters
-from daskcenter.solvers.given_radius import LossSolver
+from daskcenter.solvers.portfolio import Portfolio
 from tests.brute import tuned
 from tests.siting.oracle import GOALS, SOURCES, random_study
 
+# Random tables look odd by chance, and are read as they are meant.
+pytestmark = pytest.mark.filterwarnings("ignore::daskcenter.InputWarning")
 QUICK = {"patience": 2e6, "solver.slice_work": 10**5, "solver.search.sampled.least_work": 10**5}
 SEEDS = [range(4), pytest.param(range(4, 40), marks=pytest.mark.slow)]
 
 
 def use(monkeypatch, plan=None, shared=None, **sizes):
     """Let `solve` run the default method with other parameters, and these sizes in its plan."""
-    shared = tuned(QUICK | (shared or {}))
-    methods = {"radius": partial(certified, parameters=shared)}
-    other = partial(given_radius, parameters=GivenRadiusParameters(shared, **sizes))
+    parameters = tuned(
+        QUICK | (shared or {}) | {f"given_radius.{name}": size for name, size in sizes.items()}
+    )
 
-    def get_method(name, goal):
-        return lambda run: methods.get(goal, other)(replace(run, plan=replace(run.plan, **plan or {})))
+    def method(run):
+        return certified(replace(run, plan=replace(run.plan, **plan or {})), parameters)
 
-    monkeypatch.setattr(solving, "get_method", get_method)
+    monkeypatch.setattr(solving, "get_method", lambda name: method)
 
 
 def solvable(source, goal, seeds):
@@ -52,10 +51,25 @@ def test_the_optimum_is_found_and_proven_or_there_is_none(source, goal, seeds):
             assert result.status == "optimal" and result.ratio == 1
 
 
+@pytest.mark.parametrize("seeds", [range(100, 103), pytest.param(range(103, 187), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("goal", GOALS)
+@pytest.mark.parametrize("source", SOURCES)
+def test_the_defaults_solve_small_instances_to_the_optimum(source, goal, seeds, tightening):
+    for seed in seeds:
+        study = random_study(source, goal, seed)
+        if study.optimum == math.inf:
+            with pytest.raises(InputError) as caught:
+                study.solve()
+            study.check_advice(str(caught.value))
+        else:
+            study.check(result := study.solve(), 0)
+            assert result.status == "optimal", seed
+
+
 @pytest.mark.parametrize("seeds", SEEDS)
 @pytest.mark.parametrize("goal", GOALS[1:])
 def test_exact_search_alone_finds_the_optimum_from_a_greedy_answer(goal, seeds, monkeypatch):
-    monkeypatch.setattr(LossSolver, "_search_for", lambda *_: None)
+    monkeypatch.setattr(Portfolio, "_search_for", lambda *_: None)
     use(
         monkeypatch,
         shared={

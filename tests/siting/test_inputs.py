@@ -83,7 +83,7 @@ def test_other_delimiters_and_decimal_marks_and_repeats_of_one_distance(run):
             "-k 2",
             "1 row can reach no site, which is more than -z allows: 'far'",
         ),
-        ({}, "-k 1", "No centers within the limits reach enough"),
+        ({}, "-k 1", "-z 1 or -k 2 would do"),
         ({}, "--radius 5", "no site within the radius, which is more than -z allows: '7.0'"),
         ({}, "--radius 6 --group kind --quota 1", "no centers exist within the quotas"),
         ({}, "-k 2 --method mapreduce", "need a metric"),

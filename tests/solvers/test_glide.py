@@ -6,11 +6,11 @@ import pytest
 from daskcenter.clock import Clock
 from daskcenter.constraints.quotas import Quotas
 from daskcenter.solvers.parameters import SolverParameters
+from daskcenter.solvers.radius import radius_search
 from daskcenter.solvers.resources import Resources
 from daskcenter.solvers.search.glide import Glide
 from daskcenter.solvers.search.landing import assign
 from daskcenter.solvers.search.parameters import GlideParameters
-from daskcenter.solvers.solver import Solver
 from tests.brute import CONSTRAINTS, make_case, random_case
 
 
@@ -77,8 +77,8 @@ def test_a_glide_improves_on_swaps_in_a_dense_cloud(monkeypatch):
     cover = case.cover()
     with monkeypatch.context() as patch:
         patch.setattr(Glide, "suits", lambda *_: False)
-        solver = Solver(cover, Resources(Clock(), 0, 1 << 22), SolverParameters(), 1024)
-    solver.descend()
-    centers = glide(cover, solver.best.centers)
+        search = radius_search(cover, [], 1024, Resources(Clock(), 0, 1 << 22), SolverParameters())
+    search.descend()
+    centers = glide(cover, search.best.centers)
     assert case.is_feasible(centers)
-    assert cover.radius(cover.distances_to(centers)) < 0.99 * solver.best.radius
+    assert cover.radius(cover.distances_to(centers)) < 0.99 * search.best.radius

@@ -11,9 +11,6 @@ from daskcenter.constraints.quotas import Quotas
 from daskcenter.engine.plan import Plan
 from daskcenter.methods.certified.method import certified
 from daskcenter.methods.greedy.method import greedy
-from daskcenter.metrics.pairs import Neighbours, starts_of
-from daskcenter.solvers.distances import registry
-from daskcenter.solvers.distances.base import Distances
 from daskcenter.solvers.lists import BallLists
 from daskcenter.solvers.resources import Resources
 from daskcenter.solvers.search.parameters import ListedParameters
@@ -84,45 +81,6 @@ def test_a_list_has_every_site_within_its_horizon():
     for row, members in enumerate(np.split(lists.balls.members, lists.balls.starts[1:-1].astype(int))):
         inside = np.flatnonzero(case.distances[row, cover.site_rows] < lists.balls.horizons[row])
         assert set(inside) <= set(members)
-
-
-class OneWay(Distances):
-    """A source with nothing but the two queries: a table in which an entry leads from a row to a site."""
-
-    table = np.empty((0, 0))
-
-    def __init__(self, problem, rows, site_rows):
-        super().__init__(problem, rows, site_rows)
-        self.entries = self.table[:, site_rows]
-        self.fixed = self.table[:, problem.fixed.ids].min(axis=1, initial=np.inf)
-
-    @staticmethod
-    def suits(problem):
-        return True
-
-    def balls(self, rows, radius, most):
-        order, ranked = np.argsort(self.entries[rows], axis=1), np.sort(self.entries[rows], axis=1)
-        kept = (ranked < radius) & (np.arange(self.n_sites) < most)
-        horizons = np.where(kept, radius, ranked).min(axis=1, initial=radius)
-        return Neighbours(
-            starts_of(kept.sum(axis=1)), order[kept].astype(np.uint32), ranked[kept].astype("f4"), horizons
-        )
-
-    def nearest(self, centers):
-        padded = np.c_[np.full(self.n_rows, np.inf), self.entries[:, centers]]
-        return padded.min(axis=1), padded.argmin(axis=1) - 1
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_new_source_needs_two_queries_and_no_metric(kind, monkeypatch):
-    monkeypatch.setattr(registry, "SOURCES", [OneWay, *registry.SOURCES])
-    for seed in range(4):
-        case = replace(random_case(kind, seed))
-        monkeypatch.setattr(OneWay, "table", np.random.default_rng(seed).integers(1, 99, (14, 14)) * 1.0)
-        vars(case)["distances"] = OneWay.table.T
-        outcome = certified(case.run(epsilon=0.0, solver="auto"), tuned(QUICK | {"exact_patience": 50}))
-        assert_sound(case, outcome, 0.0)
-        assert outcome.status.name == "optimal"
 
 
 def wide(k, fixed=0):

@@ -12,8 +12,10 @@ from daskcenter.selecting import radius_beyond
 from daskcenter.solvers.bound import base, primal_dual
 from daskcenter.solvers.bound.parameters import WeightParameters
 from daskcenter.solvers.exact.dominance import stand_ins
-from daskcenter.solvers.exact.model import Exact
 from daskcenter.solvers.exact.parameters import ExactParameters
+from daskcenter.solvers.exact.radius import ExactRadius
+from daskcenter.solvers.lists import BallLists
+from daskcenter.solvers.parts import Snapshot
 from daskcenter.solvers.resources import Resources
 from tests.brute import CONSTRAINTS, TOLERANCE, assert_sound, random_case, tuned
 
@@ -77,13 +79,12 @@ def test_the_histogram_finds_the_radius_that_sorting_does(bins):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("comparisons", [1, 4096])
-def test_a_site_can_always_be_replaced_by_its_stand_in(kind, comparisons):
+def test_a_site_can_always_be_replaced_by_its_stand_in(kind):
     replaced = 0
     for seed, radius in itertools.product(range(6), (3.0, 20.0)):
         cover = (case := random_case(kind, seed)).cover()
         balls = cover.distances.served(np.arange(len(cover.sites)), np.arange(len(cover)), radius)
-        others = stand_ins(balls, len(cover), cover.constraint.rules(cover.sites), comparisons)
+        others = stand_ins(balls, len(cover), cover.constraint.rules(cover.sites))
         inside, rows = case.distances < radius, dict(zip(cover.site_rows, cover.site_rows[others]))
         for ids in case.feasible_sets:
             swapped = sorted({rows[row] for row in ids})
@@ -98,12 +99,13 @@ def test_the_exact_model_refutes_the_optimum_and_nothing_above_it(kind):
     for seed in range(3):
         cover = (case := random_case(kind, seed)).cover()
         for radius in [case.optimum * 1.001, case.optimum] if case.optimum else []:
-            exact = Exact(cover, np.arange(2), Resources(Clock(), seed, 1 << 20), ExactParameters(batch=1))
-            while not exact.lower_bound:
-                found = exact.advance(radius, np.empty(0, np.int64))
+            resources, none = Resources(Clock(), seed, 1 << 20), np.empty(0, np.int64)
+            exact = ExactRadius(cover, lambda: np.arange(2), resources, ExactParameters(batch=1))
+            while not exact.least:
+                found = exact.advance(Snapshot(none, np.inf, BallLists.empty(), 0.0, radius, none))
                 if found is not None and case.radius(cover.site_rows[found]) * TOLERANCE < radius:
                     break
-            assert exact.lower_bound == (radius if radius == case.optimum else 0)
+            assert exact.least == (radius if radius == case.optimum else 0)
 
 
 def test_witnesses_with_a_reach_prove_no_more_than_the_optimum():

@@ -16,7 +16,7 @@ def most_centers(options: Options, labels: Mapping[str, Sequence[str]], groups: 
     """Return an upper estimate of the new centers. `labels` has the names in each of the columns `groups`."""
     caps = [_total(rule, len(labels[column])) for column, rule in zip(groups, options.quota)]
     caps += [] if options.k is None else [options.k]
-    if options.method == "greedy" and options.goal in ("centers", "cost"):  # its pools are sized for the most
+    if options.method == "greedy" and options.goal_type.sets_count:  # its pools are sized for the most
         caps.append(MAX_CENTERS)
     return int(min(*caps, MAX_CENTERS)) if caps else _UNKNOWN
 

@@ -65,7 +65,7 @@ class QuotaTree:
 
     def __init__(self, options: Options, labels: Mapping[str, Sequence[str]], census: Census | None) -> None:
         # Where a cost or a given radius decides the number of centers, the quotas need not add up to a limit.
-        is_open = (options.k is None and options.cost is not None) or options.goal == "centers"
+        is_open = (options.k is None and options.cost is not None) or options.goal_type.sets_count
         most = MAX_CENTERS if is_open else options.k
         self.nodes = [_Node("centers", -1, 0, most), _Node("", ROOT, 0, 0)]
         self.notes: list[str] = []

@@ -3,54 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from daskcenter.certificate.pricing import Prices
 from daskcenter.constraints.base import NO_CENTER
 from daskcenter.coreset.sample import Sample, join
 from daskcenter.coreset.summary import Summariser, Summary
-from daskcenter.engine.passes import read_all
+from daskcenter.engine.passes import Passes, in_memory, read_all
 from daskcenter.errors import InputError
-from daskcenter.methods.certified.listing import SiteLists
-from daskcenter.methods.certified.parameters import CertifiedParameters
-from daskcenter.methods.radius import Tail
+from daskcenter.methods.certified.parameters import CertifiedParameters, InspectionParameters
 from daskcenter.methods.run import Run
 from daskcenter.rows import Rows
 
-
-@dataclass(frozen=True)
-class Findings:
-    """What a pass finds.
-
-    `fringe` samples the rows far from the centers, and `neighbours` are sites near them.
-    """
-
-    tail: Tail
-    fringe: Sample
-    neighbours: Rows
-    prices: list[Prices]
-    counts: np.ndarray | None
-    lists: SiteLists | None
-    fetched: Rows | None
-    count: int
-
-    def sites(self) -> list[Rows]:
-        """Return the sites that were found, the most wanted first."""
-        fetched = [self.fetched] if self.fetched else []
-        return [*fetched, *(prices.rows for prices in self.prices[:1]), self.neighbours]
+# The rows in a block of those that are held whole: enough for an index to pay, and few enough for threads.
+_BLOCK_ROWS, _MOST_BLOCKS = 1 << 16, 64
 
 
 class HeldRows:
     """A sample of at most `capacity` rows that stands for all `count`, and rows kept for their own sake.
 
-    If `complete`, the sample is all rows. `spare` is a feasible set that meets whatever lower limits they
-    can.
+    If `complete`, the sample is all rows, and `passes` read it in place of the input. `spare` is a feasible
+    set that meets whatever lower limits they can.
     """
 
-    def __init__(self, run: Run, summary: Summary, capacity: int, extra_share: float) -> None:
-        self._seed, self.most_extras = run.seed, int(extra_share * capacity)
+    def __init__(self, run: Run, summary: Summary, capacity: int, parameters: InspectionParameters) -> None:
+        self._seed, self.most_extras = run.seed, int(parameters.extra_share * capacity)
+        self._rows_per_tau = parameters.rows_per_tau
         self.capacity, self.count, self.spare = capacity, summary.count, summary.spare
         self._pinned = Rows.concat([summary.cells.rows(), summary.spare, *([run.sites] if run.sites else [])])
         self._broad = summary.sample
@@ -58,10 +36,15 @@ class HeldRows:
         self._extras = summary.spare[:0]
         self.complete = len(summary.sample) == summary.count and bool((summary.sample.rates >= 1).all())
         self.has_all_sites = self.complete or run.sites is not None
+        self.passes = _passes_over(summary.sample.rows, run) if self.complete else run.passes
 
     @property
     def n_extras(self) -> int:
         return len(self._extras)
+
+    def fringe_size(self, tau: int) -> int:
+        """Return how many far rows a pass is to bring back. This is how the schedule refines the coreset."""
+        return min(self._rows_per_tau * tau, self.capacity // 2)
 
     def rows(self, *wanted: Rows) -> tuple[Rows, np.ndarray]:
         """Return all that is held and these rows, with masses. A row outside the sample stands for itself."""
@@ -81,6 +64,15 @@ class HeldRows:
         older = join([*self._fringes, fringe.thinned(0, self._seed)])
         self._fringes = [fringe, older.thinned(room - len(self._broad) // 2, self._seed)]
         self._extras = Rows.concat([*extras, self._extras])[: self.most_extras]
+
+
+def _passes_over(rows: Rows, run: Run) -> Passes:
+    """A query of travel distances answers for all rows at once, so those are one block."""
+    size = min(run.plan.block_rows, _BLOCK_ROWS) if run.problem.metric.between_rows else len(rows)
+    size = max(size, len(rows) // _MOST_BLOCKS, 1)
+    return in_memory(
+        [rows[start : start + size] for start in range(0, len(rows), size)], None, run.plan.threads
+    )
 
 
 def summarise(run: Run, parameters: CertifiedParameters) -> tuple[HeldRows, int]:
@@ -106,8 +98,9 @@ def summarise(run: Run, parameters: CertifiedParameters) -> tuple[HeldRows, int]
                 1 << int(share).bit_length(),
             ),
         )
+    problem = run.goal.summarised
     summariser = Summariser(
-        run.problem,
+        problem,
         cells,
         kept,
         capacity,
@@ -120,7 +113,7 @@ def summarise(run: Run, parameters: CertifiedParameters) -> tuple[HeldRows, int]
             "summarise", summariser, summariser.merge, f"summary 1 {cells} {kept} {run.seed}"
         )
     else:  # no row can stand for another, so the plan has room for all
-        summary = Summary.whole(run.problem, Rows.concat(read_all(run.passes)))
+        summary = Summary.whole(problem, Rows.concat(read_all(run.passes)))
     if not len(summary.spare) and not len(run.problem.fixed):
         raise InputError(NO_CENTER)
-    return HeldRows(run, summary, capacity, parameters.inspection.extra_share), tau
+    return HeldRows(run, summary, capacity, parameters.inspection), tau

@@ -1,95 +1,109 @@
-"""The default method: summarise, search, bound, inspect, and stop on evidence."""
+"""The default method, for every goal: summarise, then propose, check and learn, round by round."""
 
 from __future__ import annotations
 
-import logging
 import math
+from contextlib import nullcontext, suppress
+from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
-from daskcenter.clock import Interrupted
-from daskcenter.methods.certified.evidence import Evidence
-from daskcenter.methods.certified.held import summarise
-from daskcenter.methods.certified.inspection import inspect
+from daskcenter.certificate.objective import has_narrowed
+from daskcenter.clock import Interrupted, until
+from daskcenter.methods.certified.held import HeldRows, summarise
 from daskcenter.methods.certified.parameters import CertifiedParameters
-from daskcenter.methods.certified.proposing import Proposer
-from daskcenter.methods.run import Outcome, Round, Run, Unreached
+from daskcenter.methods.certified.proposer import Proposer
+from daskcenter.methods.checking import Checked, Proposal
+from daskcenter.methods.evidence import Evidence
+from daskcenter.methods.run import Outcome, Run
 from daskcenter.methods.schedules import next_tau
-from daskcenter.solvers.cover import Cover
-
-log = logging.getLogger(__name__)
 
 STALLED = "neither the answer nor the bound improves any more"
+UNCHECKED = "No time was left to check the solver's latest bound, so the result does without it."
 
 
 def certified(run: Run, parameters: CertifiedParameters | None = None) -> Outcome:
-    """Work in rounds until the measured radius is within 1 + ε of a bound that holds on all rows."""
+    """Work in rounds until the measured loss is within 1 + ε of a bound that holds on all rows."""
     parameters = parameters or CertifiedParameters()
     held, tau = summarise(run, parameters)
-    proposer, evidence = Proposer(run, held, parameters), Evidence(run, held.spare[:0])
-    rounds: list[Round] = []
-    began, idle, reason = 0.0, 0, None
-    while reason is None:
-        gap = evidence.gap()
+    proposer = run.goal.proposer(run, held, parameters)
+    return _Rounds(run, held, proposer, parameters).outcome(tau)
+
+
+class _Rounds:
+    def __init__(self, run: Run, held: HeldRows, proposer: Proposer, parameters: CertifiedParameters) -> None:
+        self._run, self._held, self._proposer, self._parameters = run, held, proposer, parameters
+        self._evidence, self._notes = Evidence(run), list[str]()
+        self._was_due = False
+
+    def outcome(self, tau: int) -> Outcome:
+        run, evidence, proposer, idle = self._run, self._evidence, self._proposer, 0
+        for _ in range(self._parameters.most_rounds):
+            gap = evidence.gap()
+            self._round(tau)
+            # Beyond memory, it can take several passes to find centers that cover enough.
+            is_seeking = evidence.loss == math.inf and not proposer.fell_short
+            has_gained = has_narrowed(evidence.gap(), gap, self._parameters.progress)
+            idle = 0 if has_gained or is_seeking else idle + 1
+            if evidence.gap() <= 0 or self._is_stalled(idle, gap) or (self._is_due() and not is_seeking):
+                break
+            tau = min(next_tau(run.schedule, tau, run.n_rows), max(tau, run.plan.max_tau))
+        if evidence.loss == math.inf:
+            raise run.goal.refusal(run, self._held, evidence)
+        reason = run.clock.reason() if self._is_due() else STALLED
+        with suppress(Interrupted), until(run.clock.late):
+            if claim := proposer.last_claim(evidence):
+                proposal = Proposal(evidence.centers, claim)
+                evidence.record(proposal, run.goal.check(self._held.passes, proposal))
+        return replace(evidence.outcome(self._held.count, reason), notes=self._notes)
+
+    def _round(self, tau: int) -> None:
+        evidence, proposer = self._evidence, self._proposer
         try:
             with threadpool_limits(1):  # the solver has threads of its own
-                proposal = proposer.search_and_bound(evidence, tau)
-            if held.complete:
-                evidence.accept(proposal)
-            elif not (run.clock.interrupted and evidence.radius < math.inf):
-                report = inspect(run, held, proposal, tau, evidence.lower_bound, parameters.inspection)
-                evidence.record(proposal.centers, report.radius, report.claim)
-                held.absorb(report.findings.fringe, report.findings.sites())
-                proposer.learn(proposal, report, evidence)
-                del proposal, report  # their rows make room for the next round's
+                with suppress(Interrupted), until(self._is_due):
+                    proposer.improve(evidence, tau)
+                with proposer.essential():
+                    proposal = proposer.proposal(evidence, tau)
+            proposal, checked = self._checked(proposal)
+            evidence.record(proposal, checked)
+            if proposal.is_tentative:
+                with until(self._run.clock.late):
+                    proposer.learn(proposal, checked, evidence)
         except Interrupted:
-            run.clock.hand_over()
-            if held.complete and (unfinished := proposer.unfinished()):
-                evidence.accept(unfinished)
-            if evidence.radius == math.inf:
+            self._was_due = True
+            if evidence.loss == math.inf and self._run.clock.interrupted:
                 raise
+        evidence.end_round(tau, len(proposer.cover or ()))
 
-        now = run.clock.elapsed()
-        rounds.append(Round(tau, proposer.cover_size, evidence.radius, evidence.lower_bound, now - began))
-        run.on_round(rounds[-1])
-        log.debug("%s", rounds[-1])
-        if evidence.gap() <= 0:
-            break
-        progress = max(parameters.progress * min(gap, parameters.wide_gap), parameters.least_progress)
-        began, idle = now, 0 if evidence.gap() < gap - progress else idle + 1
-        hopeless = proposer.fell_short and gap - evidence.gap() < parameters.hopeless * evidence.gap()
-        reason = _reason_to_stop(run, len(rounds), idle, hopeless, proposer.is_close, parameters)
-        tau = min(next_tau(run.schedule, tau, run.n_rows), max(tau, run.plan.max_tau))
-    if proposer.cover and evidence.radius >= proposer.cover.distances.unreachable:
-        raise _unreached(proposer.cover, evidence)
-    if reason is not None:
-        evidence.fall_back(proposer.cover, held.complete, parameters.late_work)
-    return evidence.outcome(held.count, rounds, reason or STALLED)
+    def _checked(self, proposal: Proposal) -> tuple[Proposal, Checked]:
+        """Check a proposal. When it is late, drop its claim, or all of it if that saves a pass."""
+        run, held = self._run, self._held
+        has_answer = self._evidence.loss < math.inf
+        if not run.clock.late():
+            with (
+                suppress(Interrupted),
+                until(run.clock.late) if held.complete or has_answer else nullcontext(),
+            ):
+                return proposal, run.goal.check(held.passes, proposal)
+        if has_answer and not held.complete:
+            raise Interrupted
+        self._notes = [UNCHECKED] if proposal.claim else []
+        proposal = replace(proposal, claim=None)
+        with self._proposer.essential():
+            return proposal, run.goal.check(held.passes, proposal)
 
+    def _is_due(self) -> bool:
+        """Say whether it is time to stop improving. Once it is, it stays so, whatever is owed later."""
+        clock = self._run.clock
+        if not self._was_due and clock.expired(self._proposer.seconds_owed() if clock.limit else 0.0):
+            self._was_due = True
+        return self._was_due
 
-def _unreached(cover: Cover, evidence: Evidence) -> Unreached:
-    """A bound above every finite distance proves that no centers do better."""
-    far = cover.distances.unreachable
-    lost = (cover.distances_to(cover.find_sites(evidence.centers.ids)) >= far) & (cover.masses > 0)
-    verdict = (
-        "No centers within the limits reach enough."
-        if evidence.lower_bound > far / 2
-        else "No better centers were found."
-    )
-    return Unreached(
-        cover.rows[lost],
-        "cannot reach the best centers",
-        f"{verdict} Raise -k, the quotas, the budget or -z.",
-    )
-
-
-def _reason_to_stop(
-    run: Run, rounds: int, idle: int, hopeless: bool, is_close: bool, parameters: CertifiedParameters
-) -> str | None:
-    if run.clock.expired():
-        return run.clock.reason()
-    if run.clock.limit or is_close:
-        stalled = idle >= parameters.patient_idle_rounds
-    else:
-        stalled = hopeless or idle >= parameters.idle_rounds
-    return STALLED if stalled or rounds >= parameters.most_rounds else None
+    def _is_stalled(self, idle: int, before: float) -> bool:
+        """`idle` rounds in a row have gained too little. The gap was `before` the last one."""
+        parameters, proposer, gap = self._parameters, self._proposer, self._evidence.gap()
+        if self._run.clock.limit or proposer.is_close:
+            return idle >= parameters.patient_idle_rounds
+        is_hopeless = proposer.fell_short and before - gap < parameters.hopeless * gap
+        return is_hopeless or idle >= parameters.idle_rounds

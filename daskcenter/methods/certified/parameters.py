@@ -32,7 +32,7 @@ class SummaryParameters:
 class InspectionParameters:
     """What a pass brings back."""
 
-    # The far rows, for each unit of τ. This is how the schedule refines the coreset.
+    # The far rows, for each unit of τ.
     rows_per_tau: int = 128
     # A third of them are simply the farthest, and they include so many times the outliers.
     sure_share: float = 1 / 3
@@ -40,9 +40,7 @@ class InspectionParameters:
     # At these multiples of that number of rows, the rate has fallen to these values.
     ranks: tuple[float, ...] = (27, 9, 3, 1)
     rates: tuple[float, ...] = (1 / 81, 1 / 21, 1 / 4.5, 1)
-    # Blocks this short mean wide rows or little memory. A result that waits for a merge then keeps only so
-    # many times its share of the far rows.
-    short_block: int = 8192
+    # With short blocks, a result that waits for a merge keeps only so many times its share of the far rows.
     surplus: float = 3.0
     # Sites within this share of the radius from a center: one for each ring and kind, and this share in all.
     nearby: float = 0.15
@@ -51,8 +49,6 @@ class InspectionParameters:
     nearby_share: float = 1 / 8
     # The share of the held rows that such sites, and those that beat a claim, may take up.
     extra_share: float = 1 / 6
-    # The share of a claim's slack by which its best sites are overstated, so that few rows need pricing.
-    leeway: float = 0.6
 
 
 @dataclass(frozen=True)
@@ -113,6 +109,38 @@ class MarginParameters:
 
 
 @dataclass(frozen=True)
+class GivenRadiusParameters:
+    """How a task is fitted into what the solver can list."""
+
+    # The rows whose balls are counted, to estimate the size of all.
+    probes: int = 64
+    # A search for few centers ends up with about so many clients for each center, and for each outlier.
+    # Where rows are dense, it also keeps finding gaps between the balls, which takes this share of all rows.
+    per_center: float = 10.0
+    per_row: float = 0.06
+    per_outlier: float = 4.0
+    # For each unit of τ: the pairs of a client and a site that are cheap to solve on. With more, the sites
+    # are thinned, but a ball keeps about `options_per_tau` of them.
+    pairs_per_tau: int = 4096
+    options_per_tau: float = 0.25
+    # Where balls are thinned, more than so many clients for each unit of τ are joined into cells.
+    cells_per_tau: int = 16
+    # Rows that the solver does not see are missed near the rim. So it covers within a radius that is smaller
+    # by this share, and that grows by this factor after each miss, up to the most.
+    first_margin: float = 0.002
+    margin_growth: float = 2.5
+    most_margin: float = 0.3
+    # After a miss, its z also shrinks: by z over the weight that was left uncovered, to this power.
+    caution: float = 1.5
+    # A pass brings back a sample of the rows that are beyond this share of the radius from every center.
+    near_miss: float = 0.97
+    # The rows with no site in reach for which a pass seeks one. Each is compared with all sites.
+    siteless: int = 4096
+    # The share of ε that the solver may use up, where rows and sites that it does not see take the rest.
+    epsilon_share: float = 0.5
+
+
+@dataclass(frozen=True)
 class TighteningParameters:
     """What a run does after it has proven the default ε."""
 
@@ -134,6 +162,7 @@ class CertifiedParameters:
     reach: ReachParameters = ReachParameters()
     listing: ListingParameters = ListingParameters()
     margins: MarginParameters = MarginParameters()
+    given_radius: GivenRadiusParameters = GivenRadiusParameters()
     tightening: TighteningParameters = TighteningParameters()
 
     # The first τ, and at least so many held rows for each unit of it.
@@ -156,20 +185,18 @@ class CertifiedParameters:
     patient_measurements: int = 20
     whole_limit_share: float = 1 / 8
     sampled_limit_share: float = 1 / 30
+    # On a sample, it ends after so many slices without progress at the latest.
+    sample_slices: int = 200
     # A sample with less than this share of the outliers themselves has too few witnesses. A pass comes first.
     least_outliers_held: float = 0.3
 
-    # A round that closes less than this share of the gap, counted up to `wide_gap`, is idle.
+    # A round that closes less than this share of the gap is idle.
     progress: float = 0.07
-    wide_gap: float = 0.3
-    least_progress: float = 1e-4
     # The run ends after so many idle rounds in a row, more with a time limit or a near miss, or so many in
     # all.
     idle_rounds: int = 2
     patient_idle_rounds: int = 4
     most_rounds: int = 40
-    # Or if even the sample defied the goal, and the round closed less than this share of the gap that is
+    # Or if even the sample defied the solver, and the round closed less than this share of the gap that is
     # left.
     hopeless: float = 1 / 3
-    # Once time is up, filling the quotas and the fallback bound may each take this much work.
-    late_work: float = 1e9

@@ -12,14 +12,17 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from daskcenter.certificate.apart import Apart, apart_after
+from daskcenter.certificate.claim import Claim
 from daskcenter.certificate.status import Status, guarantee_of, status_of
-from daskcenter.clock import Interrupted
+from daskcenter.clock import Interrupted, shielded
 from daskcenter.coreset.room import without_points
 from daskcenter.coreset.traversal import Traversal, gaps_of, on_threads
-from daskcenter.engine.passes import read_all
+from daskcenter.engine.passes import in_memory, read_all
 from daskcenter.errors import InputError
+from daskcenter.methods.checking import Proposal
+from daskcenter.methods.evidence import Evidence
 from daskcenter.methods.greedy.given_radius import judged
-from daskcenter.methods.greedy.picks import Picks, completed, largest_set, most_centers, spare_rows
+from daskcenter.methods.greedy.picks import Picks, completed, largest_set, most_centers
 from daskcenter.methods.greedy.stages import in_stages
 from daskcenter.methods.run import Outcome, Round, Run
 from daskcenter.metrics.base import NO_TRIANGLE, Metric
@@ -28,6 +31,9 @@ from daskcenter.rows import Rows
 
 # Gonzalez's factor, which holds for an exact order with no limit but k, and no outliers.
 _FACTOR = 2.0
+# A traversal measures its own radius, and its gaps prove its bound. The check compares every row with every
+# pick twice more, so it is made up to so many values: a tenth of a second or less.
+_CHECKED_VALUES = 1e9
 
 _OUTLIERS_FIRST = (
     "Farthest-first picks outliers first: -z changes the radius and the bound, but not the centers. "
@@ -45,9 +51,7 @@ def greedy(run: Run) -> Outcome:
     with on_threads(run.plan.threads) as spread:
         picks = _in_memory(run, spread) if fits else in_stages(run, spread)
     gaps = gaps_of(problem, picks.keys)
-    outcome = (
-        _proven(run, picks) if problem.goal == "radius" else judged(run, picks, gaps, _reason(run, picks))
-    )
+    outcome = judged(run, picks, gaps, _reason(run, picks)) if problem.radius else _proven(run, picks)
     notes = [note for note, applies in ((_OUTLIERS_FIRST, problem.z), (_APPROXIMATE, not fits)) if applies]
     return replace(outcome, gaps=gaps.tolist(), notes=notes)
 
@@ -63,6 +67,8 @@ def _proven(run: Run, picks: Picks) -> Outcome:
     status = _status(run, picks, apart.radius if apart else 0.0)
     state = Round(len(picks.centers), picks.n_held, picks.radius, status.lower_bound, run.clock.elapsed())
     run.on_round(state)
+    with shielded():
+        proof = apart.certificate(problem) if apart else None
     return Outcome(
         picks.centers,
         picks.radius,
@@ -70,7 +76,7 @@ def _proven(run: Run, picks: Picks) -> Outcome:
         "far-apart rows",
         picks.n_points,
         [state],
-        apart.certificate(problem) if apart else None,
+        proof,
         picks.radius_exact,
     )
 
@@ -80,18 +86,29 @@ def _in_memory(run: Run, spread: Spread) -> Picks:
     rows = _joined(read_all(run.passes), spread)
     traversal = Traversal(problem, rows, spread)
     start = None if run.start is None else int(np.flatnonzero(rows.ids == run.start.ids[0])[0])
-    try:
+    in_time = None
+    with suppress(Interrupted):
         in_time = traversal.run(run.clock, start)
-    except Interrupted:  # it is raised only once, and the picks so far stand
-        in_time = traversal.run(run.clock)
-    picked, radius, apart = rows[traversal.order], traversal.radius(), None
-    spare = spare_rows(problem, rows) if traversal.room.credit else rows[:0]
+    with shielded():  # after a signal, the picks so far stand
+        in_time = traversal.run(run.clock) if in_time is None else in_time
+        picked, radius, apart = rows[traversal.order], traversal.radius(), None
+    spare = run.goal.summarised.constraint.spare(rows) if traversal.room.credit else rows[:0]
     centers, keys = completed(problem, picked, traversal.keys, spare, in_time)
-    if problem.goal == "radius":
+    if not problem.radius:
         with suppress(Interrupted):
             k = most_centers(constraint, largest_set(constraint, rows))
             apart = apart_after(problem, picked, traversal.keys, rows, traversal.frontier, k, clock=run.clock)
+            _check_if_cheap(run, rows, Proposal(centers, loss=radius), apart)
     return Picks(centers, keys, radius, apart, len(rows), len(rows), in_time)
+
+
+def _check_if_cheap(run: Run, rows: Rows, proposal: Proposal, apart: Apart | None) -> None:
+    proof = apart.certificate(run.problem) if apart else None
+    targets = len(proposal.centers) + len(run.problem.fixed) + len(proof.rows if proof else ())
+    if run.problem.metric.trusted and rows.points.size * targets <= _CHECKED_VALUES:
+        claim = Claim.of(proof, rows[rows.ids.searchsorted(proof.rows)]) if proof else None
+        proposal = replace(proposal, claim=claim)
+        Evidence(run).record(proposal, run.goal.check(in_memory([rows]), proposal))
 
 
 def _joined(blocks: list[Rows], spread: Spread) -> Rows:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from daskcenter.certificate.apart import Apart
-from daskcenter.certificate.objectives import objective_of
 from daskcenter.constraints.base import NO_CENTER, Constraint
 from daskcenter.coreset.room import without_points
 from daskcenter.errors import InputError
@@ -37,21 +36,12 @@ def completed(
     problem: Problem, centers: Rows, keys: np.ndarray, spare: Rows, in_time: bool
 ) -> tuple[Rows, np.ndarray]:
     """Fill the limits up from `spare`. After a whole traversal, any row that fits is at distance 0."""
-    if (in_time and problem.goal == "radius") or problem.constraint.shortfall(centers):
+    if (in_time and not problem.radius) or problem.constraint.shortfall(centers):
         centers = problem.constraint.fill(centers, spare)
     if not len(centers) and not len(problem.fixed):
         raise InputError(NO_CENTER)
     problem.constraint.refuse_shortfall(centers)
     return centers, np.r_[keys, np.zeros(len(centers) - len(keys))]
-
-
-def spare_rows(problem: Problem, rows: Rows) -> Rows:
-    """Return the rows to fill the limits from. Under a given radius only lower quotas are filled."""
-    constraint = problem.constraint
-    if problem.goal != "radius":
-        objective = objective_of(problem, 0.0)
-        constraint = objective.trial(objective.loss(rows[:0], 0.0) + 1).constraint
-    return constraint.spare(rows)
 
 
 def largest_set(constraint: Constraint, rows: Rows) -> Rows:

@@ -12,7 +12,7 @@ from daskcenter.constraints.base import Constraint
 from daskcenter.coreset.room import Room, without_points
 from daskcenter.coreset.traversal import gaps_of
 from daskcenter.engine.plan import Plan
-from daskcenter.methods.greedy.picks import largest_set, spare_rows
+from daskcenter.methods.greedy.picks import largest_set
 from daskcenter.methods.radius import Tail, Window
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
@@ -95,15 +95,16 @@ class FirstGather:
     """Also finds the spare rows, the rows that bound the number of centers, and the number of rows."""
 
     gather: Gather
+    spared: Constraint
 
     def __call__(self, rows: Rows) -> tuple[FarRows, Rows, Rows, int]:
         problem = self.gather.problem
-        return self.gather(rows), spare_rows(problem, rows), largest_set(problem.constraint, rows), len(rows)
+        return self.gather(rows), self.spared.spare(rows), largest_set(problem.constraint, rows), len(rows)
 
     def merge(self, parts: Sequence[tuple[FarRows, Rows, Rows, int]]) -> tuple[FarRows, Rows, Rows, int]:
         problem = self.gather.problem
         far, spares, largest, counts = zip(*parts)
-        spare = spare_rows(problem, Rows.concat(spares))
+        spare = self.spared.spare(Rows.concat(spares))
         most = largest_set(problem.constraint, Rows.concat(largest))
         return self.gather.merge(far), spare, most, sum(counts)
 

@@ -32,7 +32,7 @@ _SHARES = (0.35, 0.6, 0.75, 1.0)
 
 def in_stages(run: Run, spread: Spread) -> Picks:
     """Pick in one pass for each of `_SHARES`, and measure in one more."""
-    stages, has_radius = _Stages(run, spread), run.problem.goal != "radius"
+    stages, has_radius = _Stages(run, spread), run.problem.radius > 0
     try:
         # A given radius is met only once a pass finds nothing left to pick.
         for number, share in enumerate(chain(_SHARES[1:], repeat(1.0) if has_radius else ()), start=2):
@@ -52,7 +52,9 @@ class _Stages:
         self._run, self._spread, began = run, spread, run.clock.elapsed()
         self._kept = run.problem.fixed[:0] if run.start is None else run.start
         self._keys = np.full(len(self._kept), np.inf)
-        first = FirstGather(Gather(run.problem, run.plan, self._kept, _SHARES[0], None))
+        first = FirstGather(
+            Gather(run.problem, run.plan, self._kept, _SHARES[0], None), run.goal.summarised.constraint
+        )
         pool, self._spare, largest, self._n_points = run.passes.run("stage 1", first, first.merge)
         self._most = most_centers(run.problem.constraint, largest)
         self.picks = self._pick(pool, _SHARES[0], began)

@@ -9,22 +9,24 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from daskcenter.certificate.apart import Apart, far_apart
+from daskcenter.certificate.claim import Claim
 from daskcenter.certificate.status import contradicts, guarantee_of
-from daskcenter.clock import Interrupted
+from daskcenter.clock import Interrupted, shielded
 from daskcenter.constraints.base import NO_CENTER
 from daskcenter.coreset.cells import Cells
 from daskcenter.coreset.lifting import lifted_bound, lifted_radius
 from daskcenter.errors import InputError
-from daskcenter.methods.radius import measure_radius
+from daskcenter.methods.checking import Proposal
+from daskcenter.methods.evidence import Evidence
 from daskcenter.methods.run import Outcome, Round, Run
 from daskcenter.metrics.base import NO_TRIANGLE
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 from daskcenter.solvers.cover import Cover, Solution
 from daskcenter.solvers.parameters import SolverParameters
+from daskcenter.solvers.radius import solve_cover
 from daskcenter.solvers.resources import Resources
 from daskcenter.solvers.round_or_cut.rounding import FACTOR
-from daskcenter.solvers.solver import solve_cover
 
 _ROUNDING = 1 + 1e-8  # a solver's factor holds only up to rounding
 
@@ -91,8 +93,12 @@ class Answer:
         solution = solve_cover(
             cover, run.solver, planned_alpha(run), Resources(run.clock, run.seed, run.plan.solver_entries)
         )
-        if run.clock.interrupted:
-            run.clock.hand_over()
+        with shielded() if run.clock.interrupted else contextlib.nullcontext():
+            self._record(cover, solution, coreset, tau)
+        return solution.radius
+
+    def _record(self, cover: Cover, solution: Solution, coreset: BlockCoreset, tau: int) -> None:
+        run, problem, cells = self.run, self.run.problem, coreset.cells
         centers = _filled(cover, solution, coreset.spare)
 
         radius = lifted_radius(problem, cells, centers)
@@ -107,23 +113,27 @@ class Answer:
         self.rounds.append(Round(tau, len(cells), self.radius, self.lower_bound, now - self._since))
         self._since = now
         run.on_round(self.rounds[-1])
-        return solution.radius
 
     def measure(self) -> None:
-        """Spend a pass on replacing the upper bound by the true radius."""
+        """Spend a pass on the check, which replaces the upper bound by the true radius."""
+        run, apart, claim = self.run, self.apart, None
         assert self.centers is not None
         with contextlib.suppress(Interrupted):
-            self.radius = measure_radius(self.run.passes, self.run.problem, self.centers)
-            self.is_exact = True
+            if apart and run.problem.metric.trusted and (proof := apart.certificate(run.problem)):
+                claim = Claim.of(proof, apart.witnesses[np.isin(apart.witnesses.ids, proof.rows)])
+            proposal, evidence = Proposal(self.centers, claim), Evidence(run)
+            evidence.record(proposal, run.goal.check(run.passes, proposal))
+            self.radius, self.is_exact = evidence.radius, True
 
     def outcome(self, is_capped: bool) -> Outcome:
         """Claim α + ε only if the radius and the bound show it. The paper's rules make sure that they do."""
         run, bound, factor = self.run, self.lower_bound, self.alpha + self.run.epsilon
         assert self.centers is not None
-        run.clock.hand_over()
         if contradicts(self.radius, bound) and not run.problem.metric.trusted:
             raise InputError(NO_TRIANGLE)
         is_solved = self.alpha <= FACTOR
+        with shielded():
+            proof = self.apart.certificate(run.problem) if self.apart else None
         promised = factor if is_solved and not run.clock.interrupted else None
         return Outcome(
             self.centers,
@@ -132,7 +142,7 @@ class Answer:
             "coreset lemma" if bound == self.lemma_bound else "far-apart rows",
             self.count,
             self.rounds,
-            self.apart.certificate(run.problem) if self.apart else None,
+            proof,
             self.is_exact,
         )
 

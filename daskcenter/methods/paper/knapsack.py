@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from daskcenter.clock import CutOff, Interrupted, cut_off
+from daskcenter.clock import Interrupted, until
 from daskcenter.methods.paper.coresets import Answer, BlockCoreset, most_cells
 from daskcenter.methods.run import Outcome, Run
 from daskcenter.methods.schedules import next_tau
@@ -22,14 +22,14 @@ def rknap_center(run: Run, cluster: Callable[[Run, int], BlockCoreset]) -> Outco
     try:
         while True:
             # The first round, of one cell a block, is cheap and must end. Later ones give way to the limit.
-            with cut_off(lambda: bool(answer.rounds) and run.clock.remaining() <= 0):
+            with until(lambda: bool(answer.rounds) and run.clock.remaining() <= 0):
                 coreset = cluster(run, tau)
                 r1, r2 = coreset.cells.radius, answer.solve(coreset, tau)
             is_capped = max(tau, len(coreset.cells)) >= cap
             if may_stop(r1, r2, answer.alpha, run.epsilon) or is_capped or run.clock.expired():
                 break
             tau = min(next_tau(run.schedule, tau, coreset.count), cap)
-    except (Interrupted, CutOff):
+    except Interrupted:
         if not answer.rounds:
             raise
     answer.measure()

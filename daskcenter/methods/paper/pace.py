@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from daskcenter.clock import Clock, CutOff, Deadline, cut_off, poll
+from daskcenter.clock import Clock, Deadline, Interrupted, poll, until
 from daskcenter.coreset.cells import Cells, coarsen
 from daskcenter.methods.paper.coresets import Answer, BlockCoreset
 from daskcenter.methods.run import Outcome
@@ -53,10 +53,10 @@ class Pace:
 
 def _by(deadline: Deadline, build: Callable[[], T]) -> T | None:
     try:
-        with cut_off(deadline.passed):
+        with until(deadline.passed):
             poll()
             return build()
-    except CutOff:
+    except Interrupted:
         if not deadline.passed():  # the whole pass was given up
             raise
         return None
@@ -67,9 +67,9 @@ def solve_in_time(answer: Answer, coreset: BlockCoreset) -> None:
     run, cells = answer.run, coreset.cells
     overrun = max(OVERRUN_SHARE * (run.clock.limit or 0), LEAST_OVERRUN_SECONDS)
     try:
-        with cut_off(lambda: run.clock.remaining() < -overrun):
+        with until(lambda: run.clock.remaining() < -overrun):
             answer.solve(coreset, len(cells))
-    except CutOff:
+    except Interrupted:
         cells = coarsen(run.problem, cells, len(coreset.spare) + LEAST_CELLS)
         answer.solve(replace(coreset, cells=cells), len(cells))
 

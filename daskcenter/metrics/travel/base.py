@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from daskcenter.clock import poll
 from daskcenter.metrics.base import Index, Metric
 from daskcenter.metrics.pairs import runs
 from daskcenter.metrics.tuning import TUNING, Tuning
@@ -111,6 +112,7 @@ class _TravelIndex(Index):
         routes, rows = self._travel.routes, np.flatnonzero(self._sites < 0)
         distances, owners = np.zeros(len(self)), np.full(len(self), -1, np.int32)
         if len(rows):
+            poll()
             to_centers, centers = routes.nearest(self._travel.site_numbers(targets))
             numbers = self._sites[rows] + routes.n_rows
             distances[rows], owners[rows] = to_centers[numbers], centers[numbers]

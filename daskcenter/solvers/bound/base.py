@@ -12,6 +12,7 @@ from daskcenter.constraints.base import Limit
 from daskcenter.selecting import TINY
 from daskcenter.solvers.bound.parameters import WeightParameters
 from daskcenter.solvers.lists import BallLists
+from daskcenter.solvers.parts import Duals
 
 Array = np.ndarray
 MOST_COVER = 1.25
@@ -19,18 +20,6 @@ MOST_COVER = 1.25
 _COVER_BINS = 1000
 _LEAST_FLOOR = 1e-6  # of a negligible value, for sites of a group whose quota is not used up
 _NEGLIGIBLE = 1e-3  # of the witnesses' weight: a value that keeps ratios finite where nothing is collected
-
-
-@dataclass(frozen=True)
-class Duals:
-    """Weights on `rows` that prove `radius` on a cover. `sites` are those known to collect the most."""
-
-    radius: float
-    rows: Array
-    weights: Array
-    counts: Array
-    reach: Array
-    sites: Array
 
 
 @dataclass(frozen=True)
@@ -48,7 +37,7 @@ class Factors:
 
 
 @dataclass(frozen=True)
-class Request:
+class Attempt:
     """A trial radius. Its proof must hold even if centers collect more by the share `margin`.
 
     A higher `precision` takes more steps, and keeps lighter witnesses.
@@ -71,11 +60,11 @@ class CoveringLP(ABC):
         """The rows in the LP, heaviest first."""
 
     @abstractmethod
-    def improve(self, request: Request, lists: BallLists) -> Factors:
+    def improve(self, attempt: Attempt, lists: BallLists) -> Factors:
         """Improve the weights for one epoch, and check them. `lists` are the balls listed so far."""
 
     @abstractmethod
-    def check(self, request: Request) -> Factors:
+    def check(self, attempt: Attempt) -> Factors:
         """Check the weights in hand at another radius, without improving them."""
 
 

@@ -11,13 +11,14 @@ import numpy as np
 from daskcenter.constraints.base import Limit
 from daskcenter.selecting import TINY, first_of_each, largest_of_each, leaders
 from daskcenter.solvers.bound import base
-from daskcenter.solvers.bound.base import MOST_COVER, CoveringLP, Duals, Factors, Request
+from daskcenter.solvers.bound.base import MOST_COVER, Attempt, CoveringLP, Factors
 from daskcenter.solvers.bound.parameters import BoundParameters
 from daskcenter.solvers.bound.pricing import Priced, Witnessing, price
 from daskcenter.solvers.bound.primal_dual import Iterate, ascend, step_work
 from daskcenter.solvers.bound.restricted import Restricted
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.lists import BallLists
+from daskcenter.solvers.parts import Duals
 from daskcenter.solvers.resources import Resources
 
 log = logging.getLogger(__name__)
@@ -79,25 +80,25 @@ class GrowingLP(CoveringLP):
             self._weights[model.rows], self._smoothing = model.iterate.weights, self._parameters.smoothing
             self._last = replace(self._last, proven=1.0)
             if not len(earlier.sites):  # a saved certificate lists none
-                request = Request(earlier.radius, 0.0)
-                model.keep(self._needy(request)[model.rows])
+                attempt = Attempt(earlier.radius, 0.0)
+                model.keep(self._needy(attempt)[model.rows])
                 self._grow_sites(
-                    self._price(model.iterate.weights, model.iterate.openings, request).ratios, 0.0
+                    self._price(model.iterate.weights, model.iterate.openings, attempt).ratios, 0.0
                 )
 
-    def improve(self, request: Request, lists: BallLists) -> Factors:
+    def improve(self, attempt: Attempt, lists: BallLists) -> Factors:
         parameters, model = self._parameters, self._model
         self.work += _EPOCH_WORK
-        model.keep(self._needy(request)[model.rows])
+        model.keep(self._needy(attempt)[model.rows])
         counts = self._witnessing.counts[model.rows]
         if counts.sum() <= self._cover.allowance:
-            possible = self._grow_rows(np.empty(0), model.sites[:0], request, 0.0)
+            possible = self._grow_rows(np.empty(0), model.sites[:0], attempt, 0.0)
             return Factors(0.0, possible, self._all.weights.least_slope)
 
-        mean, limits, is_full = self._solve(request)
-        weights = self._smoothed(mean.weights, counts, request.precision)
-        priced = self._price(base.thinned(weights, counts, self._all.weights), mean.openings, request)
-        weights, priced = self._repair(weights, priced, mean.openings, request)
+        mean, limits, is_full = self._solve(attempt)
+        weights = self._smoothed(mean.weights, counts, attempt.precision)
+        priced = self._price(base.thinned(weights, counts, self._all.weights), mean.openings, attempt)
+        weights, priced = self._repair(weights, priced, mean.openings, attempt)
         proven, load = priced.factors.proven, base.largest_load(limits, mean.openings)
         self._weights[:], self._weights[model.rows] = 0, weights
         gain = proven / max(self._last.proven, TINY) - 1
@@ -106,37 +107,37 @@ class GrowingLP(CoveringLP):
         )
         self._separate(mean.openings / max(load, 1.0))
 
-        opened = mean.openings > parameters.opened / request.precision
+        opened = mean.openings > parameters.opened / attempt.precision
         openings, sites = mean.openings[opened], model.sites[opened]
         self.support = sites[leaders(openings, int(np.sum(openings > parameters.hinted)))]
         spurt = float(np.clip(2 * (parameters.close - proven / min(self._last.possible, 1)), 0, 1))
-        memory = 1 if is_full else 2 + math.log2(request.precision) + parameters.spurt_memory * spurt
+        memory = 1 if is_full else 2 + math.log2(attempt.precision) + parameters.spurt_memory * spurt
         model.end_epoch(weights > 0, opened | (priced.ratios[model.sites] > parameters.tight), memory)
-        possible = load * self._grow_rows(openings, sites, request, None if is_full else spurt)
+        possible = load * self._grow_rows(openings, sites, attempt, None if is_full else spurt)
         self._grow_sites(priced.ratios, None if is_full else spurt)
         log.debug("the LP has %d rows and %d sites", len(model.rows), len(model.sites))
-        self._last = replace(priced.factors, possible=possible / (1 + request.margin))
+        self._last = replace(priced.factors, possible=possible / (1 + attempt.margin))
         return self._last
 
-    def check(self, request: Request) -> Factors:
+    def check(self, attempt: Attempt) -> Factors:
         rows = self._model.rows
-        counts, needy = self._witnessing.counts[rows], self._needy(request)[rows] * 1.0
+        counts, needy = self._witnessing.counts[rows], self._needy(attempt)[rows] * 1.0
         weights = self._weights[rows] * needy
         weights = base.thinned(
             weights if weights @ counts > self._cover.allowance else needy, counts, self._all.weights
         )
         openings = self._model.iterate.openings
-        return self._repair(weights, self._price(weights, openings, request), openings, request)[1].factors
+        return self._repair(weights, self._price(weights, openings, attempt), openings, attempt)[1].factors
 
-    def _needy(self, request: Request) -> Array:
+    def _needy(self, attempt: Attempt) -> Array:
         """Mark the rows that can be witnesses at this radius."""
-        return (self._to_free >= self._witnessing.radii(request.radius)) & (self._witnessing.counts > 0)
+        return (self._to_free >= self._witnessing.radii(attempt.radius)) & (self._witnessing.counts > 0)
 
-    def _solve(self, request: Request) -> tuple[Iterate, list[Limit], bool]:
+    def _solve(self, attempt: Attempt) -> tuple[Iterate, list[Limit], bool]:
         """Take primal-dual steps. Return their mean, the limits, and whether the LP has used up its room."""
         cover, space, model, parameters = self._cover, self._cover.space, self._model, self._parameters
         radii, counts = (
-            self._witnessing.radii(request.radius)[model.rows],
+            self._witnessing.radii(attempt.radius)[model.rows],
             self._witnessing.counts[model.rows],
         )
         alone = model.rows[space.index_rows(model.rows).nearest(space.site_points(model.sites))[0] >= radii]
@@ -153,10 +154,8 @@ class GrowingLP(CoveringLP):
         ]
         work = step_work(balls, len(model.sites))
         steps = max(parameters.least_work, space.cost(len(model.rows))) / work
-        steps = int(request.precision * np.clip(steps, parameters.least_steps, parameters.most_steps))
-        last, mean = ascend(
-            balls, counts, cover.allowance, limits, model.iterate, steps, self._resources.clock
-        )
+        steps = int(attempt.precision * np.clip(steps, parameters.least_steps, parameters.most_steps))
+        last, mean = ascend(balls, counts, cover.allowance, limits, model.iterate, steps)
         model.move_to(last)
         self.work += steps * work
         return mean, limits, len(balls.members) >= self._resources.entries
@@ -167,7 +166,7 @@ class GrowingLP(CoveringLP):
         return base.without_light(weights, counts, fresh / precision, self._all.weights)
 
     def _repair(
-        self, weights: Array, priced: Priced, openings: Array, request: Request
+        self, weights: Array, priced: Priced, openings: Array, attempt: Attempt
     ) -> tuple[Array, Priced]:
         """Return repaired weights and what they prove, if that is more. The ratios stay those of the LP."""
         if priced.factors.duals or len(self.support) < self._parameters.repair_from or not weights.any():
@@ -177,7 +176,7 @@ class GrowingLP(CoveringLP):
             self._model.rows[weights > 0],
             np.flatnonzero(priced.ratios > 1),
         )
-        radii, index = self._witnessing.radii(request.radius)[rows], space.index_sites(sites)
+        radii, index = self._witnessing.radii(attempt.radius)[rows], space.index_sites(sites)
         worst, step = np.ones(len(rows)), max(self._resources.entries // max(len(sites), 1), 1)
         for part in (slice(start, start + step) for start in range(0, len(rows), step)):
             balls = index.within(space.row_points[rows[part]], radii[part])
@@ -185,28 +184,28 @@ class GrowingLP(CoveringLP):
             worst[part] = np.maximum(found, 1)
         repaired = np.zeros(len(weights))
         repaired[weights > 0] = base.repaired(weights[weights > 0], worst, self._all.weights)
-        again = self._price(repaired, openings, request)
+        again = self._price(repaired, openings, attempt)
         if again.factors.proven > priced.factors.proven:
             return repaired, replace(again, ratios=priced.ratios)
         return weights, priced
 
-    def _price(self, weights: Array, openings: Array, request: Request) -> Priced:
+    def _price(self, weights: Array, openings: Array, attempt: Attempt) -> Priced:
         priced = price(
-            self._cover, self._witnessing, self._model, weights, openings, request, self._all, self._rng
+            self._cover, self._witnessing, self._model, weights, openings, attempt, self._all, self._rng
         )
         self.work += priced.work
         return priced
 
-    def _grow_rows(self, openings: Array, sites: Array, request: Request, spurt: float | None) -> float:
+    def _grow_rows(self, openings: Array, sites: Array, attempt: Attempt, spurt: float | None) -> float:
         """Bring in rows that the openings cover too little. Return the factor that would cover enough.
 
         `spurt`, from 0 to 1, says how far the LP is from having the rows that it needs. None means no room.
         """
         cover, model, parameters, counts = self._cover, self._model, self._parameters, self._witnessing.counts
-        covers, radii = np.full(len(cover), np.inf), self._witnessing.radii(request.radius)
+        covers, radii = np.full(len(cover), np.inf), self._witnessing.radii(attempt.radius)
         for rows, index in self._by_reach:
             covers[rows] = index.collected(cover.space.site_points(sites), radii[rows[0]], openings)
-        short = np.flatnonzero((covers < MOST_COVER) & self._needy(request))
+        short = np.flatnonzero((covers < MOST_COVER) & self._needy(attempt))
         factor = base.shortfall(covers[short], counts[short], cover.allowance)
         covers[model.rows] = np.inf
         short, count = short[covers[short] < parameters.tight], parameters.batch

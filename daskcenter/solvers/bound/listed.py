@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from daskcenter.certificate.claim import outweighs
-from daskcenter.clock import Clock
 from daskcenter.constraints.base import Constraint
 from daskcenter.rows import Rows
 from daskcenter.selecting import leaders
 from daskcenter.solvers.bound import base
-from daskcenter.solvers.bound.base import MOST_COVER, CoveringLP, Duals, Factors, Request
+from daskcenter.solvers.bound.base import MOST_COVER, Attempt, CoveringLP, Factors
 from daskcenter.solvers.bound.parameters import BoundParameters
 from daskcenter.solvers.bound.primal_dual import Iterate, ascend, step_work
 from daskcenter.solvers.lists import BallLists
+from daskcenter.solvers.parts import Duals
 
 log = logging.getLogger(__name__)
 
@@ -49,11 +49,10 @@ class ListedLP(CoveringLP):
         demand: Demand,
         lists: BallLists,
         earlier: Duals | None,
-        clock: Clock,
         parameters: BoundParameters,
     ) -> None:
         super().__init__()
-        self._constraint, self._sites, self._demand, self._clock = constraint, sites, demand, clock
+        self._constraint, self._sites, self._demand = constraint, sites, demand
         self._parameters, self._weight_parameters = parameters.listed, parameters.weights
         self._lists, self._free, weights = lists, constraint.free(sites), np.zeros(len(demand.counts))
         if earlier:
@@ -71,40 +70,40 @@ class ListedLP(CoveringLP):
         """Go on from the same weights and openings, under other limits."""
         self._constraint, self._demand = constraint, replace(self._demand, allowance=allowance)
 
-    def improve(self, request: Request, lists: BallLists) -> Factors:
+    def improve(self, attempt: Attempt, lists: BallLists) -> Factors:
         added, self._lists = (0, len(lists) - len(self._lists)), lists
         self._last, self._mean = (
             replace(old, weights=np.pad(old.weights, added)) for old in (self._last, self._mean)
         )
-        radius, allowance, counts = request.radius, self._demand.allowance, self._counts
+        radius, allowance, counts = attempt.radius, self._demand.allowance, self._counts
         self.work += (
             _EPOCH_WORK + _ENTRY_WORK * int(lists.sizes(radius).sum()) + _SITE_WORK * len(self._sites)
         )
         if counts[able := self._able(radius)].sum() <= allowance:
             self.checked = able * 1.0
             return Factors(0.0, 0.0, self._weight_parameters.least_slope)
-        load = self._solve(*self._restricted(able, radius), request)
+        load = self._solve(*self._restricted(able, radius), attempt)
         openings = self._mean.openings
         self.support = leaders(openings, int(np.sum(openings > self._parameters.opened)))
         covers = lists.covered(radius, openings)
         short = able & (covers < MOST_COVER)
         possible = load * base.shortfall(covers[short], counts[short], allowance)
-        return replace(self.check(request), possible=possible / (1 + request.margin))
+        return replace(self.check(attempt), possible=possible / (1 + attempt.margin))
 
-    def check(self, request: Request) -> Factors:
+    def check(self, attempt: Attempt) -> Factors:
         lists, counts, parameters = self._lists, self._counts, self._weight_parameters
-        able, openings = self._able(request.radius) * 1.0, self._mean.openings
+        able, openings = self._able(attempt.radius) * 1.0, self._mean.openings
         weights = self._mean.weights * able
         weights = base.thinned(
             weights if weights @ counts > self._demand.allowance else able, counts, parameters
         )
-        (best, values), self.checked = self._price(weights, request), weights
-        shrunk = (weights * counts) @ lists.covered(parameters.probe * request.radius, openings)
+        (best, values), self.checked = self._price(weights, attempt), weights
+        shrunk = (weights * counts) @ lists.covered(parameters.probe * attempt.radius, openings)
         slope = base.slope_of(values @ openings, shrunk, weights @ counts, parameters)
         for _ in range(self._parameters.repairs if weights.any() and openings.any() else 0):
             ratios = base.ratios_of(values, self._floors(values), weights @ counts)
-            weights = base.repaired(weights, lists.largest(request.radius, ratios), parameters)
-            factors, values = self._price(weights, request)
+            weights = base.repaired(weights, lists.largest(attempt.radius, ratios), parameters)
+            factors, values = self._price(weights, attempt)
             if (factors.duals is not None, factors.proven) > (best.duals is not None, best.proven):
                 best, self.checked = factors, weights
         return replace(best, slope=slope)
@@ -142,7 +141,7 @@ class ListedLP(CoveringLP):
             )
         return np.flatnonzero(chosen), np.flatnonzero(wanted)
 
-    def _solve(self, rows: Array, sites: Array, request: Request) -> float:
+    def _solve(self, rows: Array, sites: Array, attempt: Attempt) -> float:
         """Take primal-dual steps on these lists and sites.
 
         Return the factor on the limits that they end at.
@@ -151,7 +150,7 @@ class ListedLP(CoveringLP):
         if not len(sites):
             self._mean = Iterate(_placed(1.0, rows, len(lists)), np.zeros(n_sites), last.shares)
             return 1.0
-        fresh = 1 / np.maximum(lists.sizes(request.radius)[rows], 1)  # a row with many sites is easy to cover
+        fresh = 1 / np.maximum(lists.sizes(attempt.radius)[rows], 1)  # a row with many sites is easy to cover
         if last.weights.any():
             fresh = np.minimum(fresh, parameters.new_weight * np.average(last.weights, weights=last.weights))
         weights = np.where(
@@ -162,15 +161,15 @@ class ListedLP(CoveringLP):
         places, counts = np.full(n_sites, -1), self._counts[rows]
         places[sites] = np.arange(len(sites))
         balls, limits = (
-            lists.within(rows, request.radius, places),
+            lists.within(rows, attempt.radius, places),
             self._constraint.limits(self._sites[sites]),
         )
-        steps, start = int(request.precision * parameters.steps), Iterate(weights, openings, last.shares)
-        last, mean = ascend(balls, counts, self._demand.allowance, limits, start, steps, self._clock)
+        steps, start = int(attempt.precision * parameters.steps), Iterate(weights, openings, last.shares)
+        last, mean = ascend(balls, counts, self._demand.allowance, limits, start, steps)
         self.work += steps * step_work(balls, len(sites))
         log.debug("the LP has %d rows, %d sites and %d entries", len(rows), len(sites), len(balls.members))
 
-        weights = base.without_light(mean.weights, counts, 1 / request.precision, self._weight_parameters)
+        weights = base.without_light(mean.weights, counts, 1 / attempt.precision, self._weight_parameters)
         self._last = Iterate(
             _placed(last.weights, rows, len(lists)), _placed(last.openings, sites, n_sites), last.shares
         )
@@ -179,17 +178,17 @@ class ListedLP(CoveringLP):
         )
         return base.largest_load(limits, mean.openings)
 
-    def _price(self, weights: Array, request: Request) -> tuple[Factors, Array]:
+    def _price(self, weights: Array, attempt: Attempt) -> tuple[Factors, Array]:
         """Return what these weights prove, and each site's value."""
         lists, counts, sites, allowance = self._lists, self._counts, self._sites, self._demand.allowance
-        values, total = lists.collected(request.radius, weights * counts, len(sites)), float(weights @ counts)
+        values, total = lists.collected(attempt.radius, weights * counts, len(sites)), float(weights @ counts)
         best = self._constraint.pick(sites, values)
-        most = self._constraint.most_value(sites[best], values[best]) * (1 + request.margin)
+        most = self._constraint.most_value(sites[best], values[best]) * (1 + attempt.margin)
         duals, kept = None, np.flatnonzero(weights)
         if outweighs(total, most, allowance):
             kept = kept[np.argsort(lists.rows[kept])]
             rows = lists.rows[kept]
-            proven = min(lists.unchanged_until(kept, request.radius), float(self._demand.to_free[rows].min()))
+            proven = min(lists.unchanged_until(kept, attempt.radius), float(self._demand.to_free[rows].min()))
             duals = Duals(proven, rows, weights[kept], counts[kept], np.zeros(len(kept)), best)
         return Factors((total - allowance) / max(most, base.negligible(total)), math.inf, 0.0, duals), values
 

@@ -4,83 +4,80 @@ from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from daskcenter.certificate.claim import CLEARANCE
-from daskcenter.certificate.objectives import Collectable, Objective
-from daskcenter.clock import Clock
-from daskcenter.solvers.bound.base import Duals, Request
+from daskcenter.certificate.claim import CLEARANCE, Collectable
+from daskcenter.certificate.objective import CoverObjective
+from daskcenter.solvers.bound.base import Attempt
 from daskcenter.solvers.bound.listed import Demand, ListedLP
 from daskcenter.solvers.bound.parameters import BoundParameters
 from daskcenter.solvers.bound.pricing import Witnessing
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.lists import BallLists
+from daskcenter.solvers.parts import Bound, Duals, Snapshot
 
 log = logging.getLogger(__name__)
 
 Array = np.ndarray
 
 
-class LossBound:
+class LossBound(Bound):
     """Any weights prove some loss, and those that the LP finds for a loss near it prove the most.
 
-    `duals` prove the loss `least` of the cover. `stalls` counts the times that it has stopped rising.
+    `witnesses` returns the lists to work on, given those of the search. A failure is a stall of the LP.
     """
 
     def __init__(
         self,
         cover: Cover,
-        objective: Objective,
+        objective: CoverObjective,
         witnessing: Witnessing,
+        witnesses: Callable[[BallLists], BallLists],
         earlier: Duals | None,
-        clock: Clock,
         parameters: BoundParameters,
     ) -> None:
-        self._cover, self._objective, self._witnessing, self._clock = cover, objective, witnessing, clock
-        is_coverage = objective.problem.goal == "coverage"
-        self._parameters = replace(parameters, weights=parameters.loss.weights) if is_coverage else parameters
+        self._cover, self._objective = cover, objective
+        self._witnessing, self._witnesses, self._earlier = witnessing, witnesses, earlier
+        self._parameters = parameters
+        if not objective.must_cover:  # the bound is a small difference of large sums, so every witness counts
+            self._parameters = replace(
+                parameters, weights=replace(parameters.weights, light=0, many=math.inf)
+            )
         self._lp: ListedLP | None = None
-        self._rows, self._earlier, self._to_free = np.empty(0, np.int64), earlier, np.full(len(cover), np.inf)
-        self._aim, self._precision, self._idle, self._is_whole = (
-            math.inf,
-            1.0,
-            0,
-            objective.is_whole(cover.rows),
-        )
+        self._rows, self._to_free = np.empty(0, np.int64), np.full(len(cover), np.inf)
+        self._aim, self._precision, self._idle = math.inf, 1.0, 0
+        self._is_integral = objective.is_integral(cover.rows)
         self._found = Collectable(0.0, cover.sites, np.zeros(len(cover.sites)))
-        self.duals: Duals | None = None
-        self._proven, self.work, self.stalls = objective.loss(cover.sites[:0], 0.0), 0, 0
+        self.least = self._proven = objective.floor
+        self.duals, self.support = None, self._rows
+        self.work = self.failures = 0
+        self.exact_share = 0.0
 
-    @property
-    def least(self) -> float:
-        return math.ceil(self._proven) if self._is_whole and self._proven < math.inf else self._proven
-
-    @property
-    def support(self) -> Array:
-        return self._lp.support if self._lp else self._rows[:0]
-
-    def advance(self, lists: BallLists, loss: float) -> None:
-        """Work for one epoch on the witnesses that are listed. `loss` is the least that has been reached."""
+    def advance(self, known: Snapshot) -> None:
+        """Work for one epoch on the witnesses that are listed."""
         objective, parameters, trials = self._objective, self._parameters.loss, self._parameters.trials
+        lists, loss = self._witnesses(known.lists), known.loss
         self._aim = min(max(self._proven, parameters.descent * min(self._aim, loss)), loss)
         lp, trial = self._lp_for(lists), objective.trial(self._aim)
         before = lp.work
         lp.aim(trial.constraint, trial.allowance)
-        lp.improve(Request(objective.problem.rim, 0.0, self._precision), lists)
-        self.work += lp.work - before
+        lp.improve(Attempt(objective.problem.rim, 0.0, self._precision), lists)
+        self.work, self.support = self.work + lp.work - before, lp.support
         gain = self._record(lp.checked, lists, loss)
         log.debug("aiming at a loss of %.8g, the LP has proven %.8g", self._aim, self._proven)
         self._idle = 0 if gain > parameters.least_gain * (loss - self._proven) else self._idle + 1
-        if self._idle >= parameters.idle_epochs:
-            self._idle, self.stalls = 0, self.stalls + 1
+        if self._idle >= trials.idle_epochs:
+            self._idle, self.failures = 0, self.failures + 1
+            self.exact_share = self.failures**2
             self._precision = min(trials.precision_growth * self._precision, trials.most_precision)
 
     def sites_below(self, loss: float) -> Array:
         """Return the sites that centers of less than this loss can have, by their reduced costs."""
         found, sites = self._found, self._cover.sites
-        trial = self._objective.trial(max(loss - self._is_whole, 0))
+        trial = self._objective.trial(max(loss - self._is_integral, 0))
         picked = trial.constraint.pick(sites, found.values)
         best = sites[picked], found.values[picked]
         slack = trial.constraint.most_value(*best) + trial.allowance - found.weight * (1 - CLEARANCE)
@@ -91,7 +88,7 @@ class LossBound:
         cover, constraint = self._cover, self._objective.trial(self._aim).constraint
         if self._lp is None or not np.array_equal(lists.rows[: len(self._rows)], self._rows):
             demand, start = Demand(self._witnessing.counts, self._to_free, 0.0), self.duals or self._earlier
-            self._lp = ListedLP(constraint, cover.sites, demand, lists, start, self._clock, self._parameters)
+            self._lp = ListedLP(constraint, cover.sites, demand, lists, start, self._parameters)
         if (free := constraint.free(cover.sites)).any():
             self._to_free[lists.rows[lists.first_of(free) >= 0]] = 0.0
         self._rows = lists.rows
@@ -106,11 +103,9 @@ class LossBound:
         proven = self._objective.least_loss(Collectable(masses.sum(), cover.sites[best], values[best]), loss)
         if proven <= self._proven or not masses.any():
             return 0.0
-        gain, self._proven, self._found = (
-            proven - self._proven,
-            proven,
-            Collectable(masses.sum(), cover.sites, values),
-        )
+        gain, self._proven = proven - self._proven, proven
+        self._found = Collectable(masses.sum(), cover.sites, values)
+        self.least = math.ceil(proven) if self._is_integral and proven < math.inf else proven
         kept = np.flatnonzero(masses)[np.argsort(rows[masses > 0])]
         own = rows[kept]
         self.duals = Duals(

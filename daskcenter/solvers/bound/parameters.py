@@ -37,10 +37,10 @@ class TrialParameters:
     # A failure that more precision might have avoided raises it so much, up to the most.
     precision_growth: float = 1.5
     most_precision: float = 8.0
-    # Below this share of the goal, a bound is of no use.
+    # Below this share of the target, a bound is of no use.
     useless: float = 1e-3
-    # Once time is up, each try at a smaller radius aims this much lower, so that few are needed.
-    late_caution: float = 1.15
+    # CP-SAT joins in after so many stalls.
+    stalls: int = 2
     # The first trial lies this far above the claim of an earlier round.
     resumed: float = 1.03
     # Otherwise it is at most this share of the best radius. An LP that aims too high proves nothing for a
@@ -58,7 +58,7 @@ class WeightParameters:
     # A witness lighter than this share of the typical one is dropped: each costs as much to check.
     light: float = 0.03
     # Of more witnesses than `many`, those below the share `thin` are rounded up or down at random.
-    many: int = 8192
+    many: float = 8192
     thin: float = 0.1
     # The slope of the factor is measured at this share of the radius. It is doubled, since weights that are
     # made for the smaller radius gain about as much again, and is kept within these bounds.
@@ -150,11 +150,8 @@ class LossParameters:
 
     # Each epoch aims at the loss that is proven, but at no less than this share of the last aim.
     descent: float = 0.8
-    # An epoch that closes less than this share of the gap is idle, and so many in a row are a stall.
+    # An epoch that closes less than this share of the gap is idle.
     least_gain: float = 0.03
-    idle_epochs: int = 3
-    # Under coverage, the bound is a small difference of large sums. So no witness is too light to keep.
-    weights: WeightParameters = WeightParameters(light=0.0, many=1 << 62)
 
 
 @dataclass(frozen=True)

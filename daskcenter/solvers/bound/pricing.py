@@ -9,10 +9,11 @@ import numpy as np
 
 from daskcenter.certificate.claim import outweighs
 from daskcenter.metrics.base import TIE
-from daskcenter.solvers.bound.base import Duals, Factors, Request, negligible, ratios_of, slope_of
+from daskcenter.solvers.bound.base import Attempt, Factors, negligible, ratios_of, slope_of
 from daskcenter.solvers.bound.parameters import BoundParameters
 from daskcenter.solvers.bound.restricted import Restricted
 from daskcenter.solvers.cover import Cover
+from daskcenter.solvers.parts import Duals
 
 Array = np.ndarray
 
@@ -55,7 +56,7 @@ def price(
     model: Restricted,
     weights: Array,
     openings: Array,
-    request: Request,
+    attempt: Attempt,
     parameters: BoundParameters,
     rng: np.random.Generator,
 ) -> Priced:
@@ -64,7 +65,7 @@ def price(
     weights, counts, radii = (
         weights[weights > 0],
         witnessing.counts[rows],
-        witnessing.radii(request.radius)[rows],
+        witnessing.radii(attempt.radius)[rows],
     )
     points, masses, index = space.row_points[rows], weights * counts, space.index_sites(model.sites)
     total, work = float(masses.sum()), 0
@@ -80,7 +81,7 @@ def price(
         values[seen] = index.collected(points, radii, masses, floors[seen])
         values[model.sites] = known
         best = np.union1d(model.sites, np.flatnonzero(values > floors))
-        most = constraint.most_value(cover.sites[best], values[best]) * (1 + request.margin)
+        most = constraint.most_value(cover.sites[best], values[best]) * (1 + attempt.margin)
         work += space.cost(len(rows)) * len(seen) // space.n_rows
         holds = outweighs(total, most, cover.allowance)
         if not holds or len(seen) == space.n_sites:
@@ -88,7 +89,7 @@ def price(
     duals = None
     if holds:
         best = np.union1d(model.sites, best[constraint.pick(cover.sites[best], values[best])])
-        duals = Duals(request.radius, rows, weights, counts, witnessing.reach[rows], best)
+        duals = Duals(attempt.radius, rows, weights, counts, witnessing.reach[rows], best)
     proven = (total - cover.allowance) / max(most, negligible(total))
     slope = slope_of(known @ openings, shrunk @ openings, total, parameters.weights)
     return Priced(Factors(proven, math.inf, slope, duals), ratios_of(values, even, total), work)

@@ -14,7 +14,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from daskcenter.clock import Clock
+from daskcenter.clock import is_due
 from daskcenter.compiled import inner, kernel
 from daskcenter.constraints.base import Limit
 from daskcenter.metrics.base import Pairs
@@ -53,11 +53,10 @@ def ascend(
     limits: list[Limit],
     start: Iterate,
     steps: int,
-    clock: Clock,
 ) -> tuple[Iterate, Iterate]:
     """Run primal-dual steps with entropic updates. Return the last iterate, and the mean of the later half.
 
-    `balls` lists the sites of each witness. The steps end early if the clock expires.
+    `balls` lists the sites of each witness. The steps end early if time is up.
     """
     starts = np.cumsum([0, *(len(limit.members) for limit in limits)]).astype(np.uint64)
     members = np.concatenate([limit.members for limit in limits]).astype(np.uint32)
@@ -75,7 +74,7 @@ def ascend(
             sums[0][:], sums[1][:], summed = 0, 0, 0
         scale = _ascend(*model, logs, openings, ahead, shares, scale, end - begin, *sums)
         summed += end - begin
-        if end - begin == stride and clock.expired():
+        if end - begin == stride and is_due():
             break
     return Iterate(np.exp(logs), openings, shares), Iterate(sums[0] / summed, sums[1] / summed, shares)
 

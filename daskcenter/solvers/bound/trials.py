@@ -7,92 +7,93 @@ import math
 
 import numpy as np
 
-from daskcenter.clock import Clock
-from daskcenter.solvers.bound.base import CoveringLP, Duals, Factors, Request
+from daskcenter.clock import poll
+from daskcenter.solvers.bound.base import Attempt, CoveringLP, Factors
 from daskcenter.solvers.bound.parameters import TrialParameters
 from daskcenter.solvers.lists import BallLists
+from daskcenter.solvers.parts import Bound, Snapshot
 
 log = logging.getLogger(__name__)
 
-_LEAST_TRIAL = 1e-12  # of the goal, so that a trial radius never underflows
+_LEAST_TRIAL = 1e-12  # of the target, so that a trial radius never underflows
 
 
-class Bound:
-    """Aims at a goal, steps down while the LP falls short, and up again after each proof.
+class RadiusBound(Bound):
+    """Aims at a target, steps down while the LP falls short, and up again after each proof.
 
-    `duals` are the best proof so far, which holds even if centers collect more by the share `margin`.
-    `failures` counts the radii given up, and `stalls` those so close above the best proof that only more
-    precision can help.
+    Its `duals` hold even if centers collect more by the share `margin`. No distance is between `above_all`
+    and infinity. `failures` counts the radii given up, and `stalls` those so close above the best proof that
+    only more precision can help. Exact search joins in after a few stalls, or at a failure if `is_small`.
     """
 
     def __init__(
         self,
         lp: CoveringLP,
         first: float,
-        margin: float,
-        clock: Clock,
         parameters: TrialParameters,
+        margin: float = 0.0,
+        above_all: float = math.inf,
+        is_small: bool = False,
     ) -> None:
-        self._lp, self._margin, self._clock, self._parameters = lp, margin, clock, parameters
+        self._lp, self._margin, self._parameters = lp, margin, parameters
+        self._above_all, self._is_small = above_all, is_small
         self._precision, self._least_drop = 1.0, parameters.least_drop
-        self.duals: Duals | None = None
-        self.failures = self.stalls = 0
+        self.duals, self.least, self.support = None, 0.0, lp.support
+        self.work = self.failures = self.stalls = 0
+        self.exact_share = 0.0
         self._trial, self._best, self._idle = first, -math.inf, 0
-
-    @property
-    def proven(self) -> float:
-        return self.duals.radius if self.duals else 0.0
-
-    @property
-    def work(self) -> int:
-        return self._lp.work
-
-    @property
-    def support(self) -> np.ndarray:
-        return self._lp.support
 
     @property
     def witnesses(self) -> np.ndarray:
         return self._lp.witnesses
 
-    def advance(self, goal: float, lists: BallLists) -> None:
+    def advance(self, known: Snapshot) -> None:
+        self._epoch(known.target, known.lists)
+
+    def pursue(self, target: float, lists: BallLists, work: float) -> None:
+        """Work alone, until the bound stalls or is as good as at the target, or this much work is done."""
+        until, enough = self.work + work, target / self._parameters.least_rise
+        while self.least < enough and not self.stalls and self.work < until:
+            poll()
+            self._epoch(target, lists)
+
+    def _epoch(self, target: float, lists: BallLists) -> None:
         """Work for one epoch on the trial radius, and move it if it is proven or looks hopeless."""
-        parameters, radius = self._parameters, min(self._trial, goal)
-        factors = self._record(
-            radius, self._lp.improve(Request(radius, self._margin, self._precision), lists)
-        )
-        if self.proven >= radius:
+        parameters, target = self._parameters, min(target, self._above_all)
+        radius = min(self._trial, target)
+        factors = self._lp.improve(Attempt(radius, self._margin, self._precision), lists)
+        self._record(radius, factors)
+        if self.least >= radius:
             hope = min(factors.possible, parameters.most_possible) ** parameters.optimism
             rise = max(min(factors.proven, parameters.most_proven), hope) ** (1 / factors.slope)
             self._least_drop = parameters.least_drop
-            self._move(self.proven * max(rise, parameters.least_rise))
+            self._move(self.least * max(rise, parameters.least_rise))
             return
         reached = min(factors.proven, 1.0)  # an LP that is exactly tight never gets above 1
-        least_gain = parameters.least_gain if self.proven else parameters.least_first_gain
+        least_gain = parameters.least_gain if self.least else parameters.least_first_gain
         gained = 1 - reached < (1 - least_gain) * (1 - self._best) - parameters.noise
         self._best, self._idle = max(self._best, reached), 0 if gained else self._idle + 1
         if factors.possible <= 1 or self._idle >= parameters.idle_epochs:
-            self._give_up(radius, goal, factors)
+            self._give_up(radius, target, factors)
+            self.exact_share = self.stalls / parameters.stalls + (self.failures if self._is_small else 0)
+            self.exact_share = self.exact_share if self.exact_share >= 1 else 0.0
 
     def check(self, radius: float) -> None:
         """See whether the weights in hand prove this radius as they are."""
-        self._record(radius, self._lp.check(Request(radius, self._margin)))
+        self._record(radius, self._lp.check(Attempt(radius, self._margin)))
 
-    def settle(self, goal: float) -> None:
-        """Weights that fall short at one radius still prove a smaller one. Step down, in leaps if late."""
-        parameters = self._parameters
-        radius, drop = min(self._trial, goal), parameters.drop_growth * parameters.least_drop
-        while radius > max(self.proven, parameters.useless * goal) and not self._clock.interrupted:
-            factors, late = (
-                self._record(radius, self._lp.check(Request(radius, self._margin))),
-                self._clock.expired(),
-            )
-            if self.proven < radius:
-                factor = factors.proven / (parameters.late_caution if late else 1)
-                radius = self._below(radius, factor, factors.slope, drop)
-                drop = min((parameters.drop_growth + 1 if late else 2) * drop, 1.0)
+    def settle(self, target: float) -> None:
+        """Weights that fall short at one radius still prove a smaller one. Step down until they do."""
+        parameters, target = self._parameters, min(target, self._above_all)
+        radius, drop = min(self._trial, target), parameters.drop_growth * parameters.least_drop
+        while radius > max(self.least, parameters.useless * target):
+            poll()
+            factors = self._record(radius, self._lp.check(Attempt(radius, self._margin)))
+            if self.least < radius:
+                radius = self._below(radius, factors.proven, factors.slope, drop)
+                drop = min(2 * drop, 1.0)
 
-    def _give_up(self, radius: float, goal: float, factors: Factors) -> None:
+    def _give_up(self, radius: float, target: float, factors: Factors) -> None:
         parameters, reachable = self._parameters, self._best
         if self._idle < parameters.idle_epochs:
             reachable = max(reachable, factors.possible - parameters.duality_gap)
@@ -101,22 +102,24 @@ class Bound:
             self.failures + 1,
             min(parameters.drop_growth * self._least_drop, 1.0),
         )
-        if self.proven and factors.possible > 1:
+        if self.least and factors.possible > 1:
             self._precision = min(parameters.precision_growth * self._precision, parameters.most_precision)
-        if not self.proven:
-            self.settle(goal)
-        if lower < self.proven * (1 + 2 * parameters.least_drop):
+        if not self.least:
+            self.settle(target)
+        if lower < self.least * (1 + 2 * parameters.least_drop):
             self._least_drop, self.stalls = parameters.least_drop, self.stalls + 1
-            lower = max((radius + self.proven) / 2, self.proven * (1 + parameters.least_drop))
-        elif not self.proven and lower < parameters.useless * goal:
+            lower = max((radius + self.least) / 2, self.least * (1 + parameters.least_drop))
+        elif not self.least and lower < parameters.useless * target:
             self.stalls += 1
         log.debug("gave up radius %.6g for %.6g, at precision %.2g", radius, lower, self._precision)
-        self._move(max(lower, _LEAST_TRIAL * goal))
+        self._move(max(lower, _LEAST_TRIAL * target))
 
     def _record(self, radius: float, factors: Factors) -> Factors:
         log.debug("at radius %.6g the factor is %.4f to %.4f", radius, factors.proven, factors.possible)
-        if factors.duals and factors.duals.radius > self.proven:
+        if factors.duals and factors.duals.radius > self.least:
             self.duals = factors.duals
+            self.least = self.duals.radius if self.duals.radius < self._above_all else math.inf
+        self.work, self.support = self._lp.work, self._lp.support
         return factors
 
     def _move(self, trial: float) -> None:

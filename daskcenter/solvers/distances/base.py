@@ -1,4 +1,4 @@
-"""What every source of distances offers. Rows and sites are named by position."""
+"""The distances of a cover. Rows and sites are named by position."""
 
 from __future__ import annotations
 
@@ -12,23 +12,18 @@ from daskcenter.rows import Rows
 
 
 class Distances(ABC):
-    """Distances from rows to sites. They need not be symmetric, or obey the triangle inequality.
+    """Distances from rows to sites. They need not be finite or symmetric, or obey the triangle inequality.
 
-    A source needs `suits` and the two queries, `balls` and `nearest`. It overrides the rest where it knows
-    a faster way. Site j is the row `site_rows[j]`, and `fixed` is each row's distance to a fixed center.
+    They are those of the problem's `Metric`, which the passes ask too, arranged for the solvers' queries.
+    Site j is the row `site_rows[j]`, and `fixed` is each row's distance to a fixed center.
     """
 
     fixed: np.ndarray
-    unreachable = np.inf
-    """The distance of a row that reaches no center."""
+    above_all = np.inf
+    """A radius above every finite distance: finite itself, where some rows can reach only some sites."""
 
     def __init__(self, problem: Problem, rows: Rows, site_rows: np.ndarray) -> None:
         self.n_rows, self.n_sites = len(rows), len(site_rows)
-
-    @staticmethod
-    @abstractmethod
-    def suits(problem: Problem) -> bool:
-        """Say whether this source has the problem's distances."""
 
     @abstractmethod
     def balls(self, rows: np.ndarray, radius: float, most: int) -> Neighbours:
@@ -38,10 +33,9 @@ class Distances(ABC):
     def nearest(self, centers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each row's distance to the nearest of these sites, and which it is: inf and -1 with none."""
 
+    @abstractmethod
     def within(self, rows: np.ndarray, radii: np.ndarray | float) -> Pairs:
         """List, for each of these rows, exactly the sites that are closer than its radius, in any order."""
-        each = zip(rows[:, None], np.broadcast_to(radii, len(rows)))
-        return Pairs.joined([self.balls(row, radius, self.n_sites) for row, radius in each])
 
     def served(self, sites: np.ndarray, rows: np.ndarray, radius: float) -> Pairs:
         """List, for each of these sites, which of `rows` are closer to it than `radius`."""
@@ -57,3 +51,7 @@ class Distances(ABC):
     def cost(self, targets: int) -> int:
         """Estimate the nanoseconds of comparing all rows with this many, so that effort needs no clock."""
         return self.n_rows * (targets + 1)
+
+    def seconds_to_check(self, centers: int, witnesses: int) -> float:
+        """Estimate how long one thread takes to check an answer. Only a time limit may depend on this."""
+        return (self.cost(centers) + self.cost(witnesses)) / 1e9

@@ -33,10 +33,6 @@ class Coordinates(Distances):
         index = self.row_index if self.metric is problem.metric else problem.metric.index(rows.points)
         self.fixed = index.nearest(problem.fixed.points)[0]
 
-    @staticmethod
-    def suits(problem: Problem) -> bool:
-        return True
-
     def balls(self, rows: np.ndarray, radius: float, most: int) -> Neighbours:
         return self.site_index.neighbours(self.row_points[rows], radius, most)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,25 +18,19 @@ Array = np.ndarray
 
 
 class Travelled(Distances):
-    """A row that reaches no center gets the finite distance `unreachable`, which the search can lower."""
+    """Asks the same `Routes` as the passes do, for the rows and sites of a cover."""
 
     def __init__(self, problem: Problem, rows: Rows, site_rows: Array) -> None:
         super().__init__(problem, rows, site_rows)
         travel = problem.metric
         assert isinstance(travel, Travel)
-        self._routes, self._numbers = travel.routes, rows.points[:, 0].astype(np.int64)
-        self._is_demand = self._numbers < travel.routes.n_rows
-        self._sites, self._places = (
-            travel.site_numbers(rows.points[site_rows]),
-            np.full(travel.routes.n_sites, -1),
-        )
-        self._places[self._sites] = np.arange(len(site_rows))
-        self.unreachable = 2 * travel.routes.longest or 1.0
-        self.fixed = self._nearest(travel.site_numbers(problem.fixed.points))[0]
-
-    @staticmethod
-    def suits(problem: Problem) -> bool:
-        return isinstance(problem.metric, Travel)
+        self._routes, self._index = travel.routes, travel.index(rows.points)
+        self._numbers, self._site_points = rows.points[:, 0].astype(np.int64), rows.points[site_rows]
+        self._places = np.full(travel.routes.n_sites, -1)
+        self._places[travel.site_numbers(self._site_points)] = np.arange(len(site_rows))
+        self._listed_rows, self._listing_seconds = 0, 0.0
+        self.above_all = 2 * travel.routes.longest or 1.0
+        self.fixed = self._index.nearest(problem.fixed.points)[0]
 
     def balls(self, rows: Array, radius: float, most: int) -> Neighbours:
         parts = [
@@ -48,21 +43,22 @@ class Travelled(Distances):
         return Pairs.joined([Pairs(starts_of(trips.sizes), trips.sites.astype(np.uint32)) for trips in found])
 
     def nearest(self, centers: Array) -> tuple[Array, Array]:
-        return self._nearest(self._sites[centers])
+        return self._index.nearest(self._site_points[centers])
 
     def cost(self, targets: int) -> int:
         return self._routes.work(targets)
 
-    def _nearest(self, sites: Array) -> tuple[Array, Array]:
-        """A site needs no center, so its distance is 0."""
-        distances, owners = np.zeros(self.n_rows), np.full(self.n_rows, -1)
-        found, numbers = self._routes.nearest(sites), self._numbers[self._is_demand]
-        distances[self._is_demand], owners[self._is_demand] = found[0][numbers], found[1][numbers]
-        return np.minimum(distances, self.unreachable), owners
+    def seconds_to_check(self, centers: int, witnesses: int) -> float:
+        """The check lists each witness's sites again, and on a network nothing foretells what that takes."""
+        return self.cost(centers) / 1e9 + witnesses * self._listing_seconds / max(self._listed_rows, 1)
 
     def _trips(self, rows: Array, radii: Array) -> Iterator[Trips]:
         """Keep only the cover's sites, named by their position."""
+        began = time.thread_time()
         for trips in self._routes.trips(self._numbers[rows], radii):
+            self._listed_rows += len(trips.sizes)
+            self._listing_seconds += time.thread_time() - began
+            began = time.thread_time()
             if self.n_sites == self._routes.n_sites:  # they are in the same order
                 yield trips
                 continue

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from daskcenter.clock import is_due, poll
+from daskcenter.constraints.base import Rules
 from daskcenter.metrics.base import Pairs
 from daskcenter.solvers.resources import Resources
 
@@ -15,10 +17,19 @@ if TYPE_CHECKING:
     from ortools.sat.python.cp_model import CpModel, CpSolver, IntVar, LinearExpr
 
 _RESOLUTION = 1 << 30  # of real amounts as integers: fine, and far from overflow in CP-SAT's sums
+# An objective is counted in units of its last decimal if it has at most so many. Otherwise the loss in hand
+# has up to so many parts, which a float still counts exactly, and the sum of all terms far fewer than 2^63.
+_DECIMALS, _LOSS_PARTS, _SUM_PARTS = 6, 2.0**46, 2.0**60
+_ROUNDING = 1e-13  # of a decimal that was read as a float, or summed from a few
 _SEEDS = 1 << 31  # CP-SAT's seed is a signed 32-bit number
 _POLL_SECONDS = 0.1
 # Rough nanoseconds: for a model, for each pair that is listed or modelled, and for CP-SAT's unit of time.
 _MODEL_WORK, _LISTED_WORK, _MODELLED_WORK, _SOLVER_WORK = 5_000_000, 10, 400, 1e9
+
+
+class Sum(NamedTuple):
+    variables: list[IntVar]
+    amounts: np.ndarray
 
 
 def add_cover(model: CpModel, opened: list[IntVar], options: Pairs, spared: np.ndarray) -> list[IntVar]:
@@ -29,6 +40,7 @@ def add_cover(model: CpModel, opened: list[IntVar], options: Pairs, spared: np.n
     outliers = {client: model.new_bool_var("") for client in spared.tolist()}
     members, starts = options.members.tolist(), options.starts.tolist()
     for client in range(len(starts) - 1):
+        poll()
         covering = [opened[j] for j in members[starts[client] : starts[client + 1]]]
         model.add_bool_or([*covering, outliers[client]] if client in outliers else covering)
     return list(outliers.values())
@@ -53,10 +65,44 @@ def add_limit(
     return total
 
 
+def add_rules(model: CpModel, opened: list[IntVar], rules: Rules) -> Sum:
+    """Keep the quotas and the budget. Return the root's load, reserved places included."""
+    from ortools.sat.python.cp_model import LinearExpr
+
+    terms: list[list[IntVar]] = [[] for _ in rules.parent]
+    for variable, node in zip(opened, rules.nodes.tolist()):
+        terms[node].append(variable)
+    for node in reversed(range(len(terms))):
+        model.add(LinearExpr.sum(terms[node]) <= int(rules.upper[node]))
+        if rules.lower[node]:
+            load = model.new_int_var(int(rules.lower[node]), int(rules.upper[node]), "")
+            model.add(load >= LinearExpr.sum(terms[node]))
+            terms[node] = [load]
+        if node:
+            terms[rules.parent[node]] += terms[node]
+    add_limit(model, opened, rules.costs, rules.budget)
+    return Sum(terms[0], np.ones(len(terms[0])))
+
+
+def minimise(model: CpModel, variables: list[IntVar], amounts: np.ndarray, loss: float = math.inf) -> float:
+    """Set the objective in whole numbers, and return how many make 1. Some solution has this `loss`."""
+    from ortools.sat.python.cp_model import LinearExpr
+
+    total = max(math.fsum(amounts), np.finfo(float).tiny * _SUM_PARTS)
+    finest = min(_SUM_PARTS / total, _LOSS_PARTS / min(loss or total, total))
+    scale, whole = finest, np.floor(amounts * finest)
+    for power in (10.0**decimals for decimals in range(_DECIMALS + 1)):
+        if power <= finest and np.allclose(amounts * power, np.round(amounts * power), _ROUNDING, 0):
+            scale, whole = power, np.round(amounts * power)
+            break
+    model.minimize(LinearExpr.weighted_sum(variables, whole.astype(np.int64).tolist()))
+    return scale
+
+
 def solve(
     model: CpModel, effort: float, resources: Resources, any_solution: bool = False
 ) -> tuple[CpSolver, object]:
-    """Solve in a thread, so that this one can pass on an interrupt or the time limit."""
+    """Solve in a thread, so that this one can stop it when time is up."""
     from ortools.sat.python.cp_model import CpSolver
 
     solver = CpSolver()
@@ -72,7 +118,7 @@ def solve(
         status = thread.submit(solver.solve, model)
         try:
             while wait([status], timeout=_POLL_SECONDS).not_done:
-                if resources.clock.expired():
+                if is_due():
                     solver.stop_search()
         finally:
             solver.stop_search()

@@ -4,55 +4,82 @@ from __future__ import annotations
 
 import numpy as np
 
+from daskcenter.clock import poll
 from daskcenter.compiled import kernel
 from daskcenter.constraints.base import Rules
 from daskcenter.metrics.base import Pairs
 
-_WORD = 64  # bits
+Array = np.ndarray
+_CALL_WORK = 100_000_000  # the entries that one call of the kernel reads, since it cannot be interrupted
 
 
-def stand_ins(balls: Pairs, n_clients: int, rules: Rules, comparisons: int) -> np.ndarray:
+def stand_ins(balls: Pairs, n_clients: int, rules: Rules) -> Array:
     """Return, for each candidate, one of the same group and no higher cost that covers all its clients.
 
-    That is the candidate itself if there is no other, and -1 if it covers nothing. Each is compared
-    with at most `comparisons` others, the nearest to it in size.
+    That is the candidate itself if there is no other, and -1 if it covers nothing. A stand-in covers the
+    candidate's rarest client, so only that client's options are compared.
     """
     sizes = balls.sizes()
     if not rules.complete:
         return np.where(sizes > 0, np.arange(len(sizes)), -1)
-    order = np.lexsort((rules.costs, -sizes, rules.nodes))
-    return _stand_ins(
-        balls.starts, balls.members, n_clients, order[sizes[order] > 0], rules.nodes, rules.costs, comparisons
-    )
+    order = np.lexsort((rules.costs, -sizes))[: np.count_nonzero(sizes)]
+    room = np.bincount(balls.members, minlength=n_clients)
+    firsts, kept = np.cumsum(room) - room, np.empty(len(balls.members), np.uint32)
+    state = firsts, np.zeros(n_clients, np.int64), kept, np.full(n_clients, -1)
+    substitutes, done = np.full(len(sizes), -1), 0
+    while done < len(order):
+        poll()
+        done += _stand_ins(
+            balls.starts, balls.members, order[done:], rules.nodes, rules.costs, *state, substitutes
+        )
+    return substitutes
 
 
 @kernel
 def _stand_ins(
-    starts: np.ndarray,
-    members: np.ndarray,
-    n_clients: int,
-    order: np.ndarray,
-    nodes: np.ndarray,
-    costs: np.ndarray,
-    comparisons: int,
-) -> np.ndarray:
-    substitutes, kept = np.full(len(nodes), -1), np.empty(len(order), np.int64)
-    bits, count = np.zeros((len(order), (n_clients + _WORD - 1) // _WORD), np.int64), 0
-    for candidate in order:
-        bits[count] = 0
-        for entry in range(starts[candidate], starts[candidate + 1]):
-            bits[count, members[entry] // _WORD] |= 1 << np.int64(members[entry] % _WORD)
+    starts: Array,
+    members: Array,
+    order: Array,
+    nodes: Array,
+    costs: Array,
+    firsts: Array,
+    counts: Array,
+    kept: Array,
+    marks: Array,
+    substitutes: Array,
+) -> int:
+    """Go through some candidates, largest first, and return how many.
+
+    A client's options that have been `kept` start at its `firsts`. The candidate in hand `marks` its clients.
+    """
+    work = 0
+    for place in range(len(order)):
+        if work > _CALL_WORK:
+            return place
+        candidate = order[place]
+        ball = members[starts[candidate] : starts[candidate + 1]]
+        rarest = ball[0]
+        for client in ball:
+            marks[client] = candidate
+            rarest = client if counts[client] < counts[rarest] else rarest
         substitutes[candidate] = candidate
-        for other in range(count - 1, max(count - comparisons, 0) - 1, -1):
-            if nodes[kept[other]] != nodes[candidate]:
-                break
-            word = 0
-            while word < bits.shape[1] and not bits[count, word] & ~bits[other, word]:
-                word += 1
-            if word == bits.shape[1] and costs[kept[other]] <= costs[candidate]:
-                substitutes[candidate] = kept[other]
+        for other in kept[firsts[rarest] : firsts[rarest] + counts[rarest]]:
+            work += 1
+            if nodes[other] != nodes[candidate] or costs[other] > costs[candidate]:
+                continue
+            # The other ball is at least as large. Stop once more of it lies outside than it has to spare.
+            spare = np.int64(starts[other + 1] - starts[other]) - len(ball)
+            for client in members[starts[other] : starts[other + 1]]:
+                spare -= marks[client] != candidate
+                work += 1
+                if spare < 0:
+                    break
+            if spare == 0:
+                substitutes[candidate] = other
                 break
         if substitutes[candidate] == candidate:
-            kept[count] = candidate
-            count += 1
-    return substitutes
+            for client in ball:
+                kept[firsts[client] + counts[client]] = candidate
+                counts[client] += 1
+        work += 2 * len(ball)
+    return len(order)

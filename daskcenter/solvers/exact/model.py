@@ -1,19 +1,27 @@
-"""Decide with CP-SAT whether any feasible centers beat a radius. Clients are added as they are missed."""
+"""The covering model for CP-SAT, which serves every radius and goal.
+
+It may leave out clients, and it rounds amounts down. Both only relax it, so its bounds are proofs, while a
+solution has to be checked.
+"""
 
 from __future__ import annotations
 
 import logging
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from daskcenter.clock import poll
 from daskcenter.constraints.base import Limit
-from daskcenter.metrics.base import TIE, Pairs
-from daskcenter.selecting import leaders
+from daskcenter.metrics.base import Pairs
+from daskcenter.problem import Problem
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.exact import cp_sat
+from daskcenter.solvers.exact.cp_sat import Sum
 from daskcenter.solvers.exact.dominance import stand_ins
 from daskcenter.solvers.exact.parameters import ExactParameters
+from daskcenter.solvers.parts import Exact
 from daskcenter.solvers.resources import Resources
 
 if TYPE_CHECKING:
@@ -21,100 +29,100 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+Array = np.ndarray
 
-class Exact:
-    """`lower_bound` is what has been proven about the cover. It is `spent` once the model is too large.
 
-    The model leaves out clients and rounds amounts down. Both only relax it, so infeasibility is a proof,
-    while a solution has to be checked.
-    """
+@dataclass(frozen=True)
+class Model:
+    """Each of `sites` is `opened` or not, and each client is covered or an outlier. `pairs` is its size."""
 
-    def __init__(
-        self, cover: Cover, clients: np.ndarray, resources: Resources, parameters: ExactParameters
-    ) -> None:
+    sat: CpModel
+    sites: Array
+    opened: list[IntVar]
+    places: Sum
+    costs: Sum
+    outliers: Sum
+    pairs: tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Solved:
+    """`bound` is on the objective, in whole numbers. It is infinite if the model has no solution."""
+
+    centers: Array | None
+    bound: float
+    is_decided: bool
+
+
+class ExactCover(Exact):
+    """Builds and solves one model after another. Each has a cut against every false solution so far."""
+
+    def __init__(self, cover: Cover, resources: Resources, parameters: ExactParameters) -> None:
         self._cover, self._resources, self._parameters = cover, resources, parameters
-        self._clients = np.unique(clients[cover.masses[clients] > 0])
         self._cuts: list[Limit] = []
-        self._too_heavy: list[np.ndarray] = []
+        self._too_heavy: list[Array] = []  # sets of rows that cannot all be outliers
         self._effort = parameters.first_effort
-        self.lower_bound, self.work, self.spent = 0.0, 0, False
+        self.least, self.work, self.spent = 0.0, 0, False
 
-    def advance(self, radius: float, hint: np.ndarray) -> np.ndarray | None:
-        """Solve one model. Return feasible centers if it yields any: they need not beat the radius yet."""
+    def _build(self, trial: Problem, sites: Array, clients: Array, balls: Pairs, hint: Array) -> Model:
+        """Model these rising `sites`, whose `balls` list positions in `clients`. The `hint` is among them."""
+        from ortools.sat.python.cp_model import CpModel
+
+        cover, sat = self._cover, CpModel()
+        rules = trial.constraint.rules(cover.sites[sites])
+        substitutes = stand_ins(balls, len(clients), rules)
+        kept = np.unique(substitutes[substitutes >= 0])
+        each = balls.only(kept).transposed(len(clients))
+        options, masses = _merged(each, cover.masses[clients])
+        columns, opened = cover.sites[sites[kept]], [sat.new_bool_var("") for _ in kept]
+        spared = np.flatnonzero(masses <= trial.allowance)
+        outliers = Sum(cp_sat.add_cover(sat, opened, options, spared), masses[spared])
+        places = cp_sat.add_rules(sat, opened, cover.constraint.rules(columns))
+
+        limits = [
+            Limit.count(np.flatnonzero(np.isin(sites[kept], cut.members)), cut.bound) for cut in self._cuts
+        ]
+        if len(kept) and not rules.complete:
+            limits += cover.constraint.limits(columns)
+        for limit in limits:
+            cp_sat.add_limit(sat, [opened[j] for j in limit.members.tolist()], limit.amounts, limit.bound)
+        for rows in self._too_heavy:
+            if len(positions := np.flatnonzero(np.isin(clients, rows))) == len(rows):
+                sat.add_bool_or([opened[j] for j in np.unique(each.only(positions).members).tolist()])
+
+        hinted = np.isin(kept, substitutes[np.searchsorted(sites, hint)])
+        for variable, value in zip(opened, hinted.tolist()):
+            sat.add_hint(variable, value)
+        missed = np.bincount(options.targets(), hinted[options.members], len(masses))[spared] == 0
+        for variable, value in zip(outliers.variables, missed.tolist()):
+            sat.add_hint(variable, value)
+        size = len(balls.members), len(options.members)
+        return Model(sat, sites[kept], opened, places, Sum(opened, columns.costs), outliers, size)
+
+    def _solve(self, model: Model, any_solution: bool) -> Solved:
         from ortools.sat.python import cp_model
 
-        cover, limit = self._cover, radius * (1 - TIE)
-        clients = self._clients[cover.fixed[self._clients] >= limit]
-        self.spent = len(clients) * len(cover.sites) > self._parameters.sparsity * self._resources.entries
-        if self.spent:
-            return None
-        balls = cover.distances.served(np.arange(len(cover.sites)), clients, limit)
-        rules = cover.constraint.rules(cover.sites)
-        substitutes = stand_ins(balls, len(clients), rules, self._parameters.comparisons)
-        columns = np.unique(substitutes[substitutes >= 0])
-        options = balls.only(columns).transposed(len(clients))
-        model = cp_model.CpModel()
-        opened = self._build(model, clients, columns, options)
-        for variable, value in zip(opened, np.isin(columns, substitutes[hint]).tolist()):
-            model.add_hint(variable, value)
-        solver, status = cp_sat.solve(model, self._effort, self._resources, any_solution=True)
-        self.work += cp_sat.work_of(solver, len(balls.members), len(options.members))
-        log.debug(
-            "%s below radius %.6g, with %d clients and %d sites",
-            status,
-            radius,
-            len(clients),
-            len(columns),
-        )
-        if status == cp_model.INFEASIBLE:
-            self.lower_bound = max(self.lower_bound, radius)
-        elif status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-            return self._check(columns, np.array([solver.value(x) for x in opened], bool), limit)
-        else:
+        solver, status = cp_sat.solve(model.sat, self._effort, self._resources, any_solution)
+        self.work += cp_sat.work_of(solver, *model.pairs)
+        log.debug("%s with %d sites and %d pairs", status, len(model.sites), model.pairs[1])
+        is_found = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
+        is_decided = status in (cp_model.OPTIMAL, cp_model.INFEASIBLE) or (is_found and any_solution)
+        if not is_decided:
             self._effort *= 2
-        return None
+        if not is_found:
+            return Solved(None, np.inf if is_decided else 0.0, is_decided)
+        chosen = np.array([solver.value(variable) for variable in model.opened], bool)
+        if self._cover.feasible(model.sites[chosen]):
+            return Solved(model.sites[chosen], solver.best_objective_bound, is_decided)
+        cuts = self._cover.constraint.cuts(self._cover.sites[model.sites], chosen.astype(np.float64))
+        self._cuts += [Limit.count(model.sites[cut.members], cut.bound) for cut in cuts]
+        return Solved(None, solver.best_objective_bound, is_decided)
 
-    def _build(
-        self, model: CpModel, clients: np.ndarray, columns: np.ndarray, options: Pairs
-    ) -> list[IntVar]:
-        cover = self._cover
-        opened = [model.new_bool_var("") for _ in columns]
-        light = np.flatnonzero(cover.masses[clients] <= cover.allowance)
-        outliers = dict(zip(clients[light].tolist(), cp_sat.add_cover(model, opened, options, light)))
-        sums = [
-            cp_sat.add_limit(model, list(outliers.values()), cover.masses[clients[light]], cover.allowance)
-        ]
-        for heavy in self._too_heavy:
-            if all(client in outliers for client in heavy.tolist()):
-                model.add_bool_or([~outliers[client] for client in heavy.tolist()])
-        cuts = [Limit.count(np.flatnonzero(np.isin(columns, cut.members)), cut.bound) for cut in self._cuts]
-        for limit in (cover.constraint.limits(cover.sites[columns]) if len(columns) else []) + cuts:
-            sums.append(
-                cp_sat.add_limit(
-                    model, [opened[j] for j in limit.members.tolist()], limit.amounts, limit.bound
-                )
-            )
-        # Any solution will do. But with an objective CP-SAT prunes by reduced costs, and decides far sooner.
-        if (objective := next((total for total in sums if total is not None), None)) is not None:
-            model.minimize(objective)
-        return opened
 
-    def _check(self, columns: np.ndarray, chosen: np.ndarray, limit: float) -> np.ndarray | None:
-        """Tighten the model against whatever makes this solution a false one."""
-        cover, centers = self._cover, columns[chosen]
-        if not cover.feasible(centers):
-            cuts = cover.constraint.cuts(cover.sites[columns], chosen.astype(np.float64))
-            self._cuts += [Limit.count(columns[cut.members], cut.bound) for cut in cuts]
-            return None
-        distances = cover.distances_to(centers)
-        missed = np.flatnonzero((distances >= limit) & (cover.masses > 0))
-        if cover.masses[missed].sum() > cover.allowance:
-            new = np.setdiff1d(missed, self._clients)
-            new = new[
-                leaders(cover.masses[new] * np.minimum(distances[new], 2 * limit), self._parameters.choice)
-            ]
-            count = self._parameters.batch + int(self._parameters.growth * len(self._clients))
-            self._clients = np.union1d(self._clients, cover.distances.spread(new, count))
-            if not len(new):
-                self._too_heavy.append(missed)
-        return centers
+def _merged(options: Pairs, masses: Array) -> tuple[Pairs, Array]:
+    """Join the clients that have the same options, which must be listed in rising order."""
+    poll()
+    known: dict[bytes, int] = {}
+    lists = np.split(options.members, options.starts[1:-1].astype(np.int64))[: len(masses)]
+    kinds = np.array([known.setdefault(own.tobytes(), len(known)) for own in lists], np.int64)
+    return options.only(np.unique(kinds, return_index=True)[1]), np.bincount(kinds, masses, len(known))

@@ -9,13 +9,9 @@ from dataclasses import dataclass
 class ExactParameters:
     # CP-SAT's deterministic time for the first model. It doubles after each time-out.
     first_effort: float = 0.25
-    # The first clients are the LP's heaviest witnesses and the search's hardest rows: so many, and so many a
-    # center. Each outlier adds a witness, up to the most.
-    witnesses: int = 200
-    witnesses_per_center: int = 4
-    most_outliers: int = 10_000
-    hard_rows: int = 20
-    hard_rows_per_center: int = 2
+    # The first clients are the LP's heaviest witnesses: so many, so many a center, and one for each outlier.
+    witnesses: int = 220
+    witnesses_per_center: int = 6
     # After a false solution, `batch` missed rows and this share of the clients join, far apart among
     # `choice`.
     batch: int = 16
@@ -25,5 +21,3 @@ class ExactParameters:
     sparsity: int = 8
     # Under a given radius, a model with more pairs of a client and a site than this is not tried.
     most_pairs: int = 1 << 21
-    # The sites with which each is compared for dominance. All pairs would take the square of their number.
-    comparisons: int = 4096

@@ -1,16 +1,18 @@
-"""What every search offers."""
+"""What both searches for the smallest radius offer."""
 
 from __future__ import annotations
 
 import logging
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
+from daskcenter.clock import poll
 from daskcenter.metrics.base import TIE
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.lists import BallLists
+from daskcenter.solvers.parts import Search, Snapshot
 from daskcenter.solvers.search.parameters import StepParameters
 
 log = logging.getLogger(__name__)
@@ -28,22 +30,20 @@ class Incumbent:
     radius: float
 
 
-class Search(ABC):
-    """Improves `best`, one trial radius at a time. `work` counts estimated nanoseconds.
-
-    `candidates` are the sites that the last trial drew, and `lists` the balls listed so far.
-    """
+class RadiusSearch(Search):
+    """Improves `best`, one trial radius at a time. `candidates` are the sites that the last trial drew."""
 
     def __init__(self, cover: Cover, first: Incumbent, is_warm: bool, steps: StepParameters) -> None:
-        self._cover, self._steps = cover, steps
+        self.cover, self._steps = cover, steps
         self._step = steps.first_warm if is_warm else steps.first
         self.candidates, self.lists = np.empty(0, np.int64), BallLists.empty()
-        self.best, self.work, self._target = first, 0, 0.0
+        self.best, self.centers, self.loss = first, first.centers, first.radius
+        self.work, self._target = 0, 0.0
 
     @property
-    def step(self) -> float:
-        """The share by which the next trial radius lies below the best."""
-        return self._step
+    def ceiling(self) -> float:
+        """The best radius. While too many rows reach no center, any that is finite would be better."""
+        return min(self.loss, self.cover.distances.above_all)
 
     @property
     @abstractmethod
@@ -51,37 +51,43 @@ class Search(ABC):
         """Whether the easy gains are made."""
 
     @abstractmethod
-    def advance(self, hints: np.ndarray) -> None:
+    def _try(self, hints: np.ndarray) -> None:
         """Do a short piece of work. `hints` are sites that are worth a try."""
 
-    @abstractmethod
-    def offer(self, centers: np.ndarray) -> np.ndarray:
-        """Keep these centers if they are feasible and better. Return the rows' distances to them."""
-
-    @abstractmethod
-    def hardest(self, count: int) -> np.ndarray:
-        """Return the rows that were uncovered most often."""
-
-    @abstractmethod
     def resize(self, size: int) -> None:
         """Go on with trials of about this many rows and sites, where the search draws them."""
 
-    def aim(self, target: float) -> None:
+    def advance(self, known: Snapshot) -> None:
+        self._try(known.hints)
+
+    def descend(self, least_step: float = 0.0) -> None:
+        """Search until the easy gains are made, or it tries for less than this share of the radius."""
+        while not self.settled and self._step >= least_step and self.loss > 0:
+            poll()
+            self._try(self.centers[:0])
+
+    def pursue(self, target: float, patience: float) -> None:
         """Go straight for this radius, and no lower: what is not needed would only unsettle good centers."""
         self._target = target
-        if 0 < target < self.best.radius < np.inf:
-            self._step = 1 - target / self.best.radius
+        if 0 < target < self.loss < np.inf:
+            self._step = 1 - target / self.loss
+        mark, until = self.loss, self.work + patience
+        while self.loss > target and self.work < until:
+            poll()
+            self._try(self.centers[:0])
+            if self.loss < mark * (1 - self._steps.settled):
+                mark, until = self.loss, self.work + patience
 
     def _keep(self, centers: np.ndarray, distances: np.ndarray) -> bool:
-        radius = self._cover.radius(distances)
-        if radius < self.best.radius and self._cover.feasible(centers):
-            self.best = Incumbent(centers, distances, radius)
+        radius = self.cover.radius(distances)
+        if radius < self.loss and self.cover.feasible(centers):
+            self.best, self.centers, self.loss = Incumbent(centers, distances, radius), centers, radius
             log.debug("radius %.6g, at step %.4f and work %.3g", radius, self._step, self.work)
             return True
         return False
 
     def _trial_radius(self) -> float:
-        return max(self.best.radius * (1 - max(self._step, TIE)), self._target * (1 - self._steps.least))
+        return max(self.ceiling * (1 - max(self._step, TIE)), self._target * (1 - self._steps.least))
 
     def _lengthen_step(self) -> None:
         self._step = min(max(self._steps.growth * self._step, self._steps.least), self._steps.largest)

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from daskcenter.solvers.parts import Snapshot
 from daskcenter.solvers.search.given_radius import LossSearch
 from daskcenter.solvers.search.swaps import Swaps
 
@@ -16,15 +17,15 @@ Array = np.ndarray
 
 
 class CoverageSearch(LossSearch):
-    def begin(self, centers: Array, hard: Array) -> None:
+    def _begin(self, centers: Array, hard: Array) -> None:
         self.lists, self._turn = self._listed(self._needy), 0
         self._trial: Swaps | None = None
         self._set_up(centers, np.arange(len(self._cover.sites)))
         self._trial = None
 
-    def advance(self, work: int, hints: Array, least: float) -> None:
+    def advance(self, known: Snapshot) -> None:
         """Turns take it in order to start from the LP's rounding, from the best centers, and on all sites."""
-        cover, turn = self._cover, self._turn % 3
+        cover, turn, hints, work = self._cover, self._turn % 3, known.hints, known.work
         if self._trial is None:
             start = cover.constraint.greedy(cover.sites, hints) if turn == 0 and len(hints) else self.centers
             sites = (

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import logging
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 
 import numpy as np
 
-from daskcenter.certificate.objectives import Objective
+from daskcenter.certificate.objective import CoverObjective
 from daskcenter.constraints.base import Rules
 from daskcenter.metrics.base import Pairs
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.lists import BallLists
+from daskcenter.solvers.parts import Search
 from daskcenter.solvers.resources import Resources
 from daskcenter.solvers.search.parameters import SearchParameters
 from daskcenter.solvers.search.swaps import Swaps, Trial
@@ -24,18 +25,16 @@ ENTRY_WORK = 10
 """The work of copying and transposing one entry of a list."""
 
 
-class LossSearch(ABC):
-    """Lowers the `loss` of its best `centers`, which is infinite until some are feasible.
-
-    A row counts as covered by a center that is closer than its own of the `radii`. `lists` are the balls of
-    the clients so far, and `work` counts estimated nanoseconds.
-    """
+class LossSearch(Search):
+    """A row counts as covered by a center that is closer than its own of the `radii`."""
 
     def __init__(
         self,
         cover: Cover,
-        objective: Objective,
+        objective: CoverObjective,
         radii: Array,
+        start: Array,
+        hard: Array,
         resources: Resources,
         parameters: SearchParameters,
     ) -> None:
@@ -43,20 +42,16 @@ class LossSearch(ABC):
         self._resources, self._all, self._rng = resources, parameters, np.random.default_rng(resources.seed)
         self._needy = np.flatnonzero((cover.masses > 0) & (cover.fixed >= radii))
         self.centers, self.loss, self.lists, self.work = np.empty(0, np.int64), math.inf, BallLists.empty(), 0
+        self._begin(start, hard)
 
     @abstractmethod
-    def begin(self, centers: Array, hard: Array) -> None:
+    def _begin(self, centers: Array, hard: Array) -> None:
         """Find first centers, from feasible ones that may be none. `hard` are rows known to matter."""
 
-    @abstractmethod
-    def advance(self, work: int, hints: Array, least: float) -> None:
-        """Do about so much work. `hints` are sites that are worth a try, and no loss is below `least`."""
+    def offer(self, centers: Array) -> None:
+        self._measure(centers)
 
-    def take(self, centers: Array) -> None:
-        """Learn from centers that another solver found for the clients."""
-        self.offer(centers)
-
-    def offer(self, centers: Array) -> Array:
+    def _measure(self, centers: Array) -> Array:
         """Keep these centers if they are feasible and better. Return the rows that they miss."""
         cover, needy = self._cover, self._needy
         missed = needy[cover.distances.nearest(centers)[0][needy] >= self._radii[needy]]

@@ -64,46 +64,55 @@ def _best_site(gains: Array, costs: Array, left: float, nodes: Array, has_room: 
 
 
 @kernel
-def grow(s: SwapState, share: float, wanted: float, changes: Array, most: int) -> None:
+def grow(s: SwapState, share: float, wanted: float, changes: Array, most: int, sweeps: int) -> bool:
     """Add the sites that gain most for their cost, until the covered weight is `wanted` or none fits.
 
-    Each sweep takes all within `share` of the best. None begins after `most` changes.
+    Each sweep takes all within `share` of the best. None begins after `most` changes. Return True if there
+    is more to do after so many `sweeps`.
     """
     gains, costs, nodes, has_room = s.gains, s.costs, s.nodes, np.zeros(len(s.parent), np.bool_)
     left, slot = money_left(s.slots, costs, s.budget), _empty_slot(s.slots, 0)
     while slot < len(s.slots) and covered_weight(s) < wanted and changes[0, 0] < most:
+        if sweeps == 0:
+            return True
+        sweeps -= 1
         for node in range(len(has_room)):
             has_room[node] = fits_quotas(s.parent, s.lower, s.upper, s.loads, np.int64(node))
         best, score = _best_site(gains, costs, left, nodes, has_room)
         s.counters[WORK] += 2 * len(gains) + len(s.slots) + CANDIDATE_WORK * len(has_room)
         if best < 0:
-            return
+            return False
         for turn in range(len(gains) if share < 1 else 1):
             site = (best + turn) % len(gains)
             is_good = turn == 0 or gains[site] >= share * score * (costs[site] if left < np.inf else 1.0)
             if not is_good or gains[site] <= _LEAST_GAIN or costs[site] > left:
                 continue
             if slot == len(s.slots) or covered_weight(s) >= wanted:
-                return
+                return False
             if fits_quotas(s.parent, s.lower, s.upper, s.loads, nodes[site]):
                 _change(s, slot, site, IN, changes)
                 left, slot = left - costs[site], _empty_slot(s.slots, slot)
+    return False
 
 
 @kernel
-def shed(s: SwapState, most: int, budget: float) -> None:
-    """Drop the centers that lose least, until the root's load fits `most` and the cost `budget`."""
-    left, every, scales = money_left(s.slots, s.costs, budget), np.arange(len(s.slots)), s.scales.copy()
-    while s.loads[0] > most or left < 0:
-        slot = cheapest_drop(every, scales, s.held, NONE)
+def shed(s: SwapState, most: int, budget: float, scales: Array, drops: int) -> bool:
+    """Drop the centers that lose least, until the root's load fits `most` and the cost `budget`.
+
+    The `scales` of the slots that were tried become 0. Return True if so many `drops` were not enough.
+    """
+    left = money_left(s.slots, s.costs, budget)
+    for _ in range(drops):
+        slot = cheapest_drop(s.every, scales, s.held, NONE) if s.loads[0] > most or left < 0 else NONE
         if slot < 0:
-            return
+            return False
         site, load, scales[slot] = s.slots[slot], s.loads[0], 0.0
         toggle(s, slot, site, OUT, s.gains)
         if left >= 0 and s.loads[0] == load:  # a lower quota keeps its place reserved
             toggle(s, slot, site, IN, s.gains)
         else:
             left += s.costs[site]
+    return True
 
 
 @inner
@@ -144,12 +153,12 @@ def _move(s: SwapState, site: int, displaced: int, changes: Array) -> None:
             _change(s, slot, slots[slot], OUT, changes)
     if size and s.gains[site] > _LEAST_GAIN and _make_room(s, site, changes):
         _change(s, _empty_slot(slots, 0), site, IN, changes)
-    grow(s, 1.0, np.inf, changes, np.int64(_MOST_CHANGES - 2))
+    grow(s, 1.0, np.inf, changes, np.int64(_MOST_CHANGES - 2), np.int64(_MOST_CHANGES))
     for number in range(changes[0, 0] if size else 0, 0, -1):
         slot, added = changes[number, 0], changes[number, 1]
         if changes[number, 2] > 0 and slots[slot] == added and changes[0, 0] < _MOST_CHANGES // 2:
             _change(s, slot, added, OUT, changes)
-            grow(s, 1.0, np.inf, changes, np.int64(_MOST_CHANGES - 2))
+            grow(s, 1.0, np.inf, changes, np.int64(_MOST_CHANGES - 2), np.int64(_MOST_CHANGES))
 
 
 @kernel

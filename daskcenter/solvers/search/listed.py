@@ -14,7 +14,7 @@ import numpy as np
 from daskcenter.selecting import leaders
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.resources import Resources
-from daskcenter.solvers.search.base import Incumbent, Search
+from daskcenter.solvers.search.base import Incumbent, RadiusSearch
 from daskcenter.solvers.search.parameters import SearchParameters
 from daskcenter.solvers.search.swaps import Swaps, Trial
 from daskcenter.solvers.search.tracking import Tracker
@@ -25,7 +25,7 @@ _ENTRY_WORK = 10  # to copy and transpose one entry of a list, and to place a ce
 _TRIAL_WORK = 200_000  # of NumPy's calls alone, however small the trial
 
 
-class ListedSearch(Search):
+class ListedSearch(RadiusSearch):
     """The first clients are the rows known to be `hard`, and those farthest from the `first` centers."""
 
     def __init__(
@@ -54,27 +54,24 @@ class ListedSearch(Search):
         """Whether there are lists. The bound can start on them, and may show that little more is needed."""
         return len(self.lists) > 0
 
-    def resize(self, size: int) -> None:
-        """The clients grow as they are needed."""
-
     def hardest(self, count: int) -> np.ndarray:
         """A row is hard if it was uncovered often, or has few sites to cover it."""
         sizes = self.lists.sizes(self.best.radius) + 1.0
         return self.lists.rows[leaders(self._prices / sizes, count)]
 
     def offer(self, centers: np.ndarray) -> np.ndarray:
-        distances = self._tracker.measure(centers, self.lists, self._parameters.rim * self.best.radius)
+        distances = self._tracker.measure(centers, self.lists, self._parameters.rim * self.ceiling)
         if self._keep(centers, distances):
             self._current, self._trial, self._radius = centers, None, None
         return distances
 
-    def advance(self, hints: np.ndarray) -> None:
+    def _try(self, hints: np.ndarray) -> None:
         if not len(self.lists):
             self._list_first_clients()
             return
         trial = self._trial = self._trial or self._set_up()
         before = trial.swaps.work
-        feasible = None if self._rules.complete else self._cover.feasible
+        feasible = None if self._rules.complete else self.cover.feasible
         covered = not trial.swaps.hopeless and trial.swaps.run(before + self._least_work, feasible)
         self.work += trial.swaps.work - before
         self._prices[trial.clients], self._current = trial.prices, trial.swaps.current
@@ -86,7 +83,7 @@ class ListedSearch(Search):
             self._trial = self._radius = None
 
     def _list_first_clients(self) -> None:
-        cover, parameters, best = self._cover, self._parameters, self.best
+        cover, parameters, best = self.cover, self._parameters, self.best
         outliers = np.sum((best.distances > best.radius) & (cover.masses > 0))
         count = int(parameters.per_center * len(best.centers) + parameters.per_outlier * outliers) + 1
         rows = np.union1d(self._hard, self._farthest(best.distances, 0.0, count))
@@ -96,7 +93,7 @@ class ListedSearch(Search):
         self._list(rows)
 
     def _set_up(self) -> _ListedTrial:
-        cover, lists = self._cover, self.lists
+        cover, lists = self.cover, self.lists
         self._step = max(self._step, self._steps.least)  # listed distances cannot tell a smaller one
         radius = self._radius = self._radius or self._trial_radius()
         clients = np.flatnonzero(cover.fixed[lists.rows] >= radius)
@@ -111,7 +108,7 @@ class ListedSearch(Search):
 
     def _check(self, trial: _ListedTrial) -> None:
         """Measure centers that cover the clients on all rows, and list the rows that they miss."""
-        cover, parameters, floor = self._cover, self._parameters, self._parameters.rim * trial.radius
+        cover, parameters, floor = self.cover, self._parameters, self._parameters.rim * trial.radius
         distances = self._tracker.measure(self._current, self.lists, floor)
         self._keep(self._current, distances)
         self._trial = None
@@ -127,20 +124,20 @@ class ListedSearch(Search):
 
     def _farthest(self, distances: np.ndarray, floor: float, count: int) -> np.ndarray:
         """Return up to `count` rows from `floor` up that are no clients yet, the farther the sooner."""
-        wanted = (distances >= floor) & (self._cover.masses > 0)
+        wanted = (distances >= floor) & (self.cover.masses > 0)
         wanted[self.lists.rows] = False
         rows = np.flatnonzero(wanted)
         rows = rows[leaders(distances[rows], self._parameters.choice * count)]
-        return self._cover.distances.spread(rows, count)
+        return self.cover.distances.spread(rows, count)
 
     def _list(self, rows: np.ndarray) -> None:
         """This counts as little work, since it ends by itself and keeps all threads busy."""
         self.work += self._least_work
         # With a metric, large balls go to the other search. Without, the lists are all there is.
-        cover = self._cover
+        cover = self.cover
         longest = self._parameters.longest if cover.has_metric else max(len(cover.sites), 1)
         rows = rows[cover.masses[rows] > 0]
-        self.lists = self.lists.extended(rows, self.best.radius, longest, cover.distances, self._resources)
+        self.lists = self.lists.extended(rows, self.ceiling, longest, cover.distances, self._resources)
         self._prices = np.r_[self._prices, np.ones(len(self.lists) - len(self._prices))]
         log.debug("%d clients, with %d sites listed", len(self.lists), len(self.lists.balls.members))
 

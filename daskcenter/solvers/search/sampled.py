@@ -10,7 +10,7 @@ import numpy as np
 from daskcenter.selecting import leaders
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.resources import Resources
-from daskcenter.solvers.search.base import Incumbent, Search
+from daskcenter.solvers.search.base import Incumbent, RadiusSearch
 from daskcenter.solvers.search.candidates import Candidates
 from daskcenter.solvers.search.clients import Clients
 from daskcenter.solvers.search.glide import Glide
@@ -24,7 +24,7 @@ _SETUP_WORK, _ENTRY_WORK, _REFINING_TARGETS = 300_000, 4, 150
 _WORK_PER_PAIR = 1000  # after this much for each client and candidate, a tiny trial has seen everything
 
 
-class SampledSearch(Search):
+class SampledSearch(RadiusSearch):
     """Each trial draws about `size` clients and candidates. Where swaps jam, all centers glide."""
 
     _sites: Candidates
@@ -57,26 +57,21 @@ class SampledSearch(Search):
     def resize(self, size: int) -> None:
         self._size = max(size, self._parameters.size_per_center * len(self.best.centers))
         if self._is_set_up:
-            self._clients = Clients(self._cover, self._size, self._parameters.clients, self._rng)
-
-    def hardest(self, count: int) -> np.ndarray:
-        return (
-            self._clients.rows[leaders(self._clients.prices, count)] if self._is_set_up else self.lists.rows
-        )
+            self._clients = Clients(self.cover, self._size, self._parameters.clients, self._rng)
 
     def offer(self, centers: np.ndarray) -> np.ndarray:
-        distances = self._cover.distances_to(centers)
+        distances = self.cover.distances_to(centers)
         if self._keep(centers, distances):
             self._current = centers
-        self.work += self._cover.distances.cost(len(centers))
+        self.work += self.cover.distances.cost(len(centers))
         return distances
 
-    def advance(self, hints: np.ndarray) -> None:
+    def _try(self, hints: np.ndarray) -> None:
         if not self._is_set_up:
             self._set_up()
         if not self._glide and self._step < self._steps.settled and self._glide_due():
             self._glide = Glide(
-                self._cover, self.best.centers, self.best.radius, self._parameters.glide, self._rng
+                self.cover, self.best.centers, self.best.radius, self._parameters.glide, self._rng
             )
         if not self._glide:
             self._try_radius(hints)
@@ -87,14 +82,14 @@ class SampledSearch(Search):
 
     def _set_up(self) -> None:
         """With many centers this is dear, so it waits for the first step, which a time limit can cut off."""
-        self._sites = Candidates(self._cover, self._size, self._parameters.candidates, self._rng)
+        self._sites = Candidates(self.cover, self._size, self._parameters.candidates, self._rng)
         self.offer(self._first_guess())
         self._latest, self._is_set_up = self.best.distances, True
         self.resize(self._size)
 
     def _glide_due(self) -> bool:
         count = len(self.best.centers)
-        waited = (self.work - self._glided) / Glide.cost(self._cover, count, self._parameters.glide)
+        waited = (self.work - self._glided) / Glide.cost(self.cover, count, self._parameters.glide)
         return waited >= self._wait and count > 0 and 0 < self.best.radius < math.inf
 
     def _end_glide(self, centers: np.ndarray) -> None:
@@ -108,11 +103,11 @@ class SampledSearch(Search):
             )
         else:
             self._wait = self._parameters.glide.wait_growth * self._wait + 1
-        log.debug("a glide took the radius from %.6g to %.6g", before, self._cover.radius(distances))
+        log.debug("a glide took the radius from %.6g to %.6g", before, self.cover.radius(distances))
 
     def _try_radius(self, hints: np.ndarray) -> None:
         """Try to beat the best radius by the current step."""
-        cover, clients, before, radius = self._cover, self._clients, self.best.radius, self._trial_radius()
+        cover, clients, before, radius = self.cover, self._clients, self.best.radius, self._trial_radius()
         clients.refine(self._latest, radius)
         needy = np.flatnonzero(cover.fixed[clients.rows] >= radius)
         self.candidates = sites = self._draw_candidates(clients.rows[needy], radius, hints)
@@ -157,7 +152,7 @@ class SampledSearch(Search):
 
     def _first_guess(self) -> np.ndarray:
         """Take the sites of a farthest-first traversal as far as they fit, passing over likely outliers."""
-        cover, coarse = self._cover, self._sites.coarse
+        cover, coarse = self.cover, self._sites.coarse
         if not len(coarse):
             return coarse
         most = int(min(cover.constraint.rules(cover.sites[coarse]).upper[0], len(cover.sites)))

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from daskcenter.selecting import leaders
+from daskcenter.solvers.parts import Snapshot
 from daskcenter.solvers.search.given_radius import LossSearch
 from daskcenter.solvers.search.swaps import Swaps
 
@@ -21,12 +22,12 @@ _LOWER = 1 - 1e-9  # a loss that is surely less
 
 
 class SetCoverSearch(LossSearch):
-    def begin(self, centers: Array, hard: Array) -> None:
+    def _begin(self, centers: Array, hard: Array) -> None:
         """Add centers greedily for ever more clients, until all rows are covered or the quotas are full."""
         cover, parameters, needy = self._cover, self._all.set_cover, self._needy
         self._prices, self._step = np.empty(0), parameters.steps.first
         self._trial: Swaps | None = None
-        self._is_whole, self._patience = self._objective.is_whole(cover.rows), 0.0
+        self._is_integral, self._patience = self._objective.is_integral(cover.rows), 0.0
         self._list(np.union1d(self._spread(needy, parameters.first_clients), np.intersect1d(hard, needy)))
         if len(self.lists.balls.members) * len(needy) <= parameters.all_pairs * len(self.lists):
             self._list(np.setdiff1d(needy, self.lists.rows))
@@ -36,29 +37,29 @@ class SetCoverSearch(LossSearch):
             swaps.grow(self._all.coverage.greed, cover.masses[self.lists.rows].sum() - cover.allowance)
             self._current, count = swaps.current, len(self.lists)
             is_stuck = len(self._current) == len(centers)
-            self._take_in(self.offer(centers := self._current), growth=1.0)
+            self._take_in(self._measure(centers := self._current), growth=1.0)
             if is_stuck and len(self.lists) == count:
                 break
 
-    def offer(self, centers: Array) -> Array:
-        before, missed = self.loss, super().offer(centers)
+    def _measure(self, centers: Array) -> Array:
+        before, missed = self.loss, super()._measure(centers)
         if self.loss < before:
             self._current, self._trial = centers, None
         return missed
 
-    def take(self, centers: Array) -> None:
-        self._take_in(self.offer(centers), self._all.set_cover.growth)
+    def offer(self, centers: Array) -> None:
+        self._take_in(self._measure(centers), self._all.set_cover.growth)
 
-    def advance(self, work: int, hints: Array, least: float) -> None:
-        steps, before = self._all.set_cover.steps, self.loss
-        swaps = self._trial = self._trial or self._set_up(least)
+    def advance(self, known: Snapshot) -> None:
+        steps, before, work = self._all.set_cover.steps, self.loss, known.work
+        swaps = self._trial = self._trial or self._set_up(known.least)
         done = swaps.work
         covered = not swaps.hopeless and swaps.run(done + work)
         self.work += max(swaps.work - done, work * swaps.hopeless)
         self._current = swaps.current
         if covered:
             self._trial = None
-            self._take_in(self.offer(self._current), self._all.set_cover.growth)
+            self._take_in(self._measure(self._current), self._all.set_cover.growth)
             if self.loss < before:
                 is_easy = swaps.work < steps.easy * self._patience
                 self._step = min(steps.growth * self._step, steps.largest) if is_easy else self._step / 2
@@ -70,7 +71,7 @@ class SetCoverSearch(LossSearch):
         cover, objective, before = self._cover, self._objective, self.work
         aim = min(max(self.loss * (1 - self._step), least), self.loss * _LOWER)
         rules = objective.trial(
-            math.floor(aim) if self._is_whole and aim < math.inf else aim
+            math.floor(aim) if self._is_integral and aim < math.inf else aim
         ).constraint.rules(cover.sites)
         loose = objective.trial(max(aim, objective.loss(cover.sites[self._current], 0.0))).constraint.rules(
             cover.sites

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from daskcenter.clock import poll
 from daskcenter.constraints.base import Rules
 from daskcenter.metrics.base import Pairs
 from daskcenter.solvers.search import greedy_kernels, swap_kernels
@@ -19,6 +20,7 @@ from daskcenter.solvers.search.swap_state import WORK, SwapState, place
 
 Array = np.ndarray
 _PYTHON_CALL_WORK = 20_000
+_CALL_WORK = 100_000_000  # a kernel cannot be interrupted, so no call takes much longer
 _SEEDS = 1 << 30
 
 
@@ -125,7 +127,10 @@ class Swaps:
     def grow(self, share: float, mass: float) -> None:
         """Add centers greedily until they cover this mass. This and `improve` need an infinite allowance."""
         wanted, unlogged = mass / self._unit if len(self._state.masses) else 0.0, np.zeros((1, 3), np.int64)
-        greedy_kernels.grow(self._state, share, wanted, unlogged, len(self._state.slots))
+        state = self._state
+        sweeps = max(_CALL_WORK // (len(state.gains) + len(state.slots)), 1)
+        while greedy_kernels.grow(state, share, wanted, unlogged, len(state.slots), sweeps):
+            poll()
 
     def improve(self, work: int, displaced: int) -> None:
         """Cover more mass by moves that lose none, until `work` in all is spent."""
@@ -133,7 +138,9 @@ class Swaps:
 
     def tighten(self, rules: Rules) -> None:
         """Go on under a lower total or budget, without the centers that are missed least."""
-        greedy_kernels.shed(self._state, int(rules.upper[0]), float(rules.budget))
+        scales, drops = self._state.scales.copy(), max(_CALL_WORK // len(self._state.slots), 1)
+        while greedy_kernels.shed(self._state, int(rules.upper[0]), float(rules.budget), scales, drops):
+            poll()
         self._state = self._state._replace(upper=rules.upper, budget=float(rules.budget))
 
     def run(self, work: int, feasible: Callable[[Array], bool] | None = None) -> bool:
@@ -145,6 +152,7 @@ class Swaps:
         if feasible is None:
             return bool(swap_kernels.run(state, work))
         while (client := swap_kernels.focus(state)) >= 0 and self.work < work:
+            poll()
             candidates, gains = swap_kernels.score_all(state, client, parameters.asked_sites)
             state.counters[WORK] += _PYTHON_CALL_WORK
             for move in np.argsort(-gains, axis=None, kind="stable")[: parameters.asked_swaps].tolist():

@@ -39,8 +39,8 @@ class Tracker:
             return cover.distances_to(centers)
         self.work, chosen = 0, np.zeros(len(cover.sites) + 1, bool)
         chosen[centers] = True
-        orphans = ~chosen[self._owners]
-        self._owners[orphans], self._distances[orphans] = -1, cover.fixed[orphans]
+        unowned = ~chosen[self._owners]
+        self._owners[unowned], self._distances[unowned] = -1, cover.fixed[unowned]
         self._follow(lists.rows, lists.first_of(chosen))
         votes = np.bincount(self._owners + 1, minlength=len(chosen))[1:]
         centers = centers[np.argsort(-votes[centers], kind="stable")]

@@ -9,17 +9,19 @@ reduced task count only once a pass has checked them on all rows.
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from daskcenter.certificate.counting import WitnessCounter
-from daskcenter.certificate.objectives import Objective
-from daskcenter.engine.passes import Passes
-from daskcenter.methods.given_radius.parameters import GivenRadiusParameters
-from daskcenter.methods.run import Run, Unreached
-from daskcenter.metrics.base import Metric
+from daskcenter.certificate.objective import CoverObjective
+from daskcenter.methods.certified.held import HeldRows
+from daskcenter.methods.certified.parameters import CertifiedParameters
+from daskcenter.methods.probes import Probe, added, ask
+from daskcenter.methods.run import Run, TooManyCenters, Unreached
+from daskcenter.phrases import rounded_up
+from daskcenter.problem import MAX_CENTERS
 from daskcenter.rows import Rows
 from daskcenter.solvers.bound.pricing import Witnessing
 from daskcenter.solvers.cover import Cover
@@ -29,6 +31,9 @@ log = logging.getLogger(__name__)
 
 Array = np.ndarray
 _WIDER = 1 + 1e-9  # so that the farthest row of a cell is in reach however that is rounded
+# So many rows are drawn to count those that lie alone. By Hoeffding's bound, their share is off by more than
+# the doubt once in a billion runs.
+_LONELY_PROBES, _LONELY_DOUBT = 1024, 0.1
 
 
 @dataclass(frozen=True)
@@ -50,49 +55,70 @@ class _CountedNet:
 
 
 class Planner:
-    """Makes each round's task. The latest `is_whole` if it has all rows and all sites, with no reduction.
-
-    `holds_all` says that the driver holds all rows, and not just a sample. `orphans` are rows that no site
-    held can cover. The next pass seeks a site for each of them.
-    """
+    """Makes each round's task. `siteless` are rows that no site held can cover: a pass seeks theirs."""
 
     def __init__(
-        self,
-        run: Run,
-        objective: Objective,
-        passes: Passes,
-        holds_all: bool,
-        parameters: GivenRadiusParameters,
+        self, run: Run, objective: CoverObjective, held: HeldRows, tuning: CertifiedParameters
     ) -> None:
-        self._run, self._objective, self._passes, self._parameters = run, objective, passes, parameters
-        self._holds_all, self._rng = holds_all, np.random.default_rng(run.seed)
+        self._run, self._objective, self._held = run, objective, held
+        self._tuning, self._parameters = tuning, tuning.given_radius
+        self._rng = np.random.default_rng(run.seed)
         # A reduced task is stricter than the problem: its radius loses a margin, and it gets a share of z.
-        self._margin, self._z_share = parameters.first_margin, 1.0
+        self._margin, self._z_share = self._parameters.first_margin, 1.0
         self._net: _CountedNet | None = None
-        self._sought = np.empty(0, np.int64)  # the row numbers of the orphans that a pass has had
-        self.orphans, self.is_whole = run.problem.fixed[:0], False
+        self._sought = np.empty(0, np.int64)  # the numbers of the siteless rows that a pass has had
+        self.siteless = run.problem.fixed[:0]
 
     @property
     def anchors(self) -> Rows:
         """The anchors of the cells, which the next task's rows must include."""
-        return self._net.counter.witnesses if self._net else self.orphans[:0]
+        return self._net.counter.witnesses if self._net else self.siteless[:0]
 
-    def learn(self, uncovered: float) -> None:
+    def tighten(self, uncovered: float) -> None:
         """Make the next task stricter, since the last centers left this weight uncovered, which is over z."""
         parameters, z = self._parameters, self._run.problem.z
         self._margin = min(parameters.margin_growth * self._margin, parameters.most_margin)
         self._z_share *= (z / uncovered) ** parameters.caution
 
-    def task(self, rows: Rows, masses: Array, kept: Array, tau: int) -> Task:
+    def refuse_hopeless(self, cover: Cover) -> None:
+        """Raise if too many rows surely have no site, or need a center each. Choose the `siteless` rows."""
+        if not self._objective.must_cover:
+            return
+        problem, to_cover = cover.problem, _rows_to_cover(cover, cover.masses)
+        distances = np.minimum(cover.nearest_sites[0], cover.fixed)
+        siteless = cover.rows[to_cover[distances[to_cover] >= problem.rim]]
+        is_lost = np.isin(siteless.ids, self._sought) | self._held.has_all_sites
+        lost = siteless[np.flatnonzero(is_lost)]
+        if lost.weights.sum() > problem.allowance:
+            advice = "Raise --radius or -z"
+            if self._held.complete:
+                fixes = {"--radius": cover.radius(distances), "-z": lost.weights.sum()}
+                advice = "It takes " + " or ".join(
+                    f"{a} {rounded_up(b)}" for a, b in fixes.items() if b < np.inf
+                )
+            advice += ", or add -k to cover as much as can be."
+            raise Unreached(lost, "can reach no site within the radius", advice, not self._held.complete)
+        self.siteless = siteless[np.flatnonzero(~is_lost)[: self._parameters.siteless]]
+        self._sought = np.union1d(lost.ids, self.siteless.ids)
+        if self._surely_needs(cover, to_cover) > MAX_CENTERS:
+            raise TooManyCenters(problem, is_proven=False)
+
+    def _surely_needs(self, cover: Cover, to_cover: Array) -> float:
+        """Estimate from below the rows with no other within twice the radius. Each needs its own center."""
+        if len(to_cover) <= MAX_CENTERS or not cover.has_metric:
+            return 0.0
+        space, probes = cover.space, self._rng.choice(to_cover, _LONELY_PROBES)
+        near = space.row_index.neighbours(space.row_points[probes], 2 * cover.problem.rim, 2)
+        share = np.mean(near.sizes() == 1) - _LONELY_DOUBT
+        return float(share * len(to_cover) - cover.allowance / cover.rows.weights[to_cover].min())
+
+    def task(self, cover: Cover, kept: Array, tau: int) -> Task:
         """Return the task for these rows, which is finer for a larger τ.
 
         `kept` has the row numbers of the sites that must stay, because they were centers or collect much.
         """
-        problem, parameters = self._run.problem, self._parameters
-        cover = Cover(problem, rows, masses)
+        problem, parameters, rows, masses = cover.problem, self._parameters, cover.rows, cover.masses
         to_cover = _rows_to_cover(cover, masses)
-        nearest_sites = self._nearest_sites(cover, to_cover)
-        self._note_orphans(rows[to_cover[nearest_sites[to_cover] < 0]])
         sizes = self._estimate(cover, to_cover)
         most_pairs = self._run.plan.solver_entries
         cheap_pairs = min(parameters.pairs_per_tau * tau, most_pairs)
@@ -114,40 +140,15 @@ class Planner:
             n_cells,
             site_share,
         )
-        sees_all_rows = self._holds_all and not n_cells
-        self.is_whole = sees_all_rows and site_share == 1
-        if self.is_whole:
-            return Task(cover, self._objective, np.full(len(cover), problem.rim), witnessing)
+        sees_all_rows = self._held.complete and not n_cells
+        if sees_all_rows and site_share == 1:
+            return Task(cover, self._objective, np.full(len(cover), problem.rim), witnessing, False)
 
         sites = np.arange(len(cover.sites))
         if site_share < 1:
-            sites = self._thinned(cover, site_share, kept, to_cover, nearest_sites)
-        # Under "coverage" a missed row costs only its weight. Otherwise it can make the answer infeasible.
-        margin = 0.0 if sees_all_rows or problem.goal == "coverage" else self._margin
+            sites = self._thinned(cover, site_share, kept, to_cover)
+        margin = self._margin if self._objective.must_cover and not sees_all_rows else 0.0
         return self._reduced(cover, masses, witnessing, sites, margin)
-
-    def _nearest_sites(self, cover: Cover, to_cover: Array) -> Array:
-        """Return the nearest site of each row that is to be covered, or -1 if no site covers it."""
-        nearest = np.full(len(cover), -1)
-        if not cover.rows.eligible[to_cover].all():
-            distances, nearest = cover.distances.nearest(np.arange(len(cover.sites)))
-            nearest = np.where(distances < min(cover.problem.rim, cover.distances.unreachable), nearest, -1)
-        nearest[cover.site_rows] = np.arange(len(cover.sites))
-        return nearest
-
-    def _note_orphans(self, orphans: Rows) -> None:
-        """Choose those for which the next pass seeks a site. Refuse if over z of them surely have none."""
-        problem = self._run.problem
-        if problem.goal == "coverage":  # any row may stay uncovered
-            return
-        holds_all_sites = self._holds_all or self._run.sites is not None
-        is_lost = np.isin(orphans.ids, self._sought) | holds_all_sites
-        lost = orphans[np.flatnonzero(is_lost)]
-        if lost.weights.sum() > problem.allowance:
-            advice = "Raise --radius or -z, or add -k to cover as much as can be."
-            raise Unreached(lost, "can reach no site within the radius", advice, not self._holds_all)
-        self.orphans = orphans[np.flatnonzero(~is_lost)[: self._parameters.orphans]]
-        self._sought = np.union1d(lost.ids, self.orphans.ids)
 
     def _estimate(self, cover: Cover, to_cover: Array) -> _Sizes:
         """Judge by the balls of a few random rows."""
@@ -156,13 +157,13 @@ class Planner:
         parameters = self._parameters
         probes = self._rng.permutation(to_cover)[: parameters.probes]
         balls = cover.distances.within(probes, cover.problem.rim).sizes()
-        if cover.problem.goal == "coverage":  # every row is a client, and any may stay uncovered
+        if not self._objective.must_cover:  # every row is a client, and any may stay uncovered
             return _Sizes(balls.mean(), len(to_cover), np.inf)
         # A region whose balls have b sites takes about one center for every b of its sites.
         n_centers = len(cover.sites) * np.mean(1 / np.maximum(balls, 1))
         n_outliers = cover.allowance / cover.rows.weights[to_cover].mean()
         n_clients = (
-            parameters.shared.solver.search.set_cover.first_clients
+            self._tuning.solver.search.set_cover.first_clients
             + parameters.per_center * n_centers
             + parameters.per_outlier * n_outliers
             + parameters.per_row * len(to_cover)
@@ -182,7 +183,7 @@ class Planner:
             return min(few_clients, plan.max_tau)
         is_too_large = sizes.clients * listed_ball > plan.solver_entries
         # The single rows of a sample cannot outweigh a large z, so witnesses must stand for many rows.
-        needs_counts = not self._holds_all and sizes.outliers > parameters.shared.reach.most_singles
+        needs_counts = not self._held.complete and sizes.outliers > self._tuning.reach.most_singles
         if is_too_large or needs_counts:
             return min(int(plan.solver_entries / max(listed_ball, 1)), plan.max_tau)
         return 0
@@ -202,11 +203,12 @@ class Planner:
         net = cover.space.index_rows(to_cover).farthest_first(size)
         anchors = cover.rows[np.sort(to_cover[net.anchors])]
         counter = WitnessCounter(anchors, np.full(len(anchors), _WIDER * net.distances.max()))
-        counting = _Counting(cover.problem.metric, counter)
-        return _CountedNet(size, counter, self._passes.run("counting", counting, counting.merge))
+        probes = {"counts": Probe.indexed(partial(counter.count, strict=True), added)}
+        found = ask(self._held.passes, "counting", cover.problem.metric, anchors.points[:0], probes)
+        return _CountedNet(size, counter, found["counts"])
 
-    def _thinned(self, cover: Cover, share: float, kept: Array, to_cover: Array, nearest: Array) -> Array:
-        """Keep about this share of the sites, and the `nearest` one of each row that would lose its last.
+    def _thinned(self, cover: Cover, share: float, kept: Array, to_cover: Array) -> Array:
+        """Keep about this share of the sites, and the nearest one of each row that would lose its last.
 
         The sites are split into cells, at random if there is no metric. A cell keeps a site of each group.
         """
@@ -220,7 +222,8 @@ class Planner:
             cells, distances = self._rng.integers(n_cells, size=n_sites), self._rng.random(n_sites)
         sites = np.union1d(constraint.candidates(cover.sites, cells, distances), cover.find_sites(kept))
         is_stranded = cover.distances.nearest(sites)[0][to_cover] >= cover.problem.rim
-        return np.union1d(sites, nearest[to_cover[is_stranded & (nearest[to_cover] >= 0)]])
+        distances, nearest = (part[to_cover] for part in cover.nearest_sites)
+        return np.union1d(sites, nearest[is_stranded & (distances < cover.problem.rim)])
 
     def _reduced(
         self, cover: Cover, masses: Array, witnessing: Witnessing, sites: Array, margin: float
@@ -232,7 +235,7 @@ class Planner:
         # Neither the smaller radius nor the smaller z may ask for what no choice of sites can give.
         inner = problem.rim * (1 - margin)
         radii = np.where(needs_center & (to_sites < inner), inner, problem.rim)
-        if problem.goal != "coverage":
+        if self._objective.must_cover:
             unreachable = masses[needs_center & (to_sites >= problem.rim)].sum()
             problem = replace(problem, z=max(self._z_share * problem.z, unreachable))
         used = np.flatnonzero(eligible | (masses > 0) | (witnessing.counts > 0))
@@ -241,23 +244,10 @@ class Planner:
             replace(self._objective, problem=problem),
             radii[used],
             Witnessing(witnessing.counts[used], witnessing.reach[used]),
+            is_reduced=True,
         )
 
 
 def _rows_to_cover(cover: Cover, masses: Array) -> Array:
     """Return the rows that have mass, and no fixed center within the radius."""
     return np.flatnonzero((masses > 0) & (cover.fixed >= cover.problem.rim))
-
-
-@dataclass(frozen=True)
-class _Counting:
-    """The pass that adds up the weight that each witness stands for."""
-
-    metric: Metric
-    counter: WitnessCounter
-
-    def __call__(self, rows: Rows) -> Array:
-        return self.counter.count(rows, self.metric.index(rows.points), strict=True)
-
-    def merge(self, parts: Sequence[Array]) -> Array:
-        return np.sum(parts, axis=0)

@@ -1,0 +1,1 @@
+"""The rounds under a given radius: the fewest or cheapest centers, or the most weight covered."""

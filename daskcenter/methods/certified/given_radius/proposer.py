@@ -1,0 +1,147 @@
+"""Search and bound under a given radius, on as much of the rows held as the solver can list."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+from daskcenter.certificate.objective import CoverObjective
+from daskcenter.methods.certified.fringe import Fringe
+from daskcenter.methods.certified.given_radius.tasks import Planner
+from daskcenter.methods.certified.held import HeldRows
+from daskcenter.methods.certified.parameters import CertifiedParameters
+from daskcenter.methods.certified.proposer import Proposer
+from daskcenter.methods.checking import Checked, Proposal
+from daskcenter.methods.evidence import Evidence
+from daskcenter.methods.probes import Block, Probe
+from daskcenter.methods.run import Run
+from daskcenter.problem import Problem
+from daskcenter.rows import Rows
+from daskcenter.solvers.cover import Cover
+from daskcenter.solvers.finish import trim
+from daskcenter.solvers.given_radius import Task, loss_portfolio
+from daskcenter.solvers.search.start import sites_for_uncovered_rows
+
+# Uncovered rows are drawn at so many times the rate of those that were nearly missed, and so come first.
+_MISSED_RATE = 1e6
+
+
+class CoverProposer(Proposer):
+    def __init__(self, run: Run, held: HeldRows, parameters: CertifiedParameters) -> None:
+        super().__init__(run, held, parameters)
+        assert isinstance(run.goal, CoverObjective)
+        self._objective = run.goal
+        self._planner = Planner(run, run.goal, held, parameters)
+        self._task: Task | None = None
+        self._found_sites = held.spare[:0]  # those that passes have brought back, the newest first
+        self._first: Rows | None = None
+
+    def improve(self, evidence: Evidence, tau: int) -> None:
+        run, portfolio, task = self._run, self._portfolio, self._task
+        if portfolio is None or task is None:
+            with self.essential():
+                cover = self.cover = self._held_cover()
+                self._planner.refuse_hopeless(cover)
+                if run.clock.limit and not evidence.rounds:  # later, there might be no time even for this
+                    self._first = self._cheap_answer(cover)
+            kept = np.concatenate([sites.ids for sites in self._kept_sites()])
+            task = self._task = self._planner.task(cover, kept, tau)
+            start, earlier = task.cover.find_sites(self._latest.ids), self._earlier(task.cover)
+            portfolio = loss_portfolio(task, start, earlier, self._resources(tau), self._parameters.solver)
+            self.cover, self._portfolio = task.cover, portfolio
+        share = self._parameters.given_radius.epsilon_share if task.is_reduced else 1
+        self._close(portfolio, task.cover, 1 + share * run.epsilon, sees_all=not task.is_reduced)
+        search = portfolio.search
+        if not task.is_reduced and self._objective.must_cover and search.loss < math.inf:
+            search.offer(trim(task.cover, search.centers, run.problem.radius))
+
+    def proposal(self, evidence: Evidence, tau: int) -> Proposal:
+        portfolio, task, claim = self._portfolio, self._task, self._new_claim(evidence)
+        loss = portfolio.search.loss if portfolio else math.inf
+        sees_all = portfolio is not None and task is not None and not task.is_reduced
+        is_cut, n_before = self._run.clock.expired(self.seconds_owed()), len(self._latest)
+        if portfolio and task and loss < math.inf:
+            self._latest = task.cover.rows_of(np.sort(portfolio.search.centers))
+        # With no time for further rounds, centers from a sample must be likely to cover enough at once.
+        is_risky = self._objective.must_cover and not self._held.complete and evidence.loss == math.inf
+        if is_cut and loss == math.inf and self._first:
+            self._latest, self._first = self._first, None
+        elif is_cut and (loss == math.inf or is_risky):
+            self._latest = self._cheap_answer(self._held_cover())
+        self._latest = self._filled(self._latest)
+        can_refine = tau < self._run.plan.max_tau
+        if is_cut:  # then only a pass helps, by showing the first answer rows that it lacks
+            can_refine = not self._held.complete and len(self._latest) > n_before
+        self.fell_short = sees_all or (loss == math.inf and not can_refine)
+        if sees_all:
+            return Proposal(self._latest, claim, loss=loss, least=self._uncertified())
+        return Proposal(self._latest, claim, is_tentative=True, probes=self._probes(tau))
+
+    def learn(self, proposal: Proposal, checked: Checked, evidence: Evidence) -> None:
+        found = checked.found
+        sought = found.get("sought", self._found_sites[:0])
+        if checked.loss == math.inf and not len(sought):  # otherwise the sites that were lacking explain it
+            self._planner.tighten(found["uncovered"])
+        # Every site that was sought must stay: a row that is then still without one is taken to have none.
+        room = max(self._held.most_extras, len(sought))
+        self._found_sites = Rows.concat([sought, found.get("sites", sought[:0]), self._found_sites])[:room]
+        if "fringe" in found:
+            self._held.absorb(found["fringe"][0], [])
+        self._task = self._portfolio = None
+
+    def _kept_sites(self) -> list[Rows]:
+        best = [self._claim.best_sites] if self._claim else []
+        return [self._held.spare, self._latest, self._found_sites, *best]
+
+    def _held_cover(self) -> Cover:
+        witnesses = [self._claim.witnesses] if self._claim else []
+        rows = self._held.rows(*self._kept_sites(), self._planner.anchors, *witnesses)
+        return Cover(self._run.problem, *rows)
+
+    def _cheap_answer(self, cover: Cover) -> Rows:
+        """Add to the latest centers. A sample keeps off the rim, where rows that are not held are missed."""
+        radius, allowance = cover.problem.rim, cover.allowance
+        if not self._held.complete and self._objective.must_cover:
+            share = 1 - self._parameters.given_radius.most_margin
+            radius, allowance = share * radius, share * allowance
+        start = cover.find_sites(self._latest.ids)
+        return cover.rows_of(
+            np.sort(sites_for_uncovered_rows(cover, start, radius, allowance, self._run.seed))
+        )
+
+    def _filled(self, centers: Rows) -> Rows:
+        """Add the centers that lower quotas ask for, or one where there would be none at all."""
+        problem, objective = self._run.problem, self._objective
+        if not problem.constraint.shortfall(centers) and (len(centers) or len(problem.fixed)):
+            return centers
+        return objective.trial(max(objective.loss(centers, 0.0), 1)).constraint.fill(
+            centers, self._held.spare
+        )
+
+    def _probes(self, tau: int) -> dict[str, Probe]:
+        """Ask for the rows that are missed or nearly so, and for a site for each row that has none held."""
+        run, probes = self._run, {}
+        if not self._held.complete and self._objective.must_cover:
+            rim = run.problem.rim
+            depths = np.array(
+                [self._parameters.given_radius.near_miss * rim, np.nextafter(rim, 0), rim, 2 * rim]
+            )
+            rates = np.array([1, 1, _MISSED_RATE, _MISSED_RATE])
+            probes["fringe"] = Fringe(depths, rates, self._held.fringe_size(tau), run.seed).probe()
+        if len(siteless := self._planner.siteless):
+            nearest = partial(_nearest_sites, run.problem, siteless)
+            probes["sought"] = Probe(partial(_of_block, nearest), nearest)
+        return probes
+
+
+def _of_block(function: partial[Rows], block: Block) -> Rows:
+    return function([block.rows])
+
+
+def _nearest_sites(problem: Problem, rows: Rows, parts: list[Rows]) -> Rows:
+    """Return each row's nearest site among these parts, if that covers it."""
+    sites = Rows.concat([part[np.flatnonzero(part.eligible)] for part in parts])
+    distances, owners = problem.metric.index(rows.points).nearest(sites.points)
+    return sites[np.unique(owners[distances < problem.rim])]

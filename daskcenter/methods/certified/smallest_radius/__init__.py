@@ -1,0 +1,1 @@
+"""The rounds that make the radius small."""

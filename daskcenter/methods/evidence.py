@@ -1,0 +1,90 @@
+"""What is known to hold on all rows: the best measured centers, and the best checked bound."""
+
+from __future__ import annotations
+
+import logging
+import math
+
+from daskcenter.certificate.record import Certificate
+from daskcenter.certificate.status import Status, contradicts, is_optimal, refuse_contradiction
+from daskcenter.errors import DaskcenterError
+from daskcenter.methods.checking import Checked, Proposal
+from daskcenter.methods.run import Outcome, Round, Run
+
+log = logging.getLogger(__name__)
+
+
+class Evidence:
+    """The `centers` have this `loss`, which is infinite while they are no answer.
+
+    The certificate proves the loss `certified`.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._goal = run, run.goal
+        self.centers, self.loss, self.radius = run.problem.fixed[:0], math.inf, math.inf
+        self._certificate: Certificate | None = None
+        self.certified = self._uncertified = 0.0
+        self._source = ""
+        self.rounds: list[Round] = []
+
+    @property
+    def least(self) -> float:
+        return max(self.certified, self._uncertified)
+
+    def gap(self) -> float:
+        return self._goal.gap(self.loss, self.least, 1 + self._run.epsilon)
+
+    def record(self, proposal: Proposal, checked: Checked) -> None:
+        """Keep what is better. A solver that saw everything must agree with the check."""
+        if contradicts(proposal.loss, checked.loss):
+            raise _disagreement(f"measured a loss of {checked.loss:.10g}, not {proposal.loss:.10g}")
+        if proposal.claim and not checked.claim and not proposal.is_tentative:
+            raise _disagreement("does not accept the certificate")
+        if checked.loss < self.loss or self.loss == math.inf:
+            self.centers, self.loss, self.radius = proposal.centers, checked.loss, checked.radius
+        if checked.least > self.certified:
+            self._certificate = checked.claim.certificate() if checked.claim else None
+            self.certified = checked.least
+        self.trust(proposal.least, proposal.source)
+
+    def trust(self, least: float, source: str) -> None:
+        """Take a bound that was proven of all rows and sites, but has no certificate that was checked."""
+        if least > self._uncertified:
+            self._uncertified, self._source = least, source
+        refuse_contradiction(self.loss, self.least)
+
+    def end_round(self, tau: int, size: int) -> None:
+        seconds = self._run.clock.elapsed() - sum(state.seconds for state in self.rounds)
+        self.rounds.append(Round(tau, size, *self._figures(), seconds))
+        log.debug("%s", self.rounds[-1])
+        self._run.on_round(self.rounds[-1])
+
+    def outcome(self, n_points: int, reason: str) -> Outcome:
+        goal, (value, bound) = self._goal, self._figures()
+        judged = goal.status(value, bound, self._run.epsilon, reason)
+        bound = value if judged.name == "optimal" else bound
+        is_certified = self._uncertified <= self.certified or is_optimal(self.loss, self.certified)
+        return Outcome(
+            self.centers,
+            self.radius,
+            Status(judged.name, bound if goal.is_radius else 0.0, judged.reason),
+            "certificate" if is_certified else self._source,
+            n_points,
+            self.rounds,
+            self._certificate,
+            value=value,
+            bound=bound,
+        )
+
+    def _figures(self) -> tuple[float, float]:
+        """Return the value and its bound. Two that differ only by rounding are one."""
+        is_equal = is_optimal(self.loss, self.least)
+        return self._goal.value(self.loss), self._goal.value(self.loss if is_equal else self.least)
+
+
+def _disagreement(finding: str) -> DaskcenterError:
+    return DaskcenterError(
+        f"the check of the solver's answer {finding}. "
+        "If the input did not change during the run, please report this bug."
+    )

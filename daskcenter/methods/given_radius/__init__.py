@@ -1,1 +1,0 @@
-"""The default method under a given radius: the fewest or cheapest centers, or the most weight covered."""

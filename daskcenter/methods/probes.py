@@ -1,0 +1,67 @@
+"""Questions about the rows that share one read, one index and one search for the nearest centers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from daskcenter.engine.passes import Passes
+from daskcenter.metrics.base import Index, Metric
+from daskcenter.rows import Rows
+
+
+class Block:
+    def __init__(self, rows: Rows, metric: Metric, centers: np.ndarray) -> None:
+        self.rows, self.index, self._centers = rows, metric.index(rows.points), centers
+
+    @cached_property
+    def nearest(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's distance to the nearest center, and which that is."""
+        return self.index.nearest(self._centers)
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A function of a block, and the merge of its results. Both must be picklable."""
+
+    each: Callable[[Block], Any]
+    merge: Callable[[Sequence[Any]], Any]
+
+    @staticmethod
+    def indexed(each: Callable[[Rows, Index], Any], merge: Callable[[Sequence[Any]], Any]) -> Probe:
+        """Return a probe that needs no centers."""
+        return Probe(partial(_on_index, each), merge)
+
+
+def ask(
+    passes: Passes, label: str, metric: Metric, centers: np.ndarray, probes: Mapping[str, Probe]
+) -> dict[str, Any]:
+    """Run these probes in one pass, in their order, and return what each has found."""
+    probing = _Probing(metric, centers, dict(probes))
+    return passes.run(label, probing, probing.merge)
+
+
+def added(parts: Sequence[Any]) -> Any:
+    return np.sum(parts, axis=0)
+
+
+def _on_index(each: Callable[[Rows, Index], Any], block: Block) -> Any:
+    return each(block.rows, block.index)
+
+
+@dataclass(frozen=True)
+class _Probing:
+    metric: Metric
+    centers: np.ndarray
+    probes: dict[str, Probe]
+
+    def __call__(self, rows: Rows) -> dict[str, Any]:
+        block = Block(rows, self.metric, self.centers)
+        return {name: probe.each(block) for name, probe in self.probes.items()}
+
+    def merge(self, parts: Sequence[dict[str, Any]]) -> dict[str, Any]:
+        return {name: probe.merge([part[name] for part in parts]) for name, probe in self.probes.items()}
