@@ -91,3 +91,13 @@ def radius_beyond(distances: np.ndarray, masses: np.ndarray, allowance: float, b
         if count >= len(distances):
             return 0.0
         count *= _MORE_SORTED
+
+
+def sum_within(distances: np.ndarray, masses: np.ndarray, z: float, allowance: float) -> float:
+    """Sum mass × distance without the farthest mass `z`, of which `allowance` is the rounded-up form."""
+    radius = radius_beyond(distances, masses, allowance)
+    if radius == np.inf:
+        return np.inf
+    inside = distances < radius
+    at_radius = max(float(masses[~inside].sum()) - z, 0.0)
+    return float((masses[inside] * distances[inside]).sum()) + at_radius * radius

@@ -15,6 +15,7 @@ from daskcenter.clock import poll
 from daskcenter.errors import InputError
 from daskcenter.metrics.frontier import Centers, Frontier, LazyFrontier, Spread, grown
 from daskcenter.metrics.pairs import NearestLists, Neighbours, Pairs, add_masses
+from daskcenter.metrics.priced import Priced
 from daskcenter.metrics.tuning import TUNING, Tuning
 
 Array = np.ndarray
@@ -154,14 +155,28 @@ class Index:
                 add_masses(owners, members, masses[some], values)
         return values
 
-    def neighbours(self, targets: Array, radius: float, most: int) -> Neighbours:
-        """List each target's nearest points, up to `most` of those that are closer than `radius`."""
-        limits, parts = self._limits(targets, radius), []
+    def saved(self, targets: Array, priced: Priced, floors: Array | None = None) -> Array:
+        """Sum, for each point, what it collects from the priced targets.
+
+        A sum that is at most the point's floor may be given as any number up to that.
+        """
+        return self._saved(targets, priced, lambda targets, hits: hits[2])
+
+    def _saved(self, targets: Array, priced: Priced, keys_of: Callable[[Array, Hits], Array]) -> Array:
+        limits, values = self._limits(targets, priced.radii), np.zeros(len(self))
+        for some in slices(len(targets), self.tuning.tile_targets):
+            for hits in self.hits(targets[some], limits[some], listing=True):
+                priced[some].add(*hits[:2], self.metric.from_keys(keys_of(targets[some], hits)), values)
+        return values
+
+    def neighbours(self, targets: Array, radius: Array | float, most: int) -> Neighbours:
+        """List each target's nearest points, up to `most` of those that are closer than its `radius`."""
+        limits, radii, parts = self._limits(targets, radius), np.broadcast_to(radius, len(targets)), []
         for some in slices(len(targets), self.tuning.tile_targets):
             lists = NearestLists(limits[some], min(most, len(self)))
             for hits in self.hits(targets[some], lists.limits, listing=True):
                 lists.add(*hits)
-            parts.append(lists.finish(radius, self.metric.from_keys))
+            parts.append(lists.finish(radii[some], self.metric.from_keys))
         return Neighbours.concat(parts)
 
     def farthest_first(self, tau: int, radius: float = 0.0, spread: Spread = map) -> Net:

@@ -10,6 +10,7 @@ import numpy as np
 from daskcenter.compiled import frozen
 from daskcenter.metrics import gram_kernels
 from daskcenter.metrics.base import Hits, Index, Metric, empty_hits, slices
+from daskcenter.metrics.priced import Priced
 from daskcenter.metrics.tuning import Tuning
 
 Array = np.ndarray
@@ -45,8 +46,11 @@ class GramIndex(Index):
         self, rows: Array, targets: tuple[Array, ...], first: int, keys: Array, owners: Array
     ) -> None:
         exact, centered, squares = targets
-        own = self._buffer("points", len(rows), self.points.shape[1])
-        own_squares = self._center(self.points, rows, own)
+        if "centered" in self._parts and len(rows) and (np.diff(rows) == 1).all():
+            own, own_squares = (part[rows[0] : rows[-1] + 1] for part in self._parts["centered"])
+        else:
+            own = self._buffer("points", len(rows), self.points.shape[1])
+            own_squares = self._center(self.points, rows, own)
         products = np.matmul(own, centered.T, out=self._buffer("products", len(rows), len(exact)))
         estimates = products, own_squares, squares, self._scale**2
         gram_kernels.claim(*estimates, self.points, rows, frozen(exact), first, keys, owners)
@@ -66,6 +70,19 @@ class GramIndex(Index):
                 *estimates, self._error, exact, self.points, rows.start, limits, listing, found
             )
             yield found[0][:count], found[1][:count], found[2][:count]
+
+    def saved(self, targets: Array, priced: Priced, floors: Array | None = None) -> Array:
+        """Estimated keys overstate a sum. The points that they lift above their floor are measured again."""
+
+        def measured(targets: Array, hits: Hits) -> Array:
+            return gram_kernels.squares_at(frozen(targets), self.points, *hits[:2])
+
+        if floors is None:
+            return self._saved(targets, priced, measured)
+        values = super().saved(targets, priced)
+        close = np.flatnonzero(values > floors)
+        values[close] = self.metric.index(self.points[close], self.tuning).saved(targets, priced)
+        return values
 
     def _all_centered(self) -> tuple[Array, Array]:
         centered, squares = np.empty(self.points.shape, np.float32), np.empty(len(self), np.float32)

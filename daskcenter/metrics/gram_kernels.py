@@ -60,6 +60,14 @@ def squares_from(points: Array, row: int, rows: Array) -> Array:
 
 
 @kernel
+def squares_at(targets: Array, points: Array, owners: Array, members: Array) -> Array:
+    keys = np.empty(len(members))
+    for pair in range(len(members)):
+        keys[pair] = _square(points, members[pair], targets, owners[pair])
+    return keys
+
+
+@kernel
 def normalize(points: Array, out: Array) -> int:
     """Write the points at length 1. Return the first that has no length, or -1."""
     bits = out.view(np.int64)

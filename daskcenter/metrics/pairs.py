@@ -106,7 +106,7 @@ class NearestLists:
         self.limits[target] = (entries[self._most] & ~_MEMBER_BITS).view(np.float64)
         self._sizes[target], self._cut[target] = self._most, True
 
-    def finish(self, radius: float, from_keys: Callable[[Array], Array]) -> Neighbours:
+    def finish(self, radius: Array, from_keys: Callable[[Array], Array]) -> Neighbours:
         for target in np.flatnonzero(self._sizes > self._most).tolist():
             self._trim(target)
         lists = [entries[:size] for entries, size in zip(self._entries, self._sizes)]

@@ -11,6 +11,7 @@ import numpy as np
 from daskcenter.clock import poll
 from daskcenter.metrics.base import Index, Metric
 from daskcenter.metrics.pairs import runs
+from daskcenter.metrics.priced import Priced
 from daskcenter.metrics.tuning import TUNING, Tuning
 
 Array = np.ndarray
@@ -128,5 +129,17 @@ class _TravelIndex(Index):
         rows = targets[:, 0].astype(np.int64)
         for trips in routes.trips(rows, np.broadcast_to(radii, len(targets))):
             np.add.at(values, trips.sites, np.repeat(masses[done : done + len(trips.sizes)], trips.sizes))
+            done += len(trips.sizes)
+        return np.where(is_site, values[np.maximum(self._sites, 0)], 0.0)
+
+    def saved(self, targets: Array, priced: Priced, floors: Array | None = None) -> Array:
+        routes, is_site = self._travel.routes, self._sites >= 0
+        if not is_site.any():
+            return np.zeros(len(self))
+        values, done = np.zeros(routes.n_sites), 0
+        for trips in routes.trips(targets[:, 0].astype(np.int64), priced.radii):
+            priced[done:].add(
+                trips.owners(), trips.sites.astype(np.int64), trips.distances.astype(float), values
+            )
             done += len(trips.sizes)
         return np.where(is_site, values[np.maximum(self._sites, 0)], 0.0)

@@ -6,9 +6,12 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from daskcenter.metrics.base import Neighbours, Pairs
+from daskcenter.metrics.base import Neighbours, Pairs, slices
+from daskcenter.metrics.priced import Priced
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
+
+_PAIRS_PER_QUERY = 1 << 22  # bounds a query's scratch memory
 
 
 class Distances(ABC):
@@ -26,8 +29,8 @@ class Distances(ABC):
         self.n_rows, self.n_sites = len(rows), len(site_rows)
 
     @abstractmethod
-    def balls(self, rows: np.ndarray, radius: float, most: int) -> Neighbours:
-        """List, for each of these rows, the `most` nearest of the sites that are closer than `radius`."""
+    def balls(self, rows: np.ndarray, radius: np.ndarray | float, most: int) -> Neighbours:
+        """List, for each of these rows, the `most` nearest of the sites that are closer than its radius."""
 
     @abstractmethod
     def nearest(self, centers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -43,6 +46,16 @@ class Distances(ABC):
         places[sites] = np.arange(len(sites))
         owners, found = balls.targets(), places[balls.members]
         return Pairs.of(found[found >= 0], owners[found >= 0], len(sites))
+
+    def saved(self, rows: np.ndarray, priced: Priced, floors: np.ndarray | None = None) -> np.ndarray:
+        """Bound from above what each site collects from these priced rows. `floors` as in `Index.saved`."""
+        values, radii = np.zeros(self.n_sites), priced.radii
+        for some in slices(len(rows), max(_PAIRS_PER_QUERY // max(self.n_sites, 1), 1)):
+            balls = self.balls(rows[some], radii[some], self.n_sites)
+            priced[some].add(
+                balls.targets(), balls.members.astype(np.int64), balls.distances.astype(float), values
+            )
+        return values
 
     def spread(self, rows: np.ndarray, count: int) -> np.ndarray:
         """Return up to `count` of these rows, starting with the first: far apart, if that can be told."""

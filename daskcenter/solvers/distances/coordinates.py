@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from daskcenter.metrics.base import Index, Neighbours, Pairs
+from daskcenter.metrics.priced import Priced
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 from daskcenter.solvers.distances.base import Distances
@@ -33,7 +34,7 @@ class Coordinates(Distances):
         index = self.row_index if self.metric is problem.metric else problem.metric.index(rows.points)
         self.fixed = index.nearest(problem.fixed.points)[0]
 
-    def balls(self, rows: np.ndarray, radius: float, most: int) -> Neighbours:
+    def balls(self, rows: np.ndarray, radius: np.ndarray | float, most: int) -> Neighbours:
         return self.site_index.neighbours(self.row_points[rows], radius, most)
 
     def within(self, rows: np.ndarray, radii: np.ndarray | float) -> Pairs:
@@ -44,6 +45,11 @@ class Coordinates(Distances):
 
     def served(self, sites: np.ndarray, rows: np.ndarray, radius: float) -> Pairs:
         return self.index_rows(rows).within(self.site_points(sites), radius)
+
+    def saved(self, rows: np.ndarray, priced: Priced, floors: np.ndarray | None = None) -> np.ndarray:
+        is_all = np.array_equal(rows, np.arange(self.n_rows))  # wide points are dear to copy
+        points = self.row_points if is_all else self.row_points[rows]
+        return self.site_index.saved(points, priced, floors)
 
     def spread(self, rows: np.ndarray, count: int) -> np.ndarray:
         return rows if len(rows) <= count else rows[self.index_rows(rows).farthest_first(count).anchors]

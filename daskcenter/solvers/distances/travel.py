@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,11 +33,10 @@ class Travelled(Distances):
         self.above_all = 2 * travel.routes.longest or 1.0
         self.fixed = self._index.nearest(problem.fixed.points)[0]
 
-    def balls(self, rows: Array, radius: float, most: int) -> Neighbours:
-        parts = [
-            _nearest_first(trips, radius, most) for trips in self._trips(rows, np.full(len(rows), radius))
-        ]
-        return Neighbours.concat(parts)
+    def balls(self, rows: Array, radius: Array | float, most: int) -> Neighbours:
+        radii = np.full(len(rows), radius)
+        balls = Neighbours.concat([_nearest_first(trips, most) for trips in self._trips(rows, radii)])
+        return replace(balls, horizons=np.minimum(balls.horizons, radii))
 
     def within(self, rows: Array, radii: Array | float) -> Pairs:
         found = self._trips(rows, np.broadcast_to(radii, len(rows)))
@@ -67,7 +67,7 @@ class Travelled(Distances):
             yield Trips(sizes, places[places >= 0], trips.distances[places >= 0])
 
 
-def _nearest_first(trips: Trips, radius: float, most: int) -> Neighbours:
+def _nearest_first(trips: Trips, most: int) -> Neighbours:
     """Distances that float32 holds stay exact, so whole minutes can be proven optimal by a certificate."""
     lowered = np.minimum(trips.distances, np.finfo(np.float32).max).astype(np.float32)
     lowered = np.where(lowered > trips.distances, np.nextafter(lowered, np.float32(0)), lowered)
@@ -77,7 +77,7 @@ def _nearest_first(trips: Trips, radius: float, most: int) -> Neighbours:
     lists = np.split(entries, np.cumsum(trips.sizes)[:-1])
     for own in lists:
         own.sort()
-    horizons, cut = np.full(len(lists), radius), trips.sizes > most
+    horizons, cut = np.full(len(lists), np.inf), trips.sizes > most
     horizons[cut] = _distances(entries[(np.cumsum(trips.sizes) - trips.sizes)[cut] + most])
     kept = np.concatenate([own[:most] for own in lists]) if cut.any() else entries
     return Neighbours(

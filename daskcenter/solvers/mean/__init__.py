@@ -1,0 +1,1 @@
+"""The least mean distance: weighted p-median, or k-medoids."""

@@ -1,0 +1,112 @@
+"""Bound the mean distance by prices on the rows."""
+
+from __future__ import annotations
+
+import logging
+import math
+
+import numpy as np
+
+from daskcenter.certificate.mean import least_total
+from daskcenter.metrics.priced import Priced
+from daskcenter.selecting import leaders
+from daskcenter.solvers.cover import Cover
+from daskcenter.solvers.mean.ascent import Ascent, Start
+from daskcenter.solvers.mean.lists import TripLists
+from daskcenter.solvers.mean.parameters import MeanParameters
+from daskcenter.solvers.parts import Bound, Duals, Snapshot
+
+log = logging.getLogger(__name__)
+
+Array = np.ndarray
+_NS_PER_PRICED = 8  # a pair in which a site collects something
+_FIRST_SHARE = 0.3  # of the way to the second nearest center, where a price begins
+_MOST_RESTS = 8  # turns that a stalled bound sits out between two that it takes. Arbitrary
+_WAITING_WORK = 1_000_000  # that is counted while there are no lists yet
+
+
+class PriceBound(Bound):
+    """It steps on the search's lists. Where those lack some sites, it prices all once the steps slow down."""
+
+    def __init__(self, cover: Cover, parameters: MeanParameters, cap: float = math.inf) -> None:
+        self._cover, self._parameters, self._cap = cover, parameters, cap
+        self._served = float(cover.masses.sum()) - cover.problem.z
+        self.ascent: Ascent | None = None
+        self._missing = self.support = np.empty(0, np.int64)
+        self._tried = 0.0  # the total, among the candidates, of the last prices that were put to all sites
+        self._totals = [-math.inf] * 4  # after the last turns. They rise by fits, so one turn says little
+        self._rests = self._last_work = 0
+        self.least, self.duals = 0.0, None
+        self.work, self.failures, self.exact_share = 0, 0, 0.0
+
+    def advance(self, known: Snapshot) -> None:
+        lists, parameters = known.lists, self._parameters
+        if not isinstance(lists, TripLists):
+            self.work += _WAITING_WORK
+            return
+        if self.ascent is None:
+            start = Start.near(known.centers, self._cover, lists, self._cap, _FIRST_SHARE)
+            self.ascent = Ascent(self._cover, lists, self._cap, start, parameters)
+        elif self.ascent.lists is not lists:
+            self.ascent = self.ascent.on(lists)
+            self._tried, self._rests, self._totals = 0.0, 0, [-math.inf] * 4
+        if self._rests:  # the search makes better use of a thread that the two share
+            self._rests -= 1
+            self.work += self._last_work
+            return
+        ascent = self.ascent
+        self._last_work = ascent.advance(parameters.steps)
+        self.work += self._last_work
+        ceiling = known.loss * self._served if known.loss < math.inf else 2 * ascent.total
+        gap, totals = max(ceiling - ascent.total, 0.0), self._totals
+        is_enough = ascent.total >= known.target * self._served
+        is_slow = ascent.total - totals[-2] <= parameters.slow * gap
+        is_worthwhile = ascent.total - self._tried > parameters.slow * gap
+        self._totals = [*totals[1:], ascent.total]
+        is_due = (is_slow and is_worthwhile) or (is_enough and (is_worthwhile or not len(self._missing)))
+        if is_due or len(lists.sites) == len(self._cover.sites):
+            self.settle(known.target)
+        self.support = np.r_[
+            lists.sites[ascent.rounded()], self._missing[~np.isin(self._missing, lists.sites)]
+        ]
+        if ascent.total - totals[0] <= parameters.stalled * gap:
+            self.failures += 1
+            self.exact_share = float(self.failures**2)
+            self._rests = min(self.failures, _MOST_RESTS)
+
+    def settle(self, target: float) -> None:
+        """Turn the best prices into a proof, which takes the value of every site."""
+        cover, ascent = self._cover, self.ascent
+        if ascent is None or ascent.total <= max(self.least * self._served, self._tried):
+            return
+        rows, values = ascent.lists.rows, ascent.values
+        priced = Priced(ascent.best, cover.masses[rows], np.zeros(len(rows)), self._cap)
+        if len(values) < len(cover.sites):
+            values = self._of_all_sites(ascent, priced)
+        most = cover.constraint.most_value(cover.sites, values)
+        least = least_total(priced.prices, priced.counts, cover.problem, most) / self._served
+        self._tried = ascent.total
+        log.debug("%.7g among the candidates, %.7g among all", ascent.total / self._served, least)
+        if ascent.total / self._served - least < (target - least) / 4:
+            self._missing = self._missing[:0]
+        if least > self.least:
+            best = cover.constraint.pick(cover.sites, values)
+            self.duals = Duals(self._cap, rows, priced.prices, priced.counts, priced.reach, best)
+            self.least = least
+
+    def _of_all_sites(self, ascent: Ascent, priced: Priced) -> Array:
+        """Return all values, and note some of the sites that the lists should have had."""
+        cover, candidates = self._cover, ascent.lists.sites
+        constraint, sites = cover.constraint, cover.sites
+        best = constraint.pick(sites[candidates], ascent.values)
+        known = sites[candidates[best]], ascent.values[best], sites
+        floors = constraint.floors(*known)
+        values = np.maximum(cover.distances.saved(ascent.lists.rows, priced, floors), floors)
+        self.work += cover.distances.cost(len(sites)) + _NS_PER_PRICED * ascent.pairs * len(sites) // len(
+            candidates
+        )
+        excess = values - constraint.break_even(*known)
+        excess[candidates] = 0
+        luck = np.random.default_rng(self.work).exponential(size=len(values))  # the very best crowd together
+        self._missing = leaders(excess / luck, min(int((excess > 0).sum()), len(candidates) // 4 + 1))
+        return values

@@ -1,0 +1,212 @@
+"""Lower the mean distance by swaps, from many starts."""
+
+from __future__ import annotations
+
+import logging
+import math
+
+import numpy as np
+
+from daskcenter.solvers.cover import Cover
+from daskcenter.solvers.lists import BallLists
+from daskcenter.solvers.mean.lists import NS_PER_LISTED, Lister, TripLists
+from daskcenter.solvers.mean.parameters import MeanParameters
+from daskcenter.solvers.mean.start import drawn_centers, filled
+from daskcenter.solvers.mean.swaps import Assignment, Swaps, score_of
+from daskcenter.solvers.parts import Search, Snapshot
+from daskcenter.solvers.resources import Resources
+
+log = logging.getLogger(__name__)
+
+Array = np.ndarray
+_NOTHING = np.empty(0, np.int64)
+_LEAST_WORK = 100_000
+_GROUPS = 12  # of centers: a row's three nearest then lie in different ones three times out of four
+_FIRST_MOST = 64  # sites on a row's list for the rough descent: twice the usual number
+_NOISE = 0.3  # on the logarithm of a hint's rank. Arbitrary
+_PAST_OUTLIERS = 1.2  # lists reach this far beyond the distance at which outliers begin. Arbitrary
+# Lengthening copies all lists. It is done if they hide this share of the total, for each pair that they hold.
+_UNSEEN = 2e-11
+
+
+class MeanSearch(Search):
+    """Its loss is the mean distance without the farthest mass z, and infinite if more lies beyond `cap`.
+
+    It begins from the feasible sites `start`. Its lists and swaps are sized for `most_work` in all.
+    """
+
+    def __init__(
+        self,
+        cover: Cover,
+        resources: Resources,
+        parameters: MeanParameters,
+        start: Array = _NOTHING,
+        cap: float = math.inf,
+        most_work: float = math.inf,
+    ) -> None:
+        self._cover, self._parameters, self._cap, self._most_work = cover, parameters, cap, most_work
+        self._rng = np.random.default_rng(resources.seed)
+        self._lister = Lister(cover, cap, resources, parameters, most_work / 3)
+        self._served = float(cover.masses.sum()) - cover.problem.z
+        self._swaps: Swaps | None = None
+        self._by_cost = np.argsort(cover.sites.costs, kind="stable")
+        self._ranked = self._wanted = self._hints = _NOTHING
+        self._score, self._spent = (math.inf, math.inf), 0
+        self.centers, self.loss, self.lists = start, math.inf, BallLists.empty()
+
+    @property
+    def work(self) -> int:  # type: ignore[override]
+        return self._spent + self._lister.work + (self._swaps.work if self._swaps else 0)
+
+    def offer(self, centers: Array) -> None:
+        self._measure(centers)
+
+    def _measure(self, centers: Array) -> Array:
+        """Fill the centers up, and keep them if they are the best yet. Return the listed rows' distances."""
+        rows, cover = self._lister.rows, self._cover
+        centers = filled(cover, np.r_[centers, self._by_cost])
+        distances = cover.distances_to(centers)[rows]
+        score = score_of(cover, np.where(distances <= self._cap, distances, np.inf), cover.masses[rows])
+        self._spent += cover.distances.cost(len(centers))
+        if score < self._score and cover.feasible(centers):
+            self._score = score
+            self.centers, self.loss = centers, math.inf if score[0] else score[1] / self._served
+        return distances
+
+    def advance(self, known: Snapshot) -> None:
+        self.improve(known.hints)
+
+    def improve(self, hints: Array = _NOTHING) -> None:
+        """Do a short piece of work. `hints` are promising sites, the likeliest first."""
+        self._spent += _LEAST_WORK
+        if self._swaps is None:
+            self._begin()
+            return
+        lists, is_new = self._swaps.lists, not np.array_equal(hints, self._hints)
+        missing = np.setdiff1d(np.r_[self.centers, hints if is_new else _NOTHING], lists.sites)
+        self._hints = hints
+        if len(missing):
+            self._wanted = np.r_[hints, self._wanted[~np.isin(self._wanted, hints)]]
+            self._list(self._ranked)
+        else:
+            self._restart(self._swaps, lists.places(hints), is_new)
+
+    def _begin(self) -> None:
+        """Swaps among a few sites bring the centers near their places, which keeps the full lists short."""
+        cover = self._cover
+        drawn, work = drawn_centers(cover, self.centers, self._rng)
+        self._spent += work
+        self.offer(drawn)
+        if not len(cover.sites):
+            return
+        self._ranked = self._spread_sites()
+        few = self._parameters.sites_per_center * max(len(self.centers), 1)
+        if 4 * few < len(cover.sites):
+            self._list(self._ranked[:few], is_final=False)
+            self._ranked = self._spread_sites()
+        self._list(self._ranked)
+
+    def _spread_sites(self) -> Array:
+        """Order the sites at random, so that each center's region has as many among the first."""
+        cover = self._cover
+        regions = cover.distances.nearest(self.centers)[1][cover.site_rows]
+        chances = cover.masses[cover.site_rows] + cover.masses.mean()
+        order = np.lexsort((self._rng.exponential(size=len(chances)) / chances, regions))
+        ranks = np.arange(len(order)) - regions[order].searchsorted(regions[order])
+        self._spent += cover.distances.cost(len(self.centers))
+        return order[np.argsort(ranks, kind="stable")]
+
+    def _radii(self, centers: Array) -> tuple[Array, Array]:
+        """Return how far each row's list should reach, and how far it must: about to the second center.
+
+        A source knows only a row's nearest center. So the centers are split into groups, and each is asked.
+        """
+        cover, rows = self._cover, self._lister.rows
+        nearest = np.full((3, len(rows)), np.inf)
+        for group in np.array_split(self._rng.permutation(centers), _GROUPS)[: len(centers)]:
+            distances = cover.distances.nearest(group)[0][rows]
+            self._spent += cover.distances.cost(len(group))
+            for rank in nearest:
+                rank[:], distances = np.minimum(rank, distances), np.maximum(rank, distances)
+        limits = cover.fixed[rows]
+        if cover.allowance and self._cap == np.inf:  # an outlier needs no center
+            first = np.full(len(cover), 0.0)
+            first[rows] = np.minimum(nearest[0], limits)
+            nearest = np.minimum(nearest, _PAST_OUTLIERS * cover.radius(first))
+        spans = nearest[2] - np.where(nearest[0] < np.inf, nearest[0], 0)
+        return np.minimum(nearest[2] + self._parameters.stretch * spans, limits), np.minimum(
+            nearest[1], limits
+        )
+
+    def _list(self, ranked: Array, is_final: bool = True) -> None:
+        """List the centers, then the sites that the bound wants and the `ranked` ones in turn. Then swap."""
+        turns = np.r_[np.arange(len(self._wanted)) - len(self._hints), np.arange(len(ranked))]
+        order = np.r_[self.centers, np.r_[self._wanted, ranked][np.argsort(turns, kind="stable")]]
+        order = order[np.sort(np.unique(order, return_index=True)[1])]
+        radii = self._radii(self.centers)[0]
+        sites, most = self._lister.fitting(order, radii, self._rng) if is_final else (order, _FIRST_MOST)
+        swaps = self._use(self._lister.listed(np.r_[self.centers, sites], radii, most), is_final)
+        log.debug("%d pairs with %d sites", len(swaps.lists.balls.members), len(swaps.lists.sites))
+        self._polish(swaps, swaps.assign(swaps.lists.places(self.centers)), is_final)
+
+    def _use(self, lists: TripLists, is_final: bool = True) -> Swaps:
+        self._spent += self._swaps.work if self._swaps else 0
+        self._swaps = Swaps(self._cover, lists, self._cap)
+        if is_final:
+            self.lists = lists
+        return self._swaps
+
+    def _descend(self, swaps: Swaps, centers: Array, among: Array, like: Assignment) -> Assignment:
+        until = swaps.work + self._most_work - self.work
+        return swaps.descend(centers, self._rng.permutation(among), swaps.outliers_from(like), until)
+
+    def _restart(self, swaps: Swaps, hints: Array, is_new: bool) -> None:
+        """Swap from another start, among likely sites alone, and keep the regions that come out better."""
+        rng, parameters = self._rng, self._parameters
+        best = swaps.assign(swaps.lists.places(self.centers))
+        every = np.arange(len(swaps.lists.sites))
+        if len(hints) and (is_new or rng.random() < 0.5):
+            ranks = np.arange(len(hints)) + len(best.centers)
+            noise = rng.normal(0, 0 if is_new else _NOISE, len(hints))
+            start, among = np.r_[hints[np.argsort(ranks * np.exp(noise))], best.centers], hints
+        else:
+            count = 1 + rng.poisson(1 + parameters.kick * len(best.centers))
+            few = rng.choice(
+                every, min(parameters.sites_per_center * len(best.centers) + 64, len(every)), False
+            )
+            start, among = np.r_[few[:count], rng.permutation(best.centers)], np.r_[hints, few]
+        found = self._descend(swaps, swaps.feasible(start), np.union1d(among, best.centers), best)
+        better, worse = sorted((best, found), key=lambda one: one.score)
+        crossed = swaps.assign(swaps.feasible(swaps.crossed(better, worse)))
+        found = min(better, crossed, key=lambda one: one.score)
+        if found.score < (best.score[0], best.score[1] * (1 - 1e-9)):
+            self._polish(swaps, found)
+
+    def _polish(self, swaps: Swaps, start: Assignment, is_final: bool = True) -> None:
+        """Swap among all candidates and measure. Where rows have lost sight of the centers, list farther."""
+        found = self._descend(swaps, start.centers, np.arange(len(swaps.lists.sites)), start)
+        found = min(found, start, key=lambda one: one.score)
+        lists, cover = swaps.lists, self._cover
+        centers = lists.sites[found.centers]
+        distances = self._measure(centers)
+        is_lost = (found.owners == len(lists.sites)) & (lists.balls.horizons < cover.fixed[lists.rows])
+        is_lost &= lists.balls.horizons <= swaps.outliers_from(found)
+        affordable = self.work + NS_PER_LISTED * len(lists.balls.members) < self._most_work
+        is_lost &= distances > lists.balls.horizons
+        unseen = cover.masses[lists.rows[is_lost]] @ (distances[is_lost] - lists.balls.horizons[is_lost])
+        bearable = found.score[1] * _UNSEEN * len(lists.balls.members)
+        if is_final and affordable and unseen > bearable:
+            radii, needed = self._radii(centers)
+            short = np.flatnonzero(lists.balls.horizons < needed)
+            log.debug("%d lists are too short", len(short))
+            if len(short):
+                self._use(self._lister.lengthened(lists, short, radii[short]))
+
+
+def lower_mean(cover: Cover, centers: Array, cap: float, resources: Resources, work: float) -> Array:
+    """Return feasible centers that serve at least as well on average, and keep all but z within `cap`."""
+    search = MeanSearch(cover, resources, MeanParameters(), centers, cap, work)
+    search.offer(centers)
+    while search.work < work and search.loss > 0:
+        search.improve()
+    return search.centers
