@@ -6,7 +6,6 @@ TABLE is one of:
   defaults   default settings, beside skmatter's farthest-first loop on one thread
   memory     720,000 × 784 rows under a limit of 1GB, with greedy and with the default
   growth     the time at ten times the rows, and at ten times k
-  limits     how closely every method keeps a time limit, and how soon it answers SIGTERM
 
 FOLDER takes the inputs that are written. DATA is as for greedy.py; without it, all data is generated.
 """
@@ -14,10 +13,6 @@ FOLDER takes the inputs that are written. DATA is as for greedy.py; without it, 
 from __future__ import annotations
 
 import argparse
-import signal
-import subprocess
-import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +28,6 @@ METRICS = {
 CENTERS = {"fashion": (600, 6000), "glosses": (400, 4000), "molecules": (1000, 10_000)}
 SIDE = 28
 SHIFTS = [(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1), (1, 1)]
-LIMIT, SIGNAL_AFTER = 10, 6
 
 
 def saved(folder: Path, name: str, points: np.ndarray) -> Path:
@@ -111,37 +105,8 @@ def growth(folder: Path, data: Path | None) -> None:
             row(method, f"{run.result['n_points']:,}", f"{k:,}", *figures(run))
 
 
-def limits(folder: Path, data: Path | None) -> None:
-    rng = np.random.default_rng(0)
-    wide, narrow, large = (
-        saved(folder, f"normal-{n}", rng.standard_normal((n, width), np.float32))
-        for n, width in [(24_000, 160), (200_000, 8), (400_000, 160)]
-    )
-    cases = [("certified", wide, 2400), ("certified", narrow, 20_000), ("greedy", large, 100_000)]
-    cases += [("mapreduce", wide, 2400), ("stream", narrow, 20)]
-    header("method", "data", "k", f"seconds under a limit of {LIMIT}", "ratio", "seconds after SIGTERM")
-    for method, path, k in cases:
-        flags = [path, "-k", k, "--method", method, "--epsilon", 0.01]
-        flags += ["--coreset-size", 20_000] if method == "mapreduce" else []
-        run = solve(*flags, "--time-limit", LIMIT)
-        command = [sys.executable, "-m", "daskcenter", "solve", *map(str, flags)]
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-            time.sleep(SIGNAL_AFTER)
-            process.send_signal(signal.SIGTERM)
-            began = time.perf_counter()
-        shape = " × ".join(f"{size:,}" for size in np.load(path, mmap_mode="r").shape)
-        row(
-            method,
-            shape,
-            f"{k:,}",
-            f"{run.seconds:.1f}",
-            figures(run)[1],
-            f"{time.perf_counter() - began:.1f}",
-        )
-
-
 def main() -> None:
-    tables = {table.__name__: table for table in (defaults, memory, growth, limits)}
+    tables = {table.__name__: table for table in (defaults, memory, growth)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("table", choices=tables)
     parser.add_argument("folder", type=Path)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import resource
+import signal
 import subprocess
 import sys
 import tempfile
@@ -35,18 +36,21 @@ class Measured:
         return f"{self.peak / 1e6:,.0f}"
 
 
-def daskcenter(*arguments: object) -> Measured:
-    """Run the command line in a new process, and end the benchmark if it fails."""
+def daskcenter(*arguments: object, may_fail: bool = False, signal_after: float | None = None) -> Measured:
+    """Run the command line in a new process, which gets SIGTERM after `signal_after` seconds."""
     command = [sys.executable, "-m", "daskcenter", *map(str, arguments)]
     with tempfile.TemporaryFile("w+") as output:
         began, peak = time.perf_counter(), 0
         process = subprocess.Popen(command, stdout=output)
         while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
             peak = max(peak, _resident(process.pid))
+            if signal_after is not None and time.perf_counter() - began > signal_after:
+                os.kill(process.pid, signal.SIGTERM)
+                signal_after = None
             time.sleep(min(0.1, (time.perf_counter() - began) / 50))
         seconds, (_, status, usage) = time.perf_counter() - began, ended
         process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
+        if process.returncode and not may_fail:
             sys.exit(f"exit code {process.returncode}: {' '.join(command)}")
         output.seek(0)
         # Sampling can miss a spike. The kernel's own figure cannot, but starts from this process's peak.

@@ -115,6 +115,14 @@ def spopt(folder: Path) -> None:
             n, peer_goes_on, goes_on = 2 * n, peer is not None, result.status == "optimal"
 
 
+def write_network(path: Path, n_nodes: int, rng: np.random.Generator) -> None:
+    nodes = places(n_nodes, rng)
+    starts, ends = Delaunay(nodes).vertex_neighbor_vertices
+    a, b = np.repeat(np.arange(n_nodes), np.diff(starts)), ends
+    a, b = a[a < b], b[a < b]
+    pq.write_table(pa.table({"a": a, "b": b, "km": np.linalg.norm(nodes[a] - nodes[b], axis=1)}), path)
+
+
 def write_inputs(folder: Path) -> None:
     rng = np.random.default_rng(0)
     if (folder / "demand.zarr").exists():
@@ -124,17 +132,10 @@ def write_inputs(folder: Path) -> None:
     pairs = {"row": np.repeat(np.arange(len(rows)), 200), "site": nearest.ravel()}
     minutes = np.round(lengths.ravel() * rng.uniform(1, 1.2, lengths.size), 2)
     pq.write_table(pa.table({**pairs, "minutes": minutes}), folder / "pairs.parquet")
-    nodes = places(340_000, rng)
-    starts, ends = Delaunay(nodes).vertex_neighbor_vertices
-    a, b = np.repeat(np.arange(len(nodes)), np.diff(starts)), ends
-    a, b = a[a < b], b[a < b]
-    pq.write_table(
-        pa.table({"a": a, "b": b, "km": np.linalg.norm(nodes[a] - nodes[b], axis=1)}),
-        folder / "edges.parquet",
-    )
+    write_network(folder / "edges.parquet", n_nodes := 340_000, rng)
     for name, count in (("homes", 20_000), ("plots", 5000)):
         pq.write_table(
-            pa.table({"node": rng.choice(len(nodes), count, replace=False)}), folder / f"{name}.parquet"
+            pa.table({"node": rng.choice(n_nodes, count, replace=False)}), folder / f"{name}.parquet"
         )
     for name, count in (("1M", 10**6), ("5000", 5000), ("200k", 200_000), ("20M", 20 * 10**6)):
         np.save(folder / f"{name}.npy", places(count, rng).astype(np.float32))
