@@ -76,20 +76,28 @@ class Clock:
     """The time limit and the signal of one run, as three conditions that come true in this order.
 
     `expired`: stop improving the answer. `late`: drop whatever the answer can do without. `overdue`: drop
-    everything. A clock hears the signals of its `parent` too.
+    everything. A clock shares the signals and the passes of its `parent`.
     """
 
     def __init__(self, limit: float | None = None, parent: Clock | None = None) -> None:
         self.limit, self._parent = limit, parent
         self._start = time.monotonic()
         self._signalled = math.inf
-        self.pass_seconds = 0.0
-        """How long the latest pass took."""
+        self._pass_seconds = 0.0
         self._final_passes, self._final_seconds = 0, 0.0
 
     def reserve(self, passes: int, seconds: float) -> None:
         """Set time aside for what follows the answer, such as writing it out."""
         self._final_passes, self._final_seconds = passes, seconds
+
+    @property
+    def pass_seconds(self) -> float:
+        """How long the latest pass took."""
+        return self._parent.pass_seconds if self._parent else self._pass_seconds
+
+    @pass_seconds.setter
+    def pass_seconds(self, seconds: float) -> None:
+        self._pass_seconds = seconds
 
     @property
     def interrupted(self) -> bool:

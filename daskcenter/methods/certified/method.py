@@ -63,6 +63,7 @@ class _Rounds:
             with threadpool_limits(1):  # the solver has threads of its own
                 with suppress(Interrupted), until(self._is_due):
                     proposer.improve(evidence, tau)
+                proposer.is_cut = self._is_due()
                 with proposer.essential():
                     proposal = proposer.proposal(evidence, tau)
             proposal, checked = self._checked(proposal)

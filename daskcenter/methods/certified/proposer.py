@@ -28,7 +28,7 @@ class Proposer(ABC):
     """Keeps what the next round starts from: the `_latest` centers and `_claim`, or the portfolio itself.
 
     `fell_short` says that the solver missed its ratio even on the rows held, so that more rows will hardly
-    help. `is_close` says that only missed rows are in the way.
+    help. `is_close` says that only missed rows are in the way. The loop sets `is_cut` once time is up.
     """
 
     def __init__(self, run: Run, held: HeldRows, parameters: CertifiedParameters) -> None:
@@ -40,7 +40,7 @@ class Proposer(ABC):
             self._claim = Claim.of(warm.certificate, warm.witnesses)
         self.cover: Cover | None = None
         self._portfolio: Portfolio | None = None
-        self.fell_short = self.is_close = False
+        self.fell_short = self.is_close = self.is_cut = False
 
     @abstractmethod
     def improve(self, evidence: Evidence, tau: int) -> None:

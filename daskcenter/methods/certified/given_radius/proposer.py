@@ -61,18 +61,18 @@ class CoverProposer(Proposer):
         portfolio, task, claim = self._portfolio, self._task, self._new_claim(evidence)
         loss = portfolio.search.loss if portfolio else math.inf
         sees_all = portfolio is not None and task is not None and not task.is_reduced
-        is_cut, n_before = self._run.clock.expired(self.seconds_owed()), len(self._latest)
+        n_before = len(self._latest)
         if portfolio and task and loss < math.inf:
             self._latest = task.cover.rows_of(np.sort(portfolio.search.centers))
         # With no time for further rounds, centers from a sample must be likely to cover enough at once.
         is_risky = self._objective.must_cover and not self._held.complete and evidence.loss == math.inf
-        if is_cut and loss == math.inf and self._first:
+        if self.is_cut and loss == math.inf and self._first:
             self._latest, self._first = self._first, None
-        elif is_cut and (loss == math.inf or is_risky):
+        elif self.is_cut and (loss == math.inf or is_risky):
             self._latest = self._cheap_answer(self._held_cover())
         self._latest = self._filled(self._latest)
         can_refine = tau < self._run.plan.max_tau
-        if is_cut:  # then only a pass helps, by showing the first answer rows that it lacks
+        if self.is_cut:  # then only a pass helps, by showing the first answer rows that it lacks
             can_refine = not self._held.complete and len(self._latest) > n_before
         self.fell_short = sees_all or (loss == math.inf and not can_refine)
         if sees_all:

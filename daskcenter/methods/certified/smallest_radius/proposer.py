@@ -78,9 +78,8 @@ class RadiusProposer(Proposer):
         )
         self._latest = cover.rows_of(self._finished(cover, best))
         self.fell_short |= best.radius == math.inf and self._held.complete
-        is_cut = run.clock.expired(self.seconds_owed())
         if (
-            is_cut
+            self.is_cut
             and not self._portfolio
             and not evidence.least
             and best.radius
@@ -90,7 +89,7 @@ class RadiusProposer(Proposer):
                 witnessing = Witnessing.singles(cover.rows.weights)
                 self._portfolio = self._portfolio_for(search, witnessing, tau, self._margin)
         claim = self._new_claim(evidence)
-        if is_cut:
+        if self.is_cut:
             claim = self._far_apart(best.radius, claim.radius if claim else evidence.certified) or claim
         if self._held.complete:
             source = "lp" if self._rounded else "cp-sat"
