@@ -225,7 +225,8 @@ class Index:
         keys mean nothing. There are at most `tile_targets` targets.
         """
         for rows in slices(len(self), self.tuning.tile_points):
-            keys = self.metric.to_keys(self.metric.pairwise(self.points[rows], targets))
+            # The points are sites here. A user's matrix may round the way from a row to a site differently.
+            keys = self.metric.to_keys(self.metric.pairwise(targets, self.points[rows]).T)
             members, owners = np.nonzero(keys < limits)
             yield owners.astype(np.uint16), (rows.start + members).astype(np.uint32), keys[members, owners]
 

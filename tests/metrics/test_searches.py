@@ -132,7 +132,7 @@ def test_every_search_can_be_cut_off(kind):
         lambda: index.neighbours(points, 1.0, 5),
         lambda: index.farthest_first(50),
     ):
-        with pytest.raises(clock.CutOff), clock.cut_off(lambda: True):
+        with pytest.raises(clock.Interrupted), clock.until(lambda: True):
             search()
 
 

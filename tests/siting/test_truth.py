@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 import daskcenter
 from daskcenter import DaskcenterError, InputError
@@ -117,3 +118,17 @@ def test_a_run_goes_on_where_or_tools_cannot_be_loaded(monkeypatch, request):
         daskcenter.solve(POINTS, k=9, solver="cp-sat")
     result = daskcenter.solve(RINGS, k=5, time_limit=0.5)
     assert daskcenter.verify(result, RINGS) and "without exact search" in result.notes[-1]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_solver_and_check_read_a_nearly_symmetric_matrix_alike(seed):
+    table = cdist(POINTS, POINTS) * (1 + 5e-7 * np.random.default_rng(seed).random((60, 60)))
+    table = table.astype(np.float32)
+    radius = solve(table, k=4 + seed, epsilon=0).radius
+    assert solve(table, radius=radius, epsilon=0).value == 4 + seed
+    assert solve(table, radius=radius * (1 - 1e-9), k=4 + seed, epsilon=0).value < 60
+
+
+def test_mapreduce_gives_no_certificate_that_a_false_metric_breaks():
+    with pytest.raises(InputError, match="triangle inequality"):
+        daskcenter.solve(POINTS, k=4, method="mapreduce", epsilon=1, metric=lambda a, b: np.sum((a - b) ** 2))

@@ -119,10 +119,13 @@ class Answer:
         run, apart, claim = self.run, self.apart, None
         assert self.centers is not None
         with contextlib.suppress(Interrupted):
-            if apart and run.problem.metric.trusted and (proof := apart.certificate(run.problem)):
+            if apart and (proof := apart.certificate(run.problem)):
                 claim = Claim.of(proof, apart.witnesses[np.isin(apart.witnesses.ids, proof.rows)])
             proposal, evidence = Proposal(self.centers, claim), Evidence(run)
-            evidence.record(proposal, run.goal.check(run.passes, proposal))
+            checked = run.goal.check(run.passes, proposal)
+            if claim and not checked.claim and not run.problem.metric.trusted:
+                raise InputError(NO_TRIANGLE)
+            evidence.record(proposal, checked)
             self.radius, self.is_exact = evidence.radius, True
 
     def outcome(self, is_capped: bool) -> Outcome:

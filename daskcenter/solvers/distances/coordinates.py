@@ -44,6 +44,8 @@ class Coordinates(Distances):
         return self.row_index.nearest(self.site_points(centers))
 
     def served(self, sites: np.ndarray, rows: np.ndarray, radius: float) -> Pairs:
+        if not self.metric.trusted:  # only the way from a row to a site counts
+            return self.index_sites(sites).within(self.row_points[rows], radius).transposed(len(sites))
         return self.index_rows(rows).within(self.site_points(sites), radius)
 
     def saved(self, rows: np.ndarray, priced: Priced, floors: np.ndarray | None = None) -> np.ndarray:
