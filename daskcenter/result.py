@@ -52,6 +52,10 @@ class Result(ResultFields):
         The distance within which all rows but a mass of `z` have a center. If it is not exact, it is
         an upper bound. The unit is "km", "rad", that of a projected geometry, or "" for that of the
         (scaled) columns.
+    mean_distance, p90_distance, worst_distance, mean_exact
+        The mean, the 90th percentile and the largest of the rows' distances, by weight, without the farthest
+        weight `z` and without rows that reach no center. None where the rows could not be measured. If not
+        `mean_exact`, they are estimates.
     lower_bound, bound_source, ratio
         A proven bound on the optimal radius, what proved `bound`, and the larger of `value` and `bound`
         over the smaller. The ratio is 1 when both are 0, and None when only one is.

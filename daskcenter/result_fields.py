@@ -45,6 +45,10 @@ class ResultFields:
     goal: str = "radius"
     radius: float
     radius_exact: bool = True
+    mean_distance: float | None = None
+    p90_distance: float | None = None
+    worst_distance: float | None = None
+    mean_exact: bool = True
     unit: str = ""
     crs: str | None = None
     lower_bound: float
@@ -82,6 +86,7 @@ class ResultFields:
             [] if proof is None else [proof.rows, proof.weights, proof.counts, proof.reach]
         )
         order = self.order or []
+        distances = [self.mean_distance, self.p90_distance, self.worst_distance]
         scales = {name: len(values) for name, values in (self.scaling or {}).items()}
         rules = {
             "a center is listed twice": len(set(self.centers)) == k,
@@ -94,6 +99,9 @@ class ResultFields:
             "a radius or bound is negative or infinite": all(
                 0 <= value < math.inf
                 for value in (self.radius, self.lower_bound, self.z, self.value, self.bound)
+            ),
+            "the mean, the 90th percentile and the worst distance are not all finite or all null": (
+                distances == [None] * 3 or all(d is not None and 0 <= d < math.inf for d in distances)
             ),
             f"the goal is none of {', '.join(GOALS)}": self.goal in GOALS,
             f"the status is none of {', '.join(STATUSES)}": self.status in STATUSES,

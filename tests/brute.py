@@ -92,6 +92,23 @@ def assert_sound(case, outcome, epsilon):
     assert (outcome.status.name == "stopped") == (outcome.status.reason is not None)
 
 
+def served(distances, weights, z):
+    """Return the mean, the 90th percentile and the worst, without the farthest weight z or the unreached."""
+    order = np.argsort(distances)
+    distances, weights = distances[order], weights[order]
+    mass = weights.sum() - max(z, weights[distances == np.inf].sum())
+    counted = np.clip(mass - (np.cumsum(weights) - weights), 0, weights)
+    distances, counted = distances[counted > 1e-9], counted[counted > 1e-9]
+    if not len(counted):
+        return 0, 0, 0
+    return distances @ counted / mass, distances[np.cumsum(counted) > 0.9 * mass - 1e-9][0], distances[-1]
+
+
+def assert_served(figures, truth):
+    assert figures[::2] == pytest.approx(truth[::2], rel=1e-9)
+    assert truth[1] / TOLERANCE <= figures[1] <= truth[1] * 1.001
+
+
 def tuned(changes):
     """Return the default method's parameters, with those at these dotted paths changed."""
 

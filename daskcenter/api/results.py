@@ -45,16 +45,22 @@ def build_result(instance: Instance, outcome: Outcome, clock: Clock) -> Result:
         *described.pop("notes", []),
         *instance.limits.notes,
         *outcome.notes,
+        *_unreached_notes(options, outcome),
         *_option_notes(options, outcome),
         *_limit_notes(clock),
     ]
     radius, lower_bound, proof = float(outcome.radius), float(outcome.status.lower_bound), outcome.certificate
     value, bound = outcome.figures
+    served = outcome.served
     return Result(
         order=None if outcome.gaps is None else centers.ids.tolist(),
         gaps=None if outcome.gaps is None else np.asarray(outcome.gaps, float).tolist(),
         radius=radius,
         radius_exact=bool(outcome.radius_exact),
+        mean_distance=float(served.mean) if served else None,
+        p90_distance=float(served.p90) if served else None,
+        worst_distance=float(served.worst) if served else None,
+        mean_exact=served is None or served.is_exact,
         unit=source.unit,
         crs=source.rows.crs.known if source.columns else None,
         lower_bound=lower_bound,
@@ -141,6 +147,12 @@ def _reuse_notes(instance: Instance) -> Iterator[str]:
         yield f"Resumed: {plural(checkpoint.replayed, 'pass')} came from the checkpoint."
     if cache and cache.asked:
         yield f"{cache.reused:,} of {plural(cache.asked, 'block coreset')} came from the cache."
+
+
+def _unreached_notes(options: Options, outcome: Outcome) -> Iterator[str]:
+    if outcome.served and (mass := outcome.served.unreached):
+        rows = plural(round(mass), "row") if options.weight is None else f"a weight of {mass:,.10g}"
+        yield f"The distances leave out {rows} from which no center can be reached."
 
 
 def _option_notes(options: Options, outcome: Outcome) -> Iterator[str]:

@@ -21,6 +21,8 @@ from daskcenter.errors import InputError, suggestion
 from daskcenter.goals.registry import GOALS
 from daskcenter.methods.checking import Proposal
 from daskcenter.methods.goal import Goal
+from daskcenter.methods.histogram import BIN_WIDTH
+from daskcenter.methods.served import Served
 from daskcenter.metrics.base import Metric
 from daskcenter.problem import Problem
 from daskcenter.report.progress import watcher_for
@@ -141,6 +143,7 @@ def _judge(result: Result, instance: Instance) -> Verdict:
         *_false_of_gaps(result, instance.problem, centers),
         *_false_of_figures(result, instance, checked.radius),
         *_false_of_goal(result, goal, value),
+        *_false_of_distances(result, checked.served),
     ]
     instance.check_unchanged(centers)
     is_weaker = _is_beyond(goal, result.bound, proven, TOLERANCE if goal.is_radius else _BOUND_TOLERANCE)
@@ -152,6 +155,8 @@ def _judge(result: Result, instance: Instance) -> Verdict:
         unchecked.append(f"the stated bound {result.bound:.10g} ({result.bound_source}) has no certificate")
     if result.status == "guaranteed" and _exceeds(result.value, (result.guarantee or 0) * proven):
         unchecked.append("the guarantee rests on the method's proof")
+    if not result.mean_exact and checked.served.is_exact:
+        unchecked.append(f"the stated mean distance is an estimate of {checked.served.mean:.6g}")
     lower_bound = proven if goal.is_radius else 0.0
     return Verdict(
         float(checked.radius),
@@ -235,6 +240,19 @@ def _false_of_figures(result: Result, instance: Instance, radius: float) -> Iter
         yield f"the radius is {radius:.10g}, not {result.radius:.10g}"
     if result.n_sites != len(instance.sites or ()):
         yield f"there are {len(instance.sites or ()):,} separate sites in use, not {result.n_sites:,}"
+
+
+def _false_of_distances(result: Result, served: Served) -> Iterator[str]:
+    """A distance that is rounded otherwise can fall into the next bin, which moves the percentile."""
+    tolerance = TOLERANCE if served.is_exact else 2 * BIN_WIDTH
+    figures = (
+        ("mean", result.mean_distance, served.mean, tolerance),
+        ("90th percentile of the", result.p90_distance, served.p90, 2 * BIN_WIDTH),
+        ("worst", result.worst_distance, served.worst, tolerance),
+    )
+    for name, stated, measured, allowed in figures if result.mean_exact else ():
+        if stated is not None and not math.isclose(stated, measured, rel_tol=allowed):
+            yield f"the {name} distance is {measured:.10g}, not {stated:.10g}"
 
 
 def _false_of_goal(result: Result, goal: Goal, value: float) -> Iterator[str]:

@@ -28,6 +28,7 @@ RECORDS: dict[str, str | None] = {
     "neighbours": "daskcenter.metrics.pairs:Neighbours",
     "tally": None,
     "tail": "daskcenter.methods.radius:Tail",
+    "histogram": "daskcenter.methods.histogram:Histogram",
     "prices": "daskcenter.certificate.pricing:Prices",
     "round": "daskcenter.methods.run:Round",
     "paper-coreset": "daskcenter.methods.paper.coresets:BlockCoreset",
@@ -62,6 +63,7 @@ def _split_tags(parts: Parts) -> Parts:
 # From a record's fields in format 1 to today's, where they differ.
 FORMAT_1_FIELDS: dict[str, Callable[[Parts], Parts]] = {
     "rows": _split_tags,
+    "tail": lambda parts: {**parts, "below": None, "histogram": None},
     "findings": lambda parts: {**parts, "lists": None, "fetched": None, "count": 0},
 }
 

@@ -16,7 +16,8 @@ from daskcenter.certificate.objective import CoverObjective
 from daskcenter.certificate.pricing import Pricing, SteppedPricing
 from daskcenter.engine.passes import Passes
 from daskcenter.methods.probes import Block, Probe, added, ask
-from daskcenter.methods.radius import Tail, Window
+from daskcenter.methods.radius import Window
+from daskcenter.methods.served import Served
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 
@@ -59,7 +60,8 @@ class Proposal:
 class Checked:
     """The centers' `loss` and `radius` on all rows, and the loss that is proven by the `claim` that held.
 
-    `found` has what each probe found. Under "sites" are those that collect the most of a claim.
+    `found` has what each probe found. Under "sites" are those that collect the most of a claim. `served`
+    describes the rows' distances.
     """
 
     loss: float
@@ -67,6 +69,7 @@ class Checked:
     least: float
     claim: Claim | None
     found: Mapping[str, Any]
+    served: Served
 
 
 def check_radius(passes: Passes, problem: Problem, proposal: Proposal) -> Checked:
@@ -80,13 +83,13 @@ def check_radius(passes: Passes, problem: Problem, proposal: Proposal) -> Checke
             stepped = SteppedPricing.of(pricing, proposal.proven)
         # Pricing sorts the index, which speeds up the search for the nearest centers. So it comes first.
         probes = {"prices": Probe.indexed(stepped.price, stepped.merge), **recounting(problem, proposal)}
-    probes |= {"tail": Probe(partial(_tail, window), window.merge), **proposal.probes}
+    probes |= {"tail": window.probe(), **proposal.probes}
     found = ask(passes, "check", problem.metric, window.centers, probes)
     held = None
     if claim and stepped and is_counted(proposal, found):
         held, found["sites"] = stepped.proven(found["prices"]), found["prices"][0].rows
-    radius = window.settle(passes, found["tail"])
-    return Checked(radius, radius, held.radius if held else 0.0, held, found)
+    served = window.settle(passes, found["tail"])
+    return Checked(served.radius, served.radius, held.radius if held else 0.0, held, found, served)
 
 
 def check_cover(passes: Passes, objective: CoverObjective, proposal: Proposal) -> Checked:
@@ -101,16 +104,19 @@ def check_cover(passes: Passes, objective: CoverObjective, proposal: Proposal) -
         probes = {"prices": Probe.indexed(pricing.price, pricing.merge), **recounting(problem, proposal)}
     probes["uncovered"] = Probe(partial(_uncovered, problem.rim), math.fsum)
     probes["is_integral"] = Probe(partial(_is_integral, objective), all)
-    found = ask(passes, "check", problem.metric, problem.with_fixed(centers), {**probes, **proposal.probes})
+    window = Window(problem, problem.with_fixed(centers))
+    probes["tail"] = window.probe()
+    found = ask(passes, "check", problem.metric, window.centers, {**probes, **proposal.probes})
+    served = window.read(found["tail"])
     loss = objective.loss(centers, found["uncovered"])
     if not (pricing and is_counted(proposal, found)):
-        return Checked(loss, problem.radius, objective.floor, None, found)
+        return Checked(loss, problem.radius, objective.floor, None, found, served)
     collectable, found["sites"] = pricing.collectable(found["prices"]), found["prices"].rows
     least = objective.least_loss(collectable, ceiling)
     least = math.ceil(least) if found["is_integral"] else least
     if loss < math.inf and collectable.rules_out(objective.trial(loss)):
         least = math.inf  # these very centers are ruled out, which must not pass for their being optimal
-    return Checked(loss, problem.radius, max(least, objective.floor), claim, found)
+    return Checked(loss, problem.radius, max(least, objective.floor), claim, found, served)
 
 
 def recounting(problem: Problem, proposal: Proposal) -> dict[str, Probe]:
@@ -128,10 +134,6 @@ def is_counted(proposal: Proposal, found: Mapping[str, Any]) -> bool:
     if claim is None or proposal.is_tentative:
         return True
     return bool((claim.counts <= found.get("recounted", claim.witnesses.weights) * (1 + _ROUNDING)).all())
-
-
-def _tail(window: Window, block: Block) -> Tail:
-    return window.tail(block.nearest[0], block.rows.weights)
 
 
 def _uncovered(rim: float, block: Block) -> float:

@@ -10,6 +10,7 @@ from daskcenter.certificate.status import Status, contradicts, is_optimal, refus
 from daskcenter.errors import DaskcenterError
 from daskcenter.methods.checking import Checked, Proposal
 from daskcenter.methods.run import Outcome, Round, Run
+from daskcenter.methods.served import Served
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +24,7 @@ class Evidence:
     def __init__(self, run: Run) -> None:
         self._run, self._goal = run, run.goal
         self.centers, self.loss, self.radius = run.problem.fixed[:0], math.inf, math.inf
+        self.served: Served | None = None
         self._certificate: Certificate | None = None
         self.certified = self._uncertified = 0.0
         self._source = ""
@@ -43,6 +45,7 @@ class Evidence:
             raise _disagreement("does not accept the certificate")
         if checked.loss < self.loss or self.loss == math.inf:
             self.centers, self.loss, self.radius = proposal.centers, checked.loss, checked.radius
+            self.served = checked.served
         if checked.least > self.certified:
             self._certificate = checked.claim.certificate() if checked.claim else None
             self.certified = checked.least
@@ -75,6 +78,7 @@ class Evidence:
             self._certificate,
             value=value,
             bound=bound,
+            served=self.served,
         )
 
     def _figures(self) -> tuple[float, float]:

@@ -12,6 +12,7 @@ from daskcenter.clock import Clock
 from daskcenter.errors import InputError
 from daskcenter.methods.goal import Goal
 from daskcenter.methods.schedules import Schedule
+from daskcenter.methods.served import Served
 from daskcenter.phrases import length
 from daskcenter.problem import MAX_CENTERS, Problem
 from daskcenter.rows import Rows
@@ -80,7 +81,8 @@ class Outcome:
     """A method's answer. `centers` leaves out the fixed centers, and `n_points` counts the rows used.
 
     A traversal lists its centers as picked, and gives in `gaps` each one's distance when it was picked.
-    Under a given radius, the answer has a `value` and a `bound` on the best one.
+    Under a given radius, the answer has a `value` and a `bound` on the best one. `served` is None where the
+    rows were not measured.
     """
 
     centers: Rows
@@ -95,6 +97,7 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
     value: float | None = None
     bound: float | None = None
+    served: Served | None = None
 
     @property
     def figures(self) -> tuple[float, float]:

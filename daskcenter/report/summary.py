@@ -61,6 +61,7 @@ def facts(result: ResultFields) -> dict[str, str]:
     lines = {
         "Status": result.status + (f": {result.reason}" if result.reason else ""),
         f"{side} bound": f"{figure(result, result.bound)} ({result.bound_source})",
+        "Distances": _distances(result),
         "Rows": f"{result.n_points:,}" + (spared if goal_of(result).must_cover else ""),
         "Sites": result.n_sites and f"{result.n_sites:,}",
         "Columns": result.columns and not has_travel(result) and listed(result.columns) + scaled,
@@ -69,6 +70,22 @@ def facts(result: ResultFields) -> dict[str, str]:
         "Work": f"{work}, {result.seconds:.1f} s",
     }
     return {label: printable(str(line)) for label, line in lines.items() if line}
+
+
+def _distances(result: ResultFields) -> str:
+    if result.mean_distance is None or result.p90_distance is None or result.worst_distance is None:
+        return ""
+    mean, most = distance(result, result.mean_distance), distance(result, result.p90_distance)
+    if not result.mean_exact:
+        mean, most = (_about(result, value) for value in (result.mean_distance, result.p90_distance))
+    line = f"mean {mean}, 90% within {most}, worst {distance(result, result.worst_distance)}"
+    terms = (("by weight", "weight" in result.options), ("without the outliers", result.z))
+    said = ", ".join(term for term, applies in terms if applies)
+    return f"{line} ({said})" if said else line
+
+
+def _about(result: ResultFields, value: float) -> str:
+    return f"about {distance(result, float(f'{value:.3g}'))}"
 
 
 def plain_notes(result: ResultFields) -> list[str]:

@@ -42,6 +42,8 @@ def solve_extract(extract: Extract, values: dict[str, Any]) -> Result:
         radius, max(lemma, proof.radius if proof else 0.0), options.epsilon, small.reason or too_coarse
     )
     bound = status.lower_bound
+    if cells.radius:  # the rows' own distances are not known
+        small = replace(small, mean_distance=None, p90_distance=None, worst_distance=None)
     return replace(
         small,
         centers=centers.ids.tolist(),

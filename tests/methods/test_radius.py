@@ -1,11 +1,11 @@
-"""The radius is exact wherever the window starts, and however few distances a pass may keep."""
+"""The radius and the mean are exact wherever the window starts, and however few distances a pass may keep."""
 
 import numpy as np
 import pytest
 
 from daskcenter.methods import radius
 from daskcenter.methods.checking import Proposal, check_radius
-from tests.brute import random_case
+from tests.brute import assert_served, random_case, served
 
 
 @pytest.mark.parametrize("most", [1, 2, 1000])
@@ -19,4 +19,8 @@ def test_any_window_ends_at_the_true_radius(most, monkeypatch):
         window = radius.Window(
             case.problem, case.problem.with_fixed(centers), *np.sort(rng.uniform(0, 60, 2))
         )
-        assert window.settle(passes, passes.run("", window, window.merge)) == pytest.approx(truth, rel=1e-12)
+        found = window.settle(passes, passes.run("", window, window.merge))
+        distances = case.distances[[*centers.ids, *case.problem.fixed.ids]].min(axis=0)
+        assert_served(
+            (found.mean, found.p90, found.radius), served(distances, case.rows.weights, case.problem.z)
+        )

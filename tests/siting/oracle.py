@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 
 import daskcenter
 from daskcenter.api.options import TABLES
+from tests.brute import assert_served, served
 
 SOURCES = ("rows", "sites", "pairs", "matrix", "network", "directed")
 GOALS = ("radius", "centers", "cost", "coverage")
@@ -88,6 +89,8 @@ class Study:
         new = [center for center in result.centers if center not in self.fixed]
         assert new in self.feasible_sets and set(self.fixed) <= set(result.centers)
         assert result.goal == self.goal and result.value == pytest.approx(self.value(new), rel=ROUNDING)
+        truth = served(self.distances(new), self.weights, self.options.get("z", 0))
+        assert_served((result.mean_distance, result.p90_distance, result.worst_distance), truth)
         verdict = self.verify(result)
         assert verdict, str(verdict)
         for bound in (result.bound, verdict.bound):

@@ -22,6 +22,7 @@ from daskcenter.errors import InputError
 from daskcenter.methods.checking import Proposal
 from daskcenter.methods.evidence import Evidence
 from daskcenter.methods.greedy.given_radius import judged
+from daskcenter.methods.greedy.measuring import CHEAP_VALUES, served_by
 from daskcenter.methods.greedy.picks import Picks, completed, largest_set, most_centers
 from daskcenter.methods.greedy.stages import in_stages
 from daskcenter.methods.run import Outcome, Round, Run
@@ -31,9 +32,6 @@ from daskcenter.rows import Rows
 
 # Gonzalez's factor, which holds for an exact order with no limit but k, and no outliers.
 _FACTOR = 2.0
-# A traversal measures its own radius, and its gaps prove its bound. The check compares every row with every
-# pick twice more, so it is made up to so many values: a tenth of a second or less.
-_CHECKED_VALUES = 1e9
 
 _OUTLIERS_FIRST = (
     "Farthest-first picks outliers first: -z changes the radius and the bound, but not the centers. "
@@ -78,6 +76,7 @@ def _proven(run: Run, picks: Picks) -> Outcome:
         [state],
         proof,
         picks.radius_exact,
+        served=picks.served,
     )
 
 
@@ -92,6 +91,7 @@ def _in_memory(run: Run, spread: Spread) -> Picks:
     with shielded():  # after a signal, the picks so far stand
         in_time = traversal.run(run.clock) if in_time is None else in_time
         picked, radius, apart = rows[traversal.order], traversal.radius(), None
+        served = None if problem.radius else served_by(traversal, radius, run.seed)
     spare = run.goal.summarised.constraint.spare(rows) if traversal.room.credit else rows[:0]
     centers, keys = completed(problem, picked, traversal.keys, spare, in_time)
     if not problem.radius:
@@ -99,13 +99,14 @@ def _in_memory(run: Run, spread: Spread) -> Picks:
             k = most_centers(constraint, largest_set(constraint, rows))
             apart = apart_after(problem, picked, traversal.keys, rows, traversal.frontier, k, clock=run.clock)
             _check_if_cheap(run, rows, Proposal(centers, loss=radius), apart)
-    return Picks(centers, keys, radius, apart, len(rows), len(rows), in_time)
+    return Picks(centers, keys, radius, apart, len(rows), len(rows), in_time, served=served)
 
 
 def _check_if_cheap(run: Run, rows: Rows, proposal: Proposal, apart: Apart | None) -> None:
+    """A traversal measures its own radius, and its gaps prove its bound. The check does both once more."""
     proof = apart.certificate(run.problem) if apart else None
     targets = len(proposal.centers) + len(run.problem.fixed) + len(proof.rows if proof else ())
-    if run.problem.metric.trusted and rows.points.size * targets <= _CHECKED_VALUES:
+    if run.problem.metric.trusted and rows.points.size * targets <= CHEAP_VALUES:
         claim = Claim.of(proof, rows[rows.ids.searchsorted(proof.rows)]) if proof else None
         proposal = replace(proposal, claim=claim)
         Evidence(run).record(proposal, run.goal.check(in_memory([rows]), proposal))

@@ -11,6 +11,7 @@ from daskcenter.certificate.apart import Apart
 from daskcenter.constraints.base import NO_CENTER, Constraint
 from daskcenter.coreset.room import without_points
 from daskcenter.errors import InputError
+from daskcenter.methods.served import Served
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 
@@ -30,6 +31,7 @@ class Picks:
     n_held: int
     in_time: bool
     radius_exact: bool = True
+    served: Served | None = None
 
 
 def completed(

@@ -80,13 +80,13 @@ class _Stages:
         witnesses = 1 + self._most - len(picks.centers) + int(min(problem.z, run.n_rows))
         last = LastGather(Window(problem, problem.with_fixed(picks.centers)), run.plan, witnesses)
         tail, far = run.passes.run("measure", last, last.merge)
-        radius = last.window.settle(run.passes, tail)
+        served = last.window.settle(run.passes, tail)
         with suppress(Interrupted):
             frontier = problem.metric.index(far.rows.points).frontier(far.keys.copy(), self._spread)
             apart = apart_after(
                 problem, picks.centers, picks.keys, far.rows, frontier, self._most, clock=run.clock
             )
-        return replace(picks, radius=radius, radius_exact=True, apart=apart)
+        return replace(picks, radius=served.radius, radius_exact=True, apart=apart, served=served)
 
     def _pick(self, pool: FarRows, share: float, began: float) -> Picks:
         problem, clock, done = self._run.problem, self._run.clock, len(self._kept)

@@ -19,6 +19,7 @@ from daskcenter.errors import InputError
 from daskcenter.methods.checking import Proposal
 from daskcenter.methods.evidence import Evidence
 from daskcenter.methods.run import Outcome, Round, Run
+from daskcenter.methods.served import Served
 from daskcenter.metrics.base import NO_TRIANGLE
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
@@ -73,6 +74,7 @@ class Answer:
     centers: Rows | None = None
     radius: float = math.inf
     is_exact: bool = False
+    served: Served | None = None
     lemma_bound: float = 0.0
     apart: Apart | None = None
     alpha: float = math.inf
@@ -127,6 +129,7 @@ class Answer:
                 raise InputError(NO_TRIANGLE)
             evidence.record(proposal, checked)
             self.radius, self.is_exact = evidence.radius, True
+            self.served = evidence.served
 
     def outcome(self, is_capped: bool) -> Outcome:
         """Claim α + ε only if the radius and the bound show it. The paper's rules make sure that they do."""
@@ -147,6 +150,7 @@ class Answer:
             self.rounds,
             proof,
             self.is_exact,
+            served=self.served,
         )
 
     def _reason(self, is_solved: bool, is_capped: bool) -> str:
