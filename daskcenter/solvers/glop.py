@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from daskcenter.clock import poll
 from daskcenter.constraints.base import Limit
-from daskcenter.solvers.resources import load_error
+from daskcenter.solvers.resources import load_error, stoppably
 
 ZERO = 1e-6
 """What the simplex solver may return for a 0."""
@@ -26,7 +28,6 @@ def maximise(
     matrix: sparse.csr_matrix,
     bounds: np.ndarray,
     least: np.ndarray | float = 0.0,
-    seconds: float | None = None,
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Return the best x from `least` to 1 with matrix × x ≤ bounds, and the duals. None is for a failure."""
     if load_error():
@@ -37,9 +38,8 @@ def maximise(
     ones, solver = np.ones(len(gains)), lp.ModelSolverHelper("glop")
     model.fill_model_from_sparse_data(least * ones, ones, gains, bounds - np.inf, bounds, matrix)
     model.set_maximize(True)
-    if seconds is not None:
-        solver.set_time_limit_in_seconds(seconds)
-    solver.solve(model)
+    stoppably(partial(solver.solve, model), solver.interrupt_solve)
+    poll()
     if solver.status() != lp.SolveStatus.OPTIMAL:
         return None
     return np.clip(solver.variable_values(), 0, 1), np.maximum(solver.dual_values(), 0)

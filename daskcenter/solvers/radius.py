@@ -106,7 +106,7 @@ def solve_cover(cover: Cover, name: str, ratio: float, resources: Resources) -> 
     if name == "lp":
         from daskcenter.solvers.round_or_cut.rounding import round_or_cut
 
-        return round_or_cut(cover, resources.clock)
+        return round_or_cut(cover, resources.clock.expired)
     parameters, clock, portfolio = SolverParameters(), resources.clock, None
     effort = Effort(1.0 if name == "cp-sat" else ratio, parameters.coreset_patience, parameters.coreset_work)
     search = radius_search(cover, [], parameters.coreset_search, resources, parameters)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from functools import cache
 from typing import TypeVar
 
-from daskcenter.clock import Clock
+from daskcenter.clock import Clock, is_due
 from daskcenter.coreset.traversal import on_threads
 
+_POLL_SECONDS = 0.1
 _Part = TypeVar("_Part")
 _Result = TypeVar("_Result")
 
@@ -22,6 +24,19 @@ def load_error() -> str | None:
     except (ImportError, OSError) as error:
         return f"OR-Tools could not be loaded ({error}). Import ortools before highspy, or reinstall it."
     return None
+
+
+def stoppably(solve: Callable[[], _Result], stop: Callable[[], object]) -> _Result:
+    """Run a solver of OR-Tools in a thread, so that this one can stop it when time is up."""
+    with ThreadPoolExecutor(1) as thread:
+        solving = thread.submit(solve)
+        try:
+            while wait([solving], timeout=_POLL_SECONDS).not_done:
+                if is_due():
+                    stop()
+        finally:
+            stop()
+        return solving.result()
 
 
 @dataclass(frozen=True)

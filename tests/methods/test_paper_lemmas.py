@@ -7,7 +7,6 @@ import pytest
 from scipy.optimize import linprog
 
 from daskcenter.certificate.apart import far_apart
-from daskcenter.clock import Clock
 from daskcenter.constraints.quotas import Quotas
 from daskcenter.coreset.cells import build_cells
 from daskcenter.coreset.scaling import ScalingAlgorithm, ladder
@@ -85,7 +84,7 @@ def test_the_knapsack_lemma_holds_for_every_tau(cluster, tau):
         cells = cluster(case.run(1 + seed % 3, folded=True), tau).cells
         assert_cells_hold_all_rows(case, cells)
         cover = Cover.of_cells(case.problem, cells)
-        solution = round_or_cut(cover, Clock())
+        solution = round_or_cut(cover)
         centers, r1, r2 = cover.sites.ids[solution.centers], cells.radius, solution.radius
         # With anchors as clients, both points hold with one r1 to spare.
         assert case.is_feasible(centers) and case.radius(centers) <= (r1 + r2) * TOLERANCE
@@ -95,7 +94,7 @@ def test_the_knapsack_lemma_holds_for_every_tau(cluster, tau):
 def test_algorithm_1_as_printed_would_stop_too_early():
     case = budget_case([[0], [1], [100], [101]], [1, 1, 1, 1], 2)
     cells = tau_clustering(case.run(), 1).cells
-    r1, r2 = cells.radius, round_or_cut(Cover.of_cells(case.problem, cells), Clock()).radius
+    r1, r2 = cells.radius, round_or_cut(Cover.of_cells(case.problem, cells)).radius
     printed_goes_on = 3 * (4 * 3 + 2) * r1 / (r2 - 4 * 3 * r1) > 0.5
     assert not printed_goes_on and case.radius(cells.candidates.ids) > 100 * case.optimum
     assert not may_stop(r1, r2, 3, 0.5)

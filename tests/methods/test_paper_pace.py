@@ -59,11 +59,11 @@ def large_case(kind):
 @pytest.mark.parametrize("blocks", [1, 6])
 @pytest.mark.parametrize("kind", ["k", "budget"])
 @pytest.mark.parametrize("method", [mapreduce, stream])
-def test_a_run_ends_within_half_as_much_again(meter, method, kind, blocks):
+def test_a_run_ends_within_its_overtime(meter, method, kind, blocks):
     case, limit = large_case(kind), 100 * N
     run = metered(case, meter).run(blocks, folded=method is stream, clock=Clock(limit), epsilon=0.1)
     outcome = method(run)
-    assert meter.now <= 1.5 * limit
+    assert meter.now <= 1.2 * limit + 2
     assert outcome.status.name == "guaranteed" or outcome.status.reason == "time limit reached"
     assert outcome.radius_exact and outcome.radius == pytest.approx(case.radius(outcome.centers.ids))
     assert case.is_feasible(outcome.centers.ids)

@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 import pytest
 
-from daskcenter.clock import Clock
 from daskcenter.constraints.quotas import Quotas
 from daskcenter.solvers.round_or_cut.rounding import RoundOrCut, round_or_cut
 from tests.brute import CONSTRAINTS, TOLERANCE, budget_case, make_case, random_case
@@ -22,7 +21,7 @@ def check(case, solution):
 def test_the_radius_is_within_three_times_a_true_bound(kind):
     for seed in range(15):
         case = random_case(kind, seed)
-        check(case, solution := round_or_cut(case.cover(), Clock()))
+        check(case, solution := round_or_cut(case.cover()))
         assert solution.radius <= 3 * solution.lower_bound * TOLERANCE
 
 
@@ -30,7 +29,7 @@ def test_the_radius_is_within_three_times_a_true_bound(kind):
 def test_every_trial_refutes_its_radius_or_rounds_to_three_times_it(kind):
     for seed, share in itertools.product(range(8), (0.3, 0.9, 1.001)):
         case = random_case(kind, seed)
-        solver, radius = RoundOrCut(case.cover(), Clock()), case.optimum * share or 1e-6
+        solver, radius = RoundOrCut(case.cover()), case.optimum * share or 1e-6
         if solver.trial(radius):
             assert radius <= case.optimum
         else:
@@ -40,9 +39,9 @@ def test_every_trial_refutes_its_radius_or_rounds_to_three_times_it(kind):
 def test_a_budget_that_fools_the_lp_needs_a_cut():
     """The LP opens 1.9 of three far towns and loses 11 of their 30 rows. Real centers lose 20."""
     case = budget_case([[0], [100], [200]], [10, 10, 10], 19, weights=np.full(3, 10.0), z=12)
-    solver = RoundOrCut(case.cover(), Clock())
+    solver = RoundOrCut(case.cover())
     assert solver.trial(20) and solver.cuts > 0
-    assert round_or_cut(case.cover(), Clock()).radius == case.optimum == 100
+    assert round_or_cut(case.cover()).radius == case.optimum == 100
 
 
 def test_own_cuts_make_up_for_a_matroid_polytope_that_is_too_wide(monkeypatch):
@@ -51,8 +50,8 @@ def test_own_cuts_make_up_for_a_matroid_polytope_that_is_too_wide(monkeypatch):
         case = random_case("graphic", seed)
         monkeypatch.setattr(type(case.problem.constraint), "cuts", lambda *_: [])
         monkeypatch.setattr(type(case.problem.constraint), "limits", lambda *_: [])
-        solver = RoundOrCut(case.cover(), Clock())
-        check(case, solution := solver.solve())
+        solver = RoundOrCut(case.cover())
+        check(case, solution := solver.solve(lambda: False))
         assert solution.radius <= 3 * solution.lower_bound * TOLERANCE
         cuts += solver.cuts
     assert cuts
@@ -62,9 +61,8 @@ def test_own_cuts_make_up_for_a_matroid_polytope_that_is_too_wide(monkeypatch):
 @pytest.mark.parametrize("kind", ["quotas", "budget"])
 def test_a_clock_that_expires_anywhere_leaves_a_true_bound(kind, polls):
     for seed in range(5):
-        case, clock, ticks = random_case(kind, seed), Clock(), itertools.count()
-        clock.expired = lambda ticks=ticks: next(ticks) >= polls
-        check(case, round_or_cut(case.cover(), clock))
+        cover, ticks = (case := random_case(kind, seed)).cover(), itertools.count()
+        check(case, round_or_cut(cover, lambda ticks=ticks: next(ticks) >= polls))
 
 
 def test_it_ends_with_a_true_bound_on_distances_that_are_no_metric():
@@ -72,4 +70,4 @@ def test_it_ends_with_a_true_bound_on_distances_that_are_no_metric():
     case = make_case(
         points, Quotas.at_most(2), tags, lambda ids: len(ids) <= 2, metric=lambda a, b: abs(a[0] - b[0]) ** 8
     )
-    check(case, round_or_cut(case.cover(), Clock()))
+    check(case, round_or_cut(case.cover()))

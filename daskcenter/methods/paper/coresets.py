@@ -121,7 +121,8 @@ class Answer:
         run, apart, claim = self.run, self.apart, None
         assert self.centers is not None
         with contextlib.suppress(Interrupted):
-            if apart and (proof := apart.certificate(run.problem)):
+            has_time = not run.clock.expired(run.clock.pass_seconds)
+            if apart and has_time and (proof := apart.certificate(run.problem)):
                 claim = Claim.of(proof, apart.witnesses[np.isin(apart.witnesses.ids, proof.rows)])
             proposal, evidence = Proposal(self.centers, claim), Evidence(run)
             checked = run.goal.check(run.passes, proposal)

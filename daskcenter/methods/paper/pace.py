@@ -5,6 +5,7 @@ Cells carry their true radii however they were made, so rough ones weaken an ans
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -22,10 +23,6 @@ FINE_SHARE, ROUGH_SHARE = 0.5, 0.75
 # The cells of a block beyond one for each center. The rough number still leaves the solver a wide choice,
 # and the least costs about as much as reading the block.
 ROUGH_CELLS, LEAST_CELLS = 4096, 256
-# A solver ends the step that it is in when time is up, and with thousands of centers a step can be long.
-# It may run over by this share of the limit. A traversal and a pass then follow, and the aim is to end
-# within one and a half times the limit.
-OVERRUN_SHARE, LEAST_OVERRUN_SECONDS = 0.15, 1.0
 NEVER = Deadline()
 
 
@@ -65,9 +62,8 @@ def _by(deadline: Deadline, build: Callable[[], T]) -> T | None:
 def solve_in_time(answer: Answer, coreset: BlockCoreset) -> None:
     """Solve a run's only coreset. If that runs far over the limit, settle for a traversal of its cells."""
     run, cells = answer.run, coreset.cells
-    overrun = max(OVERRUN_SHARE * (run.clock.limit or 0), LEAST_OVERRUN_SECONDS)
     try:
-        with until(lambda: run.clock.remaining() < -overrun):
+        with until(lambda: run.clock.late(owed=math.inf)):  # a traversal and a pass may follow
             answer.solve(coreset, len(cells))
     except Interrupted:
         cells = coarsen(run.problem, cells, len(coreset.spare) + LEAST_CELLS)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from daskcenter.clock import is_due, poll
+from daskcenter.clock import poll
 from daskcenter.constraints.base import Rules
 from daskcenter.metrics.base import Pairs
-from daskcenter.solvers.resources import Resources
+from daskcenter.solvers.resources import Resources, stoppably
 
 if TYPE_CHECKING:
     from ortools.sat.python.cp_model import CpModel, CpSolver, IntVar, LinearExpr
@@ -22,7 +22,6 @@ _RESOLUTION = 1 << 30  # of real amounts as integers: fine, and far from overflo
 _DECIMALS, _LOSS_PARTS, _SUM_PARTS = 6, 2.0**46, 2.0**60
 _ROUNDING = 1e-13  # of a decimal that was read as a float, or summed from a few
 _SEEDS = 1 << 31  # CP-SAT's seed is a signed 32-bit number
-_POLL_SECONDS = 0.1
 # Rough nanoseconds: for a model, for each pair that is listed or modelled, and for CP-SAT's unit of time.
 _MODEL_WORK, _LISTED_WORK, _MODELLED_WORK, _SOLVER_WORK = 5_000_000, 10, 400, 1e9
 
@@ -102,7 +101,7 @@ def minimise(model: CpModel, variables: list[IntVar], amounts: np.ndarray, loss:
 def solve(
     model: CpModel, effort: float, resources: Resources, any_solution: bool = False
 ) -> tuple[CpSolver, object]:
-    """Solve in a thread, so that this one can stop it when time is up."""
+    """Return the solver and its status, after this much of its deterministic time or when time is up."""
     from ortools.sat.python.cp_model import CpSolver
 
     solver = CpSolver()
@@ -114,15 +113,7 @@ def solve(
     parameters.linearization_level, parameters.cp_model_probing_level = 2, 0
     parameters.symmetry_level, parameters.max_presolve_iterations = 0, 1
     parameters.add_lp_constraints_lazily, parameters.stop_after_first_solution = False, any_solution
-    with ThreadPoolExecutor(1) as thread:
-        status = thread.submit(solver.solve, model)
-        try:
-            while wait([status], timeout=_POLL_SECONDS).not_done:
-                if is_due():
-                    solver.stop_search()
-        finally:
-            solver.stop_search()
-        return solver, status.result()
+    return solver, stoppably(partial(solver.solve, model), solver.stop_search)
 
 
 def work_of(solver: CpSolver, listed: int, modelled: int) -> int:

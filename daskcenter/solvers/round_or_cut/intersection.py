@@ -6,15 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from daskcenter.clock import Clock
+from daskcenter.clock import poll
 from daskcenter.constraints.base import Constraint
 from daskcenter.rows import Rows
 
 
-def best_transversal(
-    matroid: Constraint, rows: Rows, balls: np.ndarray, values: np.ndarray, clock: Clock
-) -> np.ndarray | None:
-    """Return independent rows, at most one a ball, whose balls have the most value. None if time runs out.
+def best_transversal(matroid: Constraint, rows: Rows, balls: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return independent rows, at most one a ball, whose balls have the most value.
 
     Row i lies in ball `balls[i]`. By Rado's theorem the sets of balls that have such rows form a matroid
     themselves. So it is optimal to go by falling value, and keep each ball that an augmenting path reaches.
@@ -25,8 +23,7 @@ def best_transversal(
     exchange = _Exchange(lambda positions: matroid.feasible(rows[positions]), members)
     rank = len(matroid.greedy(rows, np.arange(len(rows))))
     for ball in sorted(members, key=lambda ball: -values[ball]):
-        if clock.expired():
-            return None
+        poll()
         if len(exchange.chosen) < rank:
             exchange.augment(ball)
     return np.array(list(exchange.chosen.values()), np.int64)

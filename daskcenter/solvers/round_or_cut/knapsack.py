@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from daskcenter.clock import Clock
+from daskcenter.clock import poll
 from daskcenter.selecting import first_of_each
 
 _ROUNDING = 1e-12  # of sums of costs and values: a pair is kept when in doubt
 
 
-def best_packing(
-    costs: np.ndarray, budget: float, balls: np.ndarray, values: np.ndarray, clock: Clock
-) -> np.ndarray | None:
-    """Return affordable rows, at most one a ball, whose balls have the most value. None if time runs out.
+def best_packing(costs: np.ndarray, budget: float, balls: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return affordable rows, at most one a ball, whose balls have the most value.
 
     All rows of a ball have its value, so only its cheapest matters. What remains is a 0/1 knapsack, solved
     by keeping the undominated (cost, value) pairs that the fractional bound does not rule out.
@@ -27,8 +25,7 @@ def best_packing(
     spent, gained = np.zeros(1), np.zeros(1)
     history = []
     for i in range(len(items)):
-        if clock.expired():
-            return None
+        poll()
         count = len(spent)
         spent, gained = np.r_[spent, spent + prices[i]], np.r_[gained, gained + gains[i]]
         kept = np.lexsort((-gained, spent))

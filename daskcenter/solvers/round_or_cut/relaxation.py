@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from daskcenter.clock import Clock
 from daskcenter.constraints.base import Limit
 from daskcenter.metrics.base import TIE
 from daskcenter.selecting import first_of_each, leaders
@@ -17,7 +16,6 @@ from daskcenter.solvers.glop import matrix_of, maximise
 SLACK = 1e-9
 """More than the rounding in a sum of coverages or prices."""
 _LEAST_EFFORT, _PAIRS_PER_NONZERO = 1000, 16  # what an LP costs beside its nonzeros, roughly
-_LEAST_SECONDS = 0.01  # OR-Tools takes 0 for no limit
 _REGIONS, _NEW_COLUMNS = 64, 256  # where, and how many, columns join at once: arbitrary
 
 
@@ -73,8 +71,8 @@ class Relaxation:
         self.limits += found
         return bool(found)
 
-    def solve(self, clock: Clock) -> Optimum | None:
-        """Return an optimum, or None if OR-Tools found none in time."""
+    def solve(self) -> Optimum | None:
+        """Return an optimum, or None if OR-Tools found none."""
         n, m = len(self.clients), len(self.columns)
         if not n:
             return Optimum(0.0, np.zeros(m), np.empty(0), np.empty(0), np.empty(0))
@@ -87,8 +85,7 @@ class Relaxation:
         self.effort += balls.nnz + n * m // _PAIRS_PER_NONZERO + _LEAST_EFFORT
         bounds = np.r_[np.zeros(n), [limit.bound for limit in self.cuts + limits]]
         gains = np.r_[self.masses[self.clients], np.zeros(m)]
-        seconds = None if clock.limit is None else max(clock.remaining(), _LEAST_SECONDS)
-        if not (found := maximise(gains, sparse.bmat(blocks, "csr"), bounds, seconds=seconds)):
+        if not (found := maximise(gains, sparse.bmat(blocks, "csr"), bounds)):
             return None
         values, prices = found
         loss = float(gains[:n] @ (1 - values[:n]))

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from daskcenter.clock import Clock
+from daskcenter.clock import Condition, Interrupted, until
 from daskcenter.metrics.base import TIE
 from daskcenter.selecting import leaders
 from daskcenter.solvers.cover import Cover, Solution
@@ -26,9 +27,9 @@ _BISECTIONS = 5  # they narrow the radius down to a few percent
 _BISECTION_EFFORT = 200_000  # about the nonzeros of all its LPs: unlike a time, the same on every run
 
 
-def round_or_cut(cover: Cover, clock: Clock) -> Solution:
-    """Return centers whose radius is at most 3 times the bound, or what is known when the clock expires."""
-    return RoundOrCut(cover, clock).solve()
+def round_or_cut(cover: Cover, is_over: Condition = lambda: False) -> Solution:
+    """Return centers whose radius is at most 3 times the bound, or what is known once time `is_over`."""
+    return RoundOrCut(cover).solve(is_over)
 
 
 @dataclass(frozen=True)
@@ -44,20 +45,24 @@ class _Balls:
 class RoundOrCut:
     """The best centers and bound so far. A trial radius r ends with optimum ≥ r or with a radius below 3r."""
 
-    def __init__(self, cover: Cover, clock: Clock) -> None:
-        self.cover, self.clock = cover, clock
+    def __init__(self, cover: Cover) -> None:
+        self.cover = cover
         heavy = cover.masses > _HEAVY * cover.allowance
         self.masses = np.where(heavy, _HEAVY, cover.masses / (cover.allowance or 1))
         self.centers, self.radius, self.lower_bound = np.empty(0, np.int64), math.inf, 0.0
         self.cuts = 0
 
-    def solve(self) -> Solution:
+    def solve(self, is_over: Condition) -> Solution:
         cover = self.cover
         spread = cover.space.spread_sites(every := np.arange(len(cover.sites)), _FIRST_CENTERS)
         self._offer(cover.constraint.greedy(cover.sites, np.r_[spread, np.setdiff1d(every, spread)]))
         if not len(self.centers):
             return Solution(self.centers, self.radius, self.radius)  # there was no choice to make
+        with suppress(Interrupted), until(is_over):
+            self._narrow()
+        return Solution(np.sort(self.centers), self.radius, self.lower_bound)
 
+    def _narrow(self) -> None:
         # A bisection with little effort a trial finds good centers. It may leave any trial undecided.
         high = self.radius
         for _ in range(_BISECTIONS):
@@ -68,19 +73,18 @@ class RoundOrCut:
         # A trial at a third of the radius either proves the factor or finds better centers. Only rounding
         # errors, or distances that break the triangle inequality, let it do neither: then aim lower.
         shortfall = 0.0
-        while not self.clock.expired():
+        while True:
             radius, before = math.nextafter(self.radius / FACTOR, math.inf) * (1 - shortfall), self.radius
             if self.radius <= FACTOR * self.lower_bound or radius <= self.lower_bound or self.trial(radius):
                 break
             shortfall = 0.0 if self.radius < before else max(TIE, _SHORTFALL_GROWTH * shortfall)
-        return Solution(np.sort(self.centers), self.radius, min(self.lower_bound, self.radius))
 
     def trial(self, radius: float, effort: float = math.inf) -> bool:
         """Round or cut until the radius is decided or `effort` is spent. Say if it is proven too small."""
         clients = np.flatnonzero((self.masses > 0) & (self.cover.fixed >= radius))
         lp = Relaxation(self.cover, self.masses, radius)
         lp.add_columns(self.centers)
-        while not self.clock.expired() and (point := lp.solve(self.clock)) is not None:
+        while (point := lp.solve()) is not None:
             is_last = lp.effort > effort
             if point.loss > 1:
                 values = lp.values(point)
@@ -121,8 +125,7 @@ class RoundOrCut:
     def _round_or_cut(self, lp: Relaxation, clients: np.ndarray, coverages: np.ndarray) -> bool:
         """Round the coverages. If that leaves too much uncovered, cut them off and return True."""
         balls = self._balls(clients[np.argsort(-coverages[clients], kind="stable")], lp.radius)
-        if (chosen := self._choose(balls)) is None:
-            return False
+        chosen = self._choose(balls)
         self._offer(balls.members[chosen])
         best = math.fsum(balls.values[balls.homes[chosen]])
         if (
@@ -159,13 +162,13 @@ class RoundOrCut:
         kept = kept[np.argsort(distances[kept], kind="stable")]
         return _Balls(heads, values, members[kept], homes[kept])
 
-    def _choose(self, balls: _Balls) -> np.ndarray | None:
+    def _choose(self, balls: _Balls) -> np.ndarray:
         """Solve the paper's F-PCM: the feasible set of most value with at most one member of each ball."""
         constraint, rows = self.cover.constraint, self.cover.sites[balls.members]
         if constraint.is_matroid:
-            return best_transversal(constraint, rows, balls.homes, balls.values, self.clock)
+            return best_transversal(constraint, rows, balls.homes, balls.values)
         rules = constraint.rules(rows)
-        return best_packing(rules.costs, rules.budget, balls.homes, balls.values, self.clock)
+        return best_packing(rules.costs, rules.budget, balls.homes, balls.values)
 
     def _offer(self, centers: np.ndarray) -> None:
         radius = self.cover.radius(self.cover.distances_to(centers))
