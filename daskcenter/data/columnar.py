@@ -48,8 +48,8 @@ class ColumnarDataset(Dataset):
         names = Names(fields, where)
         labels = {name: fields[names.find(name)] for name in roles.labels}
         numbers = {name: fields[names.find(name)] for name in roles.numbers}
-        is_whole = len({fields[name].array for name in points}) == 1
-        found = choose_points(self._profiles(set(points)), roles, where, points if is_whole else None)
+        is_one_array = len({fields[name].array for name in points}) == 1
+        found = choose_points(self._profiles(set(points)), roles, where, points if is_one_array else None)
         self.columns, self.crs, self.notes = found.columns, found.crs, found.notes
         chosen = [fields[name] for name in self.columns]
         self.dtype = float_type(*(np.dtype(float) if f.column.groups else f.array.dtype for f in chosen))
@@ -144,7 +144,7 @@ def _select(
 
     picks = tuple(map(pick, points))
     width: Any = points[0].array.shape[1:] if points else ()
-    is_whole = bool(width) and [(p.array, p.index) for p in picks] == [(0, i) for i in range(width[0])]
+    takes_all = bool(width) and [(p.array, p.index) for p in picks] == [(0, i) for i in range(width[0])]
     label_picks = {name: pick(field, as_label=True) for name, field in labels.items()}
     number_picks = {name: pick(field) for name, field in numbers.items()}
-    return Selection(tuple(arrays), () if is_whole else picks, is_whole, dtype, label_picks, number_picks)
+    return Selection(tuple(arrays), () if takes_all else picks, takes_all, dtype, label_picks, number_picks)

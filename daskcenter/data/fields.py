@@ -156,7 +156,7 @@ class Schema:
         default = {"number": np.float64, "label": np.int32}.get(self.columns[name].kind, object)
         return self.dtypes.get(name, np.dtype(default))
 
-    def observe(self, block: Block) -> None:
+    def observe(self, block: TypedRows) -> None:
         if self.points:
             observe_numbers([self.columns[name] for name in self.points], block.points)
         for name, values in block.others.items():
@@ -175,7 +175,7 @@ class Schema:
 
 
 @dataclass(frozen=True)
-class Block:
+class TypedRows:
     """Some rows of a table, typed by a `Schema`. Text is held as Arrow strings."""
 
     points: np.ndarray

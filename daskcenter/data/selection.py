@@ -60,12 +60,12 @@ class Pick:
 class Selection:
     """The arrays that a run reads, each once, and the columns that it takes from them.
 
-    `is_whole` says that the points are all the columns of the first array, in order.
+    `takes_all` says that the points are all the columns of the first array, in order.
     """
 
     arrays: tuple[Array, ...]
     points: tuple[Pick, ...]
-    is_whole: bool
+    takes_all: bool
     dtype: np.dtype
     labels: dict[str, Pick]
     numbers: dict[str, Pick]
@@ -75,7 +75,7 @@ class Selection:
 
     def digest(self, contents: list[Any]) -> str:
         picks = [(pick.array, pick.index) for pick in self.points]
-        return digest(contents, picks, self.is_whole, self.dtype, self.labels, self.numbers)
+        return digest(contents, picks, self.takes_all, self.dtype, self.labels, self.numbers)
 
     def batch(self, ids: np.ndarray, load: Callable[[Array], Any]) -> Batch:
         loaded = [load(array) for array in self.arrays]
@@ -87,7 +87,7 @@ class Selection:
         return Batch(ids, self._points(loaded, ids), labels, numbers)
 
     def _points(self, loaded: list[Any], ids: np.ndarray) -> np.ndarray:
-        if self.is_whole:
+        if self.takes_all:
             return np.ascontiguousarray(loaded[0], self.dtype)
         is_one_matrix = all(pick.array == 0 and pick.index is not None for pick in self.points)
         if is_one_matrix and len(self.points) > _FEW_COLUMNS:

@@ -10,7 +10,7 @@ import numpy as np
 
 from daskcenter.data import sources
 from daskcenter.data.dataset import Batch, Reading, Roles
-from daskcenter.data.fields import Block
+from daskcenter.data.fields import TypedRows
 from daskcenter.data.labels import Coder
 from daskcenter.data.names import Names
 from daskcenter.data.opening import sheets_of
@@ -48,7 +48,7 @@ class Stream:
         self._labels = {name: names.find(name) for name in roles.labels}
         self._numbers = {name: names.find(name) for name in roles.numbers}
         self._coders = {name: Coder(name, []) for name in roles.labels}
-        self._blocks: Iterator[Block] | None = converter.blocks(rest)
+        self._blocks: Iterator[TypedRows] | None = converter.blocks(rest)
         self.columns, self.dtype, self.n_rows = schema.points, schema.dtype, 0
         self.crs = schema.crs
         self._roles = roles
@@ -60,10 +60,10 @@ class Stream:
         blocks, self._blocks = self._blocks, None
         return map(self._batch, blocks)
 
-    def _values(self, block: Block, name: str) -> Any:
+    def _values(self, block: TypedRows, name: str) -> Any:
         return block.others[name] if name in block.others else block.points[:, self.columns.index(name)]
 
-    def _codes(self, block: Block, name: str) -> np.ndarray:
+    def _codes(self, block: TypedRows, name: str) -> np.ndarray:
         column, coder = self._schema.columns[self._labels[name]], self._coders[name]
         values = self._values(block, column.name)
         if column.kind != "label":
@@ -71,7 +71,7 @@ class Stream:
         coder.learn(column.groups[len(coder.names) :])
         return values
 
-    def _batch(self, block: Block) -> Batch:
+    def _batch(self, block: TypedRows) -> Batch:
         ids = np.arange(self.n_rows, self.n_rows + len(block), dtype=np.int64)
         self.n_rows += len(block)
         labels = {name: self._codes(block, name) for name in self._labels}

@@ -12,7 +12,7 @@ import numpy as np
 
 from daskcenter.data import limits, names
 from daskcenter.data.arrays.base import digest, in_threads, spans
-from daskcenter.data.fields import Block, Column, Schema
+from daskcenter.data.fields import Column, Schema, TypedRows
 from daskcenter.data.store.manifest import IngestedInput, Manifest, inventory
 from daskcenter.data.store.writer import StoreWriter
 from daskcenter.errors import InputError
@@ -72,7 +72,7 @@ class Recipe:
         dtypes = {"group": self._group_type, "cost": np.dtype(np.float32)}
         return Schema(columns, points, np.dtype(np.float32), dtypes)
 
-    def block(self, span: tuple[int, int]) -> Block:
+    def block(self, span: tuple[int, int]) -> TypedRows:
         (start, stop), size = span, span[1] - span[0]
         means, widths, shares, planted = self._model
         random = np.random.default_rng([self.seed, 1, start])
@@ -90,7 +90,7 @@ class Recipe:
         group[stray] = random.integers(self.groups, size=len(stray))
         # Sixteenths are exact in float32, so a sum of costs is what it looks like.
         cost = random.integers(16, 161, size, np.uint8) / np.float32(16)
-        return Block(points, {"group": group, "cost": cost})
+        return TypedRows(points, {"group": group, "cost": cost})
 
 
 def generate(

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from daskcenter.data.arrays.base import THREADS
-from daskcenter.data.fields import Block
+from daskcenter.data.fields import TypedRows
 from daskcenter.data.store.chunks import array_metadata, chunk_key, encode_chunk
 from daskcenter.data.store.manifest import POINTS, Manifest
 from daskcenter.files.location import Location
@@ -43,7 +43,7 @@ class StoreWriter:
     def __exit__(self, *_: object) -> None:
         self._pool.shutdown(cancel_futures=True)
 
-    def add(self, block: Block) -> None:
+    def add(self, block: TypedRows) -> None:
         self._pending[POINTS].append(block.points)
         for name, values in block.others.items():
             column = values if isinstance(values, np.ndarray) else np.array(values.to_pylist(), object)

@@ -18,7 +18,7 @@ from daskcenter.data.cells.geometry import crs_of, datum_shift, point_matrix
 from daskcenter.data.cells.numbers import BadValue, NumberParser
 from daskcenter.data.cells.vectors import BadCell, vector_matrix
 from daskcenter.data.dataset import Reading, Roles
-from daskcenter.data.fields import DEGREES, Block, Schema
+from daskcenter.data.fields import DEGREES, Schema, TypedRows
 from daskcenter.data.labels import Coder
 from daskcenter.data.names import Names, axes_of, elements_of, is_row_index, numbered
 from daskcenter.data.points.identifiers import NESTED
@@ -54,10 +54,10 @@ class Converter:
         self._systems: dict[str, list[Any]] = {}
         self._parsers: dict[str, NumberParser] = {}
 
-    def blocks(self, sheets: Iterable[Sheet]) -> Iterator[Block]:
+    def blocks(self, sheets: Iterable[Sheet]) -> Iterator[TypedRows]:
         return (self._convert(sheet) for sheet in sheets if len(sheet))
 
-    def _convert(self, sheet: Sheet) -> Block:
+    def _convert(self, sheet: Sheet) -> TypedRows:
         schema, sheet = self.schema, self._unpacked(sheet)
         if (layout := (sheet.origin, list(sheet.columns))) != self._layout:
             self._begin(sheet)
@@ -75,7 +75,7 @@ class Converter:
         others = {
             name: numbers[name] if name in numbers else self._other(sheet, name) for name in schema.others
         }
-        block = Block(np.ascontiguousarray(points.T), others)
+        block = TypedRows(np.ascontiguousarray(points.T), others)
         schema.observe(block)
         self.row += len(sheet)
         return block

@@ -15,7 +15,7 @@ import pyarrow as pa
 from daskcenter.data.arrays.base import MemoryArray
 from daskcenter.data.columnar import ColumnarDataset
 from daskcenter.data.dataset import Reading, Roles
-from daskcenter.data.fields import Block, Schema
+from daskcenter.data.fields import Schema, TypedRows
 from daskcenter.data.tables.converting import convert
 from daskcenter.data.tables.sheet import Sheet
 from daskcenter.files.location import Location
@@ -52,7 +52,12 @@ def _join(pieces: list[Any]) -> Any:
 
 
 def _spill(
-    schema: Schema, held: list[Block], rest: Iterator[Block], roles: Roles, where: str, notes: list[str]
+    schema: Schema,
+    held: list[TypedRows],
+    rest: Iterator[TypedRows],
+    roles: Roles,
+    where: str,
+    notes: list[str],
 ) -> ColumnarDataset:
     from daskcenter.data.store.manifest import Manifest
     from daskcenter.data.store.writer import StoreWriter

@@ -71,8 +71,8 @@ def _has_row_numbers(values: Array, header: list[str], notes: list[str]) -> bool
     """Say whether a first column of numbers names the rows, though it is not called an ID."""
     first, (name, *others) = values[:, 0], header
     is_square = len(first) == len(header) and not values.diagonal().any()
-    is_whole = (np.abs(first) < 2**53).all() and (first == first.round()).all()
-    if not others or is_square or not is_whole or len(np.unique(first)) < len(first):
+    is_integral = (np.abs(first) < 2**53).all() and (first == first.round()).all()
+    if not others or is_square or not is_integral or len(np.unique(first)) < len(first):
         return False
     stems = set(map(_stem, others))
     is_like_others = bool(_stem(name)) and _stem(name) in stems

@@ -42,14 +42,14 @@ class _Rounds:
             gap = evidence.gap()
             self._round(tau)
             # Beyond memory, it can take several passes to find centers that cover enough.
-            is_seeking = evidence.loss == math.inf and not proposer.fell_short
+            is_seeking = evidence.loss == math.inf and not (proposer.fell_short or run.clock.interrupted)
             has_gained = has_narrowed(evidence.gap(), gap, self._parameters.progress)
             idle = 0 if has_gained or is_seeking else idle + 1
             if evidence.gap() <= 0 or self._is_stalled(idle, gap) or (self._is_due() and not is_seeking):
                 break
             tau = min(next_tau(run.schedule, tau, run.n_rows), max(tau, run.plan.max_tau))
         if evidence.loss == math.inf:
-            raise run.goal.refusal(run, self._held, evidence)
+            raise Interrupted if run.clock.interrupted else run.goal.refusal(run, self._held, evidence)
         reason = run.clock.reason() if self._is_due() else STALLED
         with suppress(Interrupted), until(run.clock.late):
             if claim := proposer.last_claim(evidence):
@@ -73,8 +73,6 @@ class _Rounds:
                     proposer.learn(proposal, checked, evidence)
         except Interrupted:
             self._was_due = True
-            if evidence.loss == math.inf and self._run.clock.interrupted:
-                raise
         evidence.end_round(tau, len(proposer.cover or ()))
 
     def _checked(self, proposal: Proposal) -> tuple[Proposal, Checked]:

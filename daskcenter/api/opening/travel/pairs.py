@@ -22,7 +22,7 @@ Array = np.ndarray
 
 
 @dataclass(frozen=True)
-class Pairs:
+class PairLinks:
     """`is_one_set` says that rows and sites are known to be the same places, whatever their IDs look like."""
 
     links: Links
@@ -32,23 +32,23 @@ class Pairs:
 
 def with_ways_back(
     links: Links, options: Options, require_room: Callable[[int], None], notes: list[str]
-) -> Pairs:
+) -> PairLinks:
     """Mirror a table that lists each pair of places once. This comes first, as it can add rows and sites."""
     is_one_table = options.sites is None and not options.is_input_pairs
     ways = Ways.of_links(links)
     if options.directed or ways.returned:
-        return Pairs(links, ways, is_one_table)
+        return PairLinks(links, ways, is_one_table)
     could_be_places = is_one_table or implied.are_names(links.starts.ids)
     if implied.lists_pairs_once(ways) and (could_be_places or not links.has_long_loop()):
         require_room(2 * len(links.lengths))
         notes.append(doubt(implied.MIRRORED))
-        return Pairs(implied.both_ways(links), ways.mirrored(), True)
+        return PairLinks(implied.both_ways(links), ways.mirrored(), True)
     if implied.lacks_ways_back(ways) and could_be_places:
         notes.append(doubt(implied.ONE_WAY))
-    return Pairs(links, ways, is_one_table)
+    return PairLinks(links, ways, is_one_table)
 
 
-def pair_table(pairs: Pairs, rows: Ids, sites: Ids, options: Options, notes: list[str]) -> PairTable:
+def pair_table(pairs: PairLinks, rows: Ids, sites: Ids, options: Options, notes: list[str]) -> PairTable:
     links, ways = pairs.links, pairs.ways
     starts, ends, lengths = _sorted(links, rows, sites)
 
