@@ -33,6 +33,11 @@ class Problem:
         """A row is covered if it is closer than this: the given radius, with room for rounding."""
         return self.radius * (1 + TIE)
 
+    @property
+    def cap(self) -> float:
+        """The longest trip that the given radius allows, if there is one."""
+        return self.rim or np.inf
+
     def collects(self, reach: np.ndarray) -> np.ndarray:
         """Under a given radius, return the distance below which a site collects a witness of this reach."""
         return (self.radius + reach) * (1 + TIE)

@@ -15,9 +15,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from daskcenter.certificate.record import Certificate
 from daskcenter.errors import InputError
 from daskcenter.files.staging import write_atomically
+from daskcenter.goals.registry import GOALS
+from daskcenter.methods.goal import Goal
 from daskcenter.methods.run import Round
 from daskcenter.report import summary
 from daskcenter.result_fields import ResultFields, Usage, coordinates_of, goal_of
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
     from daskcenter.report.sketch import Sketch
 
-FORMAT, VERSION = "daskcenter-result", 2
+FORMAT, VERSION = "daskcenter-result", 3
 FILE_NAME = "result.json"
 COORDINATES_SUFFIX = ".coordinates.npy"
 
@@ -42,9 +43,9 @@ class Result(ResultFields):
         Row numbers in the input or among the sites, from 0, rising. Fixed centers are among them, and
         existing ones are not.
     goal, value, bound
-        What was made best ("radius", "centers", "cost" or "coverage"), the answer's figure for it, and a
-        proven bound on the best one. Under a given radius, `radius` is the given one and `lower_bound`
-        is 0.
+        What was made best ("radius", "centers", "cost", "coverage" or "mean"), the answer's figure for
+        it, and a proven bound on the best one. `lower_bound` is 0 unless the goal is the radius. Under the
+        goals of a given radius, `radius` is the given one. Under the mean, it is measured.
     order, gaps
         For the greedy method: the new centers as they were picked, and each one's distance to the centers
         before it. With no fixed center, the first gap is infinite. None for other methods.
@@ -92,9 +93,13 @@ class Result(ResultFields):
         if self.gaps:
             values["gaps"] = [_null_if_infinite(gap) for gap in self.gaps]
         # The oldest format that holds this result. Version 2 may leave the coordinates out, number
-        # separate sites, or have another goal.
-        fits_first = isinstance(self.coordinates, list) and goal_of(self).is_radius and not self.n_sites
-        return {"format": FORMAT, "version": 1 if fits_first else 2, **values}
+        # separate sites, or have a given radius. Version 3 may have the mean as its goal.
+        fits_first = isinstance(self.coordinates, list) and not self.n_sites
+        return {
+            "format": FORMAT,
+            "version": max(1 if fits_first else 2, goal_of(self).result_version),
+            **values,
+        }
 
     def to_json(self) -> str:
         """Return the result as JSON, one field to a line."""
@@ -143,7 +148,8 @@ class Result(ResultFields):
         if proof := values.get("certificate"):
             size = len(proof["rows"])
             defaults = {"counts": [1.0] * size, "reach": [0.0] * size}
-            values["certificate"] = Certificate(**proof | {n: proof.get(n) or d for n, d in defaults.items()})
+            kind = GOALS.get(values.get("goal", ""), Goal).certificate_type
+            values["certificate"] = kind(**proof | {n: proof.get(n) or d for n, d in defaults.items()})
         return cls(**values)
 
     def to_frame(self) -> pd.DataFrame:

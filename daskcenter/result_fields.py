@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from daskcenter.certificate.record import Certificate
+from daskcenter.certificate.record import Certificate, MeanCertificate
 from daskcenter.errors import InputError
 from daskcenter.goals.registry import GOALS
 from daskcenter.methods.goal import Goal
@@ -74,7 +74,7 @@ class ResultFields:
     usage: list[Usage] = field(default_factory=list)
     options: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    certificate: Certificate | None = None
+    certificate: Certificate | MeanCertificate | None = None
 
     def __post_init__(self) -> None:
         if self.goal in GOALS and goal_of(self).is_radius:
@@ -82,9 +82,7 @@ class ResultFields:
             object.__setattr__(self, "bound", self.lower_bound)
         check_types(self)
         k, width, proof = len(self.centers), len(self.columns), self.certificate
-        witness_lists: list[list[Any]] = (
-            [] if proof is None else [proof.rows, proof.weights, proof.counts, proof.reach]
-        )
+        witness_lists = [part for part in vars(proof).values() if isinstance(part, list)] if proof else []
         order = self.order or []
         distances = [self.mean_distance, self.p90_distance, self.worst_distance]
         scales = {name: len(values) for name, values in (self.scaling or {}).items()}

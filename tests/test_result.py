@@ -43,7 +43,7 @@ def test_a_certificate_may_leave_out_counts_and_reach(stored, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 3, "radius": "new"}, "needs a newer daskcenter"),
+        ({"version": 4, "radius": "new"}, "needs a newer daskcenter"),
         ({"format": "other"}, "not a daskcenter result"),
         ({"radius": "far"}, "radius cannot be 'far'"),
         ({"radius": float("nan")}, "radius cannot be nan"),

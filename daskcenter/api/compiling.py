@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from daskcenter.api.functions import solve
 from daskcenter.methods.warming import WARM_UPS, compiling_aside
+from daskcenter.metrics.priced import Priced
 from daskcenter.metrics.registry import get_metric
 from daskcenter.metrics.tuning import TUNING
 
@@ -40,6 +41,7 @@ def _indexes() -> None:
                 index.farthest_first(_ROWS // 2)
                 index.within(points, 1.0)
                 index.collected(points, 1.0, np.ones(_ROWS))
+                index.saved(points, Priced(*np.ones((3, _ROWS))))
                 index.neighbours(points, 1.0, 2)
 
 
@@ -54,6 +56,8 @@ def _solvers() -> None:
         {"matroid": lambda chosen: len(chosen) <= 2},
         {"radius": 0.3},
         {"radius": 0.3, "k": 5},
+        {"goal": "mean", "k": 5, "z": 1},
+        {"goal": "mean", "matroid": lambda chosen: len(chosen) <= 2},
     ):
         solve(points, epsilon=0, threads=1, **limits)  # type: ignore[arg-type]
     solve(pairs, pairs="a,b,km", k=5, epsilon=0, threads=1)

@@ -65,12 +65,28 @@ def _of_tables(options: Any) -> list[tuple[bool, str]]:
 
 
 def _of_goals(options: Any) -> list[tuple[bool, str]]:
-    is_given, is_priced = options.radius is not None, options.cost is not None
+    goal, is_priced = options.goal_type, options.cost is not None
+    is_given = options.radius is not None and not goal.is_named
     is_other_matroid = options.matroid is not None or options.group_separator is not None
     is_by_paper = options.method in PAPER_METHODS or options.solver == "lp"
     return [
         (
-            not options.goal_type.must_cover and options.z not in (0, "0%"),
+            not goal.is_named and goal.name != options.implied_goal,
+            f"--goal {goal.name} takes {goal.flags}. These flags ask for --goal {options.implied_goal}.",
+        ),
+        (
+            goal.is_named and (options.method != "certified" or options.solver != "auto"),
+            f"--goal {goal.name} has solvers of its own. Leave out --method and --solver.",
+        ),
+        (
+            goal.is_named
+            and options.k is None
+            and not (options.quota or options.budget is not None or options.matroid),
+            f"--goal {goal.name} needs a limit on the centers: "
+            "-k N, --group with --quota, or --cost with --budget.",
+        ),
+        (
+            not goal.must_cover and options.z not in (0, "0%"),
             "with --radius and -k or --budget, as little as possible is left uncovered. Leave out -z.",
         ),
         (

@@ -34,7 +34,18 @@ except ImportError as error:
     ) from error
 
 _DEFAULT_K = 8
-_PASSED_ON = ("z", "metric", "quota", "budget", "epsilon", "time_limit", "method", "start", "packed_bits")
+_PASSED_ON = (
+    "z",
+    "goal",
+    "metric",
+    "quota",
+    "budget",
+    "epsilon",
+    "time_limit",
+    "method",
+    "start",
+    "packed_bits",
+)
 _FLOATS = [np.float64, np.float32]
 
 
@@ -49,12 +60,14 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         The most centers: `k` of `daskcenter.solve`. With no `quota` and no `budget`, the default is 8.
     z : float or str, default 0
         The outliers: a count, a total weight, or a share such as "1%".
+    goal : {"radius", "mean"}, default "radius"
+        What is made small: the largest distance to a center, or the mean one, as in k-medoids.
     metric : str or callable, default "euclidean"
         Any metric of `daskcenter.solve` but "precomputed".
     quota, budget
         Limits on the centers, as for `daskcenter.solve`. Give `fit` the `group` or `cost` of each row.
     epsilon : float, optional
-        Stop once the radius is proven to be at most 1 + epsilon times the optimum. By default, prove
+        Stop once the answer is proven to be at most 1 + epsilon times the optimum. By default, prove
         1.1 and go on while that is cheap.
     time_limit : float, optional
         Seconds after which to keep the best answer so far.
@@ -85,6 +98,7 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         n_clusters: int | None = None,
         *,
         z: float | str = 0,
+        goal: str = "radius",
         metric: Any = "euclidean",
         quota: Any = None,
         budget: float | None = None,
@@ -97,6 +111,7 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
     ) -> None:
         self.n_clusters = n_clusters
         self.z = z
+        self.goal = goal
         self.metric = metric
         self.quota = quota
         self.budget = budget

@@ -31,6 +31,7 @@ def solve(
     *,
     k: int | str | None = None,
     z: float | str = 0,
+    goal: Literal["radius", "mean", "centers", "cost", "coverage"] | None = None,
     columns: Names | None = None,
     metric: str | Distance | None = None,
     latitude: str | None = None,
@@ -102,6 +103,9 @@ def solve(
         The most centers. With quotas, it caps their total.
     z : float or str, default 0
         The outliers: a count, a total weight, or a share such as "1%".
+    goal : str, optional
+        "mean" makes the mean distance least (p-median, k-medoids), and `radius` then caps the trips. By
+        default the other options decide: "radius", or with a given one "centers", "cost" or "coverage".
     columns : list of str
         The point columns. By default a geometry, a column of vectors, or the numeric columns.
     metric : str or callable, default "euclidean"
@@ -188,6 +192,7 @@ def verify(
     *,
     k: int | str | None = None,
     z: float | str | None = None,
+    goal: str | None = None,
     columns: Names | None = None,
     metric: str | Distance | None = None,
     latitude: str | None = None,

@@ -185,6 +185,7 @@ def shape_of(source: Source, n_marked: int = 0) -> Shape:
         sites=n_sites,
         links=metric.routes.size if isinstance(metric, Travel) else None,
         has_radius=options.radius is not None,
+        weighs_all_rows=options.goal_type.weighs_all_rows,
     )
 
 

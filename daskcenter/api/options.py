@@ -37,6 +37,7 @@ PROBLEM, METHOD, SETTING = "problem", "method", "setting"
 # The values of each option that takes one of a few words.
 WORDS: dict[str, tuple[str, ...]] = {
     "metric": (*METRICS, "precomputed"),
+    "goal": tuple(GOALS),
     "scale": ("none", "standard"),
     "missing": ("error", "drop"),
     "quota": (parsing.PROPORTIONAL,),
@@ -110,6 +111,7 @@ class Options:
 
     k: int | None = _option(PROBLEM, partial(whole, most=MAX_CENTERS))
     z: float | str = _option(PROBLEM, parsing.outliers, 0)
+    goal: str | None = _option(PROBLEM, partial(choice, known=WORDS["goal"]))
     columns: tuple[str, ...] | None = _option(PROBLEM, parsing.names)
     metric: Any = _option(PROBLEM, _metric)
     latitude: str | None = _option(PROBLEM, _text)
@@ -186,7 +188,7 @@ class Options:
                 raise InputError(message)
 
     @property
-    def goal(self) -> str:
+    def implied_goal(self) -> str:
         """Of the radius, the limits and the weight covered, the user gives two. The third is made best."""
         if self.radius is None:
             return "radius"
@@ -196,7 +198,7 @@ class Options:
 
     @property
     def goal_type(self) -> type[Goal]:
-        return GOALS[self.goal]
+        return GOALS[self.goal or self.implied_goal]
 
     @property
     def has_travel(self) -> bool:

@@ -11,7 +11,6 @@ import numpy as np
 
 from daskcenter.api.instance import Instance
 from daskcenter.api.options import Options
-from daskcenter.certificate.record import Certificate
 from daskcenter.certificate.status import ratio_of
 from daskcenter.clock import Clock
 from daskcenter.errors import DaskcenterError
@@ -84,7 +83,7 @@ def build_result(instance: Instance, outcome: Outcome, clock: Clock) -> Result:
         usage=instance.limits.usage(centers),
         options=options.record(),
         notes=notes,
-        certificate=proof and Certificate(**_builtin(proof)),
+        certificate=proof and type(proof)(**_builtin(proof)),
         **described,
     )
 

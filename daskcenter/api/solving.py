@@ -17,7 +17,7 @@ from daskcenter.api.options import Options
 from daskcenter.api.placement import memory_for, plan_for
 from daskcenter.api.reaching import reaching_enough
 from daskcenter.api.results import build_result
-from daskcenter.certificate.record import Certificate
+from daskcenter.certificate.record import AnyCertificate, Certificate
 from daskcenter.clock import Clock, until
 from daskcenter.doubts import announce
 from daskcenter.engine.signals import stop_gently
@@ -112,7 +112,7 @@ def outcome_of(
     instance: Instance,
     clock: Clock,
     watcher: Watcher,
-    earlier: tuple[Any, Certificate | None] | None,
+    earlier: tuple[Any, AnyCertificate | None] | None,
     method: Callable[[Run], Outcome] | None = None,
 ) -> Outcome:
     """Run the method, perhaps from the centers and the certificate of an `earlier` answer."""
@@ -150,11 +150,11 @@ def _start(instance: Instance, row: int) -> Rows:
     return start
 
 
-def _warm_start(instance: Instance, numbers: Sequence[int], proof: Certificate | None) -> WarmStart:
+def _warm_start(instance: Instance, numbers: Sequence[int], proof: AnyCertificate | None) -> WarmStart:
     """Keep what still holds of an earlier answer. It is only a hint: the method measures and proves anew."""
     offered = instance.centers(numbers)
     offered = offered[offered.eligible]
     centers = offered[instance.problem.constraint.greedy(offered, np.arange(len(offered)))]
-    if proof is not None and len(witnesses := instance.rows(proof.rows)) == len(proof.rows) > 0:
+    if isinstance(proof, Certificate) and len(witnesses := instance.rows(proof.rows)) == len(proof.rows) > 0:
         return WarmStart(centers, proof, witnesses)
     return WarmStart(centers)

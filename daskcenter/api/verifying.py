@@ -14,7 +14,6 @@ from daskcenter.api.instance import Instance, open_instance
 from daskcenter.api.opening.matching import require_existing
 from daskcenter.api.options import ACCESS, NOT_STORED, PROBLEM, READING, TABLES, Options, flag, names_of
 from daskcenter.api.parsing import number
-from daskcenter.certificate.claim import Claim
 from daskcenter.certificate.status import ratio_of
 from daskcenter.clock import Clock
 from daskcenter.errors import InputError, suggestion
@@ -36,7 +35,7 @@ TOLERANCE = 1e-9
 # difference of sums over all witnesses.
 _BOUND_TOLERANCE = 1e-7
 # The sources of a bound that leave no certificate. A traversal, which has an `order`, uses none of them.
-_UNCERTIFIED = ("cp-sat", "lp", "coreset lemma")
+_UNCERTIFIED = ("cp-sat", "branch and bound", "lp", "coreset lemma")
 # So few centers are measured pair by pair, without an index. Arbitrary.
 _FEW_CENTERS = 64
 
@@ -131,10 +130,10 @@ def _judge(result: Result, instance: Instance) -> Verdict:
         return Verdict(math.nan, 0.0, (f"the goal of these options is {goal.name}, not {result.goal}",))
     claim, claims_proof = (
         None,
-        proof is not None and len(proof.rows) > 0 and (proof.radius > 0 or not goal.is_radius),
+        proof is not None and len(proof.rows) > 0 and not (goal.is_radius and vars(proof)["radius"] == 0),
     )
     if proof and claims_proof and len(witnesses := instance.rows(proof.rows)) == len(proof.rows):
-        claim = Claim.of(proof, witnesses)
+        claim = goal.claim(proof, witnesses)
     checked = goal.check(instance.passes, Proposal(centers, claim))
     value, proven = goal.value(checked.loss), goal.value(checked.least)
     false = [

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskcenter.certificate.record import Certificate
-from daskcenter.metrics.base import TIE
+from daskcenter.certificate.record import AnyCertificate, Certificate
+from daskcenter.metrics.base import TIE, Index
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 
@@ -37,11 +37,14 @@ class Claim:
         return Claim(certificate.radius, witnesses, weights, counts, reach, witnesses[:0])
 
     def is_well_formed(self) -> bool:
+        return self._has_sound_lists() and bool((self.weights <= 1).all())
+
+    def _has_sound_lists(self) -> bool:
         size, parts = len(self.witnesses), (self.weights, self.counts, self.reach)
         sound = all(part.shape == (size,) and (np.isfinite(part) & (part >= 0)).all() for part in parts)
-        return sound and bool((self.weights <= 1).all()) and len(np.unique(self.witnesses.ids)) == size > 0
+        return sound and len(np.unique(self.witnesses.ids)) == size > 0
 
-    def certificate(self) -> Certificate:
+    def certificate(self) -> AnyCertificate:
         parts = self.witnesses.ids, self.weights, self.counts, self.reach
         return Certificate(self.radius, *(part.tolist() for part in parts))
 
@@ -53,6 +56,10 @@ class Claim:
     def radii(self) -> np.ndarray:
         """A center collects a witness if it is closer than this."""
         return (self.radius + self.reach) * (1 + TIE if self.includes_rim else 1 - TIE)
+
+    def collected(self, index: Index, floors: np.ndarray | None) -> np.ndarray:
+        """Return what each point would collect as a center. A sum up to its floor may come out too low."""
+        return index.collected(self.witnesses.points, self.radii, self.masses, floors)
 
     def needed(self, problem: Problem) -> float:
         """Return the weight that the fixed centers leave to collect."""

@@ -47,8 +47,8 @@ class Pricing:
 
         That is sound, and few rows then beat them, so whole tiles are passed over.
         """
-        values = _values(problem, claim, problem.metric.index(claim.best_sites.points), None)
-        if most := problem.constraint.most_value(claim.best_sites, values):
+        values = claim.collected(problem.metric.index(claim.best_sites.points), None)
+        if leeway and (most := problem.constraint.most_value(claim.best_sites, values)):
             values *= 1 + leeway * max((claim.needed(problem) - problem.allowance) / most - 1, 0)
         picked = problem.constraint.pick(claim.best_sites, values)
         promising = min(
@@ -64,7 +64,7 @@ class Pricing:
         floors = self._floors(rows)
         if not rows.eligible.all():
             floors[~rows.eligible] = np.inf
-        values = _values(self.problem, self.claim, index, floors)
+        values = self.claim.collected(index, floors)
         better = np.flatnonzero(values > floors)
         return Prices(rows[better], values[better])
 
@@ -128,7 +128,3 @@ class SteppedPricing:
     def proven(self, prices: list[Prices]) -> Claim | None:
         """Return the claim at the largest radius that holds."""
         return next((step.claim for step, found in zip(self.steps, prices) if step.holds(found)), None)
-
-
-def _values(problem: Problem, claim: Claim, index: Index, floors: np.ndarray | None) -> np.ndarray:
-    return index.collected(claim.witnesses.points, claim.radii, claim.masses, floors)

@@ -19,3 +19,21 @@ class Certificate:
     weights: list[float]
     counts: list[float]
     reach: list[float]
+
+
+@dataclass(frozen=True)
+class MeanCertificate:
+    """Priced witnesses that prove a bound on the mean distance.
+
+    Witness i is the row `rows[i]`. It stands for `counts[i]` mass within `reach[i]` of it. A center at
+    distance d collects `counts[i] * max(prices[i] - max(d - reach[i], 0), 0)`. The total distance is at least
+    the sum of count × price, without the mass z at the highest prices, less the most that centers collect.
+    """
+
+    rows: list[int]
+    prices: list[float]
+    counts: list[float]
+    reach: list[float]
+
+
+AnyCertificate = Certificate | MeanCertificate

@@ -63,6 +63,12 @@ problem_options = _together(
     _flag("-k", "N", "The most centers to choose. With quotas, it caps their total."),
     _flag("-z", "N|P%", "The outliers: rows that may stay uncovered, such as 50 or 1%. [default: 0]"),
     _flag(
+        "--goal",
+        "NAME",
+        "mean: the least mean distance (p-median, k-medoids), with --radius as a cap. [default: radius, or "
+        "with --radius centers, cost or coverage]",
+    ),
+    _flag(
         "--columns", "A,B", "The point columns. [default: a geometry, the vectors, or the numeric columns]"
     ),
     _flag(

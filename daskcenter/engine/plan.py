@@ -25,6 +25,8 @@ BLOCK_VALUES = SAMPLE_VALUES = 2**24
 # From MANY_CENTERS on, the driver keeps ROWS_PER_CENTER for each, within MANY_BYTES, and a solver may list
 # MANY_ENTRIES pairs. Few rows then decide each ball, and a sample would miss them.
 MANY_CENTERS, ROWS_PER_CENTER, MANY_BYTES, MANY_ENTRIES = 128, 256, 2**29, 2**26
+# A goal that weighs all rows holds as many as MANY_BYTES allow, and wants so many pairs for each.
+ENTRIES_PER_ROW = 128
 # The greedy order is exact on the rows that are held, so it holds as many as a laptop can.
 GREEDY_ROWS, GREEDY_BYTES = 2**24, 2**30
 # Beyond memory, its pools keep so many values. In few columns a small pool misses the widest holes.
@@ -81,6 +83,7 @@ class Shape:
     sites: int = 0
     links: int | None = None
     has_radius: bool = False
+    weighs_all_rows: bool = False
 
     @property
     def point_bytes(self) -> int:
@@ -109,6 +112,8 @@ def make_plan(
         small = max(1, fitting * LEAST_BLOCK_VALUES // BLOCK_VALUES)
         plan = replace(plan, block_rows=min(plan.block_rows, small))
     if shape.centers >= MANY_CENTERS or shape.has_radius or shape.links is not None:  # balls are listed
+        plan = replace(plan, solver_entries=MANY_ENTRIES)
+    if shape.weighs_all_rows and shape.n_rows * ENTRIES_PER_ROW > plan.solver_entries:
         plan = replace(plan, solver_entries=MANY_ENTRIES)
     if memory_limit is None:
         return replace(plan, threads=threads)
@@ -173,6 +178,8 @@ def _sample_rows(shape: Shape) -> int:
     rows = max(1, min(Plan.sample_rows, SAMPLE_VALUES // shape.width), shape.least_sample)
     if shape.method == "greedy":
         return max(rows, min(GREEDY_ROWS, GREEDY_BYTES // shape.point_bytes))
+    if shape.weighs_all_rows:
+        return max(rows, min(Plan.sample_rows, MANY_BYTES // shape.point_bytes))
     if shape.centers >= MANY_CENTERS:
         return max(
             rows, min(Plan.sample_rows, ROWS_PER_CENTER * shape.centers, MANY_BYTES // shape.point_bytes)
@@ -206,4 +213,8 @@ def _shrunk(plan: Plan, shape: Shape, pinned: set[str]) -> Plan | None:
             options.append(replace(plan, **{name: max(int(size * factor), floor)}))
     if shape.centers >= MANY_CENTERS:  # rows that are held then save passes, and large blocks save nothing
         options = [smaller for smaller in options if smaller.block_rows < plan.block_rows] or options
+    if shape.weighs_all_rows and shape.n_rows <= plan.sample_rows:  # its bound needs them, so they go last
+        least = min(plan.solver_entries, shape.n_rows * ENTRIES_PER_ROW)
+        keeping = [one for one in options if one.sample_rows >= shape.n_rows and one.solver_entries >= least]
+        options = keeping or options
     return min(options, key=lambda smaller: projected_memory(smaller, shape), default=None)

@@ -19,6 +19,7 @@ from daskcenter.rows import Rows
 
 class FewestCenters(CoverAllGoal):
     name = "centers"
+    flags = "--radius, and none of -k, --cost and --budget"
     words = Words("number", "is smaller", "does it with fewer than")
 
     def loss(self, centers: Rows, uncovered: float) -> float:

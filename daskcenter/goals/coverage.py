@@ -21,6 +21,7 @@ class MostCoverage(CoverGoal):
     words = Words(
         "coverage", "covers more", "covers more than", "{centers}, {value} ({share}) within {radius}"
     )
+    flags = "--radius with -k or --budget"
     is_maximised = True
     must_cover = False
 

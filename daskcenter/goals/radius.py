@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 class SmallestRadius(Goal):
     name = "radius"
     words = Words("radius", "has a smaller radius", "has a radius below")
+    flags = "limits on the centers, and no --radius"
+    result_version = 1
     is_radius = is_distance = True
 
     def check(self, passes: Passes, proposal: Proposal) -> Checked:

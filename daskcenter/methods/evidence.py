@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 
-from daskcenter.certificate.record import Certificate
+from daskcenter.certificate.record import AnyCertificate
 from daskcenter.certificate.status import Status, contradicts, is_optimal, refuse_contradiction
 from daskcenter.errors import DaskcenterError
 from daskcenter.methods.checking import Checked, Proposal
@@ -25,7 +25,7 @@ class Evidence:
         self._run, self._goal = run, run.goal
         self.centers, self.loss, self.radius = run.problem.fixed[:0], math.inf, math.inf
         self.served: Served | None = None
-        self._certificate: Certificate | None = None
+        self._certificate: AnyCertificate | None = None
         self.certified = self._uncertified = 0.0
         self._source = ""
         self.rounds: list[Round] = []

@@ -8,11 +8,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from daskcenter.certificate.objective import Objective
+from daskcenter.certificate.record import AnyCertificate, Certificate
 from daskcenter.certificate.status import Status, status_of
 from daskcenter.errors import InputError
 from daskcenter.problem import Problem
 
 if TYPE_CHECKING:
+    from daskcenter.certificate.claim import Claim
     from daskcenter.engine.passes import Passes
     from daskcenter.methods.certified.held import HeldRows
     from daskcenter.methods.certified.parameters import CertifiedParameters
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from daskcenter.methods.checking import Checked, Proposal
     from daskcenter.methods.evidence import Evidence
     from daskcenter.methods.run import Run
+    from daskcenter.rows import Rows
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,22 @@ class Goal(Objective, ABC):
     """Whether the answer decides how many centers there are, so that the user gives no limit."""
     is_cost: ClassVar[bool] = False
     """Whether the value is the centers' cost, so that costs need no budget."""
+    is_named: ClassVar[bool] = False
+    """Whether only `--goal` asks for it. It then takes the default method alone, and a radius is a cap."""
+    flags: ClassVar[str] = ""
+    """The flags that ask for a goal which is not named, in words."""
+    weighs_all_rows: ClassVar[bool] = False
+    """Whether its bound needs every row as a witness, so that the plan holds as many as it can."""
+    certificate_type: ClassVar[type] = Certificate
+    result_version: ClassVar[int] = 2
+    """The oldest format that knows this goal."""
+
+    def claim(self, certificate: AnyCertificate, witnesses: Rows) -> Claim:
+        """Return what a certificate of this goal's type claims of its rows, the `witnesses`."""
+        from daskcenter.certificate.claim import Claim
+
+        assert isinstance(certificate, Certificate)
+        return Claim.of(certificate, witnesses)
 
     @abstractmethod
     def check(self, passes: Passes, proposal: Proposal) -> Checked:

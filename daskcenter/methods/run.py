@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from daskcenter.certificate.record import Certificate
+from daskcenter.certificate.record import AnyCertificate, Certificate
 from daskcenter.certificate.status import Status
 from daskcenter.clock import Clock
 from daskcenter.errors import InputError
@@ -91,7 +91,7 @@ class Outcome:
     bound_source: str
     n_points: int
     rounds: list[Round] = field(default_factory=list)
-    certificate: Certificate | None = None
+    certificate: AnyCertificate | None = None
     radius_exact: bool = True
     gaps: list[float] | None = None
     notes: list[str] = field(default_factory=list)

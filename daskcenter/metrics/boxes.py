@@ -9,11 +9,12 @@ import numpy as np
 
 from daskcenter.clock import poll
 from daskcenter.compiled import frozen
-from daskcenter.metrics import box_kernels, collect_kernels, traversal_kernels
+from daskcenter.metrics import box_kernels, collect_kernels, saving_kernels, traversal_kernels
 from daskcenter.metrics.base import Hits, Index, Metric, empty_hits, slices
 from daskcenter.metrics.frontier import Frontier, Spread, grown
 from daskcenter.metrics.kdsort import TILE, Tiles, tile
 from daskcenter.metrics.pairs import Pairs
+from daskcenter.metrics.priced import Priced
 from daskcenter.metrics.tuning import Tuning
 
 Array = np.ndarray
@@ -49,9 +50,9 @@ def _lower(tiles: Tiles, targets: Array, norm: int, keys: Array, owners: Array, 
 class BoxIndex(Index):
     """Points in tiles with bounding boxes. They are sorted on first use."""
 
-    def __init__(self, metric: Metric, points: Array, tuning: Tuning, norm: int) -> None:
+    def __init__(self, metric: Metric, points: Array, tuning: Tuning, form: tuple[int, bool, float]) -> None:
         super().__init__(metric, points, tuning)
-        self._norm = norm
+        self._form, self._norm = form, form[0]
 
     @property
     def _tiles(self) -> Tiles:
@@ -98,6 +99,14 @@ class BoxIndex(Index):
                 collect_kernels.scratch_for(balls),
             )
             _sweep(tiles, partial(collect_kernels.collected, *arrays), self.tuning.call_work)
+        return values
+
+    def saved(self, targets: Array, priced: Priced, floors: Array | None = None) -> Array:
+        lists = self._limits(targets, priced.radii), priced.prices, priced.counts, priced.reach
+        witnesses, values = tuple(np.array(part, np.float64) for part in lists), np.zeros(len(self))
+        floors = np.zeros(len(self)) if floors is None else np.array(floors, np.float64)
+        arrays = self._tiles.arrays(), _columns(targets), witnesses, floors, self._form, values
+        _sweep(self._tiles, partial(saving_kernels.saved, *arrays), self.tuning.call_work)
         return values
 
     def hits(self, targets: Array, limits: Array, listing: bool = False) -> Iterator[Hits]:

@@ -89,7 +89,12 @@ class Norm(Metric):
             return Index(self, points, tuning)
         if self.is_wide(points):
             return GramIndex(self, frozen(points), tuning)
-        return BoxIndex(self, points, tuning, self.norm)
+        return BoxIndex(self, points, tuning, self.form)
+
+    @property
+    def form(self) -> tuple[int, bool, float]:
+        """How a kernel gets a distance: the norm, whether it takes the arc over that, and a factor."""
+        return self.norm, False, 1 / self.scale
 
     def is_wide(self, points: np.ndarray) -> bool:
         return self.norm == SQUARES and points.shape[1] > _BOX_COLUMNS

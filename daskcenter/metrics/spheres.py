@@ -22,6 +22,10 @@ class _Sphere(Norm):
     def for_scale(self, largest: float) -> Metric:
         return self
 
+    @property
+    def form(self) -> tuple[int, bool, float]:
+        return self.norm, True, self.sphere_radius
+
     def to_keys(self, distances: np.ndarray) -> np.ndarray:
         angles = np.asarray(distances) / self.sphere_radius
         return np.where(angles > np.pi, np.inf, super().to_keys(2 * np.sin(np.minimum(angles, np.pi) / 2)))

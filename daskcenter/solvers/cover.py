@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -47,6 +48,12 @@ class Cover:
         rows = cells.rows()
         masses = np.bincount(np.searchsorted(rows.ids, cells.anchors.ids), cells.masses, len(rows))
         return Cover(problem, replace(rows, eligible=np.isin(rows.ids, cells.candidates.ids)), masses)
+
+    def with_masses(self, masses: np.ndarray) -> Cover:
+        """Return the same rows and sites, which share their indexes, with other masses."""
+        changed = copy.copy(self)
+        changed.masses = masses
+        return changed
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -99,6 +99,7 @@ class Exact(ABC):
     least: float
     work: int
     spent: bool
+    needs_or_tools = True
 
     @abstractmethod
     def advance(self, known: Snapshot) -> Array | None:

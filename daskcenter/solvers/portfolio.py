@@ -125,7 +125,8 @@ class Portfolio:
         """Take LP steps while they pay. Then give CP-SAT most of the time, and return what it finds."""
         bound, exact, found = self.bound, self.exact, None
         before = bound.work + exact.work
-        if may_be_exact and exact.work < bound.work * bound.exact_share and not load_error():
+        is_due = may_be_exact and exact.work < bound.work * bound.exact_share
+        if is_due and not (exact.needs_or_tools and load_error()):
             found = exact.advance(known)
         if before == bound.work + exact.work:
             failures = bound.failures

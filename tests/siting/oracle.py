@@ -15,7 +15,8 @@ from daskcenter.api.options import TABLES
 from tests.brute import assert_served, served
 
 SOURCES = ("rows", "sites", "pairs", "matrix", "network", "directed")
-GOALS = ("radius", "centers", "cost", "coverage")
+COVER_GOALS = ("centers", "cost", "coverage")
+GOALS = ("radius", *COVER_GOALS, "mean")
 ROUNDING = 1e-9
 
 
@@ -57,9 +58,14 @@ class Study:
     def value(self, new):
         """Return the goal's value, which is infinite where too much stays uncovered."""
         distances, z = self.distances(new), self.options.get("z", 0)
+        order = np.argsort(-distances)
+        kept = np.clip(np.cumsum(self.weights[order]) - z, 0, self.weights[order])
+        radius = distances[order][np.cumsum(self.weights[order]) > z + ROUNDING].max(initial=0)
         if self.goal == "radius":
-            order = np.argsort(-distances)
-            return distances[order][np.cumsum(self.weights[order]) > z + ROUNDING].max(initial=0)
+            return radius
+        if self.goal == "mean":
+            mean = kept[kept > ROUNDING] @ distances[order][kept > ROUNDING] / kept.sum()
+            return mean if radius <= self.options.get("radius", math.inf) * (1 + ROUNDING) else math.inf
         missed = self.weights[distances > self.options["radius"] * (1 + ROUNDING)].sum()
         if self.goal == "coverage":
             return self.weights.sum() - missed
@@ -124,10 +130,10 @@ def random_study(source, goal, seed, n=14, m=8):
         rng.random(m) < rng.choice([1, 1, 0.8]),
     )
     options |= {"weight": weights, "candidates": candidates}
-    has_budget = goal in ("radius", "coverage") and rng.random() < 0.5
+    has_budget = goal in ("radius", "coverage", "mean") and rng.random() < 0.5
     if has_budget or goal == "cost":
         options |= {"cost": costs} | ({"budget": float(rng.integers(3, 9))} if has_budget else {})
-    if goal in ("radius", "coverage") and (not has_budget or rng.random() < 0.3):
+    if goal in ("radius", "coverage", "mean") and (not has_budget or rng.random() < 0.3):
         options["k"] = int(rng.integers(2, 5))
     if rng.random() < 0.5:
         lower = rng.integers(0, 2, 3) * ("cost" not in options) * [1, 1, 0]
@@ -139,7 +145,9 @@ def random_study(source, goal, seed, n=14, m=8):
         options["fixed"] = rng.choice(m, rng.choice([1, 1, 3, m]), replace=False).tolist()
     if goal != "coverage":
         options["z"] = int(rng.integers(4))
-    if goal != "radius":
+    if goal == "mean":
+        options["goal"] = goal
+    if goal in COVER_GOALS or (goal == "mean" and rng.random() < 0.4):
         options["radius"] = _radius(table, rng)
     return Study(goal, table, data, options, weights, groups, costs, candidates)
 

@@ -13,7 +13,7 @@ from daskcenter.api import solving
 from daskcenter.methods.certified.method import certified
 from daskcenter.solvers.portfolio import Portfolio
 from tests.brute import tuned
-from tests.siting.oracle import GOALS, SOURCES, random_study
+from tests.siting.oracle import COVER_GOALS, GOALS, SOURCES, random_study
 
 # Random tables look odd by chance, and are read as they are meant.
 pytestmark = pytest.mark.filterwarnings("ignore::daskcenter.InputWarning")
@@ -67,7 +67,7 @@ def test_the_defaults_solve_small_instances_to_the_optimum(source, goal, seeds, 
 
 
 @pytest.mark.parametrize("seeds", SEEDS)
-@pytest.mark.parametrize("goal", GOALS[1:])
+@pytest.mark.parametrize("goal", COVER_GOALS)
 def test_exact_search_alone_finds_the_optimum_from_a_greedy_answer(goal, seeds, monkeypatch):
     monkeypatch.setattr(Portfolio, "_search_for", lambda *_: None)
     use(
@@ -84,7 +84,7 @@ def test_exact_search_alone_finds_the_optimum_from_a_greedy_answer(goal, seeds, 
 
 
 @pytest.mark.parametrize("seeds", SEEDS)
-@pytest.mark.parametrize("goal", GOALS[1:])
+@pytest.mark.parametrize("goal", COVER_GOALS)
 @pytest.mark.parametrize("source", ["rows", "sites", "directed"])
 def test_thinned_sites_and_cells_prove_nothing_false(source, goal, seeds, monkeypatch, caplog):
     caplog.set_level(logging.DEBUG, "daskcenter")
@@ -150,7 +150,7 @@ def test_greedy_stops_at_the_given_gap(limit, held, monkeypatch):
     assert result.value == 300 if limit.get("k") == 90 else result.bound > 1
 
 
-@pytest.mark.parametrize("goal", GOALS[1:])
+@pytest.mark.parametrize("goal", COVER_GOALS)
 def test_verify_finds_each_false_claim(goal):
     study = next(
         s

@@ -26,6 +26,7 @@ GOALS = {
     "centers": lambda m: {"radius": 0.13},
     "cost": lambda m: {"radius": 0.13, "cost": 1 + np.arange(m) % 7 / 3},
     "coverage": lambda m: {"radius": 0.1, "k": 25},
+    "mean": lambda m: {"goal": "mean", "k": 25},
 }
 
 

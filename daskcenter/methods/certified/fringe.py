@@ -12,6 +12,8 @@ from daskcenter.methods.probes import Block, Probe
 from daskcenter.selecting import TINY
 
 _MOST_STEPS = 100  # keeps a rate finite
+# Uncovered rows are drawn at so many times the rate of those that were nearly missed, and so come first.
+_MISSED_RATE = 1e6
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,12 @@ class Fringe:
     size: int
     seed: int
     per_row: float = np.inf
+
+    @staticmethod
+    def missed(rim: float, near: float, size: int, seed: int) -> Fringe:
+        """Ask for the rows beyond the `rim`, and then for those beyond the share `near` of it."""
+        depths = np.array([near * rim, np.nextafter(rim, 0), rim, 2 * rim])
+        return Fringe(depths, np.array([1, 1, _MISSED_RATE, _MISSED_RATE]), size, seed)
 
     def probe(self) -> Probe:
         return Probe(self._sampled, self._merged)

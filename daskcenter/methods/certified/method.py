@@ -45,12 +45,13 @@ class _Rounds:
             is_seeking = evidence.loss == math.inf and not (proposer.fell_short or run.clock.interrupted)
             has_gained = has_narrowed(evidence.gap(), gap, self._parameters.progress)
             idle = 0 if has_gained or is_seeking else idle + 1
-            if evidence.gap() <= 0 or self._is_stalled(idle, gap) or (self._is_due() and not is_seeking):
+            is_over = evidence.gap() <= 0 or proposer.ending or self._is_stalled(idle, gap)
+            if is_over or (self._is_due() and not is_seeking):
                 break
             tau = min(next_tau(run.schedule, tau, run.n_rows), max(tau, run.plan.max_tau))
         if evidence.loss == math.inf:
             raise Interrupted if run.clock.interrupted else run.goal.refusal(run, self._held, evidence)
-        reason = run.clock.reason() if self._is_due() else STALLED
+        reason = run.clock.reason() if self._is_due() else proposer.ending or STALLED
         with suppress(Interrupted), until(run.clock.late):
             if claim := proposer.last_claim(evidence):
                 proposal = Proposal(evidence.centers, claim)

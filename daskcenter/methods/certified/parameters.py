@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from daskcenter.methods.certified.mean_parameters import MeanRoundParameters
 from daskcenter.solvers.parameters import SolverParameters
 
 
@@ -163,6 +164,7 @@ class CertifiedParameters:
     listing: ListingParameters = ListingParameters()
     margins: MarginParameters = MarginParameters()
     given_radius: GivenRadiusParameters = GivenRadiusParameters()
+    mean: MeanRoundParameters = field(default_factory=MeanRoundParameters)
     tightening: TighteningParameters = TighteningParameters()
 
     # The first τ, and at least so many held rows for each unit of it.

@@ -29,6 +29,7 @@ class Proposer(ABC):
 
     `fell_short` says that the solver missed its ratio even on the rows held, so that more rows will hardly
     help. `is_close` says that only missed rows are in the way. The loop sets `is_cut` once time is up.
+    `ending` says why no further round can help, once that is so.
     """
 
     def __init__(self, run: Run, held: HeldRows, parameters: CertifiedParameters) -> None:
@@ -41,6 +42,7 @@ class Proposer(ABC):
         self.cover: Cover | None = None
         self._portfolio: Portfolio | None = None
         self.fell_short = self.is_close = self.is_cut = False
+        self.ending: str | None = None
 
     @abstractmethod
     def improve(self, evidence: Evidence, tau: int) -> None:

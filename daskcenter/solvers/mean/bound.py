@@ -19,7 +19,7 @@ from daskcenter.solvers.parts import Bound, Duals, Snapshot
 log = logging.getLogger(__name__)
 
 Array = np.ndarray
-_NS_PER_PRICED = 8  # a pair in which a site collects something
+_NS_PER_PRICED = 3  # a pair in which a site collects something
 _FIRST_SHARE = 0.3  # of the way to the second nearest center, where a price begins
 _MOST_RESTS = 8  # turns that a stalled bound sits out between two that it takes. Arbitrary
 _WAITING_WORK = 1_000_000  # that is counted while there are no lists yet
@@ -43,6 +43,7 @@ class PriceBound(Bound):
         lists, parameters = known.lists, self._parameters
         if not isinstance(lists, TripLists):
             self.work += _WAITING_WORK
+            self.failures += not len(self._cover.sites)
             return
         if self.ascent is None:
             start = Start.near(known.centers, self._cover, lists, self._cap, _FIRST_SHARE)

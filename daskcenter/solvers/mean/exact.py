@@ -39,6 +39,8 @@ _PAIRS_PER_ENTRY = 1 / 4  # of the solver's room: the table and its lists are in
 class MeanExact(Exact):
     """It goes on from the prices of `bound`, so the two must work on one thread."""
 
+    needs_or_tools = False
+
     def __init__(
         self,
         cover: Cover,

@@ -44,11 +44,12 @@ class MeanSearch(Search):
         cap: float = math.inf,
         most_work: float = math.inf,
     ) -> None:
-        self._cover, self._parameters, self._cap, self._most_work = cover, parameters, cap, most_work
+        self.cover, self._parameters, self.cap, self._most_work = cover, parameters, cap, most_work
         self._rng = np.random.default_rng(resources.seed)
         self._lister = Lister(cover, cap, resources, parameters, most_work / 3)
         self._served = float(cover.masses.sum()) - cover.problem.z
         self._swaps: Swaps | None = None
+        self._is_drawn = False
         self._by_cost = np.argsort(cover.sites.costs, kind="stable")
         self._ranked = self._wanted = self._hints = _NOTHING
         self._score, self._spent = (math.inf, math.inf), 0
@@ -63,10 +64,10 @@ class MeanSearch(Search):
 
     def _measure(self, centers: Array) -> Array:
         """Fill the centers up, and keep them if they are the best yet. Return the listed rows' distances."""
-        rows, cover = self._lister.rows, self._cover
+        rows, cover = self._lister.rows, self.cover
         centers = filled(cover, np.r_[centers, self._by_cost])
         distances = cover.distances_to(centers)[rows]
-        score = score_of(cover, np.where(distances <= self._cap, distances, np.inf), cover.masses[rows])
+        score = score_of(cover, np.where(distances <= self.cap, distances, np.inf), cover.masses[rows])
         self._spent += cover.distances.cost(len(centers))
         if score < self._score and cover.feasible(centers):
             self._score = score
@@ -91,12 +92,18 @@ class MeanSearch(Search):
         else:
             self._restart(self._swaps, lists.places(hints), is_new)
 
-    def _begin(self) -> None:
-        """Swaps among a few sites bring the centers near their places, which keeps the full lists short."""
-        cover = self._cover
-        drawn, work = drawn_centers(cover, self.centers, self._rng)
+    def draw(self) -> None:
+        """Find a cheap first answer, by adding to the centers as many as fit."""
+        drawn, work = drawn_centers(self.cover, self.centers, self._rng)
         self._spent += work
         self.offer(drawn)
+        self._is_drawn = True
+
+    def _begin(self) -> None:
+        """Swaps among a few sites bring the centers near their places, which keeps the full lists short."""
+        cover = self.cover
+        if not self._is_drawn:
+            self.draw()
         if not len(cover.sites):
             return
         self._ranked = self._spread_sites()
@@ -108,7 +115,7 @@ class MeanSearch(Search):
 
     def _spread_sites(self) -> Array:
         """Order the sites at random, so that each center's region has as many among the first."""
-        cover = self._cover
+        cover = self.cover
         regions = cover.distances.nearest(self.centers)[1][cover.site_rows]
         chances = cover.masses[cover.site_rows] + cover.masses.mean()
         order = np.lexsort((self._rng.exponential(size=len(chances)) / chances, regions))
@@ -121,7 +128,7 @@ class MeanSearch(Search):
 
         A source knows only a row's nearest center. So the centers are split into groups, and each is asked.
         """
-        cover, rows = self._cover, self._lister.rows
+        cover, rows = self.cover, self._lister.rows
         nearest = np.full((3, len(rows)), np.inf)
         for group in np.array_split(self._rng.permutation(centers), _GROUPS)[: len(centers)]:
             distances = cover.distances.nearest(group)[0][rows]
@@ -129,7 +136,7 @@ class MeanSearch(Search):
             for rank in nearest:
                 rank[:], distances = np.minimum(rank, distances), np.maximum(rank, distances)
         limits = cover.fixed[rows]
-        if cover.allowance and self._cap == np.inf:  # an outlier needs no center
+        if cover.allowance and self.cap == np.inf:  # an outlier needs no center
             first = np.full(len(cover), 0.0)
             first[rows] = np.minimum(nearest[0], limits)
             nearest = np.minimum(nearest, _PAST_OUTLIERS * cover.radius(first))
@@ -151,7 +158,7 @@ class MeanSearch(Search):
 
     def _use(self, lists: TripLists, is_final: bool = True) -> Swaps:
         self._spent += self._swaps.work if self._swaps else 0
-        self._swaps = Swaps(self._cover, lists, self._cap)
+        self._swaps = Swaps(self.cover, lists, self.cap)
         if is_final:
             self.lists = lists
         return self._swaps
@@ -186,7 +193,7 @@ class MeanSearch(Search):
         """Swap among all candidates and measure. Where rows have lost sight of the centers, list farther."""
         found = self._descend(swaps, start.centers, np.arange(len(swaps.lists.sites)), start)
         found = min(found, start, key=lambda one: one.score)
-        lists, cover = swaps.lists, self._cover
+        lists, cover = swaps.lists, self.cover
         centers = lists.sites[found.centers]
         distances = self._measure(centers)
         is_lost = (found.owners == len(lists.sites)) & (lists.balls.horizons < cover.fixed[lists.rows])

@@ -24,9 +24,6 @@ from daskcenter.solvers.finish import trim
 from daskcenter.solvers.given_radius import Task, loss_portfolio
 from daskcenter.solvers.search.start import sites_for_uncovered_rows
 
-# Uncovered rows are drawn at so many times the rate of those that were nearly missed, and so come first.
-_MISSED_RATE = 1e6
-
 
 class CoverProposer(Proposer):
     def __init__(self, run: Run, held: HeldRows, parameters: CertifiedParameters) -> None:
@@ -124,12 +121,10 @@ class CoverProposer(Proposer):
         """Ask for the rows that are missed or nearly so, and for a site for each row that has none held."""
         run, probes = self._run, {}
         if not self._held.complete and self._objective.must_cover:
-            rim = run.problem.rim
-            depths = np.array(
-                [self._parameters.given_radius.near_miss * rim, np.nextafter(rim, 0), rim, 2 * rim]
-            )
-            rates = np.array([1, 1, _MISSED_RATE, _MISSED_RATE])
-            probes["fringe"] = Fringe(depths, rates, self._held.fringe_size(tau), run.seed).probe()
+            near = self._parameters.given_radius.near_miss
+            probes["fringe"] = Fringe.missed(
+                run.problem.rim, near, self._held.fringe_size(tau), run.seed
+            ).probe()
         if len(siteless := self._planner.siteless):
             nearest = partial(_nearest_sites, run.problem, siteless)
             probes["sought"] = Probe(partial(_of_block, nearest), nearest)

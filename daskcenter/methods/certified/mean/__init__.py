@@ -1,0 +1,1 @@
+"""The rounds for the least mean distance."""
