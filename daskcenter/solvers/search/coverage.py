@@ -6,14 +6,22 @@ All rows are clients. The moves draw on the sites that the LP opens, which are f
 from __future__ import annotations
 
 import math
+from copy import copy
 
 import numpy as np
 
+from daskcenter.certificate.objective import CoverObjective
+from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.parts import Snapshot
+from daskcenter.solvers.resources import Resources
 from daskcenter.solvers.search.given_radius import LossSearch
+from daskcenter.solvers.search.parameters import SearchParameters
 from daskcenter.solvers.search.swaps import Swaps
 
 Array = np.ndarray
+# A first answer rests on so many rows, which tell shares apart to some 2%. Even if each had all sites in its
+# ball, they would take only one part in so many of the room.
+_SAMPLED_ROWS, _SPARED_ROOM = 512, 2
 
 
 class CoverageSearch(LossSearch):
@@ -49,3 +57,15 @@ class CoverageSearch(LossSearch):
         self._patience = self._all.coverage.patience * (self.work - before)
         self._trial.grow(self._all.coverage.greed, math.inf)
         self.offer(sites[self._trial.current])
+
+
+def greedy_on_sample(
+    cover: Cover, objective: CoverObjective, start: Array, resources: Resources, parameters: SearchParameters
+) -> Array:
+    """Add the sites that cover most of a few rows, drawn by mass. That lists only their balls."""
+    count = min(_SAMPLED_ROWS, resources.entries // (_SPARED_ROOM * len(cover.sites) + 1) + 1)
+    drawn = np.random.default_rng(resources.seed).multinomial(count, cover.masses / cover.masses.sum())
+    sample = copy(cover)
+    sample.masses = drawn.astype(np.float64)
+    radii = np.full(len(cover), cover.problem.rim)
+    return CoverageSearch(sample, objective, radii, start, start[:0], resources, parameters).centers

@@ -22,6 +22,7 @@ from daskcenter.rows import Rows
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.finish import trim
 from daskcenter.solvers.given_radius import Task, loss_portfolio
+from daskcenter.solvers.search.coverage import greedy_on_sample
 from daskcenter.solvers.search.start import sites_for_uncovered_rows
 
 
@@ -99,14 +100,15 @@ class CoverProposer(Proposer):
 
     def _cheap_answer(self, cover: Cover) -> Rows:
         """Add to the latest centers. A sample keeps off the rim, where rows that are not held are missed."""
-        radius, allowance = cover.problem.rim, cover.allowance
-        if not self._held.complete and self._objective.must_cover:
-            share = 1 - self._parameters.given_radius.most_margin
-            radius, allowance = share * radius, share * allowance
-        start = cover.find_sites(self._latest.ids)
-        return cover.rows_of(
-            np.sort(sites_for_uncovered_rows(cover, start, radius, allowance, self._run.seed))
-        )
+        centers, share = cover.find_sites(self._latest.ids), 1.0
+        if not self._objective.must_cover:
+            resources, parameters = self._resources(0), self._parameters.solver.search
+            centers = greedy_on_sample(cover, self._objective, centers, resources, parameters)
+        elif not self._held.complete:
+            share -= self._parameters.given_radius.most_margin
+        radius, allowance = share * cover.problem.rim, share * cover.allowance
+        centers = sites_for_uncovered_rows(cover, centers, radius, allowance, self._run.seed)
+        return cover.rows_of(np.sort(centers))
 
     def _filled(self, centers: Rows) -> Rows:
         """Add the centers that lower quotas ask for, or one where there would be none at all."""
