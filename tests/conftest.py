@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+from daskcenter.methods.certified import ties
 from daskcenter.methods.certified.proposer import Proposer
 from daskcenter.solvers.portfolio import Effort
 
@@ -30,13 +31,14 @@ class Finished:
 
 @pytest.fixture
 def tightening():
-    """Asks for the default ε in full. Other tests stop at it, which saves each a second or two."""
+    """Asks for the default effort in full. Other tests stop at ε, which saves each a second or two."""
 
 
 @pytest.fixture(autouse=True)
 def _quick_default(request, monkeypatch):
     if "tightening" not in request.fixturenames:
         monkeypatch.setattr(Proposer, "_tighter", lambda *_: Effort(2.0, 0, 0))
+        monkeypatch.setattr(ties, "LEAST_WORK", 5e5)  # one descent, where the input is tiny
 
 
 @pytest.fixture

@@ -77,6 +77,10 @@ class Constraint(ABC):
         """Say, for each row, whether it can join any feasible set."""
         return np.zeros(len(rows), bool)
 
+    def no_dearer(self, centers: Rows) -> Constraint:
+        """Return this constraint, with any budget cut to what these centers cost."""
+        return self
+
     def shortfall(self, rows: Rows) -> str | None:
         """Name a lower limit that these rows do not meet."""
         return None

@@ -34,6 +34,9 @@ class Budget(Constraint):
     def free(self, rows: Rows) -> np.ndarray:
         return rows.costs == 0
 
+    def no_dearer(self, centers: Rows) -> Budget:
+        return Budget(min(self.budget, math.fsum(centers.costs)))
+
     def feasible(self, rows: Rows) -> bool:
         return math.fsum(rows.costs) <= self.room
 

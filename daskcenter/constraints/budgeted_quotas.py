@@ -36,6 +36,9 @@ class BudgetedQuotas(Constraint):
     def allowed(self, rows: Rows) -> Array:
         return self.quotas.allowed(rows) & self.budget.allowed(rows)
 
+    def no_dearer(self, centers: Rows) -> BudgetedQuotas:
+        return replace(self, budget=self.budget.no_dearer(centers))
+
     def feasible(self, rows: Rows) -> bool:
         return self.quotas.feasible(rows) and self.budget.feasible(rows)
 

@@ -28,6 +28,10 @@ class CoverGoal(Goal, CoverObjective):
 
         return CoverProposer(run, held, parameters)
 
+    def as_good(self, loss: float) -> Problem | None:
+        """Where nothing is covered, nothing is left to take the mean of."""
+        return self.trial(loss) if self.value(loss) else None
+
     @property
     def summarised(self) -> Problem:
         """A whole feasible set could be all rows. One more center than the lower quotas ask for will do."""

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from daskcenter.errors import InputError
 from daskcenter.methods.goal import Goal, Words
 from daskcenter.phrases import length
+from daskcenter.problem import Problem
 
 if TYPE_CHECKING:
     from daskcenter.engine.passes import Passes
@@ -35,6 +37,9 @@ class SmallestRadius(Goal):
         from daskcenter.methods.certified.smallest_radius.proposer import RadiusProposer
 
         return RadiusProposer(run, held, parameters)
+
+    def as_good(self, loss: float) -> Problem | None:
+        return replace(self.problem, radius=loss) if loss else None
 
     def refusal(self, run: Run, held: HeldRows, evidence: Evidence) -> InputError:
         from daskcenter.goals.unreachable import unreachable

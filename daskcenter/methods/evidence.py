@@ -11,6 +11,7 @@ from daskcenter.errors import DaskcenterError
 from daskcenter.methods.checking import Checked, Proposal
 from daskcenter.methods.run import Outcome, Round, Run
 from daskcenter.methods.served import Served
+from daskcenter.metrics.base import TIE
 
 log = logging.getLogger(__name__)
 
@@ -44,12 +45,23 @@ class Evidence:
         if proposal.claim and not checked.claim and not proposal.is_tentative:
             raise _disagreement("does not accept the certificate")
         if checked.loss < self.loss or self.loss == math.inf:
-            self.centers, self.loss, self.radius = proposal.centers, checked.loss, checked.radius
-            self.served = checked.served
+            self._keep(proposal, checked)
         if checked.least > self.certified:
             self._certificate = checked.claim.certificate() if checked.claim else None
             self.certified = checked.least
         self.trust(proposal.least, proposal.source)
+
+    def prefer(self, proposal: Proposal, checked: Checked) -> None:
+        """Keep centers with a lower loss, or with the same one and a lower mean distance."""
+        old, new = self.served, checked.served
+        is_nearer = old is None or (new.unreached, new.mean) < (old.unreached, old.mean)
+        if checked.loss < self.loss * (1 - TIE) or (checked.loss <= self.loss * (1 + TIE) and is_nearer):
+            self._keep(proposal, checked)
+        refuse_contradiction(self.loss, self.least)
+
+    def _keep(self, proposal: Proposal, checked: Checked) -> None:
+        self.centers, self.loss, self.radius = proposal.centers, checked.loss, checked.radius
+        self.served = checked.served
 
     def trust(self, least: float, source: str) -> None:
         """Take a bound that was proven of all rows and sites, but has no certificate that was checked."""

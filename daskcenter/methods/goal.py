@@ -94,6 +94,10 @@ class Goal(Objective, ABC):
             "no centers that leave at most -z uncovered were found. Add --epsilon 0, or raise -z."
         )
 
+    def as_good(self, loss: float) -> Problem | None:
+        """Return the problem whose feasible covers have at most this loss, if the mean is to break ties."""
+        return None
+
     @staticmethod
     @abstractmethod
     def phrase(value: float, unit: str, options: Mapping[str, Any]) -> str:

@@ -13,13 +13,19 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
+from daskcenter.clock import Clock
 from daskcenter.compiled import on_compiling
 from daskcenter.constraints.base import Limit, Rules
+from daskcenter.constraints.quotas import Quotas
 from daskcenter.metrics.base import Pairs
 from daskcenter.metrics.norms import Norm
 from daskcenter.metrics.registry import get_metric
 from daskcenter.problem import Problem
+from daskcenter.rows import Rows
 from daskcenter.solvers.bound.primal_dual import Iterate, ascend
+from daskcenter.solvers.cover import Cover
+from daskcenter.solvers.mean.ties import lower_mean
+from daskcenter.solvers.resources import Resources
 from daskcenter.solvers.search.parameters import SwapParameters
 from daskcenter.solvers.search.swaps import Swaps, Trial
 
@@ -43,7 +49,18 @@ def _covering_lp() -> None:
     ascend(_LOOP, np.ones(2), 0.0, [Limit.count(np.arange(2), 1)], start, 2)
 
 
-WARM_UPS: dict[str, Callable[[], None]] = {"swaps": _swaps, "boxes": _boxes, "lp": _covering_lp}
+def _mean() -> None:
+    rows = Rows.plain(np.arange(3), np.eye(3))
+    cover = Cover(Problem(get_metric("euclidean"), Quotas.at_most(1), 0, rows[:0], 2.0), rows, np.ones(3))
+    lower_mean(cover, np.arange(1), Resources(Clock(), 0, 100), 1e6)
+
+
+WARM_UPS: dict[str, Callable[[], None]] = {
+    "swaps": _swaps,
+    "boxes": _boxes,
+    "lp": _covering_lp,
+    "mean": _mean,
+}
 
 
 def warm_ups_for(problem: Problem) -> list[str]:

@@ -16,7 +16,8 @@ from daskcenter.metrics.tuning import TUNING
 from daskcenter.solvers.mean.bound import PriceBound
 from daskcenter.solvers.mean.exact import MeanExact
 from daskcenter.solvers.mean.parameters import MeanParameters
-from daskcenter.solvers.mean.search import MeanSearch, lower_mean
+from daskcenter.solvers.mean.search import MeanSearch
+from daskcenter.solvers.mean.ties import lower_mean
 from daskcenter.solvers.parts import Snapshot
 from daskcenter.solvers.resources import Resources
 from tests.brute import CONSTRAINTS, TOLERANCE, make_case, random_case
@@ -120,7 +121,8 @@ def test_a_tie_is_broken_by_the_mean_within_the_radius(kind):
         cover, cap = case.cover(), case.optimum * TOLERANCE
         ties = [ids for ids in case.feasible_sets if case.fills(ids) and case.radius(ids) <= cap]
         start = cover.find_sites(np.array(max(ties, key=lambda ids: mean_of(case, ids)), np.int64))
-        ids = cover.sites.ids[lower_mean(cover, start, cap, resources(), 5e7)].tolist()
+        capped = replace(case, problem=replace(case.problem, radius=cap)).cover()
+        ids = cover.sites.ids[lower_mean(capped, start, resources(), 5e7)].tolist()
         assert case.is_feasible(ids) and case.fills(ids)
         assert mean_of(case, ids, cap) == pytest.approx(least_mean(case, cap))
 

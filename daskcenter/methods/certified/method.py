@@ -13,6 +13,7 @@ from daskcenter.clock import Interrupted, until
 from daskcenter.methods.certified.held import HeldRows, summarise
 from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.methods.certified.proposer import Proposer
+from daskcenter.methods.certified.ties import break_ties
 from daskcenter.methods.checking import Checked, Proposal
 from daskcenter.methods.evidence import Evidence
 from daskcenter.methods.run import Outcome, Run
@@ -56,6 +57,7 @@ class _Rounds:
             if claim := proposer.last_claim(evidence):
                 proposal = Proposal(evidence.centers, claim)
                 evidence.record(proposal, run.goal.check(self._held.passes, proposal))
+        self._notes += break_ties(run, self._held, evidence, proposer.retire())
         return replace(evidence.outcome(self._held.count, reason), notes=self._notes)
 
     def _round(self, tau: int) -> None:

@@ -39,6 +39,7 @@ class Proposer(ABC):
         self._claim: Claim | None = None
         if warm and warm.certificate and warm.witnesses:
             self._claim = Claim.of(warm.certificate, warm.witnesses)
+        self._work = 0
         self.cover: Cover | None = None
         self._portfolio: Portfolio | None = None
         self.fell_short = self.is_close = self.is_cut = False
@@ -59,6 +60,12 @@ class Proposer(ABC):
     def last_claim(self, evidence: Evidence) -> Claim | None:
         """Return a claim that is worth a check of its own, once the rounds have ended."""
         return None
+
+    def retire(self) -> int:
+        """Let go of the cover and its lists, to make room. Return the work of all rounds."""
+        work = self._work + (self._portfolio.search.work if self._portfolio else 0)
+        self.cover = self._portfolio = None
+        return work
 
     def seconds_owed(self) -> float:
         """Estimate how long it takes to check what there is now."""
@@ -100,9 +107,11 @@ class Proposer(ABC):
                 patience, parameters.solver.slice_work + parameters.sample_slices * portfolio.slice
             )
         is_exact = sees_all and run.solver != "lp"
+        before = portfolio.work
         portfolio.close(Effort(ratio, patience, exact=is_exact))
         if run.tightens and is_exact and portfolio.reaches(ratio):
             portfolio.close(self._tighter(cover, portfolio.work))
+        self._work += portfolio.work - before
 
     def _tighter(self, cover: Cover, work: int) -> Effort:
         """Return what to aim at next, where proving the default ε has taken this much work."""

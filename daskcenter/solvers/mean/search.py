@@ -208,12 +208,3 @@ class MeanSearch(Search):
             log.debug("%d lists are too short", len(short))
             if len(short):
                 self._use(self._lister.lengthened(lists, short, radii[short]))
-
-
-def lower_mean(cover: Cover, centers: Array, cap: float, resources: Resources, work: float) -> Array:
-    """Return feasible centers that serve at least as well on average, and keep all but z within `cap`."""
-    search = MeanSearch(cover, resources, MeanParameters(), centers, cap, work)
-    search.offer(centers)
-    while search.work < work and search.loss > 0:
-        search.improve()
-    return search.centers

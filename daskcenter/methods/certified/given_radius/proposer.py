@@ -89,6 +89,10 @@ class CoverProposer(Proposer):
             self._held.absorb(found["fringe"][0], [])
         self._task = self._portfolio = None
 
+    def retire(self) -> int:
+        self._task = None
+        return super().retire()
+
     def _kept_sites(self) -> list[Rows]:
         best = [self._claim.best_sites] if self._claim else []
         return [self._held.spare, self._latest, self._found_sites, *best]

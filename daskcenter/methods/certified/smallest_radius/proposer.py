@@ -119,6 +119,10 @@ class RadiusProposer(Proposer):
             return listed
         return self._far_apart(evidence.loss, evidence.certified) if evidence.gap() > 0 else None
 
+    def retire(self) -> int:
+        self._search = None
+        return super().retire()
+
     def seconds_owed(self) -> float:
         return super().seconds_owed() + (self._run.clock.pass_seconds if self._small_balls.claim else 0.0)
 
