@@ -40,6 +40,10 @@ class Distances(ABC):
     def within(self, rows: np.ndarray, radii: np.ndarray | float) -> Pairs:
         """List, for each of these rows, exactly the sites that are closer than its radius, in any order."""
 
+    @abstractmethod
+    def among(self, sites: np.ndarray) -> Distances:
+        """Return the distances to these rising sites alone, which are numbered anew."""
+
     def served(self, sites: np.ndarray, rows: np.ndarray, radius: float) -> Pairs:
         """List, for each of these sites, which of `rows` are closer to it than `radius`."""
         balls, places = self.within(rows, radius), np.full(self.n_sites, -1)

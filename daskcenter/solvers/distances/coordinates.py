@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -42,6 +43,14 @@ class Coordinates(Distances):
 
     def nearest(self, centers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.row_index.nearest(self.site_points(centers))
+
+    def among(self, sites: np.ndarray) -> Coordinates:
+        if len(sites) == self.n_sites:
+            return self
+        fewer = copy.copy(self)
+        fewer.n_sites, fewer._site_rows = len(sites), self._site_rows[sites]
+        fewer.site_index = self.index_sites(sites)
+        return fewer
 
     def served(self, sites: np.ndarray, rows: np.ndarray, radius: float) -> Pairs:
         if not self.metric.trusted:  # only the way from a row to a site counts

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -44,6 +45,18 @@ class Travelled(Distances):
 
     def nearest(self, centers: Array) -> tuple[Array, Array]:
         return self._index.nearest(self._site_points[centers])
+
+    def among(self, sites: Array) -> Travelled:
+        if len(sites) == self.n_sites:
+            return self
+        fewer, places = copy.copy(self), np.full(self.n_sites + 1, -1)
+        places[sites] = np.arange(len(sites))
+        fewer.n_sites, fewer._site_points, fewer._places = (
+            len(sites),
+            self._site_points[sites],
+            places[self._places],
+        )
+        return fewer
 
     def cost(self, targets: int) -> int:
         return self._routes.work(targets)

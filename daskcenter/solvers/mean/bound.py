@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import logging
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from daskcenter.certificate.mean import least_total
 from daskcenter.metrics.priced import Priced
-from daskcenter.selecting import leaders
+from daskcenter.selecting import TINY, leaders
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.mean.ascent import Ascent, Start
-from daskcenter.solvers.mean.lists import TripLists
+from daskcenter.solvers.mean.lists import TripLists, pricing_work
 from daskcenter.solvers.mean.parameters import MeanParameters
 from daskcenter.solvers.parts import Bound, Duals, Snapshot
 
@@ -22,6 +23,7 @@ Array = np.ndarray
 _NS_PER_PRICED = 3  # a pair in which a site collects something
 _FIRST_SHARE = 0.3  # of the way to the second nearest center, where a price begins
 _MOST_RESTS = 8  # turns that a stalled bound sits out between two that it takes. Arbitrary
+_MOST_REPAIRS = 12  # each halves the largest excess, or about so
 _WAITING_WORK = 1_000_000  # that is counted while there are no lists yet
 
 
@@ -80,34 +82,66 @@ class PriceBound(Bound):
         cover, ascent = self._cover, self.ascent
         if ascent is None or ascent.total <= max(self.least * self._served, self._tried):
             return
-        rows, values = ascent.lists.rows, ascent.values
+        rows, candidates, values = ascent.lists.rows, ascent.lists.sites, ascent.values
         priced = Priced(ascent.best, cover.masses[rows], np.zeros(len(rows)), self._cap)
-        if len(values) < len(cover.sites):
-            values = self._of_all_sites(ascent, priced)
-        most = cover.constraint.most_value(cover.sites, values)
-        least = least_total(priced.prices, priced.counts, cover.problem, most) / self._served
+        if len(candidates) < len(cover.sites):
+            best = cover.constraint.pick(ascent.sites, values)
+            known = ascent.sites[best], values[best], cover.sites
+            floors, evens = cover.constraint.floors(*known), cover.constraint.break_even(*known)
+            values = np.maximum(cover.distances.saved(rows, priced, floors), floors)
+            self.work += self._pricing_work(ascent, len(values))
+            self._missing = self._most_missed(values - evens, candidates)
+            priced, values = self._repaired(ascent, priced, values, evens)
+        least = self._total(priced, values) / self._served
         self._tried = ascent.total
         log.debug("%.7g among the candidates, %.7g among all", ascent.total / self._served, least)
-        if ascent.total / self._served - least < (target - least) / 4:
+        if ascent.total / self._served - least < (target - least) / 4:  # they would hardly close the gap
             self._missing = self._missing[:0]
         if least > self.least:
             best = cover.constraint.pick(cover.sites, values)
             self.duals = Duals(self._cap, rows, priced.prices, priced.counts, priced.reach, best)
             self.least = least
 
-    def _of_all_sites(self, ascent: Ascent, priced: Priced) -> Array:
-        """Return all values, and note some of the sites that the lists should have had."""
-        cover, candidates = self._cover, ascent.lists.sites
-        constraint, sites = cover.constraint, cover.sites
-        best = constraint.pick(sites[candidates], ascent.values)
-        known = sites[candidates[best]], ascent.values[best], sites
-        floors = constraint.floors(*known)
-        values = np.maximum(cover.distances.saved(ascent.lists.rows, priced, floors), floors)
-        self.work += cover.distances.cost(len(sites)) + _NS_PER_PRICED * ascent.pairs * len(sites) // len(
-            candidates
-        )
-        excess = values - constraint.break_even(*known)
+    def _total(self, priced: Priced, values: Array) -> float:
+        most = self._cover.constraint.most_value(self._cover.sites, values)
+        return least_total(priced.prices, priced.counts, self._cover.problem, most)
+
+    def _pricing_work(self, ascent: Ascent, count: int) -> int:
+        comparing = pricing_work(self._cover) * count // len(self._cover.sites)
+        return comparing + _NS_PER_PRICED * ascent.pairs * count // len(ascent.sites)
+
+    def _most_missed(self, excess: Array, candidates: Array) -> Array:
+        """Return some of the sites that the lists should have had. The very best crowd together."""
         excess[candidates] = 0
-        luck = np.random.default_rng(self.work).exponential(size=len(values))  # the very best crowd together
-        self._missing = leaders(excess / luck, min(int((excess > 0).sum()), len(candidates) // 4 + 1))
-        return values
+        luck = np.random.default_rng(self.work).exponential(size=len(excess))
+        return leaders(excess / luck, min(int((excess > 0).sum()), len(candidates) // 4 + 1))
+
+    def _repaired(self, ascent: Ascent, priced: Priced, values: Array, evens: Array) -> tuple[Priced, Array]:
+        """Lower the prices around the sites that collect the most beyond their break-even.
+
+        The best set can crowd into one such place, which then costs its excess once for each center. Lowering
+        the prices there costs it only once. Values only fall, so those that are not measured again stay true.
+        """
+        cover, rows = self._cover, ascent.lists.rows
+        best, total, allowed = (
+            (priced, values),
+            self._total(priced, values),
+            self._pricing_work(ascent, len(values)),
+        )
+        for _ in range(_MOST_REPAIRS if cover.has_metric else 0):
+            excess = np.where(evens > 0, values - evens, 0)
+            worst = np.flatnonzero(excess > excess.max() / 2)
+            work = self._pricing_work(ascent, 2 * len(worst)) + cover.distances.cost(len(worst))
+            if not len(worst) or (allowed := allowed - work) < 0:
+                break
+            self.work += work
+            source, values = cover.distances.among(worst), values.copy()
+            distances, owners = (part[rows] for part in cover.distances.nearest(worst))
+            shares = np.maximum(1 - evens[worst] / np.maximum(source.saved(rows, priced), TINY), 0)
+            priced = replace(
+                priced, prices=priced.prices - shares[owners] * np.maximum(priced.prices - distances, 0)
+            )
+            values[worst] = source.saved(rows, priced)
+            if (repaired := self._total(priced, values)) > total:
+                best, total = (priced, values), repaired
+        return best

@@ -10,7 +10,6 @@ from daskcenter.compiled import kernel
 from daskcenter.metrics.base import Neighbours, slices
 from daskcenter.metrics.pairs import starts_of
 from daskcenter.solvers.cover import Cover
-from daskcenter.solvers.distances.base import Distances
 from daskcenter.solvers.lists import BallLists
 from daskcenter.solvers.mean.parameters import MeanParameters
 from daskcenter.solvers.resources import Resources
@@ -54,6 +53,11 @@ class TripLists(BallLists):
         return self.sites.searchsorted(sites[np.isin(sites, self.sites)])
 
 
+def pricing_work(cover: Cover) -> int:
+    """Estimate the work of comparing the rows that have mass with all sites."""
+    return cover.distances.cost(len(cover.sites)) * int(np.count_nonzero(cover.masses)) // len(cover)
+
+
 class Lister:
     """Lists trips of at most `cap`, within the room of `resources` and about `most_work` at a time."""
 
@@ -65,7 +69,7 @@ class Lister:
         self._rim = np.nextafter(cap, np.inf)
         self.rows = np.flatnonzero(cover.masses > 0)
         # Short lists make quick steps. They pay unless it is dear to price the sites that they leave out.
-        worthwhile = cover.distances.cost(len(cover.sites)) // NS_PER_LISTED
+        worthwhile = pricing_work(cover) // (4 * NS_PER_LISTED)
         wished = max(FEW_PAIRS, parameters.pairs_per_row * len(self.rows), worthwhile)
         self._planned = min(wished, _FILLED * self._room)
         self._growth = parameters.growth
@@ -113,7 +117,7 @@ class Lister:
         return self._lists(lists.sites, Neighbours(starts_of(sizes), members, distances, horizons))
 
     def _queried(self, sites: Array, rows: Array, radii: Array, most: int, room: int) -> list[Neighbours]:
-        source, parts = self._among(sites), [BallLists.empty().balls]
+        source, parts = self._cover.distances.among(sites), [BallLists.empty().balls]
         radii = np.minimum(radii, self._rim)
         for batch in slices(len(rows), _ROWS_PER_QUERY * _QUERIES_PER_BATCH):
             # The rows that are still to come keep half of an even share.
@@ -130,12 +134,6 @@ class Lister:
             room -= sum(len(part.members) for part in found)
         self.work += source.cost(len(sites)) * len(rows) // len(self._cover)
         return parts
-
-    def _among(self, sites: Array) -> Distances:
-        cover = self._cover
-        if len(sites) == len(cover.sites):
-            return cover.distances
-        return type(cover.distances)(cover.problem, cover.rows, cover.site_rows[sites])
 
     def _lists(self, sites: Array, balls: Neighbours) -> TripLists:
         starts = starts_of(_sizes(balls.members, len(sites)))

@@ -18,8 +18,10 @@ from daskcenter.selecting import TINY, largest_of_each, leaders
 from daskcenter.solvers.cover import Cover
 
 Array = np.ndarray
-_PROBES = 512  # rows whose distance to a sample of anchors foretells the reach
-_REACH_PER_DISTANCE = 1.7  # a cell's reach over that distance, as measured in two and three columns
+# The rows whose distance to a sample of anchors foretells the reach. A few far ones weigh much, so they are
+# many, unless they would take over so much work.
+_PROBES, _PROBING_WORK = 4096, 2e9
+_REACH_PER_DISTANCE = 2.1  # a cell's reach over that distance, as measured in two and three columns
 _CELLS_PER_PATCH = 64  # within a patch, cells are of one size. Arbitrary
 
 
@@ -49,14 +51,15 @@ def cells_needed(
 ) -> tuple[int, float]:
     """Return how many cells, from `least` to `most`, have about this mean `reach`, and their own."""
     space, shares = cover.space, cover.masses / cover.masses.sum()
-    probes = rng.choice(len(cover), _PROBES, p=shares)
-    order = leaders(np.sqrt(shares) / rng.exponential(size=len(cover)), most + _PROBES)
+    size = int(min(_PROBES, _PROBES * _PROBING_WORK / space.cost(_PROBES) + 1, len(cover) / 4 + 1))
+    probes = rng.choice(len(cover), size, p=shares)
+    order = leaders(np.sqrt(shares) / rng.exponential(size=len(cover)), most + size)
     order, index, count = order[~np.isin(order, probes)], space.index_rows(probes), min(least, most)
     while True:
         expected = _REACH_PER_DISTANCE * float(index.nearest(space.row_points[order[:count]])[0].mean())
         if expected <= reach or count == most:
             return count, expected
-        count = min(count * 3 // 2 + 1, most)
+        count = min(count * 5 // 4 + 1, most)
 
 
 def anchors_of(cover: Cover, count: int, rng: np.random.Generator) -> Array:

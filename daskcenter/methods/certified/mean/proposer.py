@@ -44,13 +44,14 @@ COARSE = "the mean is exact, but the bound rests on cells of rows, and loses the
 _TIGHT, _TIGHTENING = 1.01, 3.0
 _POLISHED, _POLISHING = 1.001, 0.15
 _CELLS_SERVE = 0.05  # for a smaller ε that the user asks for, rows that are held are priced one by one
-_REACH_SHARE = 0.6  # of ε, that the cells' reach may take
+_REACH_SHARE = 0.7  # of ε, that the cells' reach may take
 _HOPELESS_REACH = 0.5  # of the mean: the bound would be under half of it
 _LEAST_SAMPLE, _LEAST_CELLS, _MOST_CELLS = 20_000, 4096, 1 << 18  # fewer save no time, and more fill a result
 _FREE_PAIRS = 10**10  # that the check may compare in any case
 _SHORTFALL = 0.01  # by which a check must fall short of the cells' bound to be worth another round
 _ROUGH = 0.002  # a cover that only stands for the rows is not worth solving closer than this
 _CAP_SHRINKING = 0.98  # each time that centers from a sample leave too much beyond the cap. Arbitrary
+_MOST_WORK = 4  # on such a cover, as a multiple of the work of its first lists. Arbitrary
 _TRIES = 4  # rounds before a sample that admits no centers within the cap is believed. Arbitrary
 _SPREAD = 4  # standard errors of the sample's outliers, within which the true radius is looked for first
 
@@ -82,10 +83,16 @@ class MeanProposer(Proposer):
                 portfolio.close(Effort(_POLISHED, math.inf, _POLISHING * self._spent(), exact=False))
             return
         work = self._parameters.patience + search.work
-        portfolio.close(Effort(1 + max(_ROUGH, run.epsilon / 10), work, 2 * work, exact=False))
-        if self._n_cells and self._cells is None:
+        is_first = self._n_cells and self._cells is None  # the cells will improve on the sample's answer
+        ratio = 1 + max(_ROUGH, run.epsilon / (2 if is_first else 10))
+        portfolio.close(Effort(ratio, work, _MOST_WORK * work, exact=False))
+        if is_first:
             held = Cover(run.problem, *self._held.rows())
-            self._census = Census(held.rows[anchors_of(held, self._n_cells, self._rng)])
+            count = (
+                self._cells_for(held, max(len(search.centers) + len(run.problem.fixed), 1), search.loss)
+                or self._n_cells
+            )
+            self._census = Census(held.rows[anchors_of(held, count, self._rng)])
 
     def proposal(self, evidence: Evidence, tau: int) -> Proposal:
         search = self._begun(tau)
