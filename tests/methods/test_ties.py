@@ -6,9 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 import daskcenter
 from daskcenter.clock import Clock
+from daskcenter.engine.plan import Plan
 from daskcenter.methods.certified import ties
 from daskcenter.methods.certified.method import certified
 from tests.brute import CONSTRAINTS, assert_sound, random_case, served
@@ -93,9 +95,36 @@ def test_so_many_centers_are_enough_as_the_note_says(goal):
     assert counts
 
 
-def test_it_takes_no_time_beyond_the_limit_and_no_pass(monkeypatch):
+def test_it_takes_no_time_beyond_the_limit(monkeypatch):
     monkeypatch.setattr(ties, "lower_mean", None)
-    case = random_case("k", 0)
-    certified(case.run(solver="auto", clock=Clock(0.0)))
-    run = case.run(solver="auto")
-    certified(replace(run, plan=replace(run.plan, sample_rows=4)))
+    certified(random_case("k", 0).run(solver="auto", clock=Clock(0.0)))
+
+
+def many_rows(**options):
+    """Most rows live in one corner, and one lies far beyond all sites."""
+    rng = np.random.default_rng(0)
+    rows, sites = np.r_[rng.random((12_000, 2)) ** 3, [[2, 2]]], rng.random((10, 2)) ** 3
+    options = {"sites": sites, "k": 5, **options}
+    ones = np.ones(len(rows))
+    return Study("radius", cdist(rows, sites), rows, options, ones, ones[:10], 0 * ones[:10], ones[:10] > 0)
+
+
+@pytest.mark.parametrize("z", [0, 30])
+@pytest.mark.parametrize("held", [2000, 20_000])
+def test_a_sample_places_the_spare_centers_of_many_rows(held, z, monkeypatch):
+    monkeypatch.setattr(Plan, "sample_rows", held)
+    study = many_rows(z=z, epsilon=0.1)
+    after = study.solve()
+    monkeypatch.setattr(ties, "LEAST_WORK", -math.inf)
+    before = study.solve()
+    assert after.radius == pytest.approx(study.value(after.centers)) and after.radius <= before.radius
+    assert after.mean_distance <= min(before.mean_distance, 1.01 * least_mean(study, after.radius))
+    assert after.passes == before.passes + (held < after.n_points)
+
+
+def test_a_small_gain_is_not_worth_a_pass(monkeypatch):
+    monkeypatch.setattr(Plan, "sample_rows", 2000)
+    study = many_rows(epsilon=0.1)
+    passes = study.solve().passes
+    monkeypatch.setattr(ties, "_WORTH_A_PASS", 0.99)
+    assert study.solve().passes == passes - 1

@@ -11,14 +11,15 @@ from daskcenter.phrases import plural
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.finish import trim
 
+_NS_PER_PAIR = 10  # to list it, and to trim by it
 _PROBES = 64  # rows that foretell how many pairs a trim lists, or that are asked for a nearer site
 
 
-def spare_notes(run: Run, cover: Cover, evidence: Evidence, earlier: np.ndarray) -> list[str]:
+def spare_notes(run: Run, cover: Cover, evidence: Evidence, earlier: np.ndarray, work: float) -> list[str]:
     """Say how many centers are enough. Fewer might be. `earlier` is an answer with the same loss."""
     goal, centers = run.goal, cover.find_sites(evidence.centers.ids)
     problem = cover.problem
-    if goal.sets_count or _pairs(cover, centers) > run.plan.solver_entries:
+    if goal.sets_count or _pairs(cover, centers) > min(run.plan.solver_entries, work / _NS_PER_PAIR):
         return []
     enough = min((trim(cover, some, problem.radius) for some in (centers, earlier)), key=len)
     if len(enough) >= len(centers):
