@@ -20,6 +20,7 @@ GRACE_SECONDS = 1.0
 # A run may take this share of its limit and so many seconds more. The manual promises 2 s, of which half is
 # left for starting Python and for handing over.
 OVERTIME_SHARE, OVERTIME_SECONDS = 0.2, 1.0
+GRANTED_SHARE = OVERTIME_SHARE / 4
 
 Condition = Callable[[], bool]
 _conditions: ContextVar[tuple[Condition, ...]] = ContextVar("conditions", default=())
@@ -83,12 +84,16 @@ class Clock:
         self.limit, self._parent = limit, parent
         self._start = time.monotonic()
         self._signalled = math.inf
-        self._pass_seconds = 0.0
+        self._pass_seconds = self._granted = 0.0
         self._final_passes, self._final_seconds = 0, 0.0
 
     def reserve(self, passes: int, seconds: float) -> None:
         """Set time aside for what follows the answer, such as writing it out."""
         self._final_passes, self._final_seconds = passes, seconds
+
+    def grant(self) -> None:
+        """Give the solver a moment from now, even if reading took all the time. Any answer takes as long."""
+        self._granted = self.elapsed() + GRANTED_SHARE * (self.limit or 0)
 
     @property
     def pass_seconds(self) -> float:
@@ -110,12 +115,13 @@ class Clock:
     def expired(self, owed: float = 0.0) -> bool:
         """Say whether time is up, if the answer still needs `owed` seconds. Those get half the overtime."""
         left = self.remaining()
-        return self.interrupted or left <= 0 or left + self._overtime() / 2 <= owed + self._reserved()
+        is_up = left <= 0 or left + self._overtime() / 2 <= owed + self._reserved()
+        return self.interrupted or (is_up and self.elapsed() >= self._granted)
 
     def late(self, owed: float = 0.0) -> bool:
         """What is `owed` may be beyond help, so the work before it always gets a moment past the limit."""
         left = self.remaining() + self._overtime() - self._reserved()
-        return self.overdue() or left <= min(owed, self._overtime() / 2)
+        return self.overdue() or (left <= min(owed, self._overtime() / 2) and self.elapsed() >= self._granted)
 
     def overdue(self) -> bool:
         return time.monotonic() > self._signal_time() + GRACE_SECONDS

@@ -27,6 +27,7 @@ def certified(run: Run, parameters: CertifiedParameters | None = None) -> Outcom
     """Work in rounds until the measured loss is within 1 + ε of a bound that holds on all rows."""
     parameters = parameters or CertifiedParameters()
     held, tau = summarise(run, parameters)
+    run.clock.grant()
     proposer = run.goal.proposer(run, held, parameters)
     return _Rounds(run, held, proposer, parameters).outcome(tau)
 
