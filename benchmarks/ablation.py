@@ -34,7 +34,7 @@ FEW_CENTERS = {
     "deep rows count for no client": ("search.sampled.clients.depth", 1.0),
     "first guess skips outliers": ("search.sampled.skipped_outliers", 0),
     "dual smoothing": ("bound.growing.smoothing", 0.0),
-    "growth spurts": ("bound.growing.close", -1.0),
+    "faster growth while the LP lags": ("bound.growing.close", -1.0),
     "worst rows join unspread": ("bound.growing.worst_rows", 0.0),
     "dropping light witnesses": ("bound.weights.light", 0.0),
     "optimistic trials": ("bound.trials.optimism", 0.0),
@@ -48,7 +48,7 @@ MANY_CENTERS = {
     "repair of listed weights": ("bound.listed.repairs", 0),
     "repair of priced weights": ("bound.growing.repair_from", NEVER),
     "slack sites sit out": ("bound.listed.slack_value", 0.0),
-    "growth spurts": ("bound.growing.close", -1.0),
+    "faster growth while the LP lags": ("bound.growing.close", -1.0),
     "optimistic trials": ("bound.trials.optimism", 0.0),
 }
 

@@ -169,8 +169,8 @@ def _option_notes(options: Options, outcome: Outcome) -> Iterator[str]:
 def _limit_notes(clock: Clock) -> Iterator[str]:
     if clock.overran() and not clock.interrupted:
         yield (
-            f"--time-limit {clock.limit:g} is too short for this input: reading it, finding first centers "
-            f"and measuring them took {clock.elapsed():.0f} s."
+            f"--time-limit {clock.limit:g} is too short: the run took {clock.elapsed():.0f} s. "
+            "Reading the input, finding first centers and measuring them cannot be cut short."
         )
     if load_error.cache_info().currsize and (error := load_error()):
         yield f"The run went on without exact search. {error}"

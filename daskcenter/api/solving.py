@@ -32,7 +32,7 @@ from daskcenter.rows import Rows
 from daskcenter.solvers.resources import load_error
 
 _log = logging.getLogger(__name__)
-_WRITING_SECONDS_PER_ROW = 3e-7  # of the assignments, as measured for CSV
+_WRITING_SECONDS_PER_ROW = 4e-7  # of the assignments, as measured for CSV
 _NOTEBOOKS = {"ipykernel", "marimo"}
 
 

@@ -13,6 +13,7 @@ from daskcenter.metrics.kdsort import BRANCH, TILE
 from daskcenter.metrics.key_kernels import NEAR, box_key, box_keys, claim, gather, row_keys, shadowed
 
 Array = np.ndarray
+_TARGETS_A_LOOK = 16  # a look at a tile's worst key costs about as much as one target
 
 
 @inner
@@ -61,10 +62,16 @@ def nearest(
         for tile in range(max(first, b * BRANCH), min((b + 1) * BRANCH, len(boxes))):
             start, stop = starts[tile], starts[tile + 1]
             kept = _contenders(boxes[tile], local, count, norm, near, far, close)
+            worst, met = np.inf, 0
             for c in range(kept):
+                if near[close[c]] >= worst:  # the target can beat no row's key
+                    continue
                 row_keys(columns, start, stop, local, np.int64(close[c]), norm, keys)
                 claim(keys, start, stop, np.int32(number + outer[close[c]]), best, owners)
-            work -= (count + kept * np.int64(stop - start)) * len(columns)
+                met += 1
+                if met % _TARGETS_A_LOOK == 0:
+                    worst = best[start:stop].max()
+            work -= (count + met * np.int64(stop - start)) * len(columns)
             if work < 0:
                 return tile + 1
     return len(boxes)

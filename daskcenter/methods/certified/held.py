@@ -15,8 +15,8 @@ from daskcenter.methods.certified.parameters import CertifiedParameters, Inspect
 from daskcenter.methods.run import Run
 from daskcenter.rows import Rows
 
-# The rows in a block of those that are held whole: enough for an index to pay, and few enough for threads.
-_BLOCK_ROWS, _MOST_BLOCKS = 1 << 16, 64
+# The values in a block of the rows that are held: enough for an index to pay, and few enough for threads.
+_BLOCK_VALUES, _LEAST_BLOCK_ROWS = 1 << 19, 4096
 
 
 class HeldRows:
@@ -68,8 +68,8 @@ class HeldRows:
 
 def _passes_over(rows: Rows, run: Run) -> Passes:
     """A query of travel distances answers for all rows at once, so those are one block."""
-    size = min(run.plan.block_rows, _BLOCK_ROWS) if run.problem.metric.between_rows else len(rows)
-    size = max(size, len(rows) // _MOST_BLOCKS, 1)
+    size = max(min(run.plan.block_rows, _BLOCK_VALUES // rows.points.shape[1]), _LEAST_BLOCK_ROWS)
+    size = size if run.problem.metric.between_rows else len(rows)
     return in_memory(
         [rows[start : start + size] for start in range(0, len(rows), size)], None, run.plan.threads
     )

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
 from daskcenter.certificate.objective import has_narrowed
-from daskcenter.clock import Interrupted, until
+from daskcenter.clock import Interrupted, poll, shielded, until
 from daskcenter.methods.certified.held import HeldRows, summarise
 from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.methods.certified.proposer import Proposer
@@ -56,8 +56,7 @@ class _Rounds:
         reason = run.clock.reason() if self._is_due() else proposer.ending or STALLED
         with suppress(Interrupted), until(run.clock.late):
             if claim := proposer.last_claim(evidence):
-                proposal = Proposal(evidence.centers, claim)
-                evidence.record(proposal, run.goal.check(self._held.passes, proposal))
+                self._recorded(Proposal(evidence.centers, claim))
         self._notes += break_ties(run, self._held, evidence, proposer.retire())
         return replace(evidence.outcome(self._held.count, reason), notes=self._notes)
 
@@ -70,8 +69,7 @@ class _Rounds:
                 proposer.is_cut = self._is_due()
                 with proposer.essential():
                     proposal = proposer.proposal(evidence, tau)
-            proposal, checked = self._checked(proposal)
-            evidence.record(proposal, checked)
+            proposal, checked = self._check(proposal)
             if proposal.is_tentative:
                 with until(self._run.clock.late):
                     proposer.learn(proposal, checked, evidence)
@@ -79,22 +77,30 @@ class _Rounds:
             self._was_due = True
         evidence.end_round(tau, len(proposer.cover or ()))
 
-    def _checked(self, proposal: Proposal) -> tuple[Proposal, Checked]:
-        """Check a proposal. When it is late, drop its claim, or all of it if that saves a pass."""
-        run, held = self._run, self._held
-        has_answer = self._evidence.loss < math.inf
-        if not run.clock.late():
-            with (
-                suppress(Interrupted),
-                until(run.clock.late) if held.complete or has_answer else nullcontext(),
-            ):
-                return proposal, run.goal.check(held.passes, proposal)
-        if has_answer and not held.complete:
-            raise Interrupted
-        self._notes = [UNCHECKED] if proposal.claim else []
-        proposal = replace(proposal, claim=None)
-        with self._proposer.essential():
-            return proposal, run.goal.check(held.passes, proposal)
+    def _check(self, proposal: Proposal) -> tuple[Proposal, Checked]:
+        """Record what a check finds. The centers come first: a claim is dropped if it would be late."""
+        clock, bare = self._run.clock, replace(proposal, claim=None)
+        if not self._held.complete:
+            if self._evidence.loss == math.inf:
+                return self._recorded(bare if clock.late() else proposal)
+            with until(clock.late):
+                return self._recorded(proposal)
+        if not self._proposer.is_cut:
+            with suppress(Interrupted), until(clock.late):
+                return self._recorded(proposal)
+        with shielded():
+            measured = self._recorded(bare)
+        if proposal.claim:
+            with suppress(Interrupted), until(clock.late):
+                return self._recorded(proposal)
+            self._notes = [UNCHECKED]
+        return measured
+
+    def _recorded(self, proposal: Proposal) -> tuple[Proposal, Checked]:
+        poll()
+        checked = self._run.goal.check(self._held.passes, proposal)
+        self._evidence.record(proposal, checked)
+        return proposal, checked
 
     def _is_due(self) -> bool:
         """Say whether it is time to stop improving. Once it is, it stays so, whatever is owed later."""

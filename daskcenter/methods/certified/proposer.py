@@ -73,8 +73,9 @@ class Proposer(ABC):
             return self._run.clock.pass_seconds
         if (portfolio := self._portfolio) is None or self.cover is None:
             return 0.0
-        duals, centers = portfolio.bound.duals, portfolio.search.centers
-        seconds = self.cover.distances.seconds_to_check(len(centers), len(duals.rows) if duals else 0)
+        duals, search = portfolio.bound.duals, portfolio.search
+        witnesses = duals.rows if duals else search.lists.rows
+        seconds = self.cover.distances.seconds_to_check(2 * len(search.centers), len(witnesses))
         return seconds / min(self._run.plan.threads, self._held.passes.n_blocks)
 
     @contextmanager

@@ -110,11 +110,11 @@ class GrowingLP(CoveringLP):
         opened = mean.openings > parameters.opened / attempt.precision
         openings, sites = mean.openings[opened], model.sites[opened]
         self.support = sites[leaders(openings, int(np.sum(openings > parameters.hinted)))]
-        spurt = float(np.clip(2 * (parameters.close - proven / min(self._last.possible, 1)), 0, 1))
-        memory = 1 if is_full else 2 + math.log2(attempt.precision) + parameters.spurt_memory * spurt
+        lag = float(np.clip(2 * (parameters.close - proven / min(self._last.possible, 1)), 0, 1))
+        memory = 1 if is_full else 2 + math.log2(attempt.precision) + parameters.lag_memory * lag
         model.end_epoch(weights > 0, opened | (priced.ratios[model.sites] > parameters.tight), memory)
-        possible = load * self._grow_rows(openings, sites, attempt, None if is_full else spurt)
-        self._grow_sites(priced.ratios, None if is_full else spurt)
+        possible = load * self._grow_rows(openings, sites, attempt, None if is_full else lag)
+        self._grow_sites(priced.ratios, None if is_full else lag)
         log.debug("the LP has %d rows and %d sites", len(model.rows), len(model.sites))
         self._last = replace(priced.factors, possible=possible / (1 + attempt.margin))
         return self._last
@@ -196,10 +196,10 @@ class GrowingLP(CoveringLP):
         self.work += priced.work
         return priced
 
-    def _grow_rows(self, openings: Array, sites: Array, attempt: Attempt, spurt: float | None) -> float:
+    def _grow_rows(self, openings: Array, sites: Array, attempt: Attempt, lag: float | None) -> float:
         """Bring in rows that the openings cover too little. Return the factor that would cover enough.
 
-        `spurt`, from 0 to 1, says how far the LP is from having the rows that it needs. None means no room.
+        `lag`, from 0 to 1, says how far the LP is from having the rows that it needs. None means no room.
         """
         cover, model, parameters, counts = self._cover, self._model, self._parameters, self._witnessing.counts
         covers, radii = np.full(len(cover), np.inf), self._witnessing.radii(attempt.radius)
@@ -209,11 +209,9 @@ class GrowingLP(CoveringLP):
         factor = base.shortfall(covers[short], counts[short], cover.allowance)
         covers[model.rows] = np.inf
         short, count = short[covers[short] < parameters.tight], parameters.batch
-        if spurt is not None:  # a large z takes many witnesses to outweigh
+        if lag is not None:  # a large z takes many witnesses to outweigh
             outliers = min(cover.allowance * len(short) / max(counts[short].sum(), TINY) / 2, len(short) / 3)
-            count += int(
-                max(len(model.rows) * (parameters.row_growth + parameters.row_spurt * spurt), outliers)
-            )
+            count += int(max(len(model.rows) * (parameters.row_growth + parameters.lag_rows * lag), outliers))
         worst = short[leaders(-covers[short], parameters.row_choice * count)]
         deep = min(
             count, int(np.searchsorted(np.cumsum(counts[worst]), parameters.worst_rows * cover.allowance))
@@ -224,11 +222,11 @@ class GrowingLP(CoveringLP):
         self.work += cover.space.cost(len(sites))
         return factor
 
-    def _grow_sites(self, ratios: Array, spurt: float | None) -> None:
+    def _grow_sites(self, ratios: Array, lag: float | None) -> None:
         """Bring in the most valuable sites, though few from each neighbourhood."""
         parameters, count = self._parameters, self._parameters.full_batch
-        if spurt is not None:
-            growth = parameters.site_growth + parameters.site_spurt * spurt
+        if lag is not None:
+            growth = parameters.site_growth + parameters.lag_sites * lag
             count = parameters.batch + int(len(self._model.sites) * growth)
         ratios[self._model.sites] = 0
         better = np.flatnonzero(ratios > 1)

@@ -93,9 +93,9 @@ class GrowingParameters:
     # While the proven factor is below `close` of the possible one, the LP grows by up to these shares more,
     # and keeps what is unused for up to so many more epochs than the usual two.
     close: float = 0.95
-    row_spurt: float = 0.3
-    site_spurt: float = 0.2
-    spurt_memory: float = 3.0
+    lag_rows: float = 0.3
+    lag_sites: float = 0.2
+    lag_memory: float = 3.0
     # New rows and sites are picked far apart, from so many times their number.
     row_choice: int = 60
     site_choice: int = 100

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from daskcenter.metrics.base import Index, Neighbours, Pairs
+from daskcenter.metrics.boxes import BoxIndex
 from daskcenter.metrics.priced import Priced
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
@@ -17,6 +18,8 @@ from daskcenter.solvers.distances.base import Distances
 _NS_PER_ROW = 30
 _NS_PER_SQUARED_COLUMN = 0.004
 _NS_PER_COLUMN = 0.04
+# For a time limit, the worst case: in one dense cloud, boxes prune ever less as the columns grow. Measured.
+_NS_PER_FOURTH_POWER, _NS_PER_UNPRUNED_COLUMN = 4e-4, 0.3
 # A sample of sites is no smaller than this, and one of more than this share is not worth an index of its own.
 _LEAST_SAMPLE = 2048
 _LARGEST_SHARE = 0.5
@@ -72,6 +75,13 @@ class Coordinates(Distances):
         width = self.row_points.shape[1]
         pair = min(_NS_PER_SQUARED_COLUMN * width**2, 1 + _NS_PER_COLUMN * width)
         return int(self.n_rows * (_NS_PER_ROW + width + targets * pair))
+
+    def seconds_to_check(self, centers: int, witnesses: int) -> float:
+        width, seconds = self.row_points.shape[1], super().seconds_to_check(centers, witnesses)
+        if not isinstance(self.row_index, BoxIndex):
+            return seconds
+        pair = min(_NS_PER_FOURTH_POWER * width**4, _NS_PER_UNPRUNED_COLUMN * width)
+        return max(seconds, self.n_rows * (centers + witnesses) * pair / 1e9)
 
     def site_points(self, sites: np.ndarray) -> np.ndarray:
         return self.row_points[self._site_rows[sites]]
