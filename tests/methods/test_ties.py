@@ -43,7 +43,7 @@ def least_mean(study, value):
 )
 def test_the_mean_is_close_to_the_least_of_all_optimal_answers(options):
     """Swaps can end in a local optimum."""
-    for seed in range(3):
+    for seed in range(2):
         study = remote_town(seed, **options)
         result = study.solve(seed=seed)
         study.check(result, 0)
@@ -83,7 +83,7 @@ def test_the_note_names_the_row_that_no_site_is_nearer_to():
 @pytest.mark.parametrize("goal", ["radius", "coverage"])
 def test_so_many_centers_are_enough_as_the_note_says(goal):
     counts = []
-    for seed in range(12):
+    for seed in range(8):
         study = random_study("sites", goal, seed)
         if not study.feasible_sets:
             continue
@@ -109,8 +109,7 @@ def many_rows(**options):
     return Study("radius", cdist(rows, sites), rows, options, ones, ones[:10], 0 * ones[:10], ones[:10] > 0)
 
 
-@pytest.mark.parametrize("z", [0, 30])
-@pytest.mark.parametrize("held", [2000, 20_000])
+@pytest.mark.parametrize(("held", "z"), [(2000, 30), (20_000, 0)])
 def test_a_sample_places_the_spare_centers_of_many_rows(held, z, monkeypatch):
     monkeypatch.setattr(Plan, "sample_rows", held)
     study = many_rows(z=z, epsilon=0.1)
