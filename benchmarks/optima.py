@@ -50,7 +50,7 @@ def load_cases(data: Path, families: list[str]) -> Iterator[Case]:
         name, known = line["instance"], (int(line["p"]), float(line["optimum"]))
         family = "pmed" if name.startswith("pmed") else name
         if family == "pmed" and family in families:
-            yield Case(name, family, *known, _graph_distances(data / "pmed" / f"{name}.txt"), "precomputed")
+            yield Case(name, family, *known, graph_distances(data / "pmed" / f"{name}.txt"), "precomputed")
         elif family in families:
             points = np.loadtxt(data / "tsplib" / f"{name}.csv", delimiter=",", skiprows=1)
             yield Case(name, family, *known, points, "euclidean")
@@ -72,7 +72,7 @@ def grid_cases() -> Iterator[Case]:
         yield Case(f"grid{5 * side}", "grid", side**2, 2.0, points, "chebyshev")
 
 
-def _graph_distances(path: Path) -> np.ndarray:
+def graph_distances(path: Path) -> np.ndarray:
     (nodes, _, _), *edges = np.loadtxt(path, np.int64)
     lengths = np.zeros((nodes, nodes))
     for a, b, length in edges:  # of a repeated edge, the last counts

@@ -28,7 +28,7 @@ def _points(width: int, kind: type = np.float64) -> np.ndarray:
 
 def _indexes() -> None:
     """Ask every kind of index every query, on the paths of both few and many rows."""
-    many = replace(TUNING, large=1, sliced_targets=1)
+    many = replace(TUNING, large=1, sliced_targets=1, screened_points=1, screened_columns=1)
     kinds = [("euclidean", _NARROW), ("euclidean", _WIDE), ("angular", _WIDE), ("tanimoto", _WIDE)]
     for name, width in kinds:
         for kind in (np.float64, np.float32):
@@ -43,6 +43,7 @@ def _indexes() -> None:
                 index.collected(points, 1.0, np.ones(_ROWS))
                 index.saved(points, Priced(*np.ones((3, _ROWS))))
                 index.neighbours(points, 1.0, 2)
+                index.screened().neighbours(points, 1e-3, 2)
 
 
 def _solvers() -> None:

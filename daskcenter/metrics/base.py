@@ -169,6 +169,10 @@ class Index:
                 priced[some].add(*hits[:2], self.metric.from_keys(keys_of(targets[some], hits)), values)
         return values
 
+    def screened(self) -> Index:
+        """Return an index that may list sooner, for about as many targets as points."""
+        return self
+
     def neighbours(self, targets: Array, radius: Array | float, most: int) -> Neighbours:
         """List each target's nearest points, up to `most` of those that are closer than its `radius`."""
         limits, radii, parts = self._limits(targets, radius), np.broadcast_to(radius, len(targets)), []

@@ -11,6 +11,7 @@ from daskcenter.compiled import frozen
 from daskcenter.metrics import gram_kernels
 from daskcenter.metrics.base import Hits, Index, Metric, empty_hits, slices
 from daskcenter.metrics.priced import Priced
+from daskcenter.metrics.screening import Screen
 from daskcenter.metrics.tuning import Tuning
 
 Array = np.ndarray
@@ -19,6 +20,10 @@ Array = np.ndarray
 _FRAME_SAMPLE = 256
 # The roundings that an estimate suffers besides the d of its product: 4 from the points, the rest in sums.
 _ROUNDINGS = 16
+# A screen keeps one column in so many, and is used if at most this share of the pairs pass it. A pair that
+# does is measured alone, which takes about eight times as long as in a product.
+_COLUMNS_PER_AXIS, _MOST_PASSING = 5, 0.08
+_TRIED_POINTS = 256  # on which that share is found
 
 
 class GramIndex(Index):
@@ -78,11 +83,16 @@ class GramIndex(Index):
             return gram_kernels.squares_at(frozen(targets), self.points, *hits[:2])
 
         if floors is None:
-            return self._saved(targets, priced, measured)
-        values = super().saved(targets, priced)
+            return self.screened()._saved(targets, priced, measured)
+        values = self.screened()._saved(targets, priced, lambda targets, hits: hits[2])
         close = np.flatnonzero(values > floors)
         values[close] = self.metric.index(self.points[close], self.tuning).saved(targets, priced)
         return values
+
+    def screened(self) -> Index:
+        if len(self) < self.tuning.screened_points or self.points.shape[1] < self.tuning.screened_columns:
+            return self
+        return _ScreenedIndex(self)
 
     def _all_centered(self) -> tuple[Array, Array]:
         centered, squares = np.empty(self.points.shape, np.float32), np.empty(len(self), np.float32)
@@ -98,3 +108,29 @@ class GramIndex(Index):
         if len(getattr(self._scratch, name, ())) < height * width:
             setattr(self._scratch, name, np.empty(height * width, np.float32))
         return getattr(self._scratch, name)[: height * width].reshape(height, width)
+
+
+class _ScreenedIndex(Index):
+    """Finds hits among the points' shadows first, and measures only those."""
+
+    def __init__(self, whole: GramIndex) -> None:
+        super().__init__(whole.metric, whole.points, whole.tuning)
+        self._whole = whole
+        self._screen = Screen.of(whole.points, whole.points.shape[1] // _COLUMNS_PER_AXIS)
+        self._shadows = GramIndex(whole.metric, frozen(self._screen.shadows(whole.points)), whole.tuning)
+
+    def hits(self, targets: Array, limits: Array, listing: bool = False) -> Iterator[Hits]:
+        shadows, tried = (
+            self._screen.shadows(targets),
+            self._shadows.points[:: len(self) // _TRIED_POINTS + 1],
+        )
+        widened = self._screen.widened(shadows, limits)
+        keys = (shadows**2).sum(axis=1)[:, None] + (tried**2).sum(axis=1) - 2 * shadows @ tried.T
+        if np.mean(keys >= widened[:, None]) < 1 - _MOST_PASSING:
+            yield from self._whole.hits(targets, limits, listing)
+            return
+        measure = gram_kernels.least_squares_at if listing else gram_kernels.squares_at
+        for owners, members, _ in self._shadows.hits(shadows, widened, listing=True):
+            keys = measure(frozen(targets), self.points, owners, members)
+            is_hit = keys < limits[owners]
+            yield owners[is_hit], members[is_hit], keys[is_hit]

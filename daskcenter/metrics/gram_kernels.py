@@ -6,7 +6,6 @@ import operator
 from typing import Any
 
 import numpy as np
-from numba import types
 from numba.extending import intrinsic
 
 from daskcenter.compiled import inner, kernel, or_plainly, trailing_zeros
@@ -26,12 +25,12 @@ _SINGLE = 2.0**-22
 @or_plainly(operator.add)
 @intrinsic
 def _plus(context: Any, total: Any, term: Any) -> Any:
-    """Add in any order, so that a float64 sum vectorises. Unlike fastmath, it assumes nothing else."""
+    """Add in any order, so that a sum vectorises. Unlike fastmath, it assumes nothing else."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.fadd(*arguments, flags=("reassoc",))
 
-    return types.float64(types.float64, types.float64), generate
+    return total(total, total), generate
 
 
 @inner
@@ -64,6 +63,20 @@ def squares_at(targets: Array, points: Array, owners: Array, members: Array) -> 
     keys = np.empty(len(members))
     for pair in range(len(members)):
         keys[pair] = _square(points, members[pair], targets, owners[pair])
+    return keys
+
+
+@kernel
+def least_squares_at(targets: Array, points: Array, owners: Array, members: Array) -> Array:
+    """Bound the same from below, in float32. No term cancels, so the error is a share of the sum."""
+    keys, share = np.empty(len(members)), 1 - (points.shape[1] + 4) * _SINGLE / 2
+    for pair in range(len(members)):
+        point, target, total = points[members[pair]], targets[owners[pair]], np.float32(0)
+        for j in range(len(point)):
+            gap = np.float32(point[j] - target[j])
+            total = _plus(total, gap * gap)
+        is_in_range = _UNDERFLOW < total < _HUGE
+        keys[pair] = total * share if is_in_range else _square(points, members[pair], targets, owners[pair])
     return keys
 
 

@@ -25,6 +25,7 @@ class Tuning:
     box_picks : the most picks in one call of the traversal on boxes. Every branch keeps room for them.
     few_targets : up to this many targets, sorting a large box index costs more than it saves.
     sliced_targets : from this many targets on, slicing their bits costs less than it saves.
+    screened_points, screened_columns : from so many on, principal components may be worth finding.
     """
 
     tile_targets: int = 512
@@ -41,6 +42,8 @@ class Tuning:
     box_picks: int = 1024
     few_targets: int = 48
     sliced_targets: int = 256
+    screened_points: int = 4096
+    screened_columns: int = 192
 
 
 TUNING = Tuning()

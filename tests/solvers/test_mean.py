@@ -144,3 +144,14 @@ def test_an_index_sums_what_its_points_collect(name, width):
     assert index.saved(points[:70], priced) == pytest.approx(expected, rel=1e-9)
     floored = index.saved(points[:70], priced, np.full(300, floor))
     assert np.maximum(floored, floor) == pytest.approx(np.maximum(expected, floor), rel=1e-9)
+
+
+@pytest.mark.parametrize("radius", [1e-7, 0.7, 30.0])
+def test_principal_components_lose_no_pair(radius):
+    """Most of the spread is in three columns, far from the origin. The largest radius defeats the screen."""
+    rng, metric = np.random.default_rng(0), get_metric("euclidean")
+    points = 1e4 + rng.normal(size=(400, 3)) @ rng.normal(size=(3, 30)) + 0.01 * rng.normal(size=(400, 30))
+    index = metric.index(points, replace(TUNING, screened_points=1, screened_columns=1)).screened()
+    lists, table = index.neighbours(points[:50], radius, 400), metric.pairwise(points[:50], points)
+    assert set(zip(*np.nonzero(table < radius))) <= set(zip(lists.targets(), lists.members))
+    assert (lists.distances <= table[lists.targets(), lists.members]).all()

@@ -13,7 +13,7 @@ from daskcenter.selecting import TINY, first_of_each, largest_of_each, leaders
 from daskcenter.solvers.bound import base
 from daskcenter.solvers.bound.base import MOST_COVER, Attempt, CoveringLP, Factors
 from daskcenter.solvers.bound.parameters import BoundParameters
-from daskcenter.solvers.bound.pricing import Priced, Witnessing, price
+from daskcenter.solvers.bound.pricing import SitePrices, Witnessing, price
 from daskcenter.solvers.bound.primal_dual import Iterate, ascend, step_work
 from daskcenter.solvers.bound.restricted import Restricted
 from daskcenter.solvers.cover import Cover
@@ -166,8 +166,8 @@ class GrowingLP(CoveringLP):
         return base.without_light(weights, counts, fresh / precision, self._all.weights)
 
     def _repair(
-        self, weights: Array, priced: Priced, openings: Array, attempt: Attempt
-    ) -> tuple[Array, Priced]:
+        self, weights: Array, priced: SitePrices, openings: Array, attempt: Attempt
+    ) -> tuple[Array, SitePrices]:
         """Return repaired weights and what they prove, if that is more. The ratios stay those of the LP."""
         if priced.factors.duals or len(self.support) < self._parameters.repair_from or not weights.any():
             return weights, priced
@@ -189,7 +189,7 @@ class GrowingLP(CoveringLP):
             return repaired, replace(again, ratios=priced.ratios)
         return weights, priced
 
-    def _price(self, weights: Array, openings: Array, attempt: Attempt) -> Priced:
+    def _price(self, weights: Array, openings: Array, attempt: Attempt) -> SitePrices:
         priced = price(
             self._cover, self._witnessing, self._model, weights, openings, attempt, self._all, self._rng
         )

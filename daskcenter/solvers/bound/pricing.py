@@ -42,7 +42,7 @@ class Witnessing:
 
 
 @dataclass(frozen=True)
-class Priced:
+class SitePrices:
     """What the weights prove, each site's value over what it takes to matter, and the work of finding out."""
 
     factors: Factors
@@ -59,7 +59,7 @@ def price(
     attempt: Attempt,
     parameters: BoundParameters,
     rng: np.random.Generator,
-) -> Priced:
+) -> SitePrices:
     """Find the sites that collect more of these weights on the model's rows than its own sites do."""
     space, constraint, rows = cover.space, cover.constraint, model.rows[weights > 0]
     weights, counts, radii = (
@@ -92,4 +92,4 @@ def price(
         duals = Duals(attempt.radius, rows, weights, counts, witnessing.reach[rows], best)
     proven = (total - cover.allowance) / max(most, negligible(total))
     slope = slope_of(known @ openings, shrunk @ openings, total, parameters.weights)
-    return Priced(Factors(proven, math.inf, slope, duals), ratios_of(values, even, total), work)
+    return SitePrices(Factors(proven, math.inf, slope, duals), ratios_of(values, even, total), work)

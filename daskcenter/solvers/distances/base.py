@@ -42,7 +42,7 @@ class Distances(ABC):
 
     @abstractmethod
     def among(self, sites: np.ndarray) -> Distances:
-        """Return the distances to these rising sites alone, which are numbered anew."""
+        """Return the distances to these rising sites alone, numbered anew, for queries about most rows."""
 
     def served(self, sites: np.ndarray, rows: np.ndarray, radius: float) -> Pairs:
         """List, for each of these sites, which of `rows` are closer to it than `radius`."""

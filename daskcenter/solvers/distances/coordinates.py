@@ -48,11 +48,11 @@ class Coordinates(Distances):
         return self.row_index.nearest(self.site_points(centers))
 
     def among(self, sites: np.ndarray) -> Coordinates:
-        if len(sites) == self.n_sites:
-            return self
         fewer = copy.copy(self)
         fewer.n_sites, fewer._site_rows = len(sites), self._site_rows[sites]
-        fewer.site_index = self.index_sites(sites)
+        fewer.site_index = (
+            self.site_index if len(sites) == self.n_sites else self.index_sites(sites)
+        ).screened()
         return fewer
 
     def served(self, sites: np.ndarray, rows: np.ndarray, radius: float) -> Pairs:

@@ -22,7 +22,7 @@ from daskcenter.solvers.mean import ascent_kernels
 from daskcenter.solvers.mean.ascent_kernels import CLOSED, FREE, OPEN
 from daskcenter.solvers.mean.lists import TripLists
 from daskcenter.solvers.mean.parameters import MeanParameters
-from daskcenter.solvers.mean.swaps import Swaps
+from daskcenter.solvers.mean.swaps import MeanSwaps
 
 Array = np.ndarray
 _NS_PER_STEP, _NS_PER_ROW, _NS_PER_SITE, _NS_PER_PAIR = 30_000, 30, 50, 3
@@ -42,7 +42,7 @@ class Start:
     @staticmethod
     def near(centers: Array, cover: Cover, lists: TripLists, cap: float, share: float) -> Start:
         """Begin this share of the way from each row's nearest center to its second nearest."""
-        swaps, masses = Swaps(cover, lists, cap), cover.masses[lists.rows]
+        swaps, masses = MeanSwaps(cover, lists, cap), cover.masses[lists.rows]
         found = swaps.assign(lists.places(centers))
         level = swaps.outliers_from(found)
         seconds = np.minimum(found.seconds, level)

@@ -51,7 +51,7 @@ class PriceBound(Bound):
             start = Start.near(known.centers, self._cover, lists, self._cap, _FIRST_SHARE)
             self.ascent = Ascent(self._cover, lists, self._cap, start, parameters)
         elif self.ascent.lists is not lists:
-            self.ascent = self.ascent.on(lists)
+            self.ascent, self._missing = self.ascent.on(lists), self._missing[:0]
             self._tried, self._rests, self._totals = 0.0, 0, [-math.inf] * 4
         if self._rests:  # the search makes better use of a thread that the two share
             self._rests -= 1
@@ -66,12 +66,10 @@ class PriceBound(Bound):
         is_slow = ascent.total - totals[-2] <= parameters.slow * gap
         is_worthwhile = ascent.total - self._tried > parameters.slow * gap
         self._totals = [*totals[1:], ascent.total]
-        is_due = (is_slow and is_worthwhile) or (is_enough and (is_worthwhile or not len(self._missing)))
+        is_due = (is_enough or (is_slow and is_worthwhile)) and not len(self._missing)  # those come first
         if is_due or len(lists.sites) == len(self._cover.sites):
             self.settle(known.target)
-        self.support = np.r_[
-            lists.sites[ascent.rounded()], self._missing[~np.isin(self._missing, lists.sites)]
-        ]
+        self.support = np.r_[lists.sites[ascent.rounded()], self._missing]
         if ascent.total - totals[0] <= parameters.stalled * gap:
             self.failures += 1
             self.exact_share = float(self.failures**2)

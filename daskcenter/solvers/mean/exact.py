@@ -123,7 +123,7 @@ class _Tree:
         self._masses, self._fixed = cover.masses[root.lists.rows], root.lists.ceilings(cover, cap)
         distances = np.r_[table[table < np.inf], self._fixed[self._fixed < np.inf]]
         amounts = np.r_[distances, self._masses, cover.problem.z]
-        self._is_whole = bool((amounts == np.floor(amounts)).all())
+        self._is_integral = bool((amounts == np.floor(amounts)).all())
         # A total above this can only be infinite.
         self._most = 2 * float(distances.max(initial=0) * self._masses.sum()) or 1.0
         self._strands = bool(np.isinf(table).any())
@@ -137,8 +137,8 @@ class _Tree:
     def least(self) -> float:
         """The total that is proven."""
         if self.nodes and self.nodes[0][0] < self._cutoff:
-            return float(math.ceil(self.nodes[0][0])) if self._is_whole else self.nodes[0][0]
-        return self.incumbent if self._is_whole else self.incumbent * (1 - _EQUAL)
+            return float(math.ceil(self.nodes[0][0])) if self._is_integral else self.nodes[0][0]
+        return self.incumbent if self._is_integral else self.incumbent * (1 - _EQUAL)
 
     @property
     def _cutoff(self) -> float:
@@ -146,7 +146,7 @@ class _Tree:
         if self.incumbent == math.inf:
             return self._most
         close = self.incumbent * (1 - _EQUAL)
-        return min(close, self.incumbent * (1 + _EQUAL) - 1 + _EQUAL) if self._is_whole else close
+        return min(close, self.incumbent * (1 + _EQUAL) - 1 + _EQUAL) if self._is_integral else close
 
     def branch(self) -> int:
         """Bound the next node, and split it unless that rules it out. Return the work."""

@@ -58,8 +58,11 @@ def pricing_work(cover: Cover) -> int:
     return cover.distances.cost(len(cover.sites)) * int(np.count_nonzero(cover.masses)) // len(cover)
 
 
-class Lister:
-    """Lists trips of at most `cap`, within the room of `resources` and about `most_work` at a time."""
+class TripLister:
+    """Lists trips of at most `cap`, within the room of `resources` and about `most_work` at a time.
+
+    It `is_dear` where comparing a row with a site, as in many columns, costs more than all else.
+    """
 
     def __init__(
         self, cover: Cover, cap: float, resources: Resources, parameters: MeanParameters, most_work: float
@@ -72,6 +75,7 @@ class Lister:
         worthwhile = pricing_work(cover) // (4 * NS_PER_LISTED)
         wished = max(FEW_PAIRS, parameters.pairs_per_row * len(self.rows), worthwhile)
         self._planned = min(wished, _FILLED * self._room)
+        self.is_dear = worthwhile >= wished
         self._growth = parameters.growth
         self.work = 0
 

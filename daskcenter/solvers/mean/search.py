@@ -9,10 +9,11 @@ import numpy as np
 
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.lists import BallLists
-from daskcenter.solvers.mean.lists import NS_PER_LISTED, Lister, TripLists
+from daskcenter.solvers.mean.candidates import Chooser
+from daskcenter.solvers.mean.lists import NS_PER_LISTED, TripLister, TripLists
 from daskcenter.solvers.mean.parameters import MeanParameters
 from daskcenter.solvers.mean.start import drawn_centers, filled
-from daskcenter.solvers.mean.swaps import Assignment, Swaps, score_of
+from daskcenter.solvers.mean.swaps import Assignment, MeanSwaps, score_of
 from daskcenter.solvers.parts import Search, Snapshot
 from daskcenter.solvers.resources import Resources
 
@@ -21,10 +22,8 @@ log = logging.getLogger(__name__)
 Array = np.ndarray
 _NOTHING = np.empty(0, np.int64)
 _LEAST_WORK = 100_000
-_GROUPS = 12  # of centers: a row's three nearest then lie in different ones three times out of four
 _FIRST_MOST = 64  # sites on a row's list for the rough descent: twice the usual number
 _NOISE = 0.3  # on the logarithm of a hint's rank. Arbitrary
-_PAST_OUTLIERS = 1.2  # lists reach this far beyond the distance at which outliers begin. Arbitrary
 # Lengthening copies all lists. It is done if they hide this share of the total, for each pair that they hold.
 _UNSEEN = 2e-11
 
@@ -46,9 +45,10 @@ class MeanSearch(Search):
     ) -> None:
         self.cover, self._parameters, self.cap, self._most_work = cover, parameters, cap, most_work
         self._rng = np.random.default_rng(resources.seed)
-        self._lister = Lister(cover, cap, resources, parameters, most_work / 3)
+        self._lister = TripLister(cover, cap, resources, parameters, most_work / 3)
+        self._chooser = Chooser(cover, self._lister.rows, cap, parameters.stretch, self._rng)
         self._served = float(cover.masses.sum()) - cover.problem.z
-        self._swaps: Swaps | None = None
+        self._swaps: MeanSwaps | None = None
         self._is_drawn = False
         self._by_cost = np.argsort(cover.sites.costs, kind="stable")
         self._ranked = self._wanted = self._hints = _NOTHING
@@ -57,7 +57,7 @@ class MeanSearch(Search):
 
     @property
     def work(self) -> int:  # type: ignore[override]
-        return self._spent + self._lister.work + (self._swaps.work if self._swaps else 0)
+        return self._spent + self._lister.work + self._chooser.work + (self._swaps.work if self._swaps else 0)
 
     def offer(self, centers: Array) -> None:
         self._measure(centers)
@@ -88,7 +88,7 @@ class MeanSearch(Search):
         self._hints = hints
         if len(missing):
             self._wanted = np.r_[hints, self._wanted[~np.isin(self._wanted, hints)]]
-            self._list(self._ranked)
+            self._list()
         else:
             self._restart(self._swaps, lists.places(hints), is_new)
 
@@ -106,68 +106,55 @@ class MeanSearch(Search):
             self.draw()
         if not len(cover.sites):
             return
-        self._ranked = self._spread_sites()
         few = self._parameters.sites_per_center * max(len(self.centers), 1)
         if 4 * few < len(cover.sites):
-            self._list(self._ranked[:few], is_final=False)
-            self._ranked = self._spread_sites()
-        self._list(self._ranked)
+            sites = np.r_[self.centers, self._chooser.at_random(self.centers)[:few]]
+            swaps = self._use(
+                self._lister.listed(sites, self._radii(self.centers, True)[0], _FIRST_MOST), False
+            )
+            self._polish(swaps, swaps.assign(swaps.lists.places(self.centers)), is_final=False)
+        self._ranked = self._chooser.at_random(self.centers)
+        self._list(is_first=True)
 
-    def _spread_sites(self) -> Array:
-        """Order the sites at random, so that each center's region has as many among the first."""
-        cover = self.cover
-        regions = cover.distances.nearest(self.centers)[1][cover.site_rows]
-        chances = cover.masses[cover.site_rows] + cover.masses.mean()
-        order = np.lexsort((self._rng.exponential(size=len(chances)) / chances, regions))
-        ranks = np.arange(len(order)) - regions[order].searchsorted(regions[order])
-        self._spent += cover.distances.cost(len(self.centers))
-        return order[np.argsort(ranks, kind="stable")]
+    def _radii(self, centers: Array, is_rough: bool = False) -> tuple[Array, Array]:
+        """In many columns, swaps among all sites shorten every trip. Lists to the second center then do."""
+        is_dear = self._lister.is_dear
+        return self._chooser.radii(centers, 2 if is_dear else 3, is_rough or is_dear)
 
-    def _radii(self, centers: Array) -> tuple[Array, Array]:
-        """Return how far each row's list should reach, and how far it must: about to the second center.
-
-        A source knows only a row's nearest center. So the centers are split into groups, and each is asked.
-        """
-        cover, rows = self.cover, self._lister.rows
-        nearest = np.full((3, len(rows)), np.inf)
-        for group in np.array_split(self._rng.permutation(centers), _GROUPS)[: len(centers)]:
-            distances = cover.distances.nearest(group)[0][rows]
-            self._spent += cover.distances.cost(len(group))
-            for rank in nearest:
-                rank[:], distances = np.minimum(rank, distances), np.maximum(rank, distances)
-        limits = cover.fixed[rows]
-        if cover.allowance and self.cap == np.inf:  # an outlier needs no center
-            first = np.full(len(cover), 0.0)
-            first[rows] = np.minimum(nearest[0], limits)
-            nearest = np.minimum(nearest, _PAST_OUTLIERS * cover.radius(first))
-        spans = nearest[2] - np.where(nearest[0] < np.inf, nearest[0], 0)
-        return np.minimum(nearest[2] + self._parameters.stretch * spans, limits), np.minimum(
-            nearest[1], limits
-        )
-
-    def _list(self, ranked: Array, is_final: bool = True) -> None:
-        """List the centers, then the sites that the bound wants and the `ranked` ones in turn. Then swap."""
-        turns = np.r_[np.arange(len(self._wanted)) - len(self._hints), np.arange(len(ranked))]
-        order = np.r_[self.centers, np.r_[self._wanted, ranked][np.argsort(turns, kind="stable")]]
-        order = order[np.sort(np.unique(order, return_index=True)[1])]
+    def _list(self, is_first: bool = False) -> None:
+        """List as many sites as fit, and swap among them."""
         radii = self._radii(self.centers)[0]
-        sites, most = self._lister.fitting(order, radii, self._rng) if is_final else (order, _FIRST_MOST)
-        swaps = self._use(self._lister.listed(np.r_[self.centers, sites], radii, most), is_final)
+        sites, most = self._lister.fitting(self._order(), radii, self._rng)
+        if (
+            is_first
+            and self._lister.is_dear
+            and len(sites) < len(self._ranked)
+            and self._most_work == math.inf
+        ):
+            self._ranked = self._chooser.by_value(self.centers)
+            sites, most = self._lister.fitting(self._order(), radii, self._rng)
+        swaps = self._use(self._lister.listed(np.r_[self.centers, sites], radii, most))
         log.debug("%d pairs with %d sites", len(swaps.lists.balls.members), len(swaps.lists.sites))
-        self._polish(swaps, swaps.assign(swaps.lists.places(self.centers)), is_final)
+        self._polish(swaps, swaps.assign(swaps.lists.places(self.centers)))
 
-    def _use(self, lists: TripLists, is_final: bool = True) -> Swaps:
+    def _order(self) -> Array:
+        """Return the centers and the hints, and then earlier hints and the ranked sites in turn."""
+        turns = np.r_[np.arange(len(self._wanted)) - len(self._hints), np.arange(len(self._ranked))]
+        order = np.r_[self.centers, np.r_[self._wanted, self._ranked][np.argsort(turns, kind="stable")]]
+        return order[np.sort(np.unique(order, return_index=True)[1])]
+
+    def _use(self, lists: TripLists, is_final: bool = True) -> MeanSwaps:
         self._spent += self._swaps.work if self._swaps else 0
-        self._swaps = Swaps(self.cover, lists, self.cap)
+        self._swaps = MeanSwaps(self.cover, lists, self.cap)
         if is_final:
             self.lists = lists
         return self._swaps
 
-    def _descend(self, swaps: Swaps, centers: Array, among: Array, like: Assignment) -> Assignment:
+    def _descend(self, swaps: MeanSwaps, centers: Array, among: Array, like: Assignment) -> Assignment:
         until = swaps.work + self._most_work - self.work
         return swaps.descend(centers, self._rng.permutation(among), swaps.outliers_from(like), until)
 
-    def _restart(self, swaps: Swaps, hints: Array, is_new: bool) -> None:
+    def _restart(self, swaps: MeanSwaps, hints: Array, is_new: bool) -> None:
         """Swap from another start, among likely sites alone, and keep the regions that come out better."""
         rng, parameters = self._rng, self._parameters
         best = swaps.assign(swaps.lists.places(self.centers))
@@ -189,7 +176,7 @@ class MeanSearch(Search):
         if found.score < (best.score[0], best.score[1] * (1 - 1e-9)):
             self._polish(swaps, found)
 
-    def _polish(self, swaps: Swaps, start: Assignment, is_final: bool = True) -> None:
+    def _polish(self, swaps: MeanSwaps, start: Assignment, is_final: bool = True) -> None:
         """Swap among all candidates and measure. Where rows have lost sight of the centers, list farther."""
         found = self._descend(swaps, start.centers, np.arange(len(swaps.lists.sites)), start)
         found = min(found, start, key=lambda one: one.score)

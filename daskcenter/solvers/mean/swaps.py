@@ -38,7 +38,7 @@ class Assignment:
     score: tuple[float, float]
 
 
-class Swaps:
+class MeanSwaps:
     """A row with no center on its list is taken to have one at its horizon, so a total may be too low."""
 
     def __init__(self, cover: Cover, lists: TripLists, cap: float) -> None:

@@ -26,7 +26,7 @@ _CELLS_PER_PATCH = 64  # within a patch, cells are of one size. Arbitrary
 
 
 @dataclass(frozen=True)
-class Census:
+class CellCounter:
     """Finds, for each anchor, the mass of the rows that are nearest to it, and how far the farthest lies."""
 
     anchors: Rows

@@ -16,7 +16,7 @@ from daskcenter.certificate.mean import MeanClaim
 from daskcenter.certificate.objective import Objective
 from daskcenter.methods.certified.fringe import Fringe
 from daskcenter.methods.certified.held import HeldRows
-from daskcenter.methods.certified.mean.cells import Census, anchors_of, cells_needed
+from daskcenter.methods.certified.mean.cells import CellCounter, anchors_of, cells_needed
 from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.methods.certified.proposer import Proposer
 from daskcenter.methods.checking import Checked, Proposal
@@ -42,7 +42,7 @@ NO_BOUND = (
 COARSE = "the mean is exact, but the bound rests on cells of rows, and loses their width"
 # With no ε from the user, a run aims at the first with so many times its work so far, and then at the second.
 _TIGHT, _TIGHTENING = 1.01, 3.0
-_POLISHED, _POLISHING = 1.001, 0.15
+_POLISHED, _POLISHING = 1.002, 0.05
 _CELLS_SERVE = 0.05  # for a smaller ε that the user asks for, rows that are held are priced one by one
 _REACH_SHARE = 0.7  # of ε, that the cells' reach may take
 _HOPELESS_REACH = 0.5  # of the mean: the bound would be under half of it
@@ -66,7 +66,7 @@ class MeanProposer(Proposer):
         self._sees_all = False
         self._settled: float | None = None  # the cover's optimum, where that needs no portfolio
         self._cells: tuple[Rows, np.ndarray, np.ndarray] | None = None  # anchors, counts and reach
-        self._census: Census | None = None
+        self._census: CellCounter | None = None
         self._n_cells = self._cell_rounds = 0
 
     def improve(self, evidence: Evidence, tau: int) -> None:
@@ -92,7 +92,7 @@ class MeanProposer(Proposer):
                 self._cells_for(held, max(len(search.centers) + len(run.problem.fixed), 1), search.loss)
                 or self._n_cells
             )
-            self._census = Census(held.rows[anchors_of(held, count, self._rng)])
+            self._census = CellCounter(held.rows[anchors_of(held, count, self._rng)])
 
     def proposal(self, evidence: Evidence, tau: int) -> Proposal:
         search = self._begun(tau)
