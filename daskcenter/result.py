@@ -57,6 +57,8 @@ class Result(ResultFields):
         The mean, the 90th percentile and the largest of the rows' distances, by weight, without the farthest
         weight `z` and without rows that reach no center. None where the rows could not be measured. If not
         `mean_exact`, they are estimates.
+    covered_twice
+        Under the goals of a given radius, the weight that has at least two centers within it.
     lower_bound, bound_source, ratio
         A proven bound on the optimal radius, what proved `bound`, and the larger of `value` and `bound`
         over the smaller. The ratio is 1 when both are 0, and None when only one is.

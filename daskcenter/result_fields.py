@@ -49,6 +49,7 @@ class ResultFields:
     p90_distance: float | None = None
     worst_distance: float | None = None
     mean_exact: bool = True
+    covered_twice: float | None = None
     unit: str = ""
     crs: str | None = None
     lower_bound: float

@@ -38,6 +38,7 @@ def _indexes() -> None:
             metric.paired(points, points)
             for index in (metric.index(points), metric.index(points, many)):
                 index.nearest(points)
+                index.ranked(points, 2)
                 index.farthest_first(_ROWS // 2)
                 index.within(points, 1.0)
                 index.collected(points, 1.0, np.ones(_ROWS))
@@ -62,3 +63,4 @@ def _solvers() -> None:
     ):
         solve(points, epsilon=0, threads=1, **limits)  # type: ignore[arg-type]
     solve(pairs, pairs="a,b,km", k=5, epsilon=0, threads=1)
+    solve({"id": np.arange(_ROWS)}, network=pairs, pairs="a,b,km", id="id", radius=0.3, threads=1)

@@ -60,6 +60,7 @@ def build_result(instance: Instance, outcome: Outcome, clock: Clock) -> Result:
         p90_distance=float(served.p90) if served else None,
         worst_distance=float(served.worst) if served else None,
         mean_exact=served is None or served.is_exact,
+        covered_twice=served.twice if served else None,
         unit=source.unit,
         crs=source.rows.crs.known if source.columns else None,
         lower_bound=lower_bound,

@@ -243,6 +243,9 @@ def _false_of_figures(result: Result, instance: Instance, radius: float) -> Iter
 
 def _false_of_distances(result: Result, served: Served) -> Iterator[str]:
     """A distance that is rounded otherwise can fall into the next bin, which moves the percentile."""
+    twice = result.covered_twice
+    if twice is not None and not math.isclose(twice, served.twice or 0.0, rel_tol=TOLERANCE):
+        yield f"a weight of {served.twice or 0:.10g} is covered twice, not {twice:.10g}"
     tolerance = TOLERANCE if served.is_exact else 2 * BIN_WIDTH
     figures = (
         ("mean", result.mean_distance, served.mean, tolerance),

@@ -103,11 +103,12 @@ def check_cover(passes: Passes, objective: CoverObjective, proposal: Proposal) -
         pricing = pricing if proposal.is_tentative else replace(pricing, promising=0)
         probes = {"prices": Probe.indexed(pricing.price, pricing.merge), **recounting(problem, proposal)}
     probes["uncovered"] = Probe(partial(_uncovered, problem.rim), math.fsum)
+    probes["twice"] = Probe(partial(Block.covered_twice, rim=problem.rim), math.fsum)
     probes["is_integral"] = Probe(partial(_is_integral, objective), all)
     window = Window(problem, problem.with_fixed(centers))
     probes["tail"] = window.probe()
     found = ask(passes, "check", problem.metric, window.centers, {**probes, **proposal.probes})
-    served = window.read(found["tail"])
+    served = replace(window.read(found["tail"]), twice=found["twice"])
     loss = objective.loss(centers, found["uncovered"])
     if not (pricing and is_counted(proposal, found)):
         return Checked(loss, problem.radius, objective.floor, None, found, served)

@@ -18,6 +18,10 @@ class Block:
     def __init__(self, rows: Rows, metric: Metric, centers: np.ndarray) -> None:
         self.rows, self.index, self._centers = rows, metric.index(rows.points), centers
 
+    def covered_twice(self, rim: float) -> float:
+        """Return the weight of the rows that have two centers closer than this."""
+        return float(self.rows.weights[self.index.has_two(self._centers, rim)].sum())
+
     @cached_property
     def nearest(self) -> tuple[np.ndarray, np.ndarray]:
         """Each row's distance to the nearest center, and which that is."""

@@ -12,6 +12,7 @@ class Served:
 
     Where more than z reaches no center, that weight is `unreached`, and is left out in place of z. `p90` is
     the distance of a row, at most a thousandth above the percentile. The others are exact if `is_exact`.
+    Under a given radius, the weight that has two centers within it is covered `twice`.
     """
 
     mean: float
@@ -19,6 +20,7 @@ class Served:
     worst: float
     unreached: float = 0.0
     is_exact: bool = True
+    twice: float | None = None
 
     @property
     def radius(self) -> float:

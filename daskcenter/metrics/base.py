@@ -13,6 +13,7 @@ import numpy as np
 
 from daskcenter.clock import poll
 from daskcenter.errors import InputError
+from daskcenter.metrics import rank_kernels
 from daskcenter.metrics.frontier import Centers, Frontier, LazyFrontier, Spread, grown
 from daskcenter.metrics.pairs import NearestLists, Neighbours, Pairs, add_masses
 from daskcenter.metrics.priced import Priced
@@ -131,6 +132,28 @@ class Index:
 
             list(spread(measure, slices(len(self), self.tuning.tile_targets)))
         return keys, owners
+
+    def ranked(self, targets: Array, count: int) -> tuple[Array, Array]:
+        """Return what `nearest` does, with a column for each of the `count` nearest targets, in order."""
+        if count == 1:
+            distances, owners = self.nearest(targets)
+            return distances[:, None], owners[:, None]
+        distances, owners = unranked(len(self), count)
+        if len(targets) and len(self):
+            self._rank(targets, distances, owners)
+        return distances, owners
+
+    def _rank(self, targets: Array, distances: Array, owners: Array) -> None:
+        for rows in slices(len(self), self.tuning.tile_targets):
+            for some in slices(len(targets), self.tuning.tile_points):
+                table = np.ascontiguousarray(self.metric.pairwise(self.points[rows], targets[some]), float)
+                rank_kernels.in_table(table, some.start, distances[rows], owners[rows])
+
+    def has_two(self, targets: Array, radius: float) -> Array:
+        """Say, for each point, whether at least two targets are closer to it than the radius."""
+        if not self.metric.trusted:  # only the way from a point to a target counts
+            return self.ranked(targets, 2)[0][:, 1] < radius
+        return self.collected(targets, radius, np.ones(len(targets))) >= 2
 
     def within(self, targets: Array, radii: Array | float) -> Pairs:
         """List the points that are closer to each target than its radius."""
@@ -279,6 +302,11 @@ def slices(count: int, step: int) -> Iterator[slice]:
     for start in range(0, count, step):
         poll()
         yield slice(start, min(start + step, count))
+
+
+def unranked(n_points: int, count: int) -> tuple[Array, Array]:
+    """Return the distances and the owners of points that have met no target yet."""
+    return np.full((n_points, count), np.inf), np.full((n_points, count), -1, np.int32)
 
 
 def empty_hits(size: int) -> Hits:

@@ -9,7 +9,7 @@ import numpy as np
 
 from daskcenter.clock import poll
 from daskcenter.compiled import frozen
-from daskcenter.metrics import box_kernels, collect_kernels, saving_kernels, traversal_kernels
+from daskcenter.metrics import box_kernels, collect_kernels, rank_kernels, saving_kernels, traversal_kernels
 from daskcenter.metrics.base import Hits, Index, Metric, empty_hits, slices
 from daskcenter.metrics.frontier import Frontier, Spread, grown
 from daskcenter.metrics.kdsort import TILE, Tiles, tile
@@ -71,6 +71,12 @@ class BoxIndex(Index):
         tiles = self._tiles
         _lower(tiles, targets, self._norm, keys, owners, self.tuning.call_work)
         return tiles.unsorted(keys), tiles.unsorted(owners)
+
+    def _rank(self, targets: Array, distances: Array, owners: Array) -> None:
+        arrays = self._tiles.arrays(), _columns(targets), self._norm, distances, owners
+        _sweep(self._tiles, partial(rank_kernels.in_tiles, *arrays), self.tuning.call_work)
+        self.metric.from_keys(distances)
+        distances[owners < 0] = np.inf  # even on a sphere
 
     def within(self, targets: Array, radii: Array | float) -> Pairs:
         arrays = self._tiles.arrays(), _columns(targets), self._limits(targets, radii), self._norm

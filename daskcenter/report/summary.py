@@ -25,9 +25,9 @@ def headline(result: ResultFields) -> str:
     )
 
 
-def share(result: ResultFields) -> str:
-    """The share that is covered. It is rounded down, so that 100% means all."""
-    covered = min(result.value / (result.total_weight or 1), 1)
+def share(result: ResultFields, weight: float | None = None) -> str:
+    """The share that is covered, or that this weight is. It is rounded down, so that 100% means all."""
+    covered = min((result.value if weight is None else weight) / (result.total_weight or 1), 1)
     return f"{math.floor(round(1000 * covered, 7)) / 10:g}%"
 
 
@@ -62,6 +62,7 @@ def facts(result: ResultFields) -> dict[str, str]:
         "Status": result.status + (f": {result.reason}" if result.reason else ""),
         f"{side} bound": f"{figure(result, result.bound)} ({result.bound_source})",
         "Distances": _distances(result),
+        "Backup": result.covered_twice is not None and f"{share(result, result.covered_twice)} covered twice",
         "Rows": f"{result.n_points:,}" + (spared if goal_of(result).must_cover else ""),
         "Sites": result.n_sites and f"{result.n_sites:,}",
         "Columns": result.columns and not has_travel(result) and listed(result.columns) + scaled,

@@ -42,6 +42,12 @@ def test_searches_match_the_distance_matrix(name, d, dtype, n):
     np.testing.assert_allclose(distances, truth.min(axis=1), rtol=1e-9, atol=1e-12)
     np.testing.assert_allclose(truth[np.arange(n), owners], distances, rtol=1e-9, atol=1e-12)
 
+    for count in (1, 3, 62):
+        ranked, owners = index.ranked(points[chosen], count)
+        np.testing.assert_allclose(ranked[:, :60], np.sort(truth)[:, :count], rtol=1e-9, atol=1e-12)
+        np.testing.assert_allclose(np.take_along_axis(truth, owners[:, :60], 1), ranked[:, :60], 1e-9, 1e-12)
+        assert np.diff(np.sort(owners[:, :60])).all() and np.isinf(ranked[:, 60:]).all()
+
     radii, masses = rng.uniform(0.01, 1, 60) * (np.median(truth) + 0.1), rng.random(60)
     pairs, inside = index.within(points[chosen], radii), np.zeros_like(truth, bool)
     inside[pairs.members, pairs.targets()] = True

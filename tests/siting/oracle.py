@@ -97,6 +97,9 @@ class Study:
         assert result.goal == self.goal and result.value == pytest.approx(self.value(new), rel=ROUNDING)
         truth = served(self.distances(new), self.weights, self.options.get("z", 0))
         assert_served((result.mean_distance, result.p90_distance, result.worst_distance), truth)
+        if self.goal in COVER_GOALS:
+            near = self.table[:, result.centers] <= self.options["radius"] * (1 + ROUNDING)
+            assert result.covered_twice == pytest.approx(self.weights[near.sum(axis=1) >= 2].sum())
         verdict = self.verify(result)
         assert verdict, str(verdict)
         for bound in (result.bound, verdict.bound):

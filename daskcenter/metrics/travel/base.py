@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from daskcenter.clock import poll
-from daskcenter.metrics.base import Index, Metric
+from daskcenter.metrics import rank_kernels
+from daskcenter.metrics.base import Index, Metric, unranked
 from daskcenter.metrics.pairs import runs
 from daskcenter.metrics.priced import Priced
 from daskcenter.metrics.tuning import TUNING, Tuning
@@ -68,6 +69,15 @@ class Routes(ABC):
     def nearest(self, sites: Array) -> tuple[Array, Array]:
         """Return each row's distance to the nearest of these sites, and which it is: inf and -1 with none."""
 
+    def ranked(self, sites: Array, count: int) -> tuple[Array, Array]:
+        """Return the same with a column for each of the `count` nearest. A subclass knows a faster way."""
+        distances, owners = unranked(self.n_rows, count)
+        for place in range(len(sites)):
+            poll()
+            table = np.array(self.nearest(sites[place : place + 1])[0][:, None], float)
+            rank_kernels.in_table(table, place, distances, owners)
+        return distances, owners
+
     @abstractmethod
     def work(self, n_sites: int) -> int:
         """Estimate the nanoseconds that `nearest` takes for so many sites."""
@@ -118,6 +128,15 @@ class _TravelIndex(Index):
             numbers = self._sites[rows] + routes.n_rows
             distances[rows], owners[rows] = to_centers[numbers], centers[numbers]
         return distances, owners
+
+    def _rank(self, targets: Array, distances: Array, owners: Array) -> None:
+        routes, rows = self._travel.routes, np.flatnonzero(self._sites < 0)
+        distances[:] = 0.0
+        if len(rows):
+            poll()
+            to_centers, centers = routes.ranked(self._travel.site_numbers(targets), distances.shape[1])
+            numbers = self._sites[rows] + routes.n_rows
+            distances[rows], owners[rows] = to_centers[numbers], centers[numbers]
 
     def collected(
         self, targets: Array, radii: Array | float, masses: Array, floors: Array | None = None

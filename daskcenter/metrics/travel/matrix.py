@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from daskcenter.metrics.base import slices
+from daskcenter.metrics import rank_kernels
+from daskcenter.metrics.base import slices, unranked
 from daskcenter.metrics.precomputed import DistanceTable
 from daskcenter.metrics.travel.base import Routes, Trips
 
@@ -32,6 +33,13 @@ class TravelMatrix(Routes):
             table = self._matrix.read(np.arange(part.start, part.stop), sites)
             distances[part], owners[part] = table.min(axis=1), table.argmin(axis=1)
         return distances, np.where(distances < np.inf, owners, -1)
+
+    def ranked(self, sites: Array, count: int) -> tuple[Array, Array]:
+        distances, owners = unranked(self.n_rows, count)
+        for part in slices(self.n_rows, max(_ENTRIES_PER_READ // len(sites), 1)):
+            table = np.array(self._matrix.read(np.arange(part.start, part.stop), sites), float, order="C")
+            rank_kernels.in_table(table, 0, distances[part], owners[part])
+        return distances, owners
 
     def work(self, n_sites: int) -> int:
         return _NS_PER_ENTRY * self.n_rows * (n_sites + 1)

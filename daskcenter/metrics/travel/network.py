@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from daskcenter.metrics.base import slices
+from daskcenter.compiled import inner, kernel
+from daskcenter.metrics.base import slices, unranked
 from daskcenter.metrics.travel.base import Routes, Trips
 
 Array = np.ndarray
@@ -73,6 +75,12 @@ class Network(Routes):
         places[nodes[::-1]] = np.arange(len(sites))[::-1]
         return distances[self._row_nodes], places[np.maximum(sources[self._row_nodes], -1)]
 
+    def ranked(self, sites: Array, count: int) -> tuple[Array, Array]:
+        graph, (distances, owners) = self._reversed, unranked(self._reversed.shape[0], count)
+        edges = graph.indptr.astype(np.int64), graph.indices.astype(np.int64), graph.data.astype(float)
+        _spread(*edges, self._site_nodes[sites].astype(np.int64), distances, owners)
+        return distances[self._row_nodes], owners[self._row_nodes]
+
     def roads(self, most: int) -> Array:
         """Only rows and sites have coordinates. If under half of the edges join those, none is drawn."""
         edges = sparse.triu(self._graph.maximum(self._reversed)).tocoo()
@@ -121,3 +129,32 @@ class Network(Routes):
             np.maximum.at(farthest, labels, dijkstra(direction, indices=hubs, min_only=True))
             total += float(farthest.sum())
         return total
+
+
+@inner
+def _lacks(owners: Array, node: int, source: int) -> bool:
+    """Say whether a node has room for another source, and has not met this one."""
+    for rank in range(owners.shape[1]):
+        if owners[node, rank] == source:
+            return False
+    return owners[node, -1] < 0
+
+
+@kernel
+def _spread(starts: Array, ends: Array, lengths: Array, sources: Array, found: Array, owners: Array) -> None:
+    """Dijkstra's search from all sources at once, in which a node is settled once for each of its ranks.
+
+    A source that is not among a node's nearest few is not among those of a node that it reaches from there.
+    """
+    waiting = [(0.0, sources[source], source) for source in range(len(sources))]
+    heapq.heapify(waiting)
+    ranks = np.zeros(len(found), np.int64)
+    while waiting:
+        distance, node, source = heapq.heappop(waiting)
+        if not _lacks(owners, node, source):
+            continue
+        found[node, ranks[node]], owners[node, ranks[node]] = distance, source
+        ranks[node] += 1
+        for edge in range(starts[node], starts[node + 1]):
+            if _lacks(owners, ends[edge], source):
+                heapq.heappush(waiting, (distance + lengths[edge], ends[edge], source))

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from daskcenter.compiled import kernel
-from daskcenter.metrics.base import slices
+from daskcenter.metrics.base import slices, unranked
 from daskcenter.metrics.pairs import runs
 from daskcenter.metrics.travel.base import Routes, Trips
 
@@ -38,9 +38,15 @@ class PairTable(Routes):
             yield Trips(sizes, self._sites[entries], self._distances[entries])
 
     def nearest(self, sites: Array) -> tuple[Array, Array]:
+        distances, owners = self.ranked(sites, 1)
+        return distances[:, 0], owners[:, 0]
+
+    def ranked(self, sites: Array, count: int) -> tuple[Array, Array]:
         places = np.full(self.n_sites, -1, np.int32)
         places[sites] = np.arange(len(sites))
-        return _first_chosen(self._starts, self._sites, self._distances, places)
+        found, owners = unranked(self.n_rows, count)
+        _first_chosen(self._starts, self._sites, self._distances, places, found, owners)
+        return found, owners
 
     def work(self, n_sites: int) -> int:
         return _NS_PER_ROW * self.n_rows + _NS_PER_PAIR * self.size // max(n_sites, 1)
@@ -66,11 +72,14 @@ def _closer(firsts: Array, ends: Array, distances: Array, radii: Array) -> Array
 
 
 @kernel
-def _first_chosen(starts: Array, sites: Array, distances: Array, places: Array) -> tuple[Array, Array]:
-    found, owners = np.full(len(starts) - 1, np.inf), np.full(len(starts) - 1, -1, np.int32)
+def _first_chosen(
+    starts: Array, sites: Array, distances: Array, places: Array, found: Array, owners: Array
+) -> None:
     for row in range(len(found)):
+        rank = 0
         for entry in range(starts[row], starts[row + 1]):
             if places[sites[entry]] >= 0:
-                found[row], owners[row] = distances[entry], places[sites[entry]]
-                break
-    return found, owners
+                found[row, rank], owners[row, rank] = distances[entry], places[sites[entry]]
+                rank += 1
+                if rank == found.shape[1]:
+                    break
