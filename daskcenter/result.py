@@ -42,6 +42,9 @@ class Result(ResultFields):
     centers
         Row numbers in the input or among the sites, from 0, rising. Fixed centers are among them, and
         existing ones are not.
+    fixed, before
+        The centers that were fixed, and what they and the existing ones achieve alone: the radius, the
+        mean distance, or under the other goals the weight covered. None if that was not measured.
     goal, value, bound
         What was made best ("radius", "centers", "cost", "coverage" or "mean"), the answer's figure for
         it, and a proven bound on the best one. `lower_bound` is 0 unless the goal is the radius. Under the
@@ -145,6 +148,8 @@ class Result(ResultFields):
             Round(**{**item, "radius": _infinite_if_null(item["radius"])})
             for item in values.get("rounds", [])
         ]
+        if isinstance(fixed := values.get("options", {}).get("fixed"), list):  # earlier releases
+            values.setdefault("fixed", sorted(fixed))
         if values.get("gaps"):
             values["gaps"] = [_infinite_if_null(gap) for gap in values["gaps"]]
         if proof := values.get("certificate"):

@@ -40,6 +40,7 @@ class ResultFields:
     """The fields of a result, checked against each other. `Result` describes them."""
 
     centers: list[int]
+    fixed: list[int] = field(default_factory=list)
     order: list[int] | None = None
     gaps: list[float] | None = None
     goal: str = "radius"
@@ -55,6 +56,7 @@ class ResultFields:
     lower_bound: float
     value: float = None  # type: ignore[assignment]
     bound: float = None  # type: ignore[assignment]
+    before: float | None = None
     bound_source: str
     ratio: float | None
     status: str
@@ -94,6 +96,7 @@ class ResultFields:
             "the order lists a row twice, or one that is no center": (
                 len(set(order) & set(self.centers)) == len(order)
             ),
+            "the figure before the new centers is negative or infinite": 0 <= (self.before or 0) < math.inf,
             "the gaps do not match the order": len(self.gaps or []) == len(order),
             "a radius or bound is negative or infinite": all(
                 0 <= value < math.inf
@@ -118,6 +121,21 @@ def goal_of(result: ResultFields) -> type[Goal]:
     return GOALS[result.goal]
 
 
+def statuses(result: ResultFields) -> list[str]:
+    """Return the status of each of the result's centers, and then of each existing one."""
+    fixed = set(result.fixed)
+    return ["fixed" if row in fixed else "new" for row in result.centers] + ["existing"] * result.n_existing
+
+
+def new_first(result: ResultFields) -> np.ndarray:
+    """Return the positions of those centers in the order in which people are shown them."""
+    return np.argsort([status != "new" for status in statuses(result)], kind="stable")
+
+
+def n_new(result: ResultFields) -> int:
+    return len(set(result.centers) - set(result.fixed))
+
+
 def has_travel(result: ResultFields) -> bool:
     """Say whether pairs or a network gave the distances, so that any coordinates only place rows on a map."""
     return "pairs" in result.options or "network" in result.options
@@ -135,17 +153,15 @@ def most_columns(n_centers: int, method: str) -> float:
     return math.inf if n_centers <= centers else values // n_centers
 
 
-def coordinates_of(result: ResultFields, most: int | None = None) -> np.ndarray:
-    """Return the coordinates of the centers, or of the first `most`, as an array."""
+def coordinates_of(result: ResultFields, positions: np.ndarray | None = None) -> np.ndarray:
+    """Return the coordinates of the centers, or of those at these positions, as an array."""
     if result.coordinates is None:
         raise InputError(
             "this result has too many coordinates for JSON, and the .coordinates.npy file that --out and "
             "Result.save write beside it is absent or has changed. To assign, add --centers-from with the "
             "input that was solved, or with its --sites if it had any."
         )
-    some = result.coordinates[:most]
-    return (
-        some
-        if isinstance(some, np.ndarray)
-        else np.array(some, float).reshape(len(some), len(result.columns))
-    )
+    if isinstance(result.coordinates, np.ndarray):
+        return result.coordinates if positions is None else result.coordinates[positions]
+    some = result.coordinates if positions is None else [result.coordinates[place] for place in positions]
+    return np.array(some, float).reshape(len(some), len(result.columns))

@@ -22,6 +22,7 @@ from daskcenter.data.names import listed
 from daskcenter.data.opening import open_dataset
 from daskcenter.data.sources import as_input, has_packed_column, is_dask
 from daskcenter.doubts import announce
+from daskcenter.engine.labelling import positions_among
 from daskcenter.errors import InputError
 from daskcenter.result import with_sketch
 
@@ -259,6 +260,4 @@ def _checked(function: Callable[..., np.ndarray], assigner: Assigner, block: np.
 
 def _labels(assigner: Assigner, points: np.ndarray) -> np.ndarray:
     labels = assigner(points)
-    rising = np.argsort(assigner.centers)
-    positions = rising[np.searchsorted(assigner.centers, labels.centers, sorter=rising)]
-    return np.where(labels.outliers, -1, positions)
+    return np.where(labels.outliers, -1, positions_among(assigner.centers, labels.centers))

@@ -27,7 +27,7 @@ _TABLE_VALUES = 2**23
 _COSINE = "Cosine distance is no metric, so the angle was used. It ranks rows alike: cosine = 1 - cos(angle)."
 
 
-def build_result(instance: Instance, outcome: Outcome, clock: Clock) -> Result:
+def build_result(instance: Instance, outcome: Outcome, clock: Clock, before: float | None = None) -> Result:
     """Check the centers against the constraint, and record them."""
     problem, options, source = instance.problem, instance.options, instance.source
     constraint, centers = problem.constraint, outcome.centers
@@ -52,6 +52,8 @@ def build_result(instance: Instance, outcome: Outcome, clock: Clock) -> Result:
     value, bound = outcome.figures
     served = outcome.served
     return Result(
+        fixed=instance.listed_centers(centers[:0]).tolist(),
+        before=before,
         order=None if outcome.gaps is None else centers.ids.tolist(),
         gaps=None if outcome.gaps is None else np.asarray(outcome.gaps, float).tolist(),
         radius=radius,

@@ -5,12 +5,13 @@ from __future__ import annotations
 import logging
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from daskcenter.api.baseline import baseline_of
 from daskcenter.api.instance import Instance, open_instance, shape_of
 from daskcenter.api.opening.sources import open_source
 from daskcenter.api.options import Options
@@ -18,7 +19,7 @@ from daskcenter.api.placement import memory_for, plan_for
 from daskcenter.api.reaching import reaching_enough
 from daskcenter.api.results import build_result
 from daskcenter.certificate.record import AnyCertificate, Certificate
-from daskcenter.clock import Clock, until
+from daskcenter.clock import Clock, Interrupted, until
 from daskcenter.doubts import announce
 from daskcenter.engine.signals import stop_gently
 from daskcenter.errors import DaskcenterError, InputError
@@ -103,9 +104,20 @@ def _find(instance: Instance, clock: Clock, watcher: Watcher) -> Result:
     )
     if instance.tree and instance.tree.cache is not None and not clock.interrupted:
         instance.tree.cache.prune()
-    result = build_result(instance, outcome, clock)
+    result = build_result(instance, outcome, clock, _before(instance, outcome, clock))
     instance.check_unchanged(outcome.centers)
     return result
+
+
+def _before(instance: Instance, outcome: Outcome, clock: Clock) -> float | None:
+    """This takes a pass, which the other methods do not have to spare."""
+    is_wanted = (
+        instance.options.method == "certified" and len(instance.problem.fixed) and len(outcome.centers)
+    )
+    if is_wanted and not clock.late(clock.pass_seconds):
+        with suppress(Interrupted), until(clock.late):
+            return baseline_of(instance)
+    return None
 
 
 def outcome_of(

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from daskcenter.api.baseline import baseline_of
 from daskcenter.api.instance import Instance, open_instance
 from daskcenter.api.opening.matching import require_existing
 from daskcenter.api.options import ACCESS, NOT_STORED, PROBLEM, READING, TABLES, Options, flag, names_of
@@ -139,6 +140,7 @@ def _judge(result: Result, instance: Instance) -> Verdict:
     false = [
         *_false_of_centers(instance, centers),
         *_false_of_coordinates(result, instance),
+        *_false_of_given(result, instance, fixed),
         *_false_of_gaps(result, instance.problem, centers),
         *_false_of_figures(result, instance, checked.radius),
         *_false_of_goal(result, goal, value),
@@ -176,6 +178,18 @@ def _false_of_centers(instance: Instance, centers: Rows) -> Iterator[str]:
         yield "the centers exceed k, a quota or the budget"
     elif shortfall := constraint.shortfall(centers):
         yield shortfall
+
+
+def _false_of_given(result: Result, instance: Instance, fixed: set[int]) -> Iterator[str]:
+    """Earlier releases did not list the fixed centers."""
+    if result.fixed and set(result.fixed) != fixed:
+        yield "the centers that are listed as fixed are not the fixed ones"
+    if result.before is None:
+        return
+    measured = baseline_of(instance) if len(instance.problem.fixed) else None
+    rounding = TOLERANCE * (result.total_weight or 0) if not instance.goal.is_distance else 0.0
+    if measured is None or not math.isclose(measured, result.before, rel_tol=TOLERANCE, abs_tol=rounding):
+        yield f"the given centers alone do not achieve {result.before:.10g}"
 
 
 def _false_of_coordinates(result: Result, instance: Instance) -> Iterator[str]:

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from daskcenter.api.fixed import existing_ids
 from daskcenter.api.instance import Instance
 from daskcenter.clock import Interrupted, until
 from daskcenter.data.arrow import from_numpy
+from daskcenter.data.dataset import Batch, Dataset
+from daskcenter.data.names import folded
 from daskcenter.data.travel.ids import read_ids
 from daskcenter.engine.labelling import Labelling, Labels
 from daskcenter.metrics.travel.base import Travel
-from daskcenter.report.output import Naming, Output
+from daskcenter.report.naming import Naming, id_column
+from daskcenter.report.output import Output
 from daskcenter.report.sketch import MOST_ROADS, Sketcher, Tables
 from daskcenter.result import FILE_NAME, Result, with_sketch
 from daskcenter.rows import Rows
@@ -25,21 +29,25 @@ from daskcenter.rows import Rows
 # A picture in a notebook may take about a second: to read so many coordinates, or to compare so many with
 # those of centers.
 _MOST_VALUES, _MOST_WORK = 5e7, 3e10
+_ID_SAMPLE = 1000  # rows that tell whether a column's values are distinct. Arbitrary.
 
 
 def write_folder(folder: Path, result: Result, instance: Instance, remark: str) -> Result:
     """Write every file of `--out`, and return the result as it was saved."""
     output = Output(folder, instance.options.out_format, remark, _naming(instance, result))
     sketch, obstacle = None, ""
-    output.write_centers(result, instance.source.site_table.dataset if instance.tree else None)
     if instance.tree is None:
         obstacle = "the input can be read only once"
     else:
         try:
             with until(instance.tree.clock.overdue):
-                sketch = output.write_labels(result, _tables(instance), _labels(result, instance))
+                sketch = output.write_labels(
+                    result, _tables(instance), _labels(result, instance, with_next=True)
+                )
         except Interrupted:  # hand over the answer at once
             obstacle = "the run was interrupted"
+    sites = instance.source.site_table.dataset if instance.tree else None
+    output.write_centers(result, sites, _existing(instance), sketch)
     if obstacle:
         result = replace(
             result, notes=[*result.notes, f"No assignments or outliers were written: {obstacle}."]
@@ -54,42 +62,64 @@ def sketched(result: Result, instance: Instance) -> Result:
     values = len(result.columns) * result.n_points
     if instance.tree is None or not 0 < values <= _MOST_VALUES or values * len(result.centers) > _MOST_WORK:
         return result
-    sketcher = Sketcher(result)
+    sketcher = Sketcher(result, _tables(instance))
     with suppress(Interrupted), until(instance.tree.clock.overdue):
         for block in _labels(result, instance):
             sketcher.add(block)
-        return with_sketch(result, sketcher.finish(_tables(instance)))
+        return with_sketch(result, sketcher.finish())
     return result
 
 
-def _labels(result: Result, instance: Instance) -> Iterable[Labels]:
+def _labels(result: Result, instance: Instance, with_next: bool = False) -> Iterable[Labels]:
     assert instance.tree is not None
     fixed = instance.problem.fixed
     centers = Rows.concat([instance.centers(result.centers), fixed[fixed.ids < 0]])
-    labelling = Labelling(instance.problem.metric, instance.numbers(centers), centers.points, result.radius)
+    labelling = Labelling(
+        instance.problem.metric, instance.numbers(centers), centers.points, result.radius, with_next
+    )
     return instance.tree.each("labelling", labelling)
 
 
 def _tables(instance: Instance) -> Tables:
     source, metric = instance.source, instance.source.metric
-    existing = replace(source.existing, ids=existing_ids(source.existing.ids))
     roads = metric.routes.roads(MOST_ROADS) if isinstance(metric, Travel) else np.empty((0, 2), np.int64)
-    return Tables(instance.dataset, source.site_table.dataset, existing, roads)
+    return Tables(instance.dataset, source.site_table.dataset, _existing(instance), roads)
+
+
+def _existing(instance: Instance) -> Batch:
+    existing = instance.source.existing
+    return replace(existing, ids=existing_ids(existing.ids))
 
 
 def _naming(instance: Instance, result: Result) -> Naming:
-    """IDs are in memory if travel distances needed them. Otherwise they are read for each block of output."""
     source, centers = instance.source, np.array(result.centers, np.int64)
     if instance.tree is None:
         return Naming()
-    rows, sites = source.row_ids, source.site_table
-    by_row = (lambda ids: rows.take(from_numpy(ids))) if rows is not None else None
-    if by_row is None and source.played.row_id:
-        by_row = partial(read_ids, source.dataset, source.played.row_id)
-    if source.site_ids is not None:
-        return Naming(by_row, centers, source.site_ids.take(from_numpy(centers)))
-    return Naming(
-        by_row,
-        centers,
-        read_ids(sites.dataset, sites.played.site_id, centers) if sites.played.site_id else None,
-    )
+    sites, is_node = source.site_table, instance.options.network is not None
+    of_rows = _id_readers(source.dataset, source.played.row_id, source.row_ids, is_node)
+    of_sites = _id_readers(sites.dataset, sites.played.site_id, source.site_ids, is_node)
+    of_centers = {f"center_{name}": read(centers) for name, read in of_sites.items()}
+    return Naming(of_rows, of_centers, centers, has_weights=source.played.weight is not None)
+
+
+def _id_readers(
+    dataset: Dataset, column: str | None, held: pa.Array | None, is_node: bool
+) -> dict[str, Callable[[np.ndarray], pa.Array]]:
+    """Return functions of row numbers: for the IDs that were named, and for the table's own if it has others.
+
+    IDs are `held` in memory if travel distances needed them. Otherwise they are read for each block.
+    """
+    readers: dict[str, Callable[[np.ndarray], pa.Array]] = {}
+    if held is not None:
+        readers["id"] = lambda rows: held.take(from_numpy(rows))
+    elif column:
+        readers["id"] = partial(read_ids, dataset, column)
+    if (is_node or not readers) and dataset.is_cheap_to_sample:
+        first = np.arange(min(dataset.n_rows, _ID_SAMPLE))
+        names = dataset.take_table(first[:0]).column_names
+        taken = {*map(folded, dataset.columns), *map(folded, dataset.labels), folded(column or "")}
+        others = [name for name in names if folded(name) not in taken]
+        if own := id_column(others, lambda name: dataset.take_column(name, first).to_pylist()):
+            is_ours = own in ("row", "center", "distance", "outlier", "weight", *readers)
+            readers[f"{own}_" if is_ours else own] = partial(read_ids, dataset, own)
+    return readers

@@ -111,7 +111,7 @@ def _log_result(result: Result, log: Log) -> None:
         "passes",
         "seconds",
     )
-    text = f"{summary.headline(result)}: {summary.promise(result)} ({summary.facts(result)['Status']})"
+    text = f"{summary.answer(result)} ({summary.facts(result)['Status']})"
     log("solved", text, **{name: getattr(result, name) for name in names})
 
 

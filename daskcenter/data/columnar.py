@@ -126,6 +126,14 @@ class ColumnarDataset(Dataset):
         ]
         return pa.Table.from_arrays(columns, list(self.fields))
 
+    def take_column(self, name: str, ids: np.ndarray) -> pa.Array:
+        from daskcenter.data.display import shown
+
+        field = self.fields[name]
+        return shown(
+            field.values(field.array.take(self.checked_ids(ids))), field.column, name in self._label_names
+        )
+
 
 def _first_values(field: Field) -> np.ndarray:
     rows = field.array.read(0, min(PROFILE_ROWS, field.array.shape[0]))

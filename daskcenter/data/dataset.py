@@ -231,6 +231,10 @@ class Dataset(ABC):
     def take_table(self, ids: np.ndarray) -> pa.Table:
         """Return the given rows, in the given order, with all columns of the input."""
 
+    def take_column(self, name: str, ids: np.ndarray) -> pa.Array | pa.ChunkedArray:
+        """Return one column of `take_table`."""
+        return self.take_table(ids)[name]
+
     def sample(self) -> Batch:
         """Return a few runs of rows from all over the input."""
         places = _SAMPLE_PLACES if self.chunk_rows == 1 else _SAMPLE_CHUNKS

@@ -13,7 +13,8 @@ from daskcenter.rows import Rows
 @dataclass(frozen=True)
 class Labels:
     """For some rows: the row number of the nearest center, its distance, whether that is too far, and
-    their own weight. The distance is infinite if no center can be reached.
+    their own weight. The distance is infinite if no center can be reached. `next_distances` are those
+    that the rows would have without their center, if they were asked for.
     """
 
     ids: np.ndarray
@@ -21,6 +22,7 @@ class Labels:
     distances: np.ndarray
     outliers: np.ndarray
     weights: np.ndarray
+    next_distances: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -31,9 +33,17 @@ class Labelling:
     centers: np.ndarray
     points: np.ndarray
     radius: float
+    with_next: bool = False
 
     def __call__(self, rows: Rows) -> Labels:
-        distances, nearest = self.metric.index(rows.points).nearest(self.points)
-        return Labels(
-            rows.ids, self.centers[nearest], distances, distances > self.radius * (1 + TIE), rows.weights
-        )
+        index = self.metric.index(rows.points)
+        distances, nearest = index.nearest(self.points)
+        is_outlier = distances > self.radius * (1 + TIE)
+        following = index.ranked(self.points, 2)[0][:, 1] if self.with_next else None
+        return Labels(rows.ids, self.centers[nearest], distances, is_outlier, rows.weights, following)
+
+
+def positions_among(numbers: np.ndarray, centers: np.ndarray) -> np.ndarray:
+    """Return where each of `centers` stands in `numbers`, which are in any order."""
+    rising = np.argsort(numbers)
+    return rising[np.searchsorted(numbers[rising], centers)]

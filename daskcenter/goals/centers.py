@@ -20,7 +20,12 @@ from daskcenter.rows import Rows
 class FewestCenters(CoverAllGoal):
     name = "centers"
     flags = "--radius, and none of -k, --cost and --budget"
-    words = Words("number", "is smaller", "does it with fewer than")
+    words = Words(
+        "number",
+        "is smaller",
+        "does it with fewer than",
+        change="{centers}, radius {radius} ({share_before} covered before)",
+    )
 
     def loss(self, centers: Rows, uncovered: float) -> float:
         """The places that lower quotas reserve count too."""

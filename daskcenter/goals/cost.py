@@ -23,7 +23,13 @@ _ANY_BUDGET = 1e300  # finite, so that the search still weighs sites by their co
 class LeastCost(CoverAllGoal):
     name = "cost"
     flags = "--radius and --cost, and neither -k nor --budget"
-    words = Words("cost", "is cheaper", "does it for less than", "{centers}, {value}, radius {radius}")
+    words = Words(
+        "cost",
+        "is cheaper",
+        "does it for less than",
+        "{centers}, {value}, radius {radius}",
+        "{centers}, {value}, radius {radius} ({share_before} covered before)",
+    )
     is_cost = True
 
     def loss(self, centers: Rows, uncovered: float) -> float:

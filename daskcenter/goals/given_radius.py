@@ -28,6 +28,9 @@ class CoverGoal(Goal, CoverObjective):
 
         return CoverProposer(run, held, parameters)
 
+    def baseline(self, checked: Checked) -> float:
+        return max(self.mass - checked.found["uncovered"], 0.0)
+
     def as_good(self, loss: float) -> Problem | None:
         """Where nothing is covered, nothing is left to take the mean of."""
         return self.trial(loss) if self.value(loss) else None

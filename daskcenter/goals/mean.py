@@ -33,6 +33,7 @@ class LeastMean(Goal):
         "has a lower mean distance",
         "has a mean distance below",
         "{centers}, mean distance {value}",
+        "{centers}: mean distance {before} → {value}",
     )
     is_distance = is_named = weighs_all_rows = True
     certificate_type = MeanCertificate
@@ -57,6 +58,10 @@ class LeastMean(Goal):
         from daskcenter.methods.certified.mean.proposer import MeanProposer
 
         return MeanProposer(run, held, parameters)
+
+    def baseline(self, checked: Checked) -> float:
+        """The given centers alone need not keep to the cap."""
+        return float("inf") if checked.served.unreached else checked.served.mean
 
     def refusal(self, run: Run, held: HeldRows, evidence: Evidence) -> InputError:
         """Either the cap is too tight, and the smallest radius would do, or too much is unreachable."""

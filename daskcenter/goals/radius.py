@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 
 class SmallestRadius(Goal):
     name = "radius"
-    words = Words("radius", "has a smaller radius", "has a radius below")
+    words = Words(
+        "radius", "has a smaller radius", "has a radius below", change="{centers}: radius {before} → {radius}"
+    )
     flags = "limits on the centers, and no --radius"
     result_version = 1
     is_radius = is_distance = True
@@ -37,6 +39,9 @@ class SmallestRadius(Goal):
         from daskcenter.methods.certified.smallest_radius.proposer import RadiusProposer
 
         return RadiusProposer(run, held, parameters)
+
+    def baseline(self, checked: Checked) -> float:
+        return checked.radius
 
     def as_good(self, loss: float) -> Problem | None:
         return replace(self.problem, radius=loss) if loss else None

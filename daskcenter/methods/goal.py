@@ -34,12 +34,14 @@ class Words:
     noun : the value's name.
     better, beyond : what a better answer does, and what none does beyond the bound.
     headline : may name the `centers`, their `radius`, the `value`, and its `share` of all weight.
+    change : the headline where new centers join given ones. It may also name `before` and `share_before`.
     """
 
     noun: str
     better: str
     beyond: str
     headline: str = "{centers}, radius {radius}"
+    change: str = "{centers}: {share_before} → {share} within {radius}"
 
 
 class Goal(Objective, ABC):
@@ -93,6 +95,10 @@ class Goal(Objective, ABC):
         return InputError(
             "no centers that leave at most -z uncovered were found. Add --epsilon 0, or raise -z."
         )
+
+    @abstractmethod
+    def baseline(self, checked: Checked) -> float:
+        """Return the figure by which the given centers alone are compared with an answer."""
 
     def as_good(self, loss: float) -> Problem | None:
         """Return the problem whose feasible covers have at most this loss, if the mean is to break ties."""

@@ -57,24 +57,27 @@ def _chart(across: _Axis, up: _Axis, **content: Any) -> dict[str, Any]:
 
 
 def histogram(result: ResultFields, sketch: Sketch) -> dict[str, Any]:
-    """Rows by distance up to the radius, then one bar for all outliers."""
+    """The weight by distance up to the radius, then one bar for all outliers."""
     across = _Axis(0, result.radius, LEFT, RIGHT - 56)
-    up = _Axis(0, max(int(sketch.histogram.max()), sketch.n_outliers, 1), BOTTOM, TOP, least_step=1)
+    tallest = max(float(sketch.histogram.max()), sketch.outlier_weight) or 1
+    up = _Axis(0, tallest, BOTTOM, TOP, least_step=1 if tallest >= 1 else 0)
     step, edges = (across.stop - LEFT) / BINS, np.linspace(0, result.radius, BINS + 1)
 
-    def bar(x: float, count: int, text: str) -> dict[str, Any]:
+    def bar(x: float, count: float, text: str) -> dict[str, Any]:
         height = max(BOTTOM - up(count), 1.5) if count else 0
         return {
             "x": round(x, 1),
             "y": BOTTOM - height,
             "height": round(height, 1),
-            "text": f"{text}: {count:,}",
+            "text": f"{text}: {count:,.10g}",
         }
 
     counts = sketch.histogram.tolist()
     bars = [bar(LEFT + i * step, n, f"{edges[i]:,.4g} to {edges[i + 1]:,.4g}") for i, n in enumerate(counts)]
     median = edges[1 + np.searchsorted(np.cumsum(counts), sum(counts) / 2)]
-    outliers = bar(RIGHT - 26, sketch.n_outliers, "outliers")
+    outliers = bar(RIGHT - 26, sketch.outlier_weight, "beyond the radius") | {
+        "label": _short(float(f"{sketch.outlier_weight:.4g}"))
+    }
     return _chart(across, up, bars=bars, step=step, outliers=outliers, edge=across.stop, median=float(median))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from daskcenter.data.fields import DEGREES
 from daskcenter.metrics.spheres import EARTH_RADIUS_KM
 from daskcenter.report.sketch import Sketch
-from daskcenter.result_fields import ResultFields, coordinates_of, has_travel
+from daskcenter.result_fields import ResultFields, coordinates_of, has_travel, statuses
 
 FILE_NAME = "map.geojson"
 MOST_DISCS = 2_000  # with more centers, the file has no coverage. Arbitrary: each disc takes some 3 kB.
@@ -66,10 +66,13 @@ def as_geojson(result: ResultFields, sketch: Sketch | None) -> str:
         if rings := disc(latitude, longitude, result.radius):
             shape = {"type": "MultiPolygon", "coordinates": [[ring.round(7).tolist()] for ring in rings]}
             features.append(_feature(shape, {"kind": "coverage", "row": row, "radius_km": result.radius}))
-    for position, (row, place) in enumerate(places):
-        facts: dict[str, Any] = {"kind": "center", "row": row}
+    for position, ((row, place), status) in enumerate(zip(places, statuses(result))):
+        facts: dict[str, Any] = {"kind": "center", "row": row, "is_new": status == "new"}
         if sketch:
-            facts |= {"rows_covered": int(sketch.served[position]), "load": float(sketch.load[position])}
+            facts |= {
+                "rows_covered": int(sketch.loads.rows[position]),
+                "load": float(sketch.loads.load[position]),
+            }
         columns = {name: values[position] for name, values in result.attributes.items()}
         features.append(_feature(_point(*place), facts, columns))
     if sketch:

@@ -3,44 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from daskcenter.clock import Interrupted
 from daskcenter.data.arrow import from_numpy
-from daskcenter.data.dataset import Dataset
+from daskcenter.data.dataset import Batch, Dataset
 from daskcenter.engine.labelling import Labels
 from daskcenter.report import geography, page
+from daskcenter.report.centers import table_of_centers
+from daskcenter.report.naming import Naming
 from daskcenter.report.sketch import Sketch, Sketcher, Tables
 from daskcenter.report.tables import TableWriter, with_leading
-from daskcenter.result_fields import ResultFields, coordinates_of
-
-
-@dataclass(frozen=True)
-class Naming:
-    """The IDs for the tables, where there are any: a function of row numbers, and those of the `centers`."""
-
-    of_rows: Callable[[np.ndarray], pa.Array] | None = None
-    centers: np.ndarray | None = None
-    center_ids: pa.Array | None = None
-
-    def columns(self, block: Labels) -> dict[str, Any]:
-        """Return the leading columns of some rows. One that reaches no center has none."""
-        is_lost = block.distances == np.inf
-        columns = {
-            "row": block.ids,
-            "center": from_numpy(block.centers, is_lost),
-            "distance": block.distances,
-        }
-        named = {"id": self.of_rows(block.ids)} if self.of_rows else {}
-        if self.centers is not None and self.center_ids is not None:
-            positions = np.searchsorted(self.centers, block.centers)
-            named["center_id"] = self.center_ids.take(from_numpy(positions, is_lost | (block.centers < 0)))
-        return {**columns, "outlier": block.outliers, **named}
+from daskcenter.result_fields import ResultFields
 
 
 @dataclass(frozen=True)
@@ -50,18 +27,18 @@ class Output:
     folder: Path
     table_format: str
     remark: str = ""
-    naming: Naming = Naming()
+    naming: Naming = field(default_factory=Naming)
 
     def write_labels(self, result: ResultFields, tables: Tables, labels: Iterable[Labels]) -> Sketch:
         """Write the assignments and the outliers, and return what the report needs of them."""
-        sketcher = Sketcher(result)
+        sketcher = Sketcher(result, tables)
         try:
             self.write_rows(tables.rows, labels, sketcher.add)
         except Interrupted:  # leave no table that only looks complete
             for name in ("assignments", "outliers"):
                 self._path(name).unlink(missing_ok=True)
             raise
-        return sketcher.finish(tables)
+        return sketcher.finish()
 
     def write_report(self, result: ResultFields, sketch: Sketch | None) -> None:
         """Write the page, and any map. `sketch` is None where the rows could not be read again."""
@@ -70,22 +47,11 @@ class Output:
         if geography.is_geographic(result):
             (self.folder / geography.FILE_NAME).write_text(geography.as_geojson(result, sketch))
 
-    def write_centers(self, result: ResultFields, dataset: Dataset | None) -> None:
-        """Write the table of centers. Coordinates that have a file of their own are not repeated in it."""
-        leading: dict[str, Any] = {"row": np.array(result.centers, np.int64)}
-        if result.order is not None:  # a fixed center was never picked
-            ranks = dict(zip(result.order, range(len(result.order))))
-            gaps = dict(zip(result.order, result.gaps or []))
-            leading["rank"] = pa.array([ranks.get(row) for row in result.centers], pa.int64())
-            leading["gap"] = pa.array([gaps.get(row) for row in result.centers], pa.float64())
-        if isinstance(result.coordinates, np.ndarray):
-            table = pa.table(result.attributes)
-        elif dataset is None:
-            table = pa.table({**result.attributes, **dict(zip(result.columns, coordinates_of(result).T))})
-        else:
-            table = dataset.take_table(leading["row"])
+    def write_centers(
+        self, result: ResultFields, sites: Dataset | None, existing: Batch, sketch: Sketch | None
+    ) -> None:
         with TableWriter(self._path("centers")) as centers:
-            centers.write(with_leading(leading, table))
+            centers.write(table_of_centers(result, sites, existing, sketch.loads if sketch else None))
 
     def write_rows(self, dataset: Dataset, labels: Iterable[Labels], tell: Callable[[Labels], None]) -> None:
         """Write the assignments and the outliers, and `tell` of each block."""
@@ -98,7 +64,8 @@ class Output:
                 assignments.write(table := pa.table(self.naming.columns(block)))
                 if position == 0 or block.outliers.any():  # the first block gives the file its header
                     far = table.filter(from_numpy(block.outliers))
-                    leading = {name: far[name] for name in far.column_names if name not in ("outlier", "id")}
+                    repeated = ("outlier", "weight", *self.naming.of_rows)  # the input's columns tell these
+                    leading = {name: far[name] for name in far.column_names if name not in repeated}
                     outliers.write(with_leading(leading, dataset.take_table(block.ids[block.outliers])))
 
     def _path(self, name: str) -> Path:

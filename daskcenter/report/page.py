@@ -7,18 +7,27 @@ import html
 import math
 from typing import Any
 
+import numpy as np
+
 from daskcenter import __version__
 from daskcenter.errors import doubts_among, printable
 from daskcenter.report import charts, picture, summary
+from daskcenter.report.naming import center_names
 from daskcenter.report.sketch import MOST_LISTED, Sketch
-from daskcenter.result_fields import ResultFields, goal_of
+from daskcenter.result_fields import ResultFields, goal_of, n_new, new_first, statuses
 
 FILE_NAME = "report.html"
+_FIGURES = {
+    "load": "load",
+    "mean_distance": "mean trip",
+    "worst_distance": "farthest trip",
+    "lost_without": "lost without it",
+    "mean_without": "mean trip without it",
+}
 
 
 def as_page(result: ResultFields, sketch: Sketch | None, remark: str) -> str:
     """Return the report. `sketch` is None where the rows could not be read again."""
-    header, *rows = summary.table(result)
     return _template("page.html", result).render(
         result=result,
         sketch=sketch,
@@ -30,12 +39,13 @@ def as_page(result: ResultFields, sketch: Sketch | None, remark: str) -> str:
         warnings=doubts_among(result.notes),
         notes=summary.plain_notes(result),
         facts=summary.facts(result),
-        header=header,
-        rows=rows,
+        centers=_centers(result, sketch),
+        n_new=n_new(result),
+        is_weighted="weight" in result.options,
         outliers=sketch and _outliers(result, sketch),
         picture=_picture(result, sketch),
         histogram=sketch and charts.histogram(result, sketch),
-        rounds=charts.rounds(result),
+        rounds=charts.rounds(result) if len(result.rounds) > 1 else None,
         goal=goal_of(result),
         limits=charts.limits(result),
         options=_options(result),
@@ -80,20 +90,31 @@ def _template(name: str, result: ResultFields) -> Any:
 def _answer(result: ResultFields, sketch: Sketch | None) -> str:
     within = f"within {summary.distance(result, result.radius)} of a center"
     units = " Distances are in standard deviations." if result.scaling else ""
+    is_weighted = "weight" in result.options
     if not goal_of(result).must_cover:
-        whole = "all weight" if "weight" in result.options else "the rows"
-        others = (
-            f" {summary.plural(sketch.n_outliers, 'row')} stay uncovered."
-            if sketch and sketch.n_outliers > 1
-            else ""
+        whole = f"all {_weight_name(result)}" if is_weighted else "the rows"
+        left = (
+            f" That leaves {_amount(result, sketch)} uncovered." if sketch and sketch.outlier_weight else ""
         )
-        return f"{summary.share(result)} of {whole} lies {within}.{others}{units}"
+        return f"{summary.share(result, result.value)} of {whole} lies {within}.{left}{units}"
     if sketch is None and result.z:
         allowed = f"{'a weight of' if 'weight' in result.options else 'at most'} {result.z:,.10g}"
         return f"Of {summary.plural(result.n_points, 'row')}, all but {allowed} lie {within}.{units}"
     if sketch is None or not sketch.n_outliers:
         return f"Every row lies {within}.{units}"
     covered, farthest = result.n_points - sketch.n_outliers, sketch.outliers.distances[0]
+    if is_weighted:
+        weight = float(sketch.histogram.sum())
+        part = summary.percent(weight / (weight + sketch.outlier_weight))
+        rest = (
+            "not all can reach a center"
+            if farthest == math.inf
+            else f"the farthest is {summary.distance(result, farthest)} away"
+        )
+        return (
+            f"{part} of all {_weight_name(result)} lies {within}. "
+            f"That leaves out {_amount(result, sketch)}, and {rest}.{units}"
+        )
     others = "is an outlier," if sketch.n_outliers == 1 else f"{sketch.n_outliers:,} are outliers, up to"
     how_far = f"{others} {summary.distance(result, farthest)} away"
     if farthest == math.inf:
@@ -103,6 +124,17 @@ def _answer(result: ResultFields, sketch: Sketch | None) -> str:
             else f"{sketch.n_outliers:,} are outliers, and not all can reach a center"
         )
     return f"{covered:,} of {result.n_points:,} rows lie {within}. The other {how_far}.{units}"
+
+
+def _weight_name(result: ResultFields) -> str:
+    column = result.options.get("weight")
+    return printable(column) if isinstance(column, str) else "weight"
+
+
+def _amount(result: ResultFields, sketch: Sketch) -> str:
+    """Say how much lies beyond the radius."""
+    rows = summary.plural(sketch.n_outliers, "row")
+    return f"{sketch.outlier_weight:,.10g} in {rows}" if "weight" in result.options else rows
 
 
 def _proof(result: ResultFields) -> str:
@@ -118,12 +150,39 @@ def _proof(result: ResultFields) -> str:
     )
 
 
+def _centers(result: ResultFields, sketch: Sketch | None) -> dict[str, Any]:
+    """Return the table of the first centers: each one's own cells, its figures, and its share of a bar."""
+    shown, status = new_first(result)[: summary.MAX_ROWS], statuses(result)
+    shown = shown if sketch else shown[shown < len(result.centers)]
+    header, *own = summary.table(result, shown[shown < len(result.centers)])
+    for position in shown[len(own) :]:
+        own.append([str(sketch.loads.numbers[position]) if sketch else "", *[""] * (len(header) - 1)])
+    if result.fixed or result.n_existing:
+        header, own = ["status", *header], [[status[position], *row] for position, row in zip(shown, own)]
+    figures = sketch.loads.columns() if sketch else {}
+    texts = [[_figure(values[position]) for values in figures.values()] for position in shown]
+    bars = 100 * figures["load"][shown] / (figures["load"].max() or 1) if figures else np.zeros(len(shown))
+    rows = list(zip(own, texts, bars.round(1)))
+    return {"header": header, "figures": [_FIGURES.get(name, name) for name in figures], "rows": rows}
+
+
+def _figure(value: float) -> str:
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else "no center"
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+
 def _outliers(result: ResultFields, sketch: Sketch) -> list[list[str]]:
     """Return a header, and the farthest outliers."""
     far = sketch.outliers
     coordinates = zip(result.columns, far.points.T.tolist()) if len(result.columns) <= 3 else ()
     columns = [("row", far.ids.tolist()), *sketch.farthest.items(), *coordinates][: summary.MAX_COLUMNS + 1]
-    shown = [[name, *values[:MOST_LISTED]] for name, values in columns]
+    names = center_names(result.attributes, result.options) or [f"row {row}" for row in result.centers]
+    owners = [
+        "none" if distance == math.inf else names[owner] if center >= 0 else f"existing center {center}"
+        for owner, center, distance in zip(far.owners[:MOST_LISTED], far.centers, far.distances)
+    ]
+    shown = [[name, *values[:MOST_LISTED]] for name, values in [*columns, ("nearest center", owners)]]
     return [[summary.cell(value) for value in row] for row in zip(*shown)]
 
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from daskcenter.errors import printable
 from daskcenter.report import summary
+from daskcenter.report.naming import center_names
 from daskcenter.report.outlines import Lines
 from daskcenter.report.sketch import MOST_CENTERS, Drawn, Sketch, most_drawn
 from daskcenter.report.views import Guide, view_of
-from daskcenter.result_fields import ResultFields, coordinates_of, goal_of
+from daskcenter.result_fields import ResultFields, coordinates_of, goal_of, n_new, new_first
 
 WIDTH, LOWEST, TALLEST, MARGIN = 1000, 240, 640, 18
 COLOURS = 10
@@ -62,20 +63,29 @@ class _Frame:
 
 
 def draw(result: ResultFields, sketch: Sketch | None) -> dict[str, Any]:
-    """Return what the page's template draws. With no sketch, that is the centers alone."""
-    centers, no_rows = coordinates_of(result, most_drawn(result, MOST_CENTERS)), np.empty(0, int)
+    """Return what the page's template draws. With no sketch, that is the centers alone.
+
+    The new centers have colours. The given ones, fixed or existing, are squares with their rows in grey.
+    """
+    order, most, count = new_first(result), most_drawn(result, MOST_CENTERS), n_new(result)
+    new, fixed = order[:count][:most], order[count : len(result.centers)][:most]
+    centers, no_rows = coordinates_of(result, new), np.empty(0, int)
     nothing = Drawn(no_rows, centers[:0], no_rows, no_rows, np.empty(0))
-    existing = sketch.existing.points if sketch else centers[:0]
+    existing = np.concatenate(
+        [coordinates_of(result, fixed), sketch.existing.points if sketch else centers[:0]]
+    )
     covered, outliers = (sketch.covered, sketch.outliers) if sketch else (nothing, nothing)
-    view = view_of(result, np.concatenate([centers, covered.points]))
+    view = view_of(result, np.concatenate([centers, existing[: len(fixed)], covered.points]))
     marks, dots, far, old = map(view.place, (centers, covered.points, outliers.points, existing))
-    areas = [view.coverage(center) for center in centers] if len(result.centers) <= MOST_AREAS else []
+    areas = [view.coverage(center) for center in centers] if count <= MOST_AREAS else []
 
     unchosen = view.place(sketch.unchosen if sketch else centers[:0])
     # Outliers can lie any distance away, so only the near ones may widen the frame. Where any row
     # may stay uncovered, uncovered rows are ordinary demand, and the frame holds them all.
     uncovered = far[:0] if goal_of(result).must_cover else far
-    core = np.concatenate([marks, dots, uncovered, *(ring for rings in areas for ring in rings)])
+    core = np.concatenate(
+        [marks, old[: len(fixed)], dots, uncovered, *(ring for rings in areas for ring in rings)]
+    )
     low, high = _corners(core)
     frame = _Frame(np.r_[core, far[np.abs(far - (low / 2 + high / 2)) <= _NEAR * abs(high - low)]])
     marks, dots, far = (frame.pixels(placed) for placed in (marks, dots, far))
@@ -83,12 +93,13 @@ def draw(result: ResultFields, sketch: Sketch | None) -> dict[str, Any]:
     is_few = len(centers) <= summary.MAX_ROWS
     # Few centers each get a layer of their own, which the page can bring forward. Many share one by colour.
     layers = np.arange(len(centers)) if is_few else colours
-    # The rows of existing centers share the layer -1.
-    dot_layers = np.append(layers, -1)[np.where(covered.owners < 0, -1, covered.owners % max(len(layers), 1))]
+    # The rows of given centers share the layer -1.
+    ranks = np.argsort(order)[covered.owners]
+    dot_layers = np.append(layers, -1)[np.where(ranks >= count, -1, ranks % max(len(layers), 1))]
     # Where the plane cannot show the area that a center covers, lines tie its rows to it.
     tied = dots[:MOST_SPOKES] if is_few and not any(areas) else dots[:0]
     spokes = [_spokes(mark, tied[dot_layers[: len(tied)] == n]) for n, mark in enumerate(marks) if is_few]
-    names, lines = _names(result, len(centers)), view.outlines(*frame.corners)
+    names, lines = _names(result, new), view.outlines(*frame.corners)
     if sketch and len(sketch.roads):
         lines["roads"] = Lines(view.place(sketch.roads), np.arange(len(sketch.roads)) % 2 == 1)
     return {
@@ -113,24 +124,21 @@ def draw(result: ResultFields, sketch: Sketch | None) -> dict[str, Any]:
         ],
         "beyond": int((edge != far).sum()),
         "centers": [
-            {"at": _pair(spot), "colour": colour, "row": row, "name": name}
-            for spot, colour, row, name in zip(marks, colours, result.centers, names)
+            {"at": _pair(spot), "colour": colour, "row": result.centers[position], "name": name}
+            for spot, colour, position, name in zip(marks, colours, new, names)
         ],
         "numbered": is_few,
         "labels": _labels(marks, names, frame.height) if is_few else [],
     }
 
 
-def _names(result: ResultFields, count: int) -> list[str]:
-    """Return the name or first text that mostly tells the centers apart, else their groups, or blanks."""
+def _names(result: ResultFields, positions: np.ndarray) -> list[str]:
+    """Return the names of these centers, else their groups, or blanks."""
+    names = center_names(result.attributes, result.options)
     groups = [column for column in result.attributes if column in result.options.get("group", [])]
-    for column, values in sorted(result.attributes.items(), key=lambda item: item[0].lower() != "name"):
-        is_text = all(isinstance(value, str) for value in values)
-        if is_text and 2 * len(set(values)) > len(values) and column not in groups:
-            return [summary.cell(value) for value in values[:count]]
-    if groups:
-        return [summary.cell(f"{groups[-1]} {value}") for value in result.attributes[groups[-1]][:count]]
-    return [""] * count
+    if names is None and groups:
+        names = [f"{groups[-1]} {value}" for value in result.attributes[groups[-1]]]
+    return [summary.cell(names[position]) if names else "" for position in positions]
 
 
 def _corners(points: np.ndarray) -> tuple[complex, complex]:

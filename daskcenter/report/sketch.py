@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from daskcenter.data.dataset import Batch, Dataset
-from daskcenter.engine.labelling import Labels
+from daskcenter.engine.labelling import Labels, positions_among
+from daskcenter.report.loads import Loads
 from daskcenter.result_fields import ResultFields
 from daskcenter.selecting import leaders
 
@@ -18,13 +19,14 @@ MOST_LISTED = 10  # outliers in the page's table
 MOST_COVERED, MOST_OUTLIERS, MOST_CENTERS, MOST_ROADS = 15_000, 2_000, 5_000, 60_000
 # Of wide rows it draws only so many coordinates, but never fewer rows than this. Arbitrary.
 _MOST_VALUES, _LEAST_DRAWN = 2**21, 100
+_KEPT = ("ids", "centers", "distances", "outliers", "weights")
 
 
 @dataclass(frozen=True)
 class Drawn:
     """Some rows, their coordinates in the input, their center and its distance.
 
-    `owners` are the centers' positions in the result, or -1 for an existing center.
+    `owners` are the centers' positions in the result, after which come the existing centers.
     """
 
     ids: np.ndarray
@@ -38,18 +40,16 @@ class Drawn:
 class Sketch:
     """Counts of all rows, an even sample of the covered ones, and the farthest outliers.
 
-    `histogram` cuts the distances up to the radius into equal bins. `served`, `load` and `reach` give, for
-    each center, its covered rows, their weight and the farthest of them. `farthest` has the first few
+    `histogram` has the covered weight in equal bins of distance, up to the radius. `farthest` has the first
     outliers' values in the columns that are no coordinates. `existing` has the first existing centers, with
     their negative numbers, and `unchosen` the places of some separate sites that are no centers. `roads`
     has the places of a network's edges, two rows for each.
     """
 
     histogram: np.ndarray
-    served: np.ndarray
-    load: np.ndarray
-    reach: np.ndarray
+    loads: Loads
     n_outliers: int
+    outlier_weight: float
     covered: Drawn
     outliers: Drawn
     farthest: dict[str, list[Any]]
@@ -79,33 +79,33 @@ def most_drawn(result: ResultFields, most: int) -> int:
 class Sketcher:
     """Takes in blocks of labels, in memory that does not grow with their number."""
 
-    def __init__(self, result: ResultFields) -> None:
+    def __init__(self, result: ResultFields, tables: Tables) -> None:
         self._centers, self._radius = np.array(result.centers, np.int64), result.radius
+        self._tables, self._width = tables, len(result.columns)
         self._most_places = most_drawn(result, MOST_CENTERS)
         self._random = np.random.default_rng(0)
-        self._histogram, self._n_outliers = np.zeros(BINS, np.int64), 0
-        self._served, self._reach = np.zeros(len(self._centers), np.int64), np.zeros(len(self._centers))
-        self._load, self._width = np.zeros(len(self._centers)), len(result.columns)
+        self._histogram, self._n_outliers, self._outlier_weight = np.zeros(BINS), 0, 0.0
+        self._loads = Loads(np.concatenate([self._centers, tables.existing.ids]), result.radius)
         self._covered = _Best(most_drawn(result, MOST_COVERED))
         self._outliers = _Best(most_drawn(result, MOST_OUTLIERS))
 
     def add(self, block: Labels) -> None:
         inside = ~block.outliers
-        distances, owners = block.distances[inside], self._owners(block.centers[inside])
+        distances = block.distances[inside]
         bins = np.minimum((distances / (self._radius or 1) * BINS).astype(np.int64), BINS - 1)
-        self._histogram += np.bincount(bins, minlength=BINS)
-        self._served += np.bincount(owners[owners >= 0], minlength=len(self._centers))
-        self._load += np.bincount(owners[owners >= 0], block.weights[inside][owners >= 0], len(self._centers))
-        np.maximum.at(self._reach, owners[owners >= 0], distances[owners >= 0])
+        self._histogram += np.bincount(bins, block.weights[inside], BINS)
+        self._loads.add(block)
+        self._outlier_weight += float(block.weights[block.outliers].sum())
         self._n_outliers += len(inside) - len(distances)
         self._covered.offer(block, np.where(inside, self._random.random(len(inside)), -1))
         self._outliers.offer(block, np.where(inside, -1, block.distances))
 
     def _owners(self, centers: np.ndarray) -> np.ndarray:
-        return np.where(centers < 0, -1, np.searchsorted(self._centers, centers))
+        return positions_among(self._loads.numbers, centers)
 
-    def finish(self, tables: Tables) -> Sketch:
+    def finish(self) -> Sketch:
         """Read the coordinates of the rows that were kept."""
+        tables = self._tables
         dataset, existing = tables.rows, tables.existing
         kept = [self._covered.labels, self._outliers.labels]
         points = dataset.take(np.concatenate([labels.ids for labels in kept])).points.astype(np.float64)
@@ -117,7 +117,7 @@ class Sketcher:
         farthest = {
             name: table[name].to_pylist() for name in table.column_names if name not in dataset.columns
         }
-        counts = self._histogram, self._served, self._load, self._reach, self._n_outliers
+        counts = self._histogram, self._loads, self._n_outliers, self._outlier_weight
         first = Batch(existing.ids[: self._most_places], existing.points[: self._most_places])
         return Sketch(
             *counts, covered, outliers, farthest, first, self._unchosen(tables), self._roads(tables)
@@ -154,5 +154,5 @@ class _Best:
         new = np.flatnonzero(scores > (self._scores[-1] if len(self._scores) == self._size else -1))
         scores = np.concatenate([self._scores, scores[new]])
         best = leaders(scores, self._size)
-        joined = [np.r_[getattr(self.labels, f.name), getattr(block, f.name)[new]] for f in fields(Labels)]
+        joined = [np.r_[getattr(self.labels, name), getattr(block, name)[new]] for name in _KEPT]
         self._scores, self.labels = scores[best], Labels(*(values[best] for values in joined))

@@ -6,29 +6,60 @@ import html
 import math
 from typing import Any
 
+import numpy as np
+
 from daskcenter.errors import doubts_among, is_doubt, printable
 from daskcenter.phrases import length, plural
-from daskcenter.result_fields import ResultFields, Usage, coordinates_of, goal_of, has_travel
+from daskcenter.result_fields import (
+    ResultFields,
+    Usage,
+    coordinates_of,
+    goal_of,
+    has_travel,
+    n_new,
+    new_first,
+)
 
 MAX_ROWS, MAX_COLUMNS, MAX_CELL, MAX_LISTED = 40, 8, 28, 12
+MAX_PRINTED = 20  # centers, so that the answer above them stays on the screen
 
 
 def headline(result: ResultFields) -> str:
     """Say how many centers there are, and what they achieve."""
     at_most = "" if result.radius_exact else "at most "
-    beside = f" beside {result.n_existing:,} existing" if result.n_existing else ""
-    return goal_of(result).words.headline.format(
-        centers=f"{plural(len(result.centers), 'center')}{beside}",
+    words, before = goal_of(result).words, result.before or 0.0
+    return (words.headline if result.before is None else words.change).format(
+        centers=_counted(result),
         radius=at_most + distance(result, result.radius),
         value=figure(result, result.value),
-        share=share(result),
+        share=share(result, result.value),
+        before=figure(result, before),
+        share_before=share(result, before),
     )
 
 
-def share(result: ResultFields, weight: float | None = None) -> str:
-    """The share that is covered, or that this weight is. It is rounded down, so that 100% means all."""
-    covered = min((result.value if weight is None else weight) / (result.total_weight or 1), 1)
-    return f"{math.floor(round(1000 * covered, 7)) / 10:g}%"
+def _counted(result: ResultFields) -> str:
+    """Such as "3 new and 117 fixed centers"."""
+    if not (result.fixed or result.n_existing):
+        return plural(len(result.centers), "center")
+    counts = {"new": n_new(result), "fixed": len(result.fixed), "existing": result.n_existing}
+    *first, last = (status for status, count in counts.items() if count or status == "new")
+    return f"{', '.join(f'{counts[s]:,} {s}' for s in first)} and {plural(counts[last], f'{last} center')}"
+
+
+def answer(result: ResultFields) -> str:
+    """The headline, and what is proven of it."""
+    line = headline(result)
+    return f"{line}{',' if ':' in line else ':'} {promise(result)}"
+
+
+def share(result: ResultFields, weight: float) -> str:
+    return percent(weight / (result.total_weight or 1))
+
+
+def percent(part: float) -> str:
+    """Round a share down, so that 100% means all."""
+    return f"{math.floor(round(1000 * min(part, 1), 7)) / 10:g}%"
 
 
 def figure(result: ResultFields, value: float) -> str:
@@ -60,6 +91,7 @@ def facts(result: ResultFields) -> dict[str, str]:
     fixed = result.options.get("fixed", [])
     lines = {
         "Status": result.status + (f": {result.reason}" if result.reason else ""),
+        "Covered": _gain(result),
         f"{side} bound": f"{figure(result, result.bound)} ({result.bound_source})",
         "Distances": _distances(result),
         "Backup": result.covered_twice is not None and f"{share(result, result.covered_twice)} covered twice",
@@ -71,6 +103,13 @@ def facts(result: ResultFields) -> dict[str, str]:
         "Work": f"{work}, {result.seconds:.1f} s",
     }
     return {label: printable(str(line)) for label, line in lines.items() if line}
+
+
+def _gain(result: ResultFields) -> str:
+    if result.before is None or goal_of(result).must_cover:
+        return ""
+    gain = round(result.value - result.before, 6)
+    return f"{figure(result, result.value)}, of which the new centers add {gain:,.12g}"
 
 
 def _distances(result: ResultFields) -> str:
@@ -94,30 +133,38 @@ def plain_notes(result: ResultFields) -> list[str]:
 
 
 def as_text(result: ResultFields) -> str:
-    cells = table(result)
-    widths = [max(map(len, column)) for column in zip(*cells)]
-    lines = ["  ".join(text.ljust(width) for text, width in zip(row, widths)).rstrip() for row in cells]
-    lines = [*lines, *_rest(result), ""] if result.centers else []
-    lines += [f"{headline(result)}: {promise(result)}"]
-    lines += [f"{label:<12} {line}" for label, line in facts(result).items()]
+    lines = [answer(result), *(f"{label:<12} {line}" for label, line in facts(result).items())]
     lines += [f"{'Note':<12} {note}" for note in plain_notes(result)]
+    shown = _shown(result)
+    cells = table(result, shown[:MAX_PRINTED])
+    if len(cells[0]) == 1:
+        lines += (
+            [f"{'Centers':<12} rows {listed([str(result.centers[p]) for p in shown])}"] if len(shown) else []
+        )
+    elif len(shown):
+        lines += ["", *aligned(cells), *_rest(result, len(cells) - 1)]
     # Last, where the eye rests when a run ends.
     lines += [f"{'WARNING':<12} {sentence}" for sentence in doubts_among(result.notes)]
     return "\n".join(map(printable, lines))
+
+
+def aligned(cells: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*cells)]
+    return ["  ".join(text.ljust(width) for text, width in zip(row, widths)).rstrip() for row in cells]
 
 
 def as_html(result: ResultFields, image: str) -> str:
     def row(cells: list[str], tag: str = "td") -> str:
         return f"<tr>{''.join(f'<{tag}>{html.escape(text)}</{tag}>' for text in cells)}</tr>"
 
-    header, *body = table(result)
+    header, *body = table(result, _shown(result)[:MAX_PRINTED])
     lines = [f"{label}: {line}" for label, line in facts(result).items()] + plain_notes(result)
     warnings = "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in doubts_among(result.notes))
     return (
-        f"<div><p><b>{html.escape(headline(result))}: {promise(result)}</b></p>{warnings}{image}"
+        f"<div><p><b>{html.escape(answer(result))}</b></p>{warnings}{image}"
         f"<ul>{''.join(f'<li>{html.escape(line)}</li>' for line in lines)}</ul>"
         f"<table><thead>{row(header, 'th')}</thead><tbody>{''.join(map(row, body))}</tbody></table>"
-        f"{''.join(f'<p>{line}</p>' for line in _rest(result))}</div>"
+        f"{''.join(f'<p>{line}</p>' for line in _rest(result, len(body)))}</div>"
     )
 
 
@@ -138,10 +185,15 @@ def _usage(usage: Usage) -> str:
     return f"{usage.name} {usage.used:,.10g} of {least}{usage.upper:,.10g}"
 
 
-def table(result: ResultFields) -> list[list[str]]:
-    """Return the header and the first centers. Names and groups tell more than many coordinates."""
-    first = [] if result.coordinates is None else coordinates_of(result, MAX_ROWS).T[:MAX_COLUMNS].tolist()
-    coordinates = list(zip(result.columns, first))
+def _shown(result: ResultFields) -> np.ndarray:
+    """The positions of the new centers, or with none of the fixed ones."""
+    return new_first(result)[: n_new(result) or len(result.centers)]
+
+
+def table(result: ResultFields, positions: np.ndarray) -> list[list[str]]:
+    """Return the header and these centers. A few of many coordinates would tell nothing."""
+    is_narrow = result.coordinates is not None and len(result.columns) <= MAX_COLUMNS
+    coordinates = list(zip(result.columns, coordinates_of(result, positions).T.tolist())) if is_narrow else []
     room = MAX_COLUMNS - min(len(coordinates), 3)
     groups = result.options.get("group", [])
     ranked = sorted(
@@ -149,14 +201,18 @@ def table(result: ResultFields) -> list[list[str]]:
         key=lambda name: name not in [*groups, *map(result.options.get, ("cost", "id", "site_id"))],
     )
     attributes = [item for item in result.attributes.items() if item[0] in ranked[:room]]
-    columns = [("row", result.centers), *attributes, *coordinates][: MAX_COLUMNS + 1]
-    shown = [[name, *values[:MAX_ROWS]] for name, values in columns]
+    listed = [
+        (name, [values[p] for p in positions]) for name, values in [("row", result.centers), *attributes]
+    ]
+    shown = [[name, *values] for name, values in [*listed, *coordinates][: MAX_COLUMNS + 1]]
     return [[cell(value) for value in row] for row in zip(*shown)]
 
 
-def _rest(result: ResultFields) -> list[str]:
-    hidden = len(result.centers) - MAX_ROWS
-    return [f"... and {plural(hidden, 'more center')}"] if hidden > 0 else []
+def _rest(result: ResultFields, count: int) -> list[str]:
+    new, fixed = n_new(result), len(result.fixed)
+    hidden = {"more center": (new or fixed) - count, "fixed center": fixed if new else 0}
+    parts = [plural(number, noun) for noun, number in hidden.items() if number]
+    return [f"... and {' and '.join(parts)}"] if parts else []
 
 
 def cell(value: Any) -> str:

@@ -115,8 +115,8 @@ def test_the_commands_take_existing_centers(k, files, cli, tmp_path):
     (rows, old), out, again = files, tmp_path / "out", tmp_path / "again"
     solved = cli("solve", rows, "-k", k, "-z", 2, "--existing", old, "--out", out)
     result = Result.load(out)
-    assert f"{k} centers beside 3 existing" in solved.out
-    assert "old.csv" not in result.to_json() and len(pd.read_csv(out / "centers.csv")) == k
+    assert f"{k} new and 3 existing centers" in solved.out
+    assert "old.csv" not in result.to_json() and (pd.read_csv(out / "centers.csv").status == "new").sum() == k
     assert "existing center" in (out / "report.html").read_text("utf-8")
 
     numbers, centers = np.array([*result.centers, -1, -2, -3]), np.r_[POINTS[result.centers], EXISTING]

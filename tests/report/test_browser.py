@@ -64,6 +64,13 @@ def test_a_map_and_a_projection_show_in_a_browser(checkout):
     for page, result in zip(pages, (on_map, wide, on_map), strict=True):
         assert f"radius {result.radius:,.6g}" in page["text"]
         assert page["centers"] == len(result.centers) >= page["coverage"] >= 3
-        assert page["sections"] == ["distances", "rounds", "limits", "run", "centers", "outliers"]
+        assert page["sections"] == [
+            "distances",
+            *["rounds"] * (len(result.rounds) > 1),
+            "limits",
+            "run",
+            "centers",
+            "outliers",
+        ]
         assert (page["outliers"], page["clipped"], page["foreign"], page["overflow"]) == (5, 0, 0, 0)
     assert MARKUP in pages[0]["text"] and "of the 64 columns" in pages[1]["text"]

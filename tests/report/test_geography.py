@@ -31,5 +31,12 @@ def test_geojson_has_longitude_first_and_the_centers_columns(tmp_path):
     coverage, center, outlier = json.loads((tmp_path / "out/map.geojson").read_text())["features"]
     assert coverage["properties"] == {"kind": "coverage", "row": 1, "radius_km": result.radius}
     assert center["geometry"] == {"type": "Point", "coordinates": [-10, 11]}
-    assert center["properties"] == {"kind": "center", "row": 1, "rows_covered": 3, "load": 3, "kind_": "b"}
+    assert center["properties"] == {
+        "kind": "center",
+        "row": 1,
+        "is_new": True,
+        "rows_covered": 3,
+        "load": 3,
+        "kind_": "b",
+    }
     assert (outlier["geometry"]["coordinates"], outlier["properties"]["row"]) == ([100, -60], 3)

@@ -13,6 +13,7 @@ from daskcenter.report.progress import Watcher
 from daskcenter.report.tables import TableWriter
 
 OPTIONS = {"columns": "x,y", "k": 3, "z": 4}
+FIGURES = ["load", "mean_distance", "worst_distance", "lost_without", "mean_without"]
 
 
 @pytest.mark.parametrize("table_format", ["csv", "parquet"])
@@ -25,8 +26,11 @@ def test_the_tables_agree_with_the_input(towns, tmp_path, table_format):
     table = pd.read_csv(towns)
     distances = cdist(table[["x", "y"]], table.loc[result.centers, ["x", "y"]])
     assert Result.load(out) == result
-    assert list(centers.columns) == ["row", *table.columns]
-    assert centers.name.tolist() == table.name[result.centers].tolist()
+    assert list(centers.columns) == ["row", "status", *FIGURES, *table.columns]
+    assert centers.row.tolist() == [*(row for row in result.centers if row != 7), 7]
+    assert centers.name.tolist() == table.name[centers.row].tolist()
+    assert rows.name.tolist() == table.name.tolist()
+    assert rows.center_name.tolist() == table.name[rows.center].tolist()
     assert rows.center.tolist() == np.array(result.centers)[distances.argmin(axis=1)].tolist()
     np.testing.assert_allclose(rows.distance, distances.min(axis=1))
     farthest = sorted(np.argsort(distances.min(axis=1))[-4:])
@@ -45,7 +49,7 @@ def test_text_that_starts_like_a_formula_stays_text(tmp_path):
     table = pd.DataFrame({"=name": names, "row": "mine", "distance": -np.arange(7.0)})
     solve(table, k=7, out=tmp_path / "out")
     centers = pd.read_csv(tmp_path / "out/centers.csv")
-    assert list(centers.columns) == ["_row", "'=name", "row", "distance"]
+    assert list(centers.columns) == ["_row", "status", *FIGURES, "'=name", "row", "distance"]
     assert centers["'=name"].tolist() == [*(f"'{name}" for name in names[:5]), "-5", "a=b"]
     assert centers.distance.tolist() == table.distance.tolist()
 

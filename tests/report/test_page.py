@@ -20,7 +20,7 @@ def page(tmp_path, source, **options):
 
 def counts(html):
     """Return the histogram's counts, with the outliers last."""
-    section = html[html.index('id="distances"') : html.index('id="rounds"')]
+    section = html[html.index('id="distances"') : html.index("</section>")]
     return [int(count.replace(",", "")) for count in re.findall(r": ([\d,]+)</title>", section)]
 
 

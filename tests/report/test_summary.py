@@ -38,4 +38,4 @@ def test_user_text_carries_no_control_codes_or_markup(result):
 
 def test_many_centers_are_cut_short(result):
     many = replace(result, centers=list(range(100)), coordinates=[[0.0, 0.0]] * 100, attributes={})
-    assert "and 60 more centers" in str(many)
+    assert "and 80 more centers" in str(many)

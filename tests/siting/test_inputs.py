@@ -106,10 +106,10 @@ def test_only_travel_distances_have_a_direction(run):
 def test_the_output_names_ids_and_maps_what_is_left_uncovered(run, tmp_path):
     assert run(f"solve homes.csv {FLAGS} --radius 10 -k 1 --weight people --out plan").code == 0
     assert (tmp_path / "plan/assignments.csv").read_text().replace('"', "").splitlines() == [
-        "row,center,distance,outlier,id,center_id",
-        "0,1,9,false,007,B",
-        "1,1,3,false,7,B",
-        "2,,inf,true,7.0,",
+        "row,center,distance,outlier,id,center_id,weight",
+        "0,1,9,false,007,B,10",
+        "1,1,3,false,7,B,20",
+        "2,,inf,true,7.0,,5",
     ]
     features = json.loads((tmp_path / "plan/map.geojson").read_text())["features"]
     kinds = [(feature["properties"]["kind"], *feature["geometry"]["coordinates"]) for feature in features]
@@ -120,7 +120,7 @@ def test_the_output_names_ids_and_maps_what_is_left_uncovered(run, tmp_path):
         ("outlier", 11.4, 48.3),
     ]
     page = (tmp_path / "plan/report.html").read_text()
-    assert features[0]["properties"]["load"] == 30 and "85.7% of all weight" in page
+    assert features[0]["properties"]["load"] == 30 and "85.7% of all people" in page
     assert (
         'class="unchosen"' in page
         and 'class="area' not in page

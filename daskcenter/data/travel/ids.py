@@ -15,7 +15,7 @@ from daskcenter.data.names import Names, listed
 from daskcenter.errors import InputError
 
 _SHOWN = 5
-_ROWS_PER_READ = 2**16  # a table is read with all its columns
+_ROWS_PER_READ = 2**16  # a table may be read with all its columns
 
 
 def as_ids(values: Any) -> pa.Array:
@@ -23,13 +23,9 @@ def as_ids(values: Any) -> pa.Array:
 
 
 def read_ids(dataset: Dataset, column: str, rows: np.ndarray) -> pa.Array:
-    tables = (
-        dataset.take_table(rows[start : start + _ROWS_PER_READ])
-        for start in range(0, len(rows) or 1, _ROWS_PER_READ)
-    )
-    return pa.concat_arrays(
-        [as_ids(table[Names(table.column_names, "The table").find(column)]) for table in tables]
-    )
+    name = Names(dataset.take_table(rows[:0]).column_names, "The table").find(column)
+    starts = range(0, len(rows) or 1, _ROWS_PER_READ)
+    return pa.concat_arrays([as_ids(dataset.take_column(name, rows[s : s + _ROWS_PER_READ])) for s in starts])
 
 
 def _first_few(column: pa.Array, positions: np.ndarray) -> str:
