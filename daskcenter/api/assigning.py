@@ -100,6 +100,8 @@ def assign(
     values["missing"] = values.get("missing") or result.options.get("missing")
     # Only the points matter here, so the least demanding constraint stands in for the result's.
     options = replace(Options.of({**values, **recorded, "k": 1}), exact_columns=True)
+    if options.out_format == "gpkg":
+        raise InputError("assign writes no layers. Use --out-format csv or parquet.")
     if centers_from is not None:
         roles, reading = Columns.of_input(options).roles, options.reading.for_other_file()
         with open_matching(centers_from, roles, reading) as solved:

@@ -69,7 +69,7 @@ def solve(
     cache: Location | None = None,
     warm_start: Result | Location | None = None,
     out: Location | None = None,
-    out_format: Literal["csv", "parquet"] = "csv",
+    out_format: Literal["csv", "parquet", "gpkg"] = "csv",
     overwrite: bool = False,
     threads: int | None = None,
     workers: int | None = None,
@@ -167,7 +167,7 @@ def solve(
     checkpoint, cache, warm_start
         A folder to resume from, a folder of block coresets, and an earlier Result to start from.
     out, out_format, overwrite
-        A folder for the result and the tables of centers, outliers and assignments.
+        A folder for the result and the tables of centers, outliers and assignments, or a GeoPackage.
     progress : bool, default False
         Show a live line on standard error.
     delimiter, encoding, decimal, header, sheet, storage_options, ...

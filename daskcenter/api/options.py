@@ -43,7 +43,7 @@ WORDS: dict[str, tuple[str, ...]] = {
     "quota": (parsing.PROPORTIONAL,),
     "method": tuple(METHODS),
     "solver": ("auto", "lp", "cp-sat"),
-    "out_format": ("csv", "parquet"),
+    "out_format": ("csv", "parquet", "gpkg"),
 }
 SWITCHES = ("packed_bits", "directed", "overwrite", "header")
 

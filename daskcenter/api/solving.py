@@ -33,7 +33,7 @@ from daskcenter.rows import Rows
 from daskcenter.solvers.resources import load_error
 
 _log = logging.getLogger(__name__)
-_WRITING_SECONDS_PER_ROW = 4e-7  # of the assignments, as measured for CSV
+_WRITING_SECONDS_PER_ROW = {"csv": 4e-7, "parquet": 4e-7, "gpkg": 1e-5}  # as measured
 _NOTEBOOKS = {"ipykernel", "marimo"}
 
 
@@ -65,8 +65,12 @@ def run(
             instance = stack.enter_context(open_instance(source, options, clock, watcher.on_block))
             if not instance.source.is_streamed:  # which does so itself, after its last row
                 stack.enter_context(stop_gently(clock))
+            if folder is not None and options.out_format == "gpkg":
+                from daskcenter.report.geopackage import require_writable
+
+                require_writable(len(instance.source.columns), instance.source.is_streamed)
             if folder is not None:
-                clock.reserve(1, _WRITING_SECONDS_PER_ROW * instance.n_points)
+                clock.reserve(1, _WRITING_SECONDS_PER_ROW[options.out_format] * instance.n_points)
             result = _find(instance, clock, watcher)
             announce(result.notes)
             if folder is not None:

@@ -20,10 +20,13 @@ from daskcenter.data.names import folded
 from daskcenter.data.travel.ids import read_ids
 from daskcenter.engine.labelling import Labelling, Labels
 from daskcenter.metrics.travel.base import Travel
+from daskcenter.report.geography import is_geographic
+from daskcenter.report.geopackage import GeoPackage, Placing
 from daskcenter.report.naming import Naming, id_column
 from daskcenter.report.output import Output
 from daskcenter.report.sketch import MOST_ROADS, Sketcher, Tables
 from daskcenter.result import FILE_NAME, Result, with_sketch
+from daskcenter.result_fields import coordinates_of
 from daskcenter.rows import Rows
 
 # A picture in a notebook may take about a second: to read so many coordinates, or to compare so many with
@@ -34,7 +37,9 @@ _ID_SAMPLE = 1000  # rows that tell whether a column's values are distinct. Arbi
 
 def write_folder(folder: Path, result: Result, instance: Instance, remark: str) -> Result:
     """Write every file of `--out`, and return the result as it was saved."""
-    output = Output(folder, instance.options.out_format, remark, _naming(instance, result))
+    table_format = instance.options.out_format
+    layers = _layers(folder, result, instance) if table_format == "gpkg" else None
+    output = Output(folder, table_format, remark, _naming(instance, result), layers)
     sketch, obstacle = None, ""
     if instance.tree is None:
         obstacle = "the input can be read only once"
@@ -86,6 +91,13 @@ def _tables(instance: Instance) -> Tables:
     return Tables(instance.dataset, source.site_table.dataset, _existing(instance), roads)
 
 
+def _layers(folder: Path, result: Result, instance: Instance) -> GeoPackage:
+    existing = _existing(instance)
+    numbers = np.concatenate([np.array(result.centers, np.int64), existing.ids])
+    points = np.concatenate([coordinates_of(result), existing.points])
+    return GeoPackage(folder, Placing.of(instance.dataset, is_geographic(result)), numbers, points)
+
+
 def _existing(instance: Instance) -> Batch:
     existing = instance.source.existing
     return replace(existing, ids=existing_ids(existing.ids))
@@ -99,7 +111,7 @@ def _naming(instance: Instance, result: Result) -> Naming:
     of_rows = _id_readers(source.dataset, source.played.row_id, source.row_ids, is_node)
     of_sites = _id_readers(sites.dataset, sites.played.site_id, source.site_ids, is_node)
     of_centers = {f"center_{name}": read(centers) for name, read in of_sites.items()}
-    return Naming(of_rows, of_centers, centers, has_weights=source.played.weight is not None)
+    return Naming(of_rows, of_centers, centers, source.played.weight is not None, (*of_rows, "weight"))
 
 
 def _id_readers(

@@ -34,7 +34,9 @@ if TYPE_CHECKING:
 @method_options
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON, and nothing else.")
 @click.option("--out", metavar="DIR", help="Write the result, centers, outliers and assignments here.")
-@click.option("--out-format", metavar="csv|parquet", help="The format of the tables in --out. [default: csv]")
+@click.option(
+    "--out-format", metavar="csv|parquet|gpkg", help="The format of the tables in --out. [default: csv]"
+)
 @overwrite_out
 @click.option("--quiet", is_flag=True, help="Show no progress on a terminal.")
 @click.option("--debug", is_flag=True, help="Log the solver's decisions to standard error.")

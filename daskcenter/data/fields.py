@@ -22,11 +22,15 @@ _WIDE = 64
 
 @dataclass(frozen=True)
 class Crs:
-    """A geometry's coordinate system: the metric that it implies, and its unit if it is projected."""
+    """A geometry's coordinate system: the metric that it implies, and its unit if it is projected.
+
+    The `definition` is as the input gave it, with the datum. A store does not keep it.
+    """
 
     name: str = "no coordinate system"
     metric: str | None = None
     unit: str | None = None
+    definition: str | None = field(default=None, compare=False, repr=False)
 
     @property
     def known(self) -> str | None:

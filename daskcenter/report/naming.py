@@ -46,12 +46,14 @@ class Naming:
     """The columns that a table of assignments has besides the labels.
 
     `of_rows` are functions of row numbers. `of_centers` have a value for each of the rising `centers`.
+    The columns `from_input` are left out of a table that has all of the input's.
     """
 
     of_rows: Mapping[str, Callable[[np.ndarray], pa.Array]] = field(default_factory=dict)
     of_centers: Mapping[str, pa.Array] = field(default_factory=dict)
     centers: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
     has_weights: bool = False
+    from_input: tuple[str, ...] = ()
 
     def columns(self, block: Labels) -> dict[str, Any]:
         """Return the columns of some rows. One that reaches no center has none."""

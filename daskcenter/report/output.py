@@ -14,20 +14,25 @@ from daskcenter.data.dataset import Batch, Dataset
 from daskcenter.engine.labelling import Labels
 from daskcenter.report import geography, page
 from daskcenter.report.centers import table_of_centers
+from daskcenter.report.geopackage import GeoPackage
 from daskcenter.report.naming import Naming
 from daskcenter.report.sketch import Sketch, Sketcher, Tables
 from daskcenter.report.tables import TableWriter, with_leading
-from daskcenter.result_fields import ResultFields
+from daskcenter.result_fields import ResultFields, new_first
 
 
 @dataclass(frozen=True)
 class Output:
-    """A folder that is being filled, the format of its tables ("csv" or "parquet"), and a report's remark."""
+    """A folder that is being filled, the format of its tables, and a report's remark.
+
+    With `layers`, the tables go there, and not into files of their own.
+    """
 
     folder: Path
     table_format: str
     remark: str = ""
     naming: Naming = field(default_factory=Naming)
+    layers: GeoPackage | None = None
 
     def write_labels(self, result: ResultFields, tables: Tables, labels: Iterable[Labels]) -> Sketch:
         """Write the assignments and the outliers, and return what the report needs of them."""
@@ -35,8 +40,8 @@ class Output:
         try:
             self.write_rows(tables.rows, labels, sketcher.add)
         except Interrupted:  # leave no table that only looks complete
-            for name in ("assignments", "outliers"):
-                self._path(name).unlink(missing_ok=True)
+            for path in [self.layers.path] if self.layers else map(self._path, ("assignments", "outliers")):
+                path.unlink(missing_ok=True)
             raise
         return sketcher.finish()
 
@@ -50,8 +55,12 @@ class Output:
     def write_centers(
         self, result: ResultFields, sites: Dataset | None, existing: Batch, sketch: Sketch | None
     ) -> None:
+        table = table_of_centers(result, sites, existing, sketch.loads if sketch else None)
+        if self.layers:
+            self.layers.write_centers(table, new_first(result))
+            return
         with TableWriter(self._path("centers")) as centers:
-            centers.write(table_of_centers(result, sites, existing, sketch.loads if sketch else None))
+            centers.write(table)
 
     def write_rows(self, dataset: Dataset, labels: Iterable[Labels], tell: Callable[[Labels], None]) -> None:
         """Write the assignments and the outliers, and `tell` of each block."""
@@ -61,12 +70,19 @@ class Output:
         ):
             for position, block in enumerate(labels):
                 tell(block)
-                assignments.write(table := pa.table(self.naming.columns(block)))
+                table = pa.table(self.naming.columns(block))
+                if self.layers:
+                    rows = self._with_input(table, dataset.take_table(block.ids))
+                    self.layers.write_rows(block, dataset.take(block.ids).points, rows, table)
+                    continue
+                assignments.write(table)
                 if position == 0 or block.outliers.any():  # the first block gives the file its header
-                    far = table.filter(from_numpy(block.outliers))
-                    repeated = ("outlier", "weight", *self.naming.of_rows)  # the input's columns tell these
-                    leading = {name: far[name] for name in far.column_names if name not in repeated}
-                    outliers.write(with_leading(leading, dataset.take_table(block.ids[block.outliers])))
+                    far = table.filter(from_numpy(block.outliers)).drop_columns("outlier")
+                    outliers.write(self._with_input(far, dataset.take_table(block.ids[block.outliers])))
+
+    def _with_input(self, assigned: pa.Table, own: pa.Table) -> pa.Table:
+        names = [name for name in assigned.column_names if name not in self.naming.from_input]
+        return with_leading({name: assigned[name] for name in names}, own)
 
     def _path(self, name: str) -> Path:
         return self.folder / f"{name}.{self.table_format}"

@@ -7,6 +7,7 @@ import json
 import re
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -103,7 +104,7 @@ def _interpreted(text: str) -> Crs:
         ) from None
     unit = crs.axis_info[0].unit_name.lower() if crs.axis_info else "unknown"
     if crs.is_geographic and unit.startswith("degree"):
-        return DEGREES
+        return replace(DEGREES, definition=text)
     if crs.is_geographic or crs.is_geocentric:
         raise InputError(f"{crs.name} is neither in degrees nor projected. Convert the points to EPSG:4326.")
     if not crs.is_projected:
@@ -113,7 +114,7 @@ def _interpreted(text: str) -> Crs:
         name = ":".join(code)
     else:
         name = f"{crs.name} ({_definition(crs)})".removesuffix(" ()")
-    return Crs(name, "euclidean", _UNITS.get(unit, unit))
+    return Crs(name, "euclidean", _UNITS.get(unit, unit), text)
 
 
 def _definition(crs: Any) -> str:

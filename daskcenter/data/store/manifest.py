@@ -106,7 +106,10 @@ class Manifest:
             "sources": [asdict(source) for source in self.sources],
         }
         if schema.geometries:
-            body["geometries"] = {name: asdict(crs) for name, crs in schema.geometries.items()}
+            body["geometries"] = {
+                name: {"name": crs.name, "metric": crs.metric, "unit": crs.unit}
+                for name, crs in schema.geometries.items()
+            }
         attributes = {"daskcenter": body | {"digest": _digest(body)}}
         return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes}).encode()
 

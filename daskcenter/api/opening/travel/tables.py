@@ -55,7 +55,9 @@ def open_placed(source: Any, played: Columns, where: str, stack: ExitStack) -> T
         points = placed.take(np.arange(placed.n_rows)).points
         is_globe = bool(by_words) or placed.crs.metric == "haversine"
         if np.isfinite(points).all() and not (is_globe and (np.abs(points) > [90, 360]).any()):
-            placed.crs, placed.notes = DEGREES if is_globe else _PLANE, plain.notes
+            if not placed.crs.known:
+                placed.crs = DEGREES if is_globe else _PLANE
+            placed.notes = plain.notes
             placed.cleanup.enter_context(plain)
             return Table(placed, played)
     plain.notes.append(
@@ -90,7 +92,9 @@ def travel_source(
 ) -> Source:
     """Put the opened parts together. There is a map only if both tables have coordinates of one kind."""
     width = len(rows.dataset.columns)
-    has_map = rows.dataset.crs == sites.dataset.crs and width == len(sites.dataset.columns)
+    systems = {rows.dataset.crs, sites.dataset.crs}
+    is_one_system = len(systems) == 1 or (_PLANE in systems and DEGREES not in systems)
+    has_map = is_one_system and width == len(sites.dataset.columns)
     row_ids, site_ids = (known and known.values for known in ids)
     if row_ids is not None:
         notes += total_doubts(row_ids, "row to cover")
