@@ -30,6 +30,7 @@ from daskcenter.engine.cache import BlockCache
 from daskcenter.engine.checkpoint import Checkpoint
 from daskcenter.engine.executors import Executor, Threads
 from daskcenter.engine.graph import Blocks
+from daskcenter.engine.helpers import helpers_on
 from daskcenter.engine.passes import FoldPasses, OnBlock, Passes, TreePasses, in_memory
 from daskcenter.engine.plan import Plan, Shape
 from daskcenter.engine.preparing import Cleaning, Preparing, Scaling
@@ -39,6 +40,7 @@ from daskcenter.engine.survey import Census, Survey, Surveyor, merge_surveys
 from daskcenter.errors import InputError
 from daskcenter.methods.goal import Goal
 from daskcenter.metrics.travel.base import Travel
+from daskcenter.metrics.travel.network import network_of
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 from daskcenter.selecting import magnitude
@@ -150,6 +152,9 @@ def open_instance(source: Any, options: Options, clock: Clock, on_block: OnBlock
             executor = joined or stack.enter_context(local_executor(options, plan))
         else:  # the driver holds the distances, so no worker could measure anything
             executor = Threads(plan.threads)
+        if network := network_of(opened.metric):
+            searchers = joined or stack.enter_context(local_executor(options, plan))
+            network.helpers = stack.enter_context(helpers_on(searchers, network.atlas))
         yield _on_dataset(opened, plan, _tree(opened, plan, executor, clock, on_block))
 
 

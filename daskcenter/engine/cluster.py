@@ -7,6 +7,7 @@ import logging
 import os
 import signal
 import time
+import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
@@ -14,6 +15,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
+from dask.task_spec import DataNode
 from distributed import Client, KilledWorker, LocalCluster, Security, WorkerPlugin, worker_client
 from distributed.utils import silence_logging_cmgr
 
@@ -62,13 +64,17 @@ class Cluster:
         self._checks.require(probe)
         self._checks.admit(self._workers())
 
+    def hold(self, value: Any) -> Any:
+        """Send a value once, and return the future by which later graphs can use it."""
+        key = f"held-{uuid.uuid4().hex}"
+        with _large_graphs():
+            return self.client.get({key: DataNode(key, value)}, [key], sync=False)[0]
+
     def compute(self, graph: Graph, tick: Callable[[int], None]) -> Any:
         self._refuse_foreign_data(graph)
         self._checks.admit(self._workers())
         keys = [graph.root, *(leaf for leaf in graph.leaves if leaf != graph.root)]
-        with warnings.catch_warnings():
-            # The shared node is as large as it must be. Scattering it instead would not survive a worker.
-            warnings.filterwarnings("ignore", "Sending large graph")
+        with _large_graphs():
             root, *pending = self.client.get(graph.tasks, keys, sync=False)
         try:
             for _ in self._polls(root):
@@ -122,6 +128,14 @@ class Cluster:
                     "the Dask collection is persisted on another cluster than the one that is to run the "
                     "passes. Pass its own client as `scheduler`, or use `threads`."
                 )
+
+
+@contextmanager
+def _large_graphs() -> Iterator[None]:
+    """A shared node is as large as it must be. Scattering it instead would not survive a worker."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        yield
 
 
 class _LeaveCtrlCToTheDriver(WorkerPlugin):

@@ -12,9 +12,11 @@ import psutil
 import pytest
 import zarr
 from distributed import Client
+from scipy import sparse
 
 from daskcenter import DaskcenterError, InputError, solve
 from daskcenter.engine import cluster
+from daskcenter.metrics.travel import network
 
 POINTS = np.random.default_rng(4).normal(size=(400, 2))
 OPTIONS = {"k": 4, "z": 5, "block_rows": 20, "epsilon": 0.3}
@@ -40,6 +42,19 @@ def test_threads_and_two_workers_give_the_same_answer_and_files(client, store, t
     there = solve(store, **options, out=tmp_path / "there", scheduler=client.scheduler.address)
     assert (there.centers, there.radius, there.certificate) == (here.centers, here.radius, here.certificate)
     assert (tmp_path / "there/assignments.csv").read_text() == (tmp_path / "here/assignments.csv").read_text()
+
+
+def test_workers_search_a_network_and_give_the_same_centers(client, monkeypatch):
+    def tasks_run():
+        return np.array([*client.run(lambda dask_worker: dask_worker.state.executed_count).values()])
+
+    monkeypatch.setattr(network, "_MOST_MET", 3000)
+    graph = sparse.triu(sparse.random(300, 300, 0.02, random_state=0))
+    rows, options = {"n": np.ones(300)}, {"network": graph, "radius": 1, "k": 5, "epsilon": 0.5}
+    here, before = solve(rows, threads=1, **options), tasks_run()
+    there = solve(rows, scheduler=client, **options)
+    assert (there.centers, there.value, there.notes) == (here.centers, here.value, here.notes)
+    assert (tasks_run() > before).all()
 
 
 def test_python_uses_the_callers_client_and_its_persisted_array(client):

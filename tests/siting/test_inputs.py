@@ -219,23 +219,6 @@ def test_a_graph_in_python_is_a_network():
         daskcenter.solve(rows, network=graph, pairs="u,v,minutes", **options)
 
 
-def test_a_network_is_searched_in_parts_that_lose_no_path(monkeypatch):
-    from daskcenter.metrics.travel import network
-
-    rng = np.random.default_rng(0)
-    graph = sparse.random(300, 300, 0.008, "csr", random_state=0)
-    paths, nodes = sparse.csgraph.dijkstra(graph), rng.integers(300, size=(2, 200))
-    monkeypatch.setattr(network, "_DISTANCES_PER_BATCH", 900)
-    monkeypatch.setattr(network, "_REGION_NODES", 20)
-    routes, radii = network.Network(graph, *nodes), rng.uniform(0, 1.5, 200)
-    parts, expected = list(routes.trips(np.arange(200), radii)), paths[np.ix_(*nodes)]
-    assert (
-        np.concatenate([part.sites for part in parts]).tolist()
-        == np.nonzero(expected < radii[:, None])[1].tolist()
-    )
-    assert len(parts) > 10 and routes.longest >= paths[np.isfinite(paths)].max()
-
-
 def test_the_plan_counts_the_pairs(run):
     small = json.loads(run(f"solve homes.csv {FLAGS} -k 2 --dry-run --json").out)
     large = json.loads(run(f"solve homes.csv {FLAGS} -k 2 --dry-run --json", trips=TRIPS + "007,C,1\n").out)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,6 @@ import numpy as np
 from daskcenter.clock import poll
 from daskcenter.metrics import rank_kernels
 from daskcenter.metrics.base import Index, Metric, unranked
-from daskcenter.metrics.pairs import runs
 from daskcenter.metrics.priced import Priced
 from daskcenter.metrics.tuning import TUNING, Tuning
 
@@ -31,15 +30,6 @@ class Trips:
         """Return the entries of a table of distances that are below their row's radius."""
         near = table < radii[:, None]
         return Trips(np.count_nonzero(near, axis=1), np.nonzero(near)[1], table[near])
-
-    @staticmethod
-    def joined(parts: Sequence[Trips], order: Array) -> Trips:
-        """Put the rows of several parts one after the other, and return them in this order."""
-        sizes, sites, distances = (
-            np.concatenate(column) for column in zip(*(vars(part).values() for part in parts))
-        )
-        entries = runs((np.cumsum(sizes) - sizes)[order], sizes[order])
-        return Trips(sizes[order], sites[entries], distances[entries])
 
     def owners(self) -> Array:
         return np.repeat(np.arange(len(self.sizes)), self.sizes)

@@ -1,84 +1,116 @@
-"""Shortest paths in a network, by SciPy's Dijkstra. No query takes all pairs."""
+"""Shortest paths in a network. No query takes all pairs."""
 
 from __future__ import annotations
 
-import heapq
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import connected_components
 
-from daskcenter.compiled import inner, kernel
-from daskcenter.metrics.base import slices, unranked
-from daskcenter.metrics.travel.base import Routes, Trips
+from daskcenter.metrics.base import Metric, slices, unranked
+from daskcenter.metrics.pairs import starts_of
+from daskcenter.metrics.travel.base import Routes, Travel, Trips
+from daskcenter.metrics.travel.dijkstra import Edges, nearest_source, rank_sources, sites_within
 
 Array = np.ndarray
-# SciPy returns a distance for every node, however few a search reaches. So the network is cut into up to so
-# many regions of at least so many nodes, and a search runs on just the part that its region can reach.
-_REGIONS, _REGION_NODES = 32, 2048
-# The parts that are kept have at most so many times the network's edges. With more, they would save little.
-_OVERLAP = 4
-_DISTANCES_PER_BATCH = 1 << 22  # bounds a query's scratch memory
-_NS_PER_EDGE = 70
+# A task ends once it has met so many nodes and sites. That bounds its memory, and its time to about 0.1 s.
+_MOST_MET = 1 << 20
+_NS_PER_MET, _NS_PER_EDGE = 40, 70
+
+
+class Helpers(Protocol):
+    """Threads or workers that hold one value. Work of under `least_work` is not worth sending to them."""
+
+    @property
+    def slots(self) -> int: ...
+
+    @property
+    def least_work(self) -> int: ...
+
+    def map(self, function: Callable[[Any, Any], Any], parts: Sequence[Any]) -> list[Any]:
+        """Call the function on the value and each part."""
 
 
 @dataclass(frozen=True)
-class _Part:
-    """All that lies within `radius` of a region: its rising `nodes`, and its `sites` at `places` in those."""
+class Atlas:
+    """All that a search from a row needs: the edges, and the `sites` in the order of their nodes."""
 
-    radius: float
-    nodes: Array
-    graph: sparse.csr_matrix
+    edges: Edges
+    site_starts: Array
     sites: Array
-    places: Array
+
+    def search(self, query: tuple[Array, Array, int]) -> Trips:
+        """Return the trips from some nodes within their radii, or from the first of them if they are many."""
+        return Trips(*sites_within(self.edges, self.site_starts, self.sites, *query))
+
+
+def edges_of(graph: sparse.csr_matrix) -> Edges:
+    return (
+        np.asarray(graph.indptr, np.int64),
+        np.asarray(graph.indices, np.int32),
+        np.asarray(graph.data, float),
+    )
 
 
 class Network(Routes):
-    """`graph[a, b]` is the length from node a to node b. Rows and sites lie on nodes, and may share one."""
+    """`graph[a, b]` is the length from node a to node b. Rows and sites lie on nodes, and may share one.
 
-    def __init__(self, graph: sparse.csr_matrix, row_nodes: Array, site_nodes: Array) -> None:
+    Existing centers are numbered on from the last site, and are in no trip. `helpers` hold the `atlas`.
+    """
+
+    helpers: Helpers | None = None
+
+    def __init__(
+        self,
+        graph: sparse.csr_matrix,
+        row_nodes: Array,
+        site_nodes: Array,
+        existing_nodes: Sequence[int] | Array = (),
+    ) -> None:
         self._graph, self._reversed = graph, graph.T.tocsr()
-        self._row_nodes, self._site_nodes = row_nodes, site_nodes
+        self._row_nodes, self._site_nodes = row_nodes.astype(np.int64), site_nodes
+        self._center_nodes = np.r_[site_nodes, existing_nodes].astype(np.int64)
         self.n_rows, self.n_sites, self.size = len(row_nodes), len(site_nodes), graph.nnz
-        self.longest, n_nodes = self._longest(), graph.shape[0]
-        self._parts: dict[int, _Part] = {}
-        self._whole = _Part(np.inf, np.arange(n_nodes), graph, np.arange(self.n_sites), site_nodes)
-        hubs = np.linspace(0, n_nodes - 1, min(n_nodes // _REGION_NODES + 1, _REGIONS)).astype(np.int64)
-        # A node's region is its nearest hub. The nodes that no hub reaches form one more.
-        self._regions = dijkstra(graph, False, hubs, min_only=True, return_predecessors=True)[2]
+        self.longest, self._back = self._longest(), edges_of(self._reversed)
+        site_starts = starts_of(np.bincount(site_nodes, minlength=graph.shape[0]))
+        self.atlas = Atlas(
+            edges_of(graph), site_starts, np.argsort(site_nodes, kind="stable").astype(np.int32)
+        )
 
     def trips(self, rows: Array, radii: Array) -> Iterator[Trips]:
-        for some in slices(len(rows), max(_DISTANCES_PER_BATCH // self.n_sites, 1)):
-            sources, limits, found = self._row_nodes[rows[some]], radii[some], []
-            order = np.argsort(self._regions[sources], kind="stable")
-            for group in np.split(order, np.flatnonzero(np.diff(self._regions[sources[order]])) + 1):
-                part = self._part(int(self._regions[sources[group[0]]]), float(limits[group].max()))
-                for share in slices(len(group), max(_DISTANCES_PER_BATCH // len(part.nodes), 1)):
-                    batch = group[share]
-                    table = dijkstra(
-                        part.graph, indices=part.nodes.searchsorted(sources[batch]), limit=limits[batch].max()
-                    )
-                    near = Trips.below(table[:, part.places], limits[batch])
-                    found.append(Trips(near.sizes, part.sites[near.sites], near.distances))
-            yield Trips.joined(found, np.argsort(order))
+        """The first few rows are searched here, which is all of a small query."""
+        if not len(rows):
+            return
+        sources, radii = self._row_nodes[rows], np.array(radii, float)
+        most = min(self.helpers.least_work // _NS_PER_MET + 1, _MOST_MET) if self.helpers else _MOST_MET
+        yield (first := self.atlas.search((sources, radii, most)))
+        done = len(first.sizes)
+        yield from self._in_tasks(sources[done:], radii[done:], done * _MOST_MET // most)
+
+    def _in_tasks(self, sources: Array, radii: Array, foreseen: int) -> Iterator[Trips]:
+        """`foreseen` is the number of rows that a task could hold, if they are like those before."""
+        slots = self.helpers.slots if self.helpers else 1
+        for some in slices(len(sources), slots * (foreseen // 2 + 1)):
+            parts = np.array_split(np.arange(some.start, some.stop), min(slots, some.stop - some.start))
+            queries = [(sources[part], radii[part], _MOST_MET) for part in parts]
+            found = (
+                self.helpers.map(Atlas.search, queries) if self.helpers else map(self.atlas.search, queries)
+            )
+            for part, trips in zip(parts, found):
+                yield trips
+                if len(rest := part[len(trips.sizes) :]):
+                    yield from self._in_tasks(sources[rest], radii[rest], len(trips.sizes))
 
     def nearest(self, sites: Array) -> tuple[Array, Array]:
-        if not len(sites):
-            return np.full(self.n_rows, np.inf), np.full(self.n_rows, -1, np.int32)
-        nodes = self._site_nodes[sites]
-        distances, _, sources = dijkstra(
-            self._reversed, indices=nodes, min_only=True, return_predecessors=True
-        )
-        places = np.full(len(distances) + 1, -1, np.int32)
-        places[nodes[::-1]] = np.arange(len(sites))[::-1]
-        return distances[self._row_nodes], places[np.maximum(sources[self._row_nodes], -1)]
+        distances, owners = nearest_source(self._back, self._center_nodes[sites])
+        return distances[self._row_nodes], owners[self._row_nodes]
 
     def ranked(self, sites: Array, count: int) -> tuple[Array, Array]:
-        graph, (distances, owners) = self._reversed, unranked(self._reversed.shape[0], count)
-        edges = graph.indptr.astype(np.int64), graph.indices.astype(np.int64), graph.data.astype(float)
-        _spread(*edges, self._site_nodes[sites].astype(np.int64), distances, owners)
+        distances, owners = unranked(self._graph.shape[0], count)
+        rank_sources(self._back, self._center_nodes[sites], distances, owners)
         return distances[self._row_nodes], owners[self._row_nodes]
 
     def roads(self, most: int) -> Array:
@@ -94,25 +126,6 @@ class Network(Routes):
     def work(self, n_sites: int) -> int:
         return _NS_PER_EDGE * self.size + self.n_rows
 
-    def _part(self, region: int, radius: float) -> _Part:
-        """A part that was cut for a somewhat larger radius serves too."""
-        part = self._parts.get(region)
-        if part is None or not part.radius / 2 <= radius <= part.radius:
-            members = np.flatnonzero(self._regions == region)
-            inside = dijkstra(self._graph, indices=members, limit=radius, min_only=True) < np.inf
-            nodes, sites = np.flatnonzero(inside), np.flatnonzero(inside[self._site_nodes])
-            places = nodes.searchsorted(self._site_nodes[sites])
-            part = _Part(radius, nodes, self._graph[nodes][:, nodes], sites, places)
-            others = [
-                one
-                for number, one in list(self._parts.items())
-                if number != region and one.graph is not self._graph
-            ]
-            if sum(one.graph.nnz for one in [part, *others]) > _OVERLAP * self.size:
-                part = replace(self._whole, radius=radius)
-            self._parts[region] = part
-        return part
-
     def _longest(self) -> float:
         """Bound every finite distance from above.
 
@@ -126,35 +139,10 @@ class Network(Routes):
         hubs, total = np.unique(labels, return_index=True)[1], float(edges.data[~within].sum())
         for direction in (inner, inner.T.tocsr()):
             farthest = np.zeros(len(hubs))
-            np.maximum.at(farthest, labels, dijkstra(direction, indices=hubs, min_only=True))
+            np.maximum.at(farthest, labels, nearest_source(edges_of(direction), hubs)[0])
             total += float(farthest.sum())
         return total
 
 
-@inner
-def _lacks(owners: Array, node: int, source: int) -> bool:
-    """Say whether a node has room for another source, and has not met this one."""
-    for rank in range(owners.shape[1]):
-        if owners[node, rank] == source:
-            return False
-    return owners[node, -1] < 0
-
-
-@kernel
-def _spread(starts: Array, ends: Array, lengths: Array, sources: Array, found: Array, owners: Array) -> None:
-    """Dijkstra's search from all sources at once, in which a node is settled once for each of its ranks.
-
-    A source that is not among a node's nearest few is not among those of a node that it reaches from there.
-    """
-    waiting = [(0.0, sources[source], source) for source in range(len(sources))]
-    heapq.heapify(waiting)
-    ranks = np.zeros(len(found), np.int64)
-    while waiting:
-        distance, node, source = heapq.heappop(waiting)
-        if not _lacks(owners, node, source):
-            continue
-        found[node, ranks[node]], owners[node, ranks[node]] = distance, source
-        ranks[node] += 1
-        for edge in range(starts[node], starts[node + 1]):
-            if _lacks(owners, ends[edge], source):
-                heapq.heappush(waiting, (distance + lengths[edge], ends[edge], source))
+def network_of(metric: Metric) -> Network | None:
+    return metric.routes if isinstance(metric, Travel) and isinstance(metric.routes, Network) else None

@@ -67,11 +67,11 @@ class Travelled(Distances):
 
     def _trips(self, rows: Array, radii: Array) -> Iterator[Trips]:
         """Keep only the cover's sites, named by their position."""
-        began = time.thread_time()
+        began = time.monotonic()
         for trips in self._routes.trips(self._numbers[rows], radii):
             self._listed_rows += len(trips.sizes)
-            self._listing_seconds += time.thread_time() - began
-            began = time.thread_time()
+            self._listing_seconds += time.monotonic() - began
+            began = time.monotonic()
             if self.n_sites == self._routes.n_sites:  # they are in the same order
                 yield trips
                 continue
