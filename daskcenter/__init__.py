@@ -10,19 +10,20 @@ from daskcenter.errors import DaskcenterError, InputError, InputWarning
 
 if TYPE_CHECKING:
     from daskcenter.api.estimator import RobustKCenter as RobustKCenter
-    from daskcenter.api.functions import solve, verify
+    from daskcenter.api.functions import assign, solve, verify
     from daskcenter.result import Result
     from daskcenter.sharing.coreset import Coreset
 
 __version__ = "0.1.0"
 # `import *` leaves out RobustKCenter, which needs an extra.
-__all__ = ["Coreset", "DaskcenterError", "InputError", "InputWarning", "Result", "solve", "verify"]
+__all__ = ["Coreset", "DaskcenterError", "InputError", "InputWarning", "Result", "assign", "solve", "verify"]
 
 # Imported on first use, so that `daskcenter --help` loads neither NumPy nor Dask.
 _HOMES = {
     "Coreset": "daskcenter.sharing.coreset",
     "Result": "daskcenter.result",
     "RobustKCenter": "daskcenter.api.estimator",
+    "assign": "daskcenter.api.functions",
     "solve": "daskcenter.api.functions",
     "verify": "daskcenter.api.functions",
 }

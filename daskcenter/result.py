@@ -7,7 +7,7 @@ import json
 import math
 import os
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
@@ -26,11 +26,16 @@ from daskcenter.result_fields import ResultFields, Usage, coordinates_of, goal_o
 if TYPE_CHECKING:
     import pandas as pd
 
+    from daskcenter.report.membership import Membership
     from daskcenter.report.sketch import Sketch
 
 FORMAT, VERSION = "daskcenter-result", 3
 FILE_NAME = "result.json"
 COORDINATES_SUFFIX = ".coordinates.npy"
+
+
+class NoLabels(InputError, AttributeError):
+    """It is an `AttributeError` too, so that `hasattr` and tools that list attributes get an answer."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -89,6 +94,39 @@ class Result(ResultFields):
     options, notes
         What decided the answer, and what the user should know of how it came about.
     """
+
+    @property
+    def labels(self) -> np.ndarray:
+        """Each row's position in `centers`, after which come the existing ones, or -1 for an outlier."""
+        return self._membership().labels
+
+    @property
+    def distances(self) -> np.ndarray:
+        """Each row's distance to its center, outliers included."""
+        return self._membership().distances
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The number of rows with each label from 0."""
+        return self._membership().sizes
+
+    def _membership(self) -> Membership:
+        """Measure the rows on first use, and then let go of them."""
+        if callable(found := vars(self).get("_members")):
+            found = vars(self)["_members"] = found()
+        if found is None:
+            raise NoLabels(
+                "a result has labels, distances and sizes only if it was just solved, on rows in memory. "
+                "Use daskcenter.assign(result, rows), or out= for a table of assignments."
+            )
+        return found
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy or a pickle takes the labels along, and not the input."""
+        if "_members" in vars(self):
+            with suppress(InputError):  # the input has changed since
+                self._membership()
+        return {name: value for name, value in vars(self).items() if not callable(value)}
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as JSON values."""
@@ -184,6 +222,12 @@ class Result(ResultFields):
 def with_sketch(result: Result, sketch: Sketch | None) -> Result:
     """Keep some rows for the picture in a notebook. They are no field, and are not saved."""
     object.__setattr__(result, "_sketch", sketch)
+    return result
+
+
+def with_membership(result: Result, measure: Callable[[], Membership]) -> Result:
+    """Keep the way to the labels. Like a sketch, they are no field."""
+    object.__setattr__(result, "_members", measure)
     return result
 
 

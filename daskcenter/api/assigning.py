@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from daskcenter.api.fixed import existing_ids
-from daskcenter.api.instance import open_instance
+from daskcenter.api.instance import Instance, open_instance
 from daskcenter.api.opening.columns import Columns
 from daskcenter.api.opening.matching import open_matching, read_existing, refuse_other_crs, require_existing
 from daskcenter.api.options import NOT_STORED, Options
 from daskcenter.api.results import dropped_note
+from daskcenter.api.writing import id_readers
 from daskcenter.clock import Clock
 from daskcenter.data.dataset import Batch
+from daskcenter.doubts import announce
 from daskcenter.engine.labelling import Labelling, Labels
 from daskcenter.engine.preparing import Scaling
 from daskcenter.errors import InputError
 from daskcenter.files.staging import staged_folder
 from daskcenter.metrics.base import Metric
 from daskcenter.metrics.registry import DEFAULT_METRIC, get_metric
+from daskcenter.report.membership import Membership
+from daskcenter.report.naming import Naming
 from daskcenter.report.output import Output
 from daskcenter.report.progress import watcher_for
 from daskcenter.result import Result
@@ -88,31 +94,60 @@ class Assigned:
         self.farthest = max(self.farthest, float(block.distances.max()))
 
 
-def assign(
+def write_assignments(
     result: Result, source: Any, centers_from: Any = None, **values: Any
 ) -> tuple[Assigned, list[str]]:
     """Write the assignments and outliers of `source` to the folder `out`. Return the counts, and notes.
 
     `centers_from` is the input that was solved, or its sites, for a result that has lost its coordinates.
     """
-    recorded = {"columns": result.columns, "metric": _recorded_metric(result)}
-    recorded["packed_bits"] = result.options.get("packed_bits")
-    values["missing"] = values.get("missing") or result.options.get("missing")
-    # Only the points matter here, so the least demanding constraint stands in for the result's.
-    options = replace(Options.of({**values, **recorded, "k": 1}), exact_columns=True)
+    options, assigned, notes = _options_for(result, values), Assigned(), list[str]()
     if options.out_format == "gpkg":
         raise InputError("assign writes no layers. Use --out-format csv or parquet.")
     if centers_from is not None:
         roles, reading = Columns.of_input(options).roles, options.reading.for_other_file()
         with open_matching(centers_from, roles, reading) as solved:
             result = replace(result, coordinates=solved.take(np.array(result.centers, np.int64)).points)
-    notes: list[str] = []
-    existing = read_existing(options, tuple(result.columns), result.crs, notes)
-    require_existing(result, existing if options.existing is not None else None)
-    assigner, assigned = Assigner.of(result, existing=existing), Assigned()
+    assigner = _assigner(result, options, notes)
     assert options.out is not None
     with (
         staged_folder(options.out, options.overwrite, kind="assignment") as folder,
+        _labelled(result, assigner, source, options) as (instance, blocks),
+    ):
+        dataset = instance.dataset
+        naming = Naming(ids := id_readers(dataset), from_input=tuple(ids))
+        Output(folder, options.out_format, naming=naming).write_rows(dataset, blocks, assigned.add)
+    return assigned, [*dataset.notes, *notes, *dropped_note(dataset.n_rows - assigned.rows)]
+
+
+def membership_of(result: Result, source: Any, values: Mapping[str, Any]) -> Membership:
+    """Label all rows of `source`, in memory."""
+    options = _options_for(result, values)
+    assigner = _assigner(result, options, [])
+    with _labelled(result, assigner, source, options) as (instance, blocks):
+        announce(instance.dataset.notes)
+        return Membership.of(blocks, assigner.centers, instance.dataset.n_rows)
+
+
+def _options_for(result: Result, values: Mapping[str, Any]) -> Options:
+    recorded = {"columns": result.columns, "metric": _recorded_metric(result, values.get("metric"))}
+    recorded["packed_bits"] = result.options.get("packed_bits")
+    recorded["missing"] = values.get("missing") or result.options.get("missing")
+    # Only the points matter here, so the least demanding constraint stands in for the result's.
+    return replace(Options.of({**values, **recorded, "k": 1}), exact_columns=True)
+
+
+def _assigner(result: Result, options: Options, notes: list[str]) -> Assigner:
+    existing = read_existing(options, tuple(result.columns), result.crs, notes)
+    require_existing(result, existing if options.existing is not None else None)
+    return Assigner.of(result, options.metric, existing)
+
+
+@contextmanager
+def _labelled(
+    result: Result, assigner: Assigner, source: Any, options: Options
+) -> Iterator[tuple[Instance, Iterator[Labels]]]:
+    with (
         watcher_for(options.progress) as watcher,
         open_instance(source, replace(options, existing=None), Clock(), watcher.on_block) as instance,
     ):
@@ -121,17 +156,18 @@ def assign(
         refuse_other_crs(dataset.crs, options.metric, result.crs)
         labelling = assigner.labelling(1.0 if assigner.scaling else dataset.largest or 0.0)
         passes.prepare = replace(instance.preparing, metric=labelling.metric, scaling=assigner.scaling)
-        Output(folder, options.out_format).write_rows(
-            dataset, passes.each("labelling", labelling), assigned.add
-        )
-    return assigned, [*dataset.notes, *notes, *dropped_note(dataset.n_rows - assigned.rows)]
+        yield instance, passes.each("labelling", labelling)
 
 
-def _recorded_metric(result: Result) -> Any:
+def _recorded_metric(result: Result, function: Any = None) -> Any:
+    """A metric written in Python is not recorded, so it is given again as a `function`."""
     metric = result.options.get("metric", DEFAULT_METRIC)
+    if function is not None and (metric != NOT_STORED or not callable(function)):
+        raise InputError("metric= is only for a result that was solved with a Python function. Leave it out.")
+    metric = function or metric
     if metric == NOT_STORED or not result.columns or has_travel(result):
         raise InputError(
             "the result was solved with travel distances, a matrix or a Python metric, so it cannot measure "
-            "new rows. Solve on point columns with a named --metric."
+            "new rows. Solve on point columns with a named --metric, or in Python give the function again."
         )
     return metric

@@ -10,6 +10,7 @@ from os import PathLike
 from typing import Any, Self
 
 import numpy as np
+from dask.system import CPU_COUNT
 
 from daskcenter.api.assigning import Assigner
 from daskcenter.api.functions import solve
@@ -24,20 +25,28 @@ from daskcenter.data.sources import as_input, has_packed_column, is_dask
 from daskcenter.doubts import announce
 from daskcenter.engine.labelling import positions_among
 from daskcenter.errors import InputError
+from daskcenter.metrics.base import TIE
 from daskcenter.result import with_sketch
+from daskcenter.result_fields import goal_of
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
-    from sklearn.utils.validation import check_array, check_is_fitted, check_random_state, validate_data
+    from sklearn.utils.validation import (
+        check_array,
+        check_consistent_length,
+        check_is_fitted,
+        check_random_state,
+        validate_data,
+    )
 except ImportError as error:
     raise ImportError(
         "RobustKCenter needs scikit-learn 1.6 or newer: install the extra `sklearn`."
     ) from error
 
-_DEFAULT_K = 8
+_DEFAULT_K, _DEFAULT_GOAL = 8, "radius"
 _PASSED_ON = (
     "z",
-    "goal",
+    "radius",
     "metric",
     "quota",
     "budget",
@@ -58,11 +67,18 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
     Parameters
     ----------
     n_clusters : int, optional
-        The most centers: `k` of `daskcenter.solve`. With no `quota` and no `budget`, the default is 8.
+        The most centers: `k` of `daskcenter.solve`. It is 8 where nothing else decides their number.
     z : float or str, default 0
         The outliers: a count, a total weight, or a share such as "1%".
     goal : {"radius", "mean"}, default "radius"
         What is made small: the largest distance to a center, or the mean one, as in k-medoids.
+    radius : float, optional
+        A given radius. Alone, it asks for the fewest centers, and with `n_clusters` or `budget` for the most
+        weight within it. Under the mean, it is a cap.
+    cluster_all : bool, default False
+        Label every row with its nearest center, so that none gets -1.
+    n_jobs : int, optional
+        The threads of `fit`. By default all cores, as for -1; -2 is all but one.
     metric : str or callable, default "euclidean"
         Any metric of `daskcenter.solve` but "precomputed".
     quota, budget
@@ -88,7 +104,7 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
     order_, gaps_
         For "greedy", the rows of the new centers as picked, and each one's distance then. Else None.
     labels_
-        Each row's nearest center, or -1 if that is farther than `radius_`.
+        Each row's nearest center, or -1 if that is farther than `radius_` and not `cluster_all`.
     radius_ : float
     result_ : Result
         The whole answer, with its status, lower bound and certificate.
@@ -99,7 +115,7 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         n_clusters: int | None = None,
         *,
         z: float | str = 0,
-        goal: str = "radius",
+        goal: str = _DEFAULT_GOAL,
         metric: Any = "euclidean",
         quota: Any = None,
         budget: float | None = None,
@@ -108,6 +124,9 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         method: str = "certified",
         start: int | None = None,
         packed_bits: bool = False,
+        radius: float | None = None,
+        cluster_all: bool = False,
+        n_jobs: int | None = None,
         random_state: Any = 0,
     ) -> None:
         self.n_clusters = n_clusters
@@ -121,6 +140,9 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         self.method = method
         self.start = start
         self.packed_bits = packed_bits
+        self.radius = radius
+        self.cluster_all = cluster_all
+        self.n_jobs = n_jobs
         self.random_state = random_state
 
     def fit(
@@ -144,7 +166,10 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         self._crs: str | None = None
         self._notes: list[str] = []
         points, seed = self._points(X, reset=True), self.random_state
-        k = _DEFAULT_K if self.quota is None and self.budget is None else None
+        # The default goal leaves the question to the other parameters, as no goal does in `solve`.
+        goal: Any = None if self.goal == _DEFAULT_GOAL else self.goal
+        is_limited = self.quota is not None or self.budget is not None
+        k = None if is_limited or (self.radius is not None and goal is None) else _DEFAULT_K
         if sample_weight is not None:
             weight = sample_weight if is_dask(sample_weight) else _weights(sample_weight)
         if isinstance(existing := existing_centers("existing", existing), str | PathLike):
@@ -160,6 +185,8 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
             existing=dict(zip(names, held.T)) if by_name and held is not None else held,
             k=k if self.n_clusters is None else whole("n_clusters", self.n_clusters, 1),
             seed=int(seed) if isinstance(seed, Integral) else check_random_state(seed).randint(2**31 - 1),
+            goal=goal,
+            threads=_threads(self.n_jobs),
             group=group,
             cost=cost,
             weight=weight,
@@ -177,13 +204,33 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         self.order_ = None if result.order is None else np.array(result.order, np.int64)
         self.gaps_ = None if result.gaps is None else np.array(result.gaps)
         self.radius_, self._n_features_out = result.radius, len(self.cluster_centers_)
-        self.labels_ = self._by_block(_labels, points, np.int64)
+        self.labels_ = self._by_block(partial(_labels, self.cluster_all), points, np.int64)
+        self._outlier_share = result.z and result.z / (
+            result.n_points if weight is None else float(np.sum(weight))
+        )
         return self
 
     def predict(self, X: Any) -> Any:
-        """Return each row's nearest center, or -1 if that is farther than `radius_`."""
+        """Return each row's nearest center, or -1 if that is farther than `radius_` and not `cluster_all`."""
         check_is_fitted(self)
-        return self._by_block(_labels, self._points(X, reset=False), np.int64)
+        return self._by_block(partial(_labels, self.cluster_all), self._points(X, reset=False), np.int64)
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Return minus the radius or the mean distance on X, or under a given radius the share covered.
+
+        The distances leave out the same share of the weight as `z` did in `fit`.
+        """
+        check_is_fitted(self)
+        distances = np.asarray(self._by_block(_distances, self._points(X, reset=False), np.float64))
+        weights = np.ones(len(distances)) if sample_weight is None else _weights(sample_weight)
+        check_consistent_length(distances, weights)
+        goal = goal_of(self.result_)
+        if not goal.is_distance:
+            return float(np.average(distances <= self.radius_ * (1 + TIE), weights=weights))
+        order = np.argsort(-distances)
+        distances, weights = distances[order], weights[order]
+        counted = np.clip(np.cumsum(weights) - self._outlier_share * weights.sum() * (1 + TIE), 0, weights)
+        return -float(distances[counted > 0][0] if goal.is_radius else np.average(distances, weights=counted))
 
     def transform(self, X: Any) -> Any:
         """Return each row's distance to each center."""
@@ -250,6 +297,12 @@ class RobustKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         )
 
 
+def _threads(n_jobs: int | None) -> int | None:
+    if isinstance(n_jobs, Integral) and n_jobs < 0:
+        return max(CPU_COUNT + 1 + int(n_jobs), 1)
+    return None if n_jobs is None else whole("n_jobs", n_jobs, 1)
+
+
 def _weights(sample_weight: Any) -> np.ndarray:
     return check_array(sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight")
 
@@ -258,6 +311,11 @@ def _checked(function: Callable[..., np.ndarray], assigner: Assigner, block: np.
     return function(assigner, check_array(block, dtype=_FLOATS, ensure_min_samples=0, input_name="X"))
 
 
-def _labels(assigner: Assigner, points: np.ndarray) -> np.ndarray:
+def _distances(assigner: Assigner, points: np.ndarray) -> np.ndarray:
+    return assigner(points).distances
+
+
+def _labels(cluster_all: bool, assigner: Assigner, points: np.ndarray) -> np.ndarray:
     labels = assigner(points)
-    return np.where(labels.outliers, -1, positions_among(assigner.centers, labels.centers))
+    positions = positions_among(assigner.centers, labels.centers)
+    return positions if cluster_all else np.where(labels.outliers, -1, positions)

@@ -1,4 +1,4 @@
-"""`solve` and `verify`, with the signatures that editors and type checkers see."""
+"""`solve`, `verify` and `assign`, with the signatures that editors and type checkers see."""
 
 from __future__ import annotations
 
@@ -9,11 +9,13 @@ from typing import Any, Literal, Never, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from daskcenter.api.options import Options
+from daskcenter.api.options import ACCESS, Options
 from daskcenter.api.solving import run
 from daskcenter.api.verifying import Verdict, verdict_on
 from daskcenter.api.wording import in_python
 from daskcenter.data.sources import is_networkx
+from daskcenter.errors import InputError, suggestion
+from daskcenter.report.membership import Membership
 from daskcenter.result import Result
 
 Table: TypeAlias = Any
@@ -251,6 +253,42 @@ def verify(
     options = _keywords(locals(), "result", "source")
     with in_python():
         return verdict_on(result, source, options)
+
+
+def assign(
+    result: Result | Location,
+    rows: Table,
+    /,
+    *,
+    existing: Table = None,
+    metric: Distance | None = None,
+    missing: Literal["error", "drop"] | None = None,
+    **access: Any,
+) -> Membership:
+    """Give any rows their nearest center. The answer has `labels`, `distances` and `sizes`, as a result does.
+
+    Parameters
+    ----------
+    result
+        A Result, its file, or an `out` folder. Its metric, scaling and radius are used.
+    rows
+        Anything that `solve` takes, with the result's point columns.
+    existing, metric
+        Again the existing centers, or the Python function, that `solve` was given.
+    missing
+        What to do at a row with a missing value. By default, what the result did.
+    threads, delimiter, ...
+        Where to run and how to read, as for `solve`.
+    """
+    from daskcenter.api.assigning import membership_of
+
+    for name in access.keys() - set(ACCESS):
+        raise InputError(f"assign has no option {name!r}. {suggestion(name, ACCESS)}")
+    with in_python():
+        result = result if isinstance(result, Result) else Result.load(result)
+        return membership_of(
+            result, rows, {"existing": existing, "metric": metric, "missing": missing, **access}
+        )
 
 
 def _keywords(arguments: Mapping[str, Any], *positional: str) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from daskcenter.api.baseline import baseline_of
 from daskcenter.api.instance import Instance, open_instance, shape_of
+from daskcenter.api.labels import labelled
 from daskcenter.api.opening.sources import open_source
 from daskcenter.api.options import Options
 from daskcenter.api.placement import memory_for, plan_for
@@ -81,6 +82,7 @@ def run(
                 from daskcenter.api.writing import sketched
 
                 result = sketched(result, instance)
+            result = labelled(result, instance)
     except (OSError, DaskcenterError) as error:
         if result is None or options.out is None:
             raise

@@ -13,12 +13,13 @@ import pyarrow as pa
 
 from daskcenter.api.fixed import existing_ids
 from daskcenter.api.instance import Instance
+from daskcenter.api.labels import labelling_of
 from daskcenter.clock import Interrupted, until
 from daskcenter.data.arrow import from_numpy
 from daskcenter.data.dataset import Batch, Dataset
 from daskcenter.data.names import folded
 from daskcenter.data.travel.ids import read_ids
-from daskcenter.engine.labelling import Labelling, Labels
+from daskcenter.engine.labelling import Labels
 from daskcenter.metrics.travel.base import Travel
 from daskcenter.report.geography import is_geographic
 from daskcenter.report.geopackage import GeoPackage, Placing
@@ -27,7 +28,6 @@ from daskcenter.report.output import Output
 from daskcenter.report.sketch import MOST_ROADS, Sketcher, Tables
 from daskcenter.result import FILE_NAME, Result, with_sketch
 from daskcenter.result_fields import coordinates_of
-from daskcenter.rows import Rows
 
 # A picture in a notebook may take about a second: to read so many coordinates, or to compare so many with
 # those of centers.
@@ -77,12 +77,7 @@ def sketched(result: Result, instance: Instance) -> Result:
 
 def _labels(result: Result, instance: Instance, with_next: bool = False) -> Iterable[Labels]:
     assert instance.tree is not None
-    fixed = instance.problem.fixed
-    centers = Rows.concat([instance.centers(result.centers), fixed[fixed.ids < 0]])
-    labelling = Labelling(
-        instance.problem.metric, instance.numbers(centers), centers.points, result.radius, with_next
-    )
-    return instance.tree.each("labelling", labelling)
+    return instance.tree.each("labelling", labelling_of(result, instance, with_next))
 
 
 def _tables(instance: Instance) -> Tables:
@@ -108,14 +103,14 @@ def _naming(instance: Instance, result: Result) -> Naming:
     if instance.tree is None:
         return Naming()
     sites, is_node = source.site_table, instance.options.network is not None
-    of_rows = _id_readers(source.dataset, source.played.row_id, source.row_ids, is_node)
-    of_sites = _id_readers(sites.dataset, sites.played.site_id, source.site_ids, is_node)
+    of_rows = id_readers(source.dataset, source.played.row_id, source.row_ids, is_node)
+    of_sites = id_readers(sites.dataset, sites.played.site_id, source.site_ids, is_node)
     of_centers = {f"center_{name}": read(centers) for name, read in of_sites.items()}
     return Naming(of_rows, of_centers, centers, source.played.weight is not None, (*of_rows, "weight"))
 
 
-def _id_readers(
-    dataset: Dataset, column: str | None, held: pa.Array | None, is_node: bool
+def id_readers(
+    dataset: Dataset, column: str | None = None, held: pa.Array | None = None, is_node: bool = False
 ) -> dict[str, Callable[[np.ndarray], pa.Array]]:
     """Return functions of row numbers: for the IDs that were named, and for the table's own if it has others.
 

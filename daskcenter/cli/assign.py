@@ -33,12 +33,12 @@ def command(saved: str, source: str | list[str], **values: Any) -> None:
     RESULT is the output of --json, or an --out folder. INPUT needs the result's point columns, in any order.
     A row beyond the result's radius is an outlier.
     """
-    from daskcenter.api.assigning import assign
+    from daskcenter.api.assigning import write_assignments
     from daskcenter.report.summary import distance, plural
     from daskcenter.result import Result
 
     result = Result.load(saved)
-    assigned, notes = assign(result, source, progress=sys.stderr.isatty(), **values)
+    assigned, notes = write_assignments(result, source, progress=sys.stderr.isatty(), **values)
     for message in notes:
         note(message)
     click.echo(

@@ -55,6 +55,7 @@ class ColumnarDataset(Dataset):
         self.dtype = float_type(*(np.dtype(float) if f.column.groups else f.array.dtype for f in chosen))
         coded = {name: self._coded(field) for name, field in labels.items()}
         self._selection = _select(chosen, self.dtype, coded, numbers)
+        self.is_in_memory = all(isinstance(field.array, MemoryArray) for field in fields.values())
         self.chunk_rows = max((array.chunk_rows for array in self._selection.arrays), default=1)
         self.labels = {name: field.column.groups for name, field in coded.items()}
         self.label_counts = {name: np.array(field.column.counts, np.int64) for name, field in coded.items()}

@@ -192,6 +192,8 @@ class Dataset(ABC):
         False if all points and numbers are finite and all labels present; None if not known.
     is_cheap_to_sample
         False for a remote array, where `sample` would fetch chunks that the first pass fetches again.
+    is_in_memory
+        Whether all values are in this process, so that they can still be read after `close`.
     notes
         What the user should be told about how the input was read.
     """
@@ -205,7 +207,7 @@ class Dataset(ABC):
     label_counts: dict[str, np.ndarray] | None = None
     largest: float | None = None
     has_missing: bool | None = None
-    is_cheap_to_sample = False
+    is_cheap_to_sample = is_in_memory = False
 
     def __init__(self) -> None:
         self.notes: list[str] = []

@@ -40,6 +40,10 @@ def is_networkx(source: Any) -> bool:
 
 def _detached(source: Any) -> Any:
     """Return a PyTorch tensor as an array, from any device and without its gradient."""
+    if (
+        str(getattr(source, "dtype", "")) == "bfloat16"
+    ):  # as JAX has it, which NumPy does not count as a number
+        return source.astype(np.float32)
     if not (hasattr(type(source), "detach") and hasattr(source, "cpu")):
         return source
     if getattr(source, "is_sparse", False):

@@ -142,6 +142,8 @@ def _proof(result: ResultFields) -> str:
     words = goal_of(result).words
     if result.status == "optimal":
         return f"No choice of centers within the same limits {words.better}: this is the optimum."
+    if summary.are_apart(result):
+        return f"In this traversal, {summary.promise(result)}. Fewer may do, if they need not be apart."
     if not result.bound and result.guarantee is None:
         return f"Nothing is proven about how much better an answer could be.{early}"
     return (

@@ -71,6 +71,8 @@ def promise(result: ResultFields) -> str:
     """Say what is proven about the value. The percentage is rounded up, so that it stays true."""
     if result.status == "optimal":
         return "the optimum"
+    if are_apart(result):
+        return f"each pick is over {distance(result, result.radius)} from all other centers"
     factors = [factor for factor in (result.ratio, result.guarantee) if factor is not None]
     if not factors:
         return "with no proven bound on the optimum"
@@ -79,6 +81,11 @@ def promise(result: ResultFields) -> str:
     if (factor := min(factors)) >= 2:
         return f"at most {math.ceil(round(factor * 100, 7)) / 100:g} times the optimum"
     return f"at most {math.ceil(round((factor - 1) * 1000, 7)) / 10:g}% above the optimum"
+
+
+def are_apart(result: ResultFields) -> bool:
+    """Say whether a traversal has picked down to a given radius. It was then not after the fewest centers."""
+    return goal_of(result).sets_count and bool(result.gaps) and min(result.gaps or []) > result.radius
 
 
 def facts(result: ResultFields) -> dict[str, str]:

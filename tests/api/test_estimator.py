@@ -101,3 +101,21 @@ def test_a_polars_frame_is_read_by_its_names_also_where_scikit_learn_sees_none(m
     assert model.predict(places).tolist() == [0, 0]
     with pytest.raises(InputError, match="'lon', 'lat'"):
         model.predict(places.select("lat", "lon"))
+
+
+def test_a_radius_decides_the_number_and_every_row_can_get_its_nearest_center():
+    model = RobustKCenter(radius=5, z=2, n_jobs=-2, cluster_all=True).fit(POINTS)
+    assert len(model.cluster_centers_) == 3 and model.result_.goal == "centers"
+    nearest = cdist(POINTS, model.cluster_centers_).argmin(axis=1).tolist()
+    assert model.labels_.tolist() == model.predict(POINTS).tolist() == nearest
+    assert model.score(POINTS) == 60 / 62
+    assert RobustKCenter(2, radius=5, n_jobs=1).fit(POINTS).score(POINTS) == 40 / 62
+
+
+@pytest.mark.parametrize("goal", ["radius", "mean"])
+@pytest.mark.parametrize(("z", "weights"), [(0, None), (2, None), (3.5, 1 + np.arange(62) % 3)])
+def test_the_score_is_minus_the_value_at_any_size(goal, z, weights):
+    model = RobustKCenter(3, z=z, goal=goal).fit(POINTS, sample_weight=weights)
+    twice = None if weights is None else np.r_[weights, weights]
+    assert model.score(POINTS, sample_weight=weights) == pytest.approx(-model.result_.value)
+    assert model.score(np.r_[POINTS, POINTS], sample_weight=twice) == pytest.approx(-model.result_.value)

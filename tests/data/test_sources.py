@@ -39,6 +39,19 @@ class Tensor:
         return self.values
 
 
+class Bfloat16Tensor(Tensor):
+    """NumPy cannot take it until it is widened."""
+
+    def __init__(self, values):
+        self.values, self.dtype = values, "torch.bfloat16"
+
+    def detach(self):
+        return self
+
+    def float(self):
+        return Tensor(self.values, False)
+
+
 def refilled():
     row = np.empty(3)
     for row[:] in POINTS:
@@ -51,6 +64,7 @@ SOURCES = {
     "arrow lists": lambda: pa.array(POINTS.tolist()),
     "arrow reader": lambda: pa.table({"v": POINTS.tolist()}).to_reader(70),
     "tensor": lambda: Tensor(POINTS),
+    "bfloat16 tensor": lambda: Bfloat16Tensor(POINTS),
     "tensors": lambda: [Tensor(row) for row in POINTS],
     "batches of tensors": lambda: map(Tensor, np.array_split(POINTS, 4)),
     "rows": lambda: iter(POINTS),

@@ -81,6 +81,7 @@ def as_matrix(source: Any, where: str) -> np.ndarray:
             values = np.ma.filled(source.astype(float_type(source.dtype)), np.nan)
         values = np.asarray(values)
         values = values.astype(np.float64) if values.dtype == object else values
+        values = values.astype(np.float32) if values.dtype.name == "bfloat16" else values
     except (TypeError, ValueError) as error:
         raise InputError(f"{where} is not a path, a table or an array of numbers: {error}") from None
     check_shape(values.shape, values.dtype, where)

@@ -156,6 +156,8 @@ def _largest(counts: Sequence[float]) -> float:
 
 def _reason(run: Run, picks: Picks) -> str:
     proven = "farthest-first proves no more here; use the default method for a better answer and bound"
+    if run.goal.sets_count:
+        proven = "the radius is reached. The default method needs fewer centers, but does not keep them apart"
     return proven if picks.in_time else run.clock.reason()
 
 
