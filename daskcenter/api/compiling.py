@@ -11,6 +11,7 @@ from daskcenter.api.functions import solve
 from daskcenter.methods.warming import WARM_UPS, compiling_aside
 from daskcenter.metrics.priced import Priced
 from daskcenter.metrics.registry import get_metric
+from daskcenter.metrics.travel.stored import ENTRY, StoredLists, StoredPairs
 from daskcenter.metrics.tuning import TUNING
 
 _ROWS, _NARROW, _WIDE = 48, 3, 32
@@ -20,6 +21,7 @@ def compile_all() -> None:
     with compiling_aside(list(WARM_UPS)):
         _indexes()
         _solvers()
+        _stored_pairs()
 
 
 def _points(width: int, kind: type = np.float64) -> np.ndarray:
@@ -45,6 +47,13 @@ def _indexes() -> None:
                 index.saved(points, Priced(*np.ones((3, _ROWS))))
                 index.neighbours(points, 1.0, 2)
                 index.screened().neighbours(points, 1e-3, 2)
+
+
+def _stored_pairs() -> None:
+    lists, first = StoredLists(np.arange(2), lambda firsts, sizes: np.zeros(1, ENTRY)), np.arange(1)
+    routes = StoredPairs(lists, lists, 0.0)
+    routes.nearest(first)
+    list(routes.trips(first, np.ones(1)))
 
 
 def _solvers() -> None:

@@ -21,7 +21,7 @@ from daskcenter.api.opening.source import Source
 from daskcenter.api.opening.sources import open_source
 from daskcenter.api.options import Options
 from daskcenter.api.parsing import PROPORTIONAL, check_outliers, outlier_mass
-from daskcenter.api.placement import joined_cluster, local_executor, plan_for
+from daskcenter.api.placement import Placement, joined_cluster, local_executor, plan_for
 from daskcenter.api.streaming import stream_blocks
 from daskcenter.clock import Clock
 from daskcenter.data.dataset import Dataset
@@ -142,7 +142,7 @@ def open_instance(source: Any, options: Options, clock: Clock, on_block: OnBlock
     with ExitStack() as stack:
         # First, so that a wrong address fails at once, and a Dask collection is examined where it lives.
         joined = stack.enter_context(joined_cluster(options))
-        opened = open_source(source, options, may_stream=options.method == "stream")
+        opened = open_source(source, options, options.method == "stream", Placement(joined, on_block))
         stack.callback(opened.close)
         if opened.is_streamed:
             yield _on_stream(opened, clock, on_block, stack)
@@ -201,7 +201,7 @@ def _tree(source: Source, plan: Plan, executor: Executor, clock: Clock, on_block
     tree = TreePasses(blocks, _cleaning(source, source.rows, source.played), executor, clock, on_block)
     if source.matrix is not None:
         tree.watch.add_file(source.matrix.array)
-    if not source.metric.between_rows:  # travel distances are in memory, so no pass is worth saving
+    if not source.metric.between_rows:  # the rows are in memory, so no pass over them is worth saving
         return tree
     if options.checkpoint is not None:
         identity = (__version__, source.fingerprint, options.record(), plan.block_rows)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -15,10 +15,19 @@ from daskcenter.api.options import Options
 from daskcenter.coreset.scaling import ladder
 from daskcenter.data.computing import Computer, computed_by
 from daskcenter.engine.executors import Executor, Threads, compute_all, in_a_task
+from daskcenter.engine.passes import OnBlock, unwatched
 from daskcenter.engine.plan import Plan, Shape, make_plan, projected_memory
 from daskcenter.errors import InputError
 
 _STREAM_ROWS = 2**17  # in a block of a stream, at most. Arbitrary.
+
+
+@dataclass(frozen=True)
+class Placement:
+    """For the passes that opening an input may take: the cluster that was `joined`, and who is told."""
+
+    joined: Executor | None = None
+    on_block: OnBlock = unwatched
 
 
 def plan_for(options: Options, shape: Shape) -> Plan:
@@ -27,7 +36,7 @@ def plan_for(options: Options, shape: Shape) -> Plan:
         # One block at a time, and small ones: the point of a stream is its memory.
         plan = make_plan(shape, 1, limit, options.block_rows, most_rows=_STREAM_ROWS)
     else:
-        plan = make_plan(shape, _threads(options), limit, options.block_rows)
+        plan = make_plan(shape, threads_for(options), limit, options.block_rows)
     if options.coreset_size is None or options.method == "certified":
         return plan
     if limit is not None and projected_memory(replace(plan, max_tau=options.coreset_size), shape) > limit:
@@ -43,7 +52,7 @@ def memory_for(options: Options, plan: Plan, shape: Shape) -> int:
     return projected_memory(plan, _with_coresets(options, shape))
 
 
-def _threads(options: Options) -> int:
+def threads_for(options: Options) -> int:
     """A Dask task has one thread of its worker, whose other tasks have the other cores."""
     return options.threads or (1 if in_a_task() else max(1, CPU_COUNT // (options.workers or 1)))
 
@@ -68,7 +77,7 @@ def joined_cluster(options: Options) -> Iterator[Executor | None]:
             from daskcenter.engine import cluster
 
             joined = stack.enter_context(cluster.join(scheduler, options.worker_timeout))
-        executor = joined or Threads(_threads(options))
+        executor = joined or Threads(threads_for(options))
         stack.enter_context(computed_by(Computer(partial(compute_all, executor), is_local=joined is None)))
         yield joined
 

@@ -139,8 +139,8 @@ def _site_notes(instance: Instance) -> Iterator[str]:
         yield from (note for note in source.sites.dataset.notes if note not in source.rows.notes)
         if dropped := source.sites.dataset.n_rows - len(instance.sites or ()):
             yield f"Left out {plural(dropped, 'site')} with missing values."
-    is_table = not source.metric.between_rows and options.network is None
-    if is_table and (options.workers or options.scheduler is not None):
+    is_matrix = not source.metric.between_rows and options.network is None and options.pairs is None
+    if is_matrix and (options.workers or options.scheduler is not None):
         yield "The cluster was not used: travel distances are held and solved in one process."
 
 

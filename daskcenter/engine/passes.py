@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -49,7 +50,7 @@ class Passes(Protocol):
         """
 
 
-def _ignore(label: str, done: int, total: int) -> None:
+def unwatched(label: str, done: int, total: int) -> None:
     pass
 
 
@@ -61,7 +62,7 @@ class TreePasses:
     prepare: Callable[[Any], Any]
     executor: Executor
     clock: Clock
-    on_block: OnBlock = _ignore
+    on_block: OnBlock = unwatched
     checkpoint: Checkpoint | None = None
     cache: BlockCache | None = None
     count: int = 0
@@ -85,13 +86,13 @@ class TreePasses:
         self.count += 1
         return result
 
-    def each(self, label: str, per_block: Callable[[Rows], T]) -> Iterator[T]:
-        """Yield each block's result in order, with only a few of them in memory at a time."""
-        return self._in_order(label, per_block, 2 * self.executor.slots)
+    def each(self, label: str, per_block: Callable[[Rows], T], most: int = sys.maxsize) -> Iterator[T]:
+        """Yield each block's result in order, with only a few of them, and `most` at most, in memory."""
+        return self._in_order(label, per_block, min(2 * self.executor.slots, most))
 
     def read(self) -> Iterator[Rows]:
         """Yield the blocks that have rows, in order, one at a time."""
-        return self._in_order(None, _unchanged, 1)
+        return self._in_order(None, unchanged, 1)
 
     def _steps(self, per_block: Callable[[Rows], T], merge: Callable[[Sequence[T]], T] | None) -> Steps:
         return Steps(self.prepare, per_block, merge, self.watch.needs_checksums)
@@ -138,7 +139,7 @@ class FoldPasses:
 
     read: Callable[[], Iterable[Rows]]
     clock: Clock
-    on_block: OnBlock = _ignore
+    on_block: OnBlock = unwatched
     n_blocks: int = 0  # of a stream, unknown until it has been read
     count: int = 0
 
@@ -178,8 +179,8 @@ class _PreparedBlock:
         return self.rows
 
 
-def _unchanged(rows: Rows) -> Rows:
-    return rows
+def unchanged(block: T) -> T:
+    return block
 
 
 def _alone(rows: Rows) -> tuple[Rows, ...]:
@@ -198,4 +199,4 @@ def read_all(passes: Passes) -> list[Rows]:
 def in_memory(blocks: Sequence[Rows], clock: Clock | None = None, threads: int = 1) -> TreePasses:
     """Return passes over blocks that are prepared already."""
     parts = Blocks([_PreparedBlock(rows) for rows in blocks])
-    return TreePasses(parts, _unchanged, Threads(threads), clock or Clock())
+    return TreePasses(parts, unchanged, Threads(threads), clock or Clock())

@@ -18,6 +18,8 @@ HELD_COPIES = {"greedy": 3, "certified": 6}  # of its point: in the tree, joined
 SOLVER_ENTRY = 32  # a pair of a row and a site, listed both ways for search and bound
 CENTER, CENTER_PER_VALUE = 1000, 64  # a center in the result, as Python numbers and as text
 LINK = 64  # a travel pair or an edge, while it is read and sorted, or with the parts of a network
+READ_PAIR = 2 * LINK  # a pair of a batch whose IDs are still text
+PAIR_ID = 200  # a row or a site of a table of pairs, with its ID
 FIXED_COPIES = 4  # of the point of a fixed or existing center
 
 # With no limit, the values of a block and of the driver's sample: 64 MB in float32.
@@ -34,6 +36,12 @@ LEAST_POOL_VALUES = 2**17
 LEAST_ROWS_PER_CENTER = 4  # with fewer, there is nothing to choose from
 # A block of the default method returns a share of its rows, and the rows of its cells.
 SUMMARY_SHARE, SUMMARY_CELLS = 1 / 8, 512
+
+# With no limit, so many travel pairs are held in memory, where a query about many centers is quicker.
+HELD_PAIRS = 2**25
+# Pairs are read and sorted in batches. Each costs a look at all IDs, and a read for each other batch, so they
+# are as large as lets BATCHES_AT_ONCE fit, within these sizes.
+BATCHES_AT_ONCE, LEAST_BATCH, LARGEST_BATCH = 2, 2**14, 2**21
 
 LEAST_BLOCK_VALUES = 2**21  # in a smaller block, a task's fixed costs would show
 # Under a limit, a size shrinks by this factor at a time. Smaller steps would leave less of the limit unused.
@@ -140,6 +148,20 @@ def refuse_tiny_limit(memory_limit: int) -> None:
             f"a memory limit of {memory_limit / MB:g}MB is too small: the libraries alone need "
             f"--memory-limit {BASE // MB}MB. Add --dry-run to get the figure for this input."
         )
+
+
+def pair_sizes(memory_limit: int | None) -> tuple[int, int]:
+    """Return the travel pairs in a batch, and the most that are held. Each may take half the room."""
+    batch = _pair_room(memory_limit) // (BATCHES_AT_ONCE * READ_PAIR)
+    return min(max(batch, LEAST_BATCH), LARGEST_BATCH), _pair_room(memory_limit) // LINK
+
+
+def batches_at_once(batch: int, memory_limit: int | None) -> int:
+    return _pair_room(memory_limit) // (batch * READ_PAIR)
+
+
+def _pair_room(memory_limit: int | None) -> int:
+    return HELD_PAIRS * LINK if memory_limit is None else max(memory_limit - BASE, 0) // 2
 
 
 def projected_memory(plan: Plan, shape: Shape) -> int:

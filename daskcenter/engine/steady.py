@@ -42,12 +42,12 @@ class InputWatch:
     def check_files(self) -> None:
         for array, fingerprint in self._files:
             if array.fingerprint() != fingerprint:
-                raise _changed(str(array.location))
+                raise changed(str(array.location))
 
     def check_blocks(self, checksums: Mapping[int, int]) -> None:
         """Compare checksums, by block number, with those of the first read."""
         if any(self._checksums.setdefault(block, value) != value for block, value in checksums.items()):
-            raise _changed("the input")
+            raise changed("the input")
 
     def check_rows(self, before: Rows, now: Rows) -> None:
         """Compare rows that the run has worked with to the same rows, read again by number."""
@@ -58,10 +58,10 @@ class InputWatch:
             and np.array_equal(before.groups, now.groups)
             and np.array_equal(before.costs, now.costs)
         ):
-            raise _changed("the input")
+            raise changed("the input")
 
 
-def _changed(what: str) -> InputError:
+def changed(what: str) -> InputError:
     return InputError(
         f"{what} changed during the run. Persist it first: solve a copy that nothing writes to, "
         "or a store made by `daskcenter ingest`."

@@ -315,7 +315,7 @@ def test_the_summary_says_what_was_read():
 
 @pytest.mark.parametrize(
     ("options", "what"),
-    [(PAIRS, "pairs"), ({"id": "a", **PAIRS}, "edges"), (MATRIX, "entries")],
+    [(PAIRS, "rows and sites"), ({"id": "a", **PAIRS}, "edges"), (MATRIX, "entries")],
 )
 def test_reading_stops_once_the_distances_outgrow_the_memory_limit(options, what):
     class Endless:

@@ -14,6 +14,7 @@ from daskcenter.api.opening.option_doubts import option_doubts
 from daskcenter.api.opening.source import Source, Table
 from daskcenter.api.options import TABLES, Options
 from daskcenter.api.parsing import OTHERS, PROPORTIONAL
+from daskcenter.api.placement import Placement
 from daskcenter.data.arrays.opening import is_array_file
 from daskcenter.data.dataset import Dataset
 from daskcenter.data.opening import open_dataset
@@ -32,7 +33,9 @@ _GREEDY_WEIGHT = (
 )
 
 
-def open_source(source: Any, options: Options, may_stream: bool = False) -> Source:
+def open_source(
+    source: Any, options: Options, may_stream: bool = False, placement: Placement | None = None
+) -> Source:
     """Open the input as a dataset or, if `may_stream` and neither it nor an option objects, as a stream."""
     options = apart_from(source, options)
     if _is_sequential(source, options) and options.memory_limit is not None:
@@ -49,7 +52,7 @@ def open_source(source: Any, options: Options, may_stream: bool = False) -> Sour
         elif options.has_travel:
             from daskcenter.api.opening.travel.opening import open_travel
 
-            opened = open_travel(source, options, stack)
+            opened = open_travel(source, options, placement or Placement(), stack)
         else:
             opened = _open_points(source, options, may_stream, stack)
         opened.notes.extend([*notes, *option_doubts(opened)])

@@ -6,7 +6,7 @@ import io
 import re
 import sys
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from itertools import chain
 from typing import IO, Any
@@ -96,7 +96,7 @@ def _read_any(
         return gis.read_gis(file, location, ".zip", reading, notes)
     if start.startswith(b"\x93"):
         return _read_npy(file, where)
-    return (frames.read_parquet if start.startswith(b"PAR1") else frames.read_feather)(file, where)
+    return frames.read_parquet(file, where) if start.startswith(b"PAR1") else frames.read_feather(file, where)
 
 
 def _read_text(file: IO[bytes], location: Location, reading: Reading, notes: list[str]) -> Iterator[Sheet]:
@@ -132,13 +132,22 @@ def _partitions(location: Location) -> dict[str, str]:
     }
 
 
-def read_file(location: Location, reading: Reading, notes: list[str]) -> Iterator[Sheet]:
-    """Yield the rows of one file. Folders named `column=value` on its path add that column."""
+def read_file(
+    location: Location, reading: Reading, notes: list[str], row_groups: Sequence[int] | None = None
+) -> Iterator[Sheet]:
+    """Yield the rows of one file, or those in some `row_groups` of a Parquet file.
+
+    Folders named `column=value` on its path add that column.
+    """
     partitions = _partitions(location)
     with location.reading(), ExitStack() as stack:
         raw = sys.stdin.buffer if location is STDIN else stack.enter_context(location.open())
         file, start = _unpacked(raw, location.shown, stack)
-        for sheet in _read_any(file, start, location, reading, notes):
+        if row_groups is None:
+            sheets = _read_any(file, start, location, reading, notes)
+        else:
+            sheets = frames.read_parquet(file, location.shown, row_groups)
+        for sheet in sheets:
             for name, text in partitions.items():
                 if name not in sheet.columns:
                     sheet.columns[name] = pa.repeat(arrow.strings([text])[0], len(sheet))

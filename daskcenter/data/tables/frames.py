@@ -202,7 +202,7 @@ def batch_sheets(batches: Iterable[pa.RecordBatch], where: str, schema: pa.Schem
         yield frame_sheet(pa.Table.from_batches(held), origin, schema)
 
 
-def read_parquet(file: IO[bytes], where: str) -> Iterator[Sheet]:
+def read_parquet(file: IO[bytes], where: str, row_groups: Iterable[int] | None = None) -> Iterator[Sheet]:
     import pyarrow.parquet
 
     parquet = pyarrow.parquet.ParquetFile(
@@ -210,7 +210,7 @@ def read_parquet(file: IO[bytes], where: str) -> Iterator[Sheet]:
     )
 
     def batches() -> Iterator[pa.RecordBatch]:
-        for position in range(parquet.metadata.num_row_groups):
+        for position in row_groups or range(parquet.metadata.num_row_groups):
             group = parquet.metadata.row_group(position)
             cells = sum(group.column(column).num_values for column in range(group.num_columns))
             rows = max(CELLS_PER_SHEET * group.num_rows // max(cells, 1), _LEAST_ROWS)

@@ -6,13 +6,10 @@ and sites are often each numbered from 1: then the gaps must be too regular for 
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 import pyarrow as pa
 
 from daskcenter.data import arrow
-from daskcenter.data.travel.links import End, Links
 from daskcenter.data.travel.ways import Ways
 from daskcenter.errors import doubt
 
@@ -54,14 +51,6 @@ def lists_pairs_once(ways: Ways) -> bool:
 def _gaps(ways: Ways) -> float:
     """Estimate the chance that a trip between two shared IDs is absent. It is never quite 0."""
     return 1 - ways.inner / (ways.shared * (ways.shared - 1) + 1)
-
-
-def both_ways(links: Links) -> Links:
-    places, starts, ends = links.on_places()
-    is_trip = links.lengths < np.inf
-    starts, ends, lengths = starts[is_trip], ends[is_trip], links.lengths[is_trip]
-    there, back = End(places, np.r_[starts, ends]), End(places, np.r_[ends, starts])
-    return replace(links, starts=there, ends=back, lengths=np.r_[lengths, lengths])
 
 
 def are_same_places(ids: pa.Array, own: Array, ways: Ways) -> bool:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -58,7 +58,7 @@ class Links:
     """An infinite length says that there is no way. `where` names the table for a message.
 
     A graph's type may say that it `has_directions`. A table may have a `one_way_column`, by which
-    `n_two_way` of its links are two-way.
+    `n_two_way` of its links are two-way. These may be only its rows from `first_row` on.
     """
 
     starts: End
@@ -68,13 +68,13 @@ class Links:
     has_directions: bool = False
     one_way_column: str | None = None
     n_two_way: int = 0
+    first_row: int = 0
 
     def __post_init__(self) -> None:
         for end in (self.starts, self.ends):
             if (code := positions_in(end.ids, arrow.strings([""]))[0]) >= 0:
-                raise InputError(
-                    f"row {np.argmax(end.codes == code)} of {self.where} lacks an ID. Fill it in."
-                )
+                row = self.first_row + np.argmax(end.codes == code)
+                raise InputError(f"row {row} of {self.where} lacks an ID. Fill it in.")
         if len(negative := np.flatnonzero(self.lengths < 0)):
             raise InputError(
                 f"{self.where} has negative lengths: {self.shown(negative)}. Correct them. If such a number "
@@ -91,12 +91,6 @@ class Links:
         """The starts' IDs come first, and so keep their codes."""
         both = pa.concat_arrays([self.starts.ids, self.ends.ids]).dictionary_encode()
         return both.dictionary, arrow.to_numpy(both.indices)[len(self.starts.ids) :]
-
-    def has_long_loop(self) -> bool:
-        """Say whether some ID is at a distance from itself, as a row is from a site that has its number."""
-        _, starts, ends = self.on_places()
-        loops = self.lengths[starts == ends]
-        return bool(loops[loops < np.inf].any())
 
     def shown(self, links: Array) -> str:
         """Name the first few of these links."""
@@ -115,30 +109,50 @@ def read_links(
     notes: list[str],
     on_read: Callable[[int], None],
 ) -> Links:
-    """Read the three columns a sheet at a time. `on_read` is told how many links' worth is held so far."""
+    """Read all links. `on_read` is told how many links' worth is held so far."""
+    sheets = sheets_with_parsers(source, reading, notes)
+    first = list(islice(sheets, 1))
+    require_distances(len(first), True, columns[-1], where)
+    links = links_of(chain(first, sheets), columns, where, 0, on_read)
+    require_distances(len(links.lengths), bool((links.lengths < np.inf).any()), columns[-1], where)
+    return links
+
+
+def links_of(
+    sheets: Iterable[tuple[Sheet, NumberParser]],
+    columns: Sequence[str],
+    where: str,
+    first_row: int,
+    on_read: Callable[[int], None] = lambda count: None,
+) -> Links:
+    """Read the three columns a sheet at a time. There must be a sheet."""
     starts, ends, lengths = [], [], []
     done = id_bytes = n_two_way = 0
     one_way = None
-    for sheet, parser in sheets_with_parsers(source, reading, notes):
+    for sheet, parser in sheets:
         names = Names(sheet.columns, sheet.origin.name)
         start, end, length = (names.find(name) for name in columns)
         starts.append(encoded(sheet.columns[start]))
         ends.append(encoded(sheet.columns[end]))
-        lengths.append(distances_in(sheet, length, parser, done))
+        lengths.append(distances_in(sheet, length, parser, first_row + done))
         done += len(sheet)
         id_bytes += starts[-1].dictionary.nbytes + ends[-1].dictionary.nbytes
         # Joining the sheets copies their IDs, while the links take only half of what sorting them will.
         on_read(max(done, done // 2 + id_bytes // _LINK_BYTES))
         if one_way := next((name for name in sheet.columns if re.fullmatch(_ONE_WAY, name)), None):
             n_two_way += int(arrow.matches(arrow.as_text(sheet.columns[one_way]), _TWO_WAY).sum())
-    if not done:
+    both = End.of(starts), End.of(ends)
+    return Links(*both, np.concatenate(lengths), where, False, one_way, n_two_way, first_row)
+
+
+def require_distances(n_rows: int, has_distances: bool, column: str, where: str) -> None:
+    if not n_rows:
         raise InputError(f"{where} has no rows.")
-    if not any((part < np.inf).any() for part in lengths):
+    if not has_distances:
         raise InputError(
-            f"no pair has a distance: column {columns[-1]!r} of {where} is empty or infinite in all "
-            f"{done:,} rows. Name another column in --pairs, or compute the distances again."
+            f"no pair has a distance: column {column!r} of {where} is empty or infinite in all "
+            f"{n_rows:,} rows. Name another column in --pairs, or compute the distances again."
         )
-    return Links(End.of(starts), End.of(ends), np.concatenate(lengths), where, False, one_way, n_two_way)
 
 
 def sheets_with_parsers(

@@ -44,7 +44,7 @@ class Ways:
         is_inner = is_trip & is_shared[starts] & is_shared[ends]
         outer = int(is_trip.sum() - is_inner.sum())
         graph = shortest(starts, ends, links.lengths, is_inner, len(places))
-        return Ways(len(places), outer + graph.nnz, int(is_shared.sum()), graph.nnz, *_compared(graph))
+        return Ways(len(places), outer + graph.nnz, int(is_shared.sum()), graph.nnz, *compared(graph))
 
     @staticmethod
     def of_square(values: Array) -> Ways:
@@ -52,7 +52,7 @@ class Ways:
         count = len(values)
         starts, ends = np.nonzero((values < np.inf) & ~np.eye(count, dtype=bool))
         graph = sparse.csr_matrix((values[starts, ends], (starts, ends)), values.shape)
-        return Ways(count, graph.nnz, count, graph.nnz, *_compared(graph))
+        return Ways(count, graph.nnz, count, graph.nnz, *compared(graph))
 
     @property
     def unlike(self) -> int:
@@ -71,7 +71,7 @@ class Ways:
         return Ways(self.places, trips, self.places, trips, trips, 0)
 
 
-def _compared(graph: sparse.csr_matrix) -> tuple[int, int]:
+def compared(graph: sparse.csr_matrix) -> tuple[int, int]:
     """Count the returned and the uneven trips. This overwrites the lengths."""
     np.maximum(graph.data, np.finfo(float).tiny, out=graph.data)  # or a length of 0 would count as absent
     back = graph.T.tocsr()
@@ -98,8 +98,17 @@ def by_pair(starts: Array, ends: Array, n_ends: int) -> tuple[Array, Array]:
     """Return the order that sorts the links, and a mark on the first of each pair in that order."""
     keys = starts * np.int64(n_ends) + ends
     del starts, ends  # a caller's copies need not last through the sort
-    order = np.argsort(keys, kind="stable")
-    keys.sort(kind="stable")
+    keys -= keys.min() if len(keys) else 0
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits < 64:  # sorting numbers is far quicker than ranking them
+        keys <<= bits
+        keys |= np.arange(len(keys))
+        keys.sort()
+        order = keys & ((1 << bits) - 1)
+        keys >>= bits
+    else:
+        order = np.argsort(keys, kind="stable")
+        keys = keys[order]
     return order, np.r_[True, keys[1:] != keys[:-1]][: len(keys)]
 
 

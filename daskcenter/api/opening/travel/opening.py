@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -13,10 +13,12 @@ from daskcenter.api.opening.aligning import aligned
 from daskcenter.api.opening.columns import Columns
 from daskcenter.api.opening.source import Source, Table
 from daskcenter.api.opening.travel.networks import network
-from daskcenter.api.opening.travel.pairs import pair_table, with_ways_back
+from daskcenter.api.opening.travel.pairs import sorted_pairs
+from daskcenter.api.opening.travel.reading import PairReader
 from daskcenter.api.opening.travel.room import room_for
 from daskcenter.api.opening.travel.tables import open_listed, open_placed, travel_source
 from daskcenter.api.options import Options
+from daskcenter.api.placement import Placement
 from daskcenter.data import arrow
 from daskcenter.data.arrays.base import digest
 from daskcenter.data.arrays.matrix import two_longest
@@ -24,14 +26,15 @@ from daskcenter.data.sources import is_networkx
 from daskcenter.data.travel import suspects
 from daskcenter.data.travel.graphs import graph_links, is_graph, node_table
 from daskcenter.data.travel.ids import Ids, as_ids
-from daskcenter.data.travel.links import End, Links, read_links
+from daskcenter.data.travel.links import Links, read_links
+from daskcenter.data.travel.pieces import LinkColumns
 from daskcenter.engine.plan import LINK
 from daskcenter.errors import InputError
 
 _NODE = "node"
 
 
-def open_travel(source: Any, options: Options, stack: ExitStack) -> Source:
+def open_travel(source: Any, options: Options, placement: Placement, stack: ExitStack) -> Source:
     notes: list[str] = []
     if is_networkx(source):
         options = replace(options, id=options.id or _NODE)
@@ -40,23 +43,15 @@ def open_travel(source: Any, options: Options, stack: ExitStack) -> Source:
     # The tables come first, so that a wrong column is found before a long read.
     rows = None if options.is_input_pairs else open_placed(source, for_rows, "the input", stack)
     sites = rows if options.sites is None else open_placed(options.sites, for_sites, "--sites", stack)
-    require_room = _room(options)
-    links = _links(source, options, require_room, notes)
+    row_ids = _ids(rows, for_rows.row_id, options, "the input")
+    site_ids = _ids(sites, for_sites.site_id, options, "the input" if sites is rows else "--sites")
+    if options.network is None:
+        return _open_pairs(source, options, (rows, sites), (row_ids, site_ids), placement, stack)
+    assert rows and sites and row_ids is not None and site_ids is not None
+    links = _edges(options, notes)
     fix = "set it to inf" if is_graph(options.network) else None
     notes += suspects.mark_doubts(*two_longest(links.lengths), fix)
-    pairs = with_ways_back(links, options, require_room, notes) if options.network is None else None
-    links = pairs.links if pairs else links
-    if options.is_input_pairs:
-        notes += _lookalike_doubts(links)
-        options = aligned(options, [links.starts.ids], [] if sites else [links.ends.ids], notes)
-        for_rows, for_sites = _columns(options)
-
-    rows, row_ids = _with_ids(rows, for_rows, for_rows.row_id, links.starts, options, 0, stack)
-    sites, site_ids = _with_ids(sites, for_sites, for_sites.site_id, links.ends, options, 1, stack)
-    if pairs:
-        found: Any = pair_table(pairs, row_ids, site_ids, options, notes)
-    else:
-        found = network(links, row_ids, site_ids, bool(options.directed), notes)
+    found = network(links, row_ids, site_ids, bool(options.directed), notes)
     given = digest(
         links.starts.codes,
         links.ends.codes,
@@ -75,51 +70,60 @@ def _columns(options: Options) -> tuple[Columns, Columns]:
     return for_rows, for_rows if has_one_table else Columns(options, has_rows=False)
 
 
-def _room(options: Options) -> Callable[[int], None]:
-    if options.network is None:
-        return room_for("pairs", LINK, options.memory_limit)
-    return room_for("edges", LINK if options.directed else 2 * LINK, options.memory_limit)
+def _open_pairs(
+    source: Any,
+    options: Options,
+    tables: tuple[Table | None, Table | None],
+    ids: tuple[Ids | None, Ids | None],
+    placement: Placement,
+    stack: ExitStack,
+) -> Source:
+    """Rows or sites that have no table are those that the pairs name."""
+    if options.is_input_pairs:
+        columns = LinkColumns(_named(options, "the input"), options.reading, "the input")
+    else:
+        source = options.distances
+        columns = LinkColumns(_named(options, "--distances"), options.reading.for_other_file(), "--distances")
+    reader = PairReader(source, columns, options, placement)
+    pairs, (rows, sites) = sorted_pairs(reader, *ids), tables
+    row_ids, site_ids = pairs.facts.ids
+    notes = [*pairs.notes(options.radius), *reader.remarks]
+    if options.is_input_pairs:
+        options = aligned(options, [row_ids], [] if sites else [site_ids], notes)
+    for_rows, for_sites = _columns(options)
+    rows = rows or open_listed(columns.names[0], row_ids, len(row_ids), for_rows, stack)
+    sites = sites or open_listed(columns.names[1], site_ids, len(site_ids), for_sites, stack)
+    for file in pairs.files:
+        rows.dataset.cleanup.callback(file.close)
+    named = Ids(row_ids, "the input"), Ids(site_ids, "the input")
+    return travel_source(options, pairs.routes, rows, sites, named, notes, pairs.given)
 
 
-def _lookalike_doubts(links: Links) -> Iterator[str]:
-    """With no table to check the IDs against, a second spelling would make another row or site."""
-    for end, what in ((links.starts, "rows"), (links.ends, "sites")):
-        yield from suspects.lookalike_doubts(end.ids, *suspects.lookalikes(end.ids), what)
-
-
-def _links(source: Any, options: Options, require_room: Callable[[int], None], notes: list[str]) -> Links:
-    given = {"--network": options.network, "--distances": options.distances, "the input": source}
-    where, table = next((flag, value) for flag, value in given.items() if value is not None)
-    if where == "--network" and is_graph(table):
-        return graph_links(table, options.pairs[-1] if options.pairs else None, "the network", notes)
+def _named(options: Options, where: str) -> Sequence[str]:
     if options.pairs is None:
         raise InputError(
             f"{where} needs --pairs, which names its columns: the start, the end and the length."
         )
-    reading = options.reading if options.is_input_pairs else options.reading.for_other_file()
-    return read_links(table, options.pairs, reading, where, notes, require_room)
+    return options.pairs
 
 
-def _with_ids(
-    table: Table | None,
-    played: Columns,
-    column: str | None,
-    end: End,
-    options: Options,
-    side: int,
-    stack: ExitStack,
-) -> tuple[Table, Ids]:
-    """Return the rows (side 0) or the sites (side 1). With no table, they are those that the pairs name."""
-    if table is None:
-        assert options.pairs is not None
-        return open_listed(options.pairs[side], end.ids, len(end.ids), played, stack), Ids(
-            end.ids, "the input"
+def _edges(options: Options, notes: list[str]) -> Links:
+    if is_graph(options.network):
+        return graph_links(
+            options.network, options.pairs[-1] if options.pairs else None, "the network", notes
         )
-    where = "--sites" if side and options.sites is not None else "the input"
+    require_room = room_for("edges", LINK if options.directed else 2 * LINK, options.memory_limit)
+    columns, reading = _named(options, "--network"), options.reading.for_other_file()
+    return read_links(options.network, columns, reading, "--network", notes, require_room)
+
+
+def _ids(table: Table | None, column: str | None, options: Options, where: str) -> Ids | None:
+    if table is None:
+        return None
     if column is not None:
-        return table, Ids.of(table.dataset, column, where)
+        return Ids.of(table.dataset, column, where)
     if hasattr(options.network, "tocoo") and options.network.shape[0] == table.dataset.n_rows:
-        return table, Ids(as_ids(arrow.from_numpy(np.arange(table.dataset.n_rows))), where)
+        return Ids(as_ids(arrow.from_numpy(np.arange(table.dataset.n_rows))), where)
     raise InputError(
         f"say which column of {where} has the IDs that the distances use: "
         f"--{'site-' * (where != 'the input')}id COLUMN."

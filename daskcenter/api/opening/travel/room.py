@@ -8,7 +8,9 @@ from daskcenter.engine.plan import BASE, MB, refuse_tiny_limit
 from daskcenter.errors import InputError
 
 
-def room_for(what: str, bytes_each: int, memory_limit: int | None) -> Callable[[int], None]:
+def room_for(
+    what: str, bytes_each: int, memory_limit: int | None, dear: str = "very many"
+) -> Callable[[int], None]:
     """Return a function that refuses a count which does not fit beside the libraries."""
 
     def require(count: int) -> None:
@@ -18,7 +20,7 @@ def room_for(what: str, bytes_each: int, memory_limit: int | None) -> Callable[[
         raise InputError(
             f"a memory limit of {memory_limit / MB:g}MB is too small for the {what} of this input. "
             f"--memory-limit needs {BASE // MB}MB, and {bytes_each}MB for each million of them, or more if "
-            "they have very many IDs."
+            f"they have {dear} IDs."
         )
 
     return require
