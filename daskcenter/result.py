@@ -136,11 +136,11 @@ class Result(ResultFields):
         if self.gaps:
             values["gaps"] = [_null_if_infinite(gap) for gap in self.gaps]
         # The oldest format that holds this result. Version 2 may leave the coordinates out, number
-        # separate sites, or have a given radius. Version 3 may have the mean as its goal.
+        # separate sites, or have a given radius. Version 3 may have the mean as its goal, or new options.
         fits_first = isinstance(self.coordinates, list) and not self.n_sites
         return {
             "format": FORMAT,
-            "version": max(1 if fits_first else 2, goal_of(self).result_version),
+            "version": max(1 if fits_first else 2, goal_of(self).result_version, _version_of(self.options)),
             **values,
         }
 
@@ -264,3 +264,9 @@ def _null_if_infinite(distance: float) -> float | None:
 
 def _infinite_if_null(distance: float | None) -> float:
     return math.inf if distance is None else distance
+
+
+def _version_of(options: dict[str, Any]) -> int:
+    """A release that does not know these options would check or assign with other distances."""
+    is_matrix = "distances" in options and "pairs" not in options
+    return 3 if is_matrix or options.keys() & {"length", "oneway", "speed", "snap"} else 1

@@ -137,8 +137,8 @@ def n_new(result: ResultFields) -> int:
 
 
 def has_travel(result: ResultFields) -> bool:
-    """Say whether pairs or a network gave the distances, so that any coordinates only place rows on a map."""
-    return "pairs" in result.options or "network" in result.options
+    """Say whether a table or a network gave the distances, so that coordinates measure nothing."""
+    return not result.options.keys().isdisjoint(("pairs", "distances", "network"))
 
 
 def _has_shape(coordinates: list[list[float]] | np.ndarray | None, k: int, width: int) -> bool:

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from daskcenter.api.assigning_roads import road_labelling, road_options
 from daskcenter.api.fixed import existing_ids
 from daskcenter.api.instance import Instance, open_instance
 from daskcenter.api.opening.columns import Columns
 from daskcenter.api.opening.matching import open_matching, read_existing, refuse_other_crs, require_existing
 from daskcenter.api.options import NOT_STORED, Options
 from daskcenter.api.results import dropped_note
-from daskcenter.api.writing import id_readers
+from daskcenter.api.writing import id_readers, snap_readers
 from daskcenter.clock import Clock
 from daskcenter.data.dataset import Batch
 from daskcenter.doubts import announce
@@ -101,35 +102,37 @@ def write_assignments(
 
     `centers_from` is the input that was solved, or its sites, for a result that has lost its coordinates.
     """
-    options, assigned, notes = _options_for(result, values), Assigned(), list[str]()
+    assigned = Assigned()
+    options = _options_for(result, values, centers_from)
     if options.out_format == "gpkg":
         raise InputError("assign writes no layers. Use --out-format csv or parquet.")
-    if centers_from is not None:
-        roles, reading = Columns.of_input(options).roles, options.reading.for_other_file()
-        with open_matching(centers_from, roles, reading) as solved:
-            result = replace(result, coordinates=solved.take(np.array(result.centers, np.int64)).points)
-    assigner = _assigner(result, options, notes)
     assert options.out is not None
     with (
         staged_folder(options.out, options.overwrite, kind="assignment") as folder,
-        _labelled(result, assigner, source, options) as (instance, blocks),
+        _labelled(result, source, options, centers_from) as (instance, _, blocks),
     ):
-        dataset = instance.dataset
-        naming = Naming(ids := id_readers(dataset), from_input=tuple(ids))
+        dataset, opened = instance.dataset, instance.source
+        columns = id_readers(dataset, opened.played.row_id) | snap_readers(opened)
+        naming = Naming(columns, from_input=tuple(columns))
         Output(folder, options.out_format, naming=naming).write_rows(dataset, blocks, assigned.add)
-    return assigned, [*dataset.notes, *notes, *dropped_note(dataset.n_rows - assigned.rows)]
+    return assigned, [*dataset.notes, *opened.notes, *dropped_note(dataset.n_rows - assigned.rows)]
 
 
-def membership_of(result: Result, source: Any, values: Mapping[str, Any]) -> Membership:
+def membership_of(
+    result: Result, source: Any, values: Mapping[str, Any], centers_from: Any = None
+) -> Membership:
     """Label all rows of `source`, in memory."""
-    options = _options_for(result, values)
-    assigner = _assigner(result, options, [])
-    with _labelled(result, assigner, source, options) as (instance, blocks):
+    options = _options_for(result, values, centers_from)
+    with _labelled(result, source, options, centers_from) as (instance, centers, blocks):
         announce(instance.dataset.notes)
-        return Membership.of(blocks, assigner.centers, instance.dataset.n_rows)
+        return Membership.of(blocks, centers, instance.dataset.n_rows)
 
 
-def _options_for(result: Result, values: Mapping[str, Any]) -> Options:
+def _options_for(result: Result, values: Mapping[str, Any], centers_from: Any) -> Options:
+    if "network" in result.options:
+        return road_options(result, values, centers_from)
+    if values.get("network") is not None:
+        raise InputError("the result was not solved on a network. Leave out --network.")
     recorded = {"columns": result.columns, "metric": _recorded_metric(result, values.get("metric"))}
     recorded["packed_bits"] = result.options.get("packed_bits")
     recorded["missing"] = values.get("missing") or result.options.get("missing")
@@ -137,7 +140,11 @@ def _options_for(result: Result, values: Mapping[str, Any]) -> Options:
     return replace(Options.of({**values, **recorded, "k": 1}), exact_columns=True)
 
 
-def _assigner(result: Result, options: Options, notes: list[str]) -> Assigner:
+def _assigner(result: Result, options: Options, centers_from: Any, notes: list[str]) -> Assigner:
+    if centers_from is not None:
+        roles, reading = Columns.of_input(options).roles, options.reading.for_other_file()
+        with open_matching(centers_from, roles, reading) as solved:
+            result = replace(result, coordinates=solved.take(np.array(result.centers, np.int64)).points)
     existing = read_existing(options, tuple(result.columns), result.crs, notes)
     require_existing(result, existing if options.existing is not None else None)
     return Assigner.of(result, options.metric, existing)
@@ -145,18 +152,26 @@ def _assigner(result: Result, options: Options, notes: list[str]) -> Assigner:
 
 @contextmanager
 def _labelled(
-    result: Result, assigner: Assigner, source: Any, options: Options
-) -> Iterator[tuple[Instance, Iterator[Labels]]]:
+    result: Result, source: Any, options: Options, centers_from: Any
+) -> Iterator[tuple[Instance, np.ndarray, Iterator[Labels]]]:
+    """Yield the open rows, the numbers of all centers, and the labels."""
+    notes: list[str] = []
+    assigner = _assigner(result, options, centers_from, notes) if options.network is None else None
+    options = replace(options, existing=None) if assigner else options
     with (
         watcher_for(options.progress) as watcher,
-        open_instance(source, replace(options, existing=None), Clock(), watcher.on_block) as instance,
+        open_instance(source, options, Clock(), watcher.on_block) as instance,
     ):
         dataset, passes = instance.dataset, instance.tree
         assert passes is not None
-        refuse_other_crs(dataset.crs, options.metric, result.crs)
-        labelling = assigner.labelling(1.0 if assigner.scaling else dataset.largest or 0.0)
-        passes.prepare = replace(instance.preparing, metric=labelling.metric, scaling=assigner.scaling)
-        yield instance, passes.each("labelling", labelling)
+        instance.source.notes.extend(notes)
+        if assigner is None:
+            labelling = road_labelling(result, instance, has_all_sites=centers_from is not None)
+        else:
+            refuse_other_crs(dataset.crs, options.metric, result.crs)
+            labelling = assigner.labelling(1.0 if assigner.scaling else dataset.largest or 0.0)
+            passes.prepare = replace(instance.preparing, metric=labelling.metric, scaling=assigner.scaling)
+        yield instance, labelling.centers, passes.each("labelling", labelling)
 
 
 def _recorded_metric(result: Result, function: Any = None) -> Any:
@@ -167,7 +182,7 @@ def _recorded_metric(result: Result, function: Any = None) -> Any:
     metric = function or metric
     if metric == NOT_STORED or not result.columns or has_travel(result):
         raise InputError(
-            "the result was solved with travel distances, a matrix or a Python metric, so it cannot measure "
+            "the result was solved with a travel table, a matrix or a Python metric, so it cannot measure "
             "new rows. Solve on point columns with a named --metric, or in Python give the function again."
         )
     return metric

@@ -13,7 +13,7 @@ PAPER_METHODS = ("mapreduce", "stream")
 
 def conflicts(options: Any) -> list[tuple[bool, str]]:
     """Return each conflict among parsed `Options`: whether it applies, and what to tell the user."""
-    return [*_of_tables(options), *_of_goals(options), *_of_limits(options)]
+    return [*_of_tables(options), *_of_roads(options), *_of_goals(options), *_of_limits(options)]
 
 
 def _has_lower_quota(options: Any) -> bool:
@@ -23,6 +23,7 @@ def _has_lower_quota(options: Any) -> bool:
 def _of_tables(options: Any) -> list[tuple[bool, str]]:
     is_travel, has_sites = options.has_travel, options.sites is not None
     is_input = options.is_input_pairs
+    has_metric = options.metric and not (options.metric == "precomputed" and options.has_side_matrix)
     return [
         (
             options.distances is not None and options.network is not None,
@@ -30,14 +31,26 @@ def _of_tables(options: Any) -> list[tuple[bool, str]]:
         ),
         (
             is_travel
-            and bool(options.metric or options.latitude or options.packed_bits or options.scale != "none"),
-            "the distances come from --pairs or --network. "
+            and bool(has_metric or options.latitude or options.packed_bits or options.scale != "none"),
+            "the distances come from --distances, --pairs or --network. "
             "Leave out --metric, --latitude, --packed-bits and --scale.",
         ),
         (
-            is_travel and options.existing is not None,
-            "there are no travel distances to --existing centers. "
-            "List them among the sites, and use --fixed.",
+            is_travel and options.network is None and options.existing is not None,
+            "a table has no travel distances to --existing centers. "
+            "List them among the sites, and use --fixed or --fixed-id.",
+        ),
+        (
+            options.unit is not None and not is_travel and options.metric != "precomputed",
+            "--unit names the unit of travel distances or of a matrix. Leave it out.",
+        ),
+        (
+            options.fixed_id is not None and (isinstance(options.fixed, str) or len(options.fixed) > 0),
+            "--fixed and --fixed-id each name the fixed centers. Choose one.",
+        ),
+        (
+            options.similarity is not None and options.radius != options.radius_of_similarity,
+            "--similarity and --radius each give the radius. Choose one.",
         ),
         (
             bool(options.directed) and not is_travel and options.metric != "precomputed",
@@ -60,6 +73,31 @@ def _of_tables(options: Any) -> list[tuple[bool, str]]:
         (
             has_sites and options.method == "greedy",
             "--method greedy picks among the rows themselves. Leave out --sites, or use the default method.",
+        ),
+    ]
+
+
+def _of_roads(options: Any) -> list[tuple[bool, str]]:
+    n_names = len(options.pairs or ())
+    return [
+        *(
+            (
+                options.network is None and getattr(options, name) is not None,
+                f"--{name} is for --network. Leave it out.",
+            )
+            for name in ("length", "oneway", "speed", "snap")
+        ),
+        (
+            n_names == 2 and options.network is None,
+            "--pairs must name three columns, such as from,to,minutes. Add that of the distances.",
+        ),
+        (
+            n_names == 3 and options.length is not None,
+            "--pairs and --length each name the lengths. Choose one.",
+        ),
+        (
+            bool(options.directed) and options.oneway is not None,
+            "--directed makes every edge one-way, and --oneway only some. Choose one.",
         ),
     ]
 

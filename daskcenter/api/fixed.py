@@ -11,6 +11,7 @@ from daskcenter.data.dataset import Batch
 from daskcenter.engine.passes import TreePasses
 from daskcenter.engine.preparing import Preparing
 from daskcenter.errors import InputError, errors_prefixed
+from daskcenter.metrics.travel.base import Travel
 from daskcenter.rows import Rows
 
 
@@ -47,5 +48,7 @@ def existing_rows(existing: Batch, preparing: Preparing) -> Rows:
     """Scale and embed the existing centers as the rows are. They weigh nothing, and cannot be chosen."""
     with errors_prefixed("in --existing: "):
         points = preparing.embedded(existing)
+    if isinstance(metric := preparing.metric, Travel):
+        points = metric.embed(points, metric.routes.n_rows + metric.routes.n_sites + existing.ids)
     rows = Rows.plain(existing_ids(existing.ids), points)
     return replace(rows, weights=np.zeros(len(rows)), eligible=np.zeros(len(rows), bool))

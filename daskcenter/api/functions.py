@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, Never, TypeAlias
 
 import numpy as np
@@ -47,10 +47,12 @@ def solve(
     budget: float | str | None = None,
     matroid: Callable[[list[int]], bool] | None = None,
     fixed: Column | None = None,
+    fixed_id: str | Iterable[str | int] | None = None,
     existing: Table = None,
     candidates: Column | None = None,
     weight: Column | None = None,
     radius: float | str | None = None,
+    similarity: float | None = None,
     sites: Table = None,
     distances: Table = None,
     network: Table = None,
@@ -58,6 +60,11 @@ def solve(
     id: str | None = None,
     site_id: str | None = None,
     directed: bool = False,
+    length: str | None = None,
+    oneway: str | None = None,
+    speed: float | str | tuple[str, float] | None = None,
+    snap: float | None = None,
+    unit: str | None = None,
     epsilon: float | str | None = None,
     time_limit: float | str | None = None,
     method: Literal["certified", "greedy", "mapreduce", "stream"] = "certified",
@@ -133,6 +140,8 @@ def solve(
         Says whether a list of row numbers is independent.
     fixed : list of int, boolean mask or str
         Rows that are centers already, free of quota and budget, or a column that marks them.
+    fixed_id : list
+        The same, by their IDs in `id` or `site_id`.
     existing : array, DataFrame or path
         Centers that are no rows of `source`, in the same columns. They are free too, and are not listed.
     candidates, weight
@@ -140,11 +149,21 @@ def solve(
     radius : float
         A given radius. Alone, it asks for the fewest centers, or with `cost` the cheapest. With `k` or
         `budget`, it asks for the most weight within it.
+    similarity : float
+        The radius, as the least cosine or Tanimoto similarity of a row to its center.
     sites : array, DataFrame or path
         The possible centers, where they are not the rows. Group, cost, candidates and fixed are its columns.
     distances, network, pairs, directed
-        A table of travel distances or of edges, and its three columns: start, end and length. A network may
-        also be a SciPy sparse graph or a NetworkX graph. With `pairs` alone, `source` is the table.
+        A table of travel distances or of edges, and its three columns: start, end and length. With `pairs`
+        alone, `source` is the table. Without, `distances` is a matrix, and `network` a layer of lines, a
+        GraphML file, a SciPy sparse graph or a NetworkX graph.
+    length, oneway, speed
+        A network's columns of lengths, of one-way marks, and of km/h. `speed` may be a number, or a column
+        and a number for its gaps, and turns lengths into minutes.
+    snap : float, default 1000
+        The most metres from a place to its nearest node. If given, IDs are not taken for nodes.
+    unit : str
+        The unit of the travel distances, or of the lengths that `speed` divides.
     id, site_id : str
         The columns with the IDs of rows and of sites.
     epsilon : float, optional
@@ -208,10 +227,12 @@ def verify(
     budget: float | str | None = None,
     matroid: Callable[[list[int]], bool] | None = None,
     fixed: Column | None = None,
+    fixed_id: str | Iterable[str | int] | None = None,
     existing: Table = None,
     candidates: Column | None = None,
     weight: Column | None = None,
     radius: float | str | None = None,
+    similarity: float | None = None,
     sites: Table = None,
     distances: Table = None,
     network: Table = None,
@@ -219,6 +240,11 @@ def verify(
     id: str | None = None,
     site_id: str | None = None,
     directed: bool | None = None,
+    length: str | None = None,
+    oneway: str | None = None,
+    speed: float | str | tuple[str, float] | None = None,
+    snap: float | None = None,
+    unit: str | None = None,
     threads: int | None = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -261,6 +287,9 @@ def assign(
     /,
     *,
     existing: Table = None,
+    network: Table = None,
+    centers_from: Table = None,
+    id: str | None = None,
     metric: Distance | None = None,
     missing: Literal["error", "drop"] | None = None,
     **access: Any,
@@ -273,8 +302,12 @@ def assign(
         A Result, its file, or an `out` folder. Its metric, scaling and radius are used.
     rows
         Anything that `solve` takes, with the result's point columns.
-    existing, metric
-        Again the existing centers, or the Python function, that `solve` was given.
+    existing, network, metric
+        Again the existing centers, the network or the Python function that `solve` was given.
+    centers_from
+        The input that was solved, or its sites, where the result alone does not place its centers.
+    id
+        The column that names the rows, or their nodes. By default, the result's.
     missing
         What to do at a row with a missing value. By default, what the result did.
     threads, delimiter, ...
@@ -286,9 +319,8 @@ def assign(
         raise InputError(f"assign has no option {name!r}. {suggestion(name, ACCESS)}")
     with in_python():
         result = result if isinstance(result, Result) else Result.load(result)
-        return membership_of(
-            result, rows, {"existing": existing, "metric": metric, "missing": missing, **access}
-        )
+        values = {"existing": existing, "network": network, "id": id, "metric": metric, "missing": missing}
+        return membership_of(result, rows, values | access, centers_from)
 
 
 def _keywords(arguments: Mapping[str, Any], *positional: str) -> dict[str, Any]:

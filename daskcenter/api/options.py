@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
+from decimal import Decimal
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -125,10 +127,12 @@ class Options:
     budget: float | None = _option(PROBLEM, number)
     matroid: Callable[[list[int]], bool] | None = _option(PROBLEM, _function)
     fixed: Any = _option(PROBLEM, parsing.fixed_rows, ())
+    fixed_id: tuple[str, ...] | None = _option(PROBLEM, parsing.ids)  # becomes `fixed` once the input is open
     existing: Any = _option(PROBLEM, parsing.existing_centers)
     candidates: Any = _option(PROBLEM, _column)
     weight: Any = _option(PROBLEM, _column)
     radius: float | None = _option(PROBLEM, partial(number, above=True))
+    similarity: float | None = _option(PROBLEM, partial(number, least=-1))  # sets `radius`
     sites: Any = _option(PROBLEM, parsing.table)
     distances: Any = _option(PROBLEM, parsing.table)
     network: Any = _option(PROBLEM, parsing.table)
@@ -136,6 +140,11 @@ class Options:
     id: str | None = _option(PROBLEM, _text)
     site_id: str | None = _option(PROBLEM, _text)
     directed: bool | None = _option(PROBLEM, _mark)
+    length: str | None = _option(PROBLEM, _text)
+    oneway: str | None = _option(PROBLEM, _text)
+    speed: tuple[str | float, ...] | None = _option(PROBLEM, parsing.speed)
+    snap: float | None = _option(PROBLEM, number)
+    unit: str | None = _option(PROBLEM, _text)
 
     method: str = _option(METHOD, partial(choice, known=WORDS["method"]), "certified")
     start: int | None = _option(METHOD, whole)
@@ -183,9 +192,23 @@ class Options:
                 parsed = option.default if value is None else parse(flag(option.name), value)
                 object.__setattr__(self, option.name, parsed)
         object.__setattr__(self, "group", tuple(_column("--group", level) for level in self._levels()))
+        if self.radius is None:
+            object.__setattr__(self, "radius", self.radius_of_similarity)
         for is_wrong, message in conflicts(self):
             if is_wrong:
                 raise InputError(message)
+
+    @property
+    def radius_of_similarity(self) -> float | None:
+        if self.similarity is None:
+            return None
+        is_angle = self.metric in ("cosine", "angular")
+        if not is_angle and self.metric not in ("tanimoto", "jaccard"):
+            raise InputError("--similarity is for --metric cosine or tanimoto. Pass one, or use --radius.")
+        if not (least := -1 if is_angle else 0) < self.similarity < 1:
+            raise InputError(f"--similarity must lie between {least} and 1, not {self.similarity:g}.")
+        # By way of its digits, so that 0.7 gives 0.3 and not a little more.
+        return math.acos(self.similarity) if is_angle else float(1 - Decimal(repr(self.similarity)))
 
     @property
     def implied_goal(self) -> str:
@@ -211,6 +234,11 @@ class Options:
         return self.pairs is not None and self.distances is None and self.network is None
 
     @property
+    def has_side_matrix(self) -> bool:
+        """Whether `distances` is a matrix, with a line for each row and a column for each site."""
+        return self.distances is not None and self.pairs is None
+
+    @property
     def needs_metric(self) -> bool:
         """Whether the method or the solver relies on symmetry and the triangle inequality."""
         return self.method != "certified" or self.solver == "lp"
@@ -220,7 +248,7 @@ class Options:
         """The number of fixed rows, unless a column marks them."""
         if isinstance(self.fixed, np.ndarray):
             return int(self.fixed.sum())
-        return 0 if isinstance(self.fixed, str) else len(self.fixed)
+        return 0 if isinstance(self.fixed, str) else len(self.fixed_id or self.fixed)
 
     @property
     def has_given_centers(self) -> bool:

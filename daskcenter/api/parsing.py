@@ -131,6 +131,25 @@ def names(flag: str, value: Any) -> tuple[str, ...]:
     return _distinct(flag, listed)
 
 
+def ids(flag: str, value: Any) -> tuple[str, ...] | None:
+    """Return IDs as text, from a list or from text with commas. An empty list is none at all."""
+    items = [value] if isinstance(value, numbers.Integral) else _items(flag, value)
+    listed = tuple(str(item).strip() for item in items)
+    if "" in listed:
+        raise InputError(f"{flag} has an empty ID in {value!r}. Write it like S017,S042.")
+    return _distinct(flag, listed) or None
+
+
+def speed(flag: str, value: Any) -> tuple[str | float, ...]:
+    """Return km/h, a column, or a column and the km/h of the edges that have none in it."""
+    items = [value] if isinstance(value, numbers.Real) else _items(flag, value)
+    is_named = bool(items) and isinstance(items[0], str) and not re.fullmatch(r"[\d\s.+-]*", items[0])
+    if not 1 <= len(items) <= 1 + is_named:
+        raise InputError(f"{flag} must be like 30, maxspeed or maxspeed,30, not {value!r}.")
+    column, rest = ([str(items[0]).strip()], items[1:]) if is_named else ([], items)
+    return *column, *(number(flag, item, above=True) for item in rest)
+
+
 def row_numbers(flag: str, value: Any) -> tuple[int, ...]:
     items = [value] if isinstance(value, numbers.Integral) else _items(flag, value)
     return _distinct(flag, tuple(whole(f"a row number in {flag}", item) for item in items))
@@ -169,8 +188,8 @@ def table(flag: str, value: Any) -> Any:
 
 
 def pair_names(flag: str, value: Any) -> tuple[str, ...]:
-    """Return the columns of a link's start, end and length."""
-    if len(found := names(flag, value)) != len(("start", "end", "length")):
+    """Return the columns of a link's start, end and length. A road may take its length from elsewhere."""
+    if len(found := names(flag, value)) not in (2, 3):
         raise InputError(f"{flag} must name three columns, such as from,to,minutes, not {value!r}.")
     return found
 

@@ -14,13 +14,13 @@ import pyarrow as pa
 from daskcenter.api.fixed import existing_ids
 from daskcenter.api.instance import Instance
 from daskcenter.api.labels import labelling_of
+from daskcenter.api.opening.source import SNAP_DISTANCE, Source
 from daskcenter.clock import Interrupted, until
 from daskcenter.data.arrow import from_numpy
 from daskcenter.data.dataset import Batch, Dataset
 from daskcenter.data.names import folded
 from daskcenter.data.travel.ids import read_ids
 from daskcenter.engine.labelling import Labels
-from daskcenter.metrics.travel.base import Travel
 from daskcenter.report.geography import is_geographic
 from daskcenter.report.geopackage import GeoPackage, Placing
 from daskcenter.report.naming import Naming, id_column
@@ -81,8 +81,10 @@ def _labels(result: Result, instance: Instance, with_next: bool = False) -> Iter
 
 
 def _tables(instance: Instance) -> Tables:
-    source, metric = instance.source, instance.source.metric
-    roads = metric.routes.roads(MOST_ROADS) if isinstance(metric, Travel) else np.empty((0, 2), np.int64)
+    source = instance.source
+    roads = (
+        source.roads(MOST_ROADS) if source.roads and source.columns else np.empty((0, len(source.columns)))
+    )
     return Tables(instance.dataset, source.site_table.dataset, _existing(instance), roads)
 
 
@@ -105,8 +107,13 @@ def _naming(instance: Instance, result: Result) -> Naming:
     sites, is_node = source.site_table, instance.options.network is not None
     of_rows = id_readers(source.dataset, source.played.row_id, source.row_ids, is_node)
     of_sites = id_readers(sites.dataset, sites.played.site_id, source.site_ids, is_node)
+    of_rows |= snap_readers(source)
     of_centers = {f"center_{name}": read(centers) for name, read in of_sites.items()}
     return Naming(of_rows, of_centers, centers, source.played.weight is not None, (*of_rows, "weight"))
+
+
+def snap_readers(source: Source) -> dict[str, Callable[[np.ndarray], pa.Array]]:
+    return {SNAP_DISTANCE: partial(source.dataset.take_column, SNAP_DISTANCE)} if source.is_snapped else {}
 
 
 def id_readers(

@@ -20,6 +20,8 @@ from daskcenter.cli.reading import reading_options
 @overwrite_out
 @click.option("--missing", metavar="error|drop", help="At a missing coordinate. [default: as in the result]")
 @existing_again
+@click.option("--network", metavar="FILE", help="The network, if the result was solved on one.")
+@click.option("--id", metavar="COLUMN", help="Each row's ID or node. [default: as in the result]")
 @click.option(
     "--centers-from",
     metavar="FILE",
@@ -31,7 +33,7 @@ def command(saved: str, source: str | list[str], **values: Any) -> None:
     """Give each row its nearest center, with the metric and the scaling of a result.
 
     RESULT is the output of --json, or an --out folder. INPUT needs the result's point columns, in any order.
-    A row beyond the result's radius is an outlier.
+    On a network, it needs nodes or places. A row beyond the result's radius is an outlier.
     """
     from daskcenter.api.assigning import write_assignments
     from daskcenter.report.summary import distance, plural

@@ -39,8 +39,10 @@ block_rows = _flag("--block-rows", "N", "Rows that one task reads. [default: abo
 existing_again = _flag("--existing", "FILE", "The existing centers, if the result was solved with any.")
 
 _sites = _flag("--sites", "FILE", "The possible centers, if they are not the rows of INPUT.")
-_distances = _flag("--distances", "FILE", "A table of travel distances, with a line for each row and site.")
-_network = _flag("--network", "FILE", "A table of edges. Distances are its shortest paths.")
+_distances = _flag("--distances", "FILE", "Travel distances: a matrix, or with --pairs a line for each pair.")
+_network = _flag(
+    "--network", "FILE", "Roads as lines, GraphML or a table of edges. Trips are shortest paths."
+)
 tables_again = _together(existing_again, _sites, _distances, _network)
 
 siting_options = _together(
@@ -50,6 +52,7 @@ siting_options = _together(
         "A given radius: find the fewest centers, or with --cost the cheapest. With -k or --budget, cover "
         "the most.",
     ),
+    _flag("--similarity", "S", "The radius, as a least similarity under --metric cosine or tanimoto."),
     _sites,
     _distances,
     _network,
@@ -57,6 +60,13 @@ siting_options = _together(
     _flag("--id", "COLUMN", "Each row's ID, or its node in the network."),
     _flag("--site-id", "COLUMN", "The same for the sites. [default: as --id]"),
     click.option("--directed", is_flag=True, help="Edges and pairs are one-way, from row to center."),
+    _flag("--length", "COLUMN", "The lengths of --network. [default: as in --pairs, or of the geometry]"),
+    _flag("--oneway", "COLUMN", "Marks the edges that are one-way: yes, no or -1, or as in GIS layers."),
+    _flag("--speed", "KMH|COLUMN", "Turn the lengths into minutes. COLUMN,KMH fills the column's gaps."),
+    _flag("--snap", "METRES", "Snap places to their nearest node, at most this far. [default: 1000]"),
+    _flag(
+        "--unit", "NAME", "The unit of the travel distances, such as min, or of the lengths under --speed."
+    ),
 )
 
 problem_options = _together(
@@ -99,6 +109,7 @@ problem_options = _together(
         "ROW,ROW|COLUMN",
         "Rows (from 0) that are centers already, free of quota and budget, or a column that marks them.",
     ),
+    _flag("--fixed-id", "ID,ID", "The same, by their IDs in --id or --site-id."),
     _flag("--existing", "FILE", "Centers that are no rows of INPUT, in the same columns. They are free too."),
     _flag("--candidates", "COLUMN", "Only rows marked 1, true or yes here may be centers."),
     _flag("--weight", "COLUMN", "Each row's multiplicity. -z is then a total weight."),

@@ -37,6 +37,15 @@ class Crs:
         """The name, unless nothing is known of the system."""
         return self.name if self.metric else None
 
+    @property
+    def system(self) -> str | None:
+        """The system as PROJ takes it. Failing a definition, the name is a code or has one in brackets."""
+        if self.definition or not self.known:
+            return self.definition
+        if self.metric == "haversine":
+            return "EPSG:4326"
+        return "+" + self.name.partition(" (+")[2][:-1] if " (+" in self.name else self.name
+
     def is_called(self, name: str) -> bool:
         """Older stores and results have a system without a code by its bare name, with no definition."""
         return name in (self.name, self.name.partition(" (+")[0]) or name.partition(" (+")[0] == self.name

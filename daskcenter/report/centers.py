@@ -42,6 +42,10 @@ def _own_columns(result: ResultFields, sites: Dataset | None, existing: Batch) -
     if not len(existing):
         return table
     given = {name: pa.nulls(len(existing), table[name].type) for name in table.column_names}
+    given |= {name: from_numpy(values) for name, values in existing.numbers.items()}
+    columns = (
+        list(sites.columns) if sites is not None and columns else columns
+    )  # which may be called otherwise
     for name, values in zip(columns, map(from_numpy, existing.points.T)):
         is_flag = pa.types.is_boolean(table[name].type)  # which Arrow does not join with numbers
         given[name] = values.cast(pa.bool_()) if is_flag else values

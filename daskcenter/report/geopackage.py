@@ -34,10 +34,7 @@ class Placing:
         names = by_words or places.axis_pairs(dataset.columns)
         is_north_first = is_globe or (bool(names) and names[0][0] == dataset.columns[0])
         crs = dataset.crs
-        # A store keeps only a name, which is a code or has the definition in brackets.
-        named = "+" + crs.name.partition(" (+")[2][:-1] if " (+" in crs.name else crs.name
-        is_degrees = is_globe or crs.metric == "haversine" or (by_words and not crs.known)
-        system = crs.definition or ("EPSG:4326" if is_degrees else named if crs.known else None)
+        system = crs.system or ("EPSG:4326" if is_globe or by_words else None)
         return Placing((1, 0) if is_north_first else (0, 1), system)
 
 

@@ -62,7 +62,7 @@ class Sketch:
 class Tables:
     """What a sketch reads its places from. `sites` are the rows themselves, unless they have a table.
 
-    The two ends of each of the `roads` are numbered as rows, and after those as sites.
+    `roads` are as in a `Sketch`.
     """
 
     rows: Dataset
@@ -119,18 +119,7 @@ class Sketcher:
         }
         counts = self._histogram, self._loads, self._n_outliers, self._outlier_weight
         first = Batch(existing.ids[: self._most_places], existing.points[: self._most_places])
-        return Sketch(
-            *counts, covered, outliers, farthest, first, self._unchosen(tables), self._roads(tables)
-        )
-
-    def _roads(self, tables: Tables) -> np.ndarray:
-        if not (len(tables.roads) and self._width):
-            return np.empty((0, self._width))
-        ends, places = np.unique(tables.roads, return_inverse=True)
-        rows, sites = np.split(ends, [ends.searchsorted(tables.rows.n_rows)])
-        points = [tables.rows.take(rows).points, tables.sites.take(sites - tables.rows.n_rows).points]
-        roads = np.concatenate(points).astype(np.float64)[places.reshape(-1, 2)]
-        return roads[np.isfinite(roads).all(axis=(1, 2))].reshape(-1, self._width)
+        return Sketch(*counts, covered, outliers, farthest, first, self._unchosen(tables), tables.roads)
 
     def _unchosen(self, tables: Tables) -> np.ndarray:
         sites = tables.sites

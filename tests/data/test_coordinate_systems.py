@@ -43,8 +43,11 @@ def test_esri_json(save, system, name):
     data, points = opened(save(json.dumps(reply)))
     assert points == XY and data.crs.name == name and "Warning" not in str(data.notes)
     assert opened(save(json.dumps(features)))[1] == XY
-    features[1]["geometry"] = {"rings": [[[0, 0], [1, 0], [0, 1], [0, 0]]]}
-    with pytest.raises(InputError, match="row 1: the geometry is a Polygon"):
+    outline, hole = [[0, 0], [0, 2], [2, 2], [2, 0], [0, 0]], [[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]]
+    features[1]["geometry"] = {"rings": [outline, hole, [[x + 2, y] for x, y in hole[::-1]]]}
+    assert opened(save(json.dumps(reply)))[1][1] == pytest.approx([1.5, 1])
+    features[1]["geometry"] = {"paths": [outline]}
+    with pytest.raises(InputError, match="row 1: the geometry is a MultiLineString"):
         opened(save(json.dumps(reply)))
 
 

@@ -131,9 +131,15 @@ def test_wkb_and_shapely_objects_in_a_plain_frame(sites):
 def test_other_shapes_and_empty_ones(sites, tmp_path, form):
     sites.loc[1, "geometry"] = None
     assert np.isnan(points(open_dataset(saved(sites, tmp_path, form), Roles()))[1]).all()
-    sites.loc[3, "geometry"] = shapely.force_3d(shapely.box(0, 0, 1, 1))
+    sites.loc[3, "geometry"] = shapely.force_3d(shapely.box(0, 0, 4, 2) - shapely.box(0, 0, 2, 2))
+    cut = [shapely.box(179, 10, 180, 11), shapely.box(-180, 10, -177, 11)]
+    sites.loc[2, "geometry"] = shapely.MultiPolygon(cut)
+    data = open_dataset(saved(sites, tmp_path, form), Roles())
+    assert points(data)[2:4].tolist() == [[10.5, -179], [1, 3]]
+    assert sum("stands for its centroid" in note for note in data.notes) == 1
+    sites.loc[3, "geometry"] = shapely.LineString([(0, 0), (1, 1)])
     source = saved(sites, tmp_path, form)
-    with pytest.raises(InputError, match="row 3: the geometry is a Polygon, not a point"):
+    with pytest.raises(InputError, match="row 3: the geometry is a LineString, not a point"):
         open_dataset(source, Roles())
     data = open_dataset(source, Roles(("docks",), exact=True))
     assert (data.crs.metric, points(data).ravel().tolist()) == (None, sites.docks.tolist())

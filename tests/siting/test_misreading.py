@@ -275,9 +275,9 @@ def test_directions_that_are_not_used_are_warned_of():
     assert on_lanes(listed, "'oneway' was not used").radius == 7
     assert on_lanes(listed.drop(columns="oneway"), "1 of 7 edges have no way back").radius == 7
     assert on_lanes(listed, directed=True).radius == 14
-    # With each street listed once, no flag gives what the column says.
-    assert "'oneway' was not used" in on_lanes(listed[:4]).notes[0]
-    on_lanes(listed[:4], "list each two-way edge in both directions", directed=True)
+    assert on_lanes(listed[:4], "'oneway' was not used").radius == 7
+    on_lanes(listed[:4], "in place of directed=True", directed=True)
+    assert on_lanes(listed[:4], oneway="oneway").radius == on_lanes(listed, oneway="oneway").radius == 14
     on_lanes(LANES)
 
 

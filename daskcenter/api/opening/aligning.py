@@ -28,8 +28,8 @@ def aligned(options: Options, rows: Sequence[Any], sites: Sequence[Any], notes: 
 
 def aligned_to_frames(source: Any, options: Options, notes: list[str]) -> Options:
     """Align with the index or the ID column of the input and of the sites, where those are pandas frames."""
-    is_of_distances = options.metric == "precomputed" or options.is_input_pairs  # labelled once it is read
-    rows = [] if is_of_distances else _labels_of(source, options.id)
+    is_of_distances = (options.metric == "precomputed" and not options.has_travel) or options.is_input_pairs
+    rows = [] if is_of_distances else _labels_of(source, options.id)  # distances are labelled once read
     sites = rows if options.sites is None else _labels_of(options.sites, options.site_id or options.id)
     return aligned(options, rows, sites, notes)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -54,6 +55,21 @@ class Columns:
     @staticmethod
     def of_input(options: Options) -> Columns:
         return Columns(options, has_sites=options.sites is None)
+
+    @staticmethod
+    def of_existing(options: Options) -> Columns:
+        """Existing centers on a network play no part, but may name their nodes as the sites do."""
+        played = Columns(options, has_rows=False, has_sites=False)
+        played.site_id = options.site_id or options.id
+        played.reading = replace(played.reading, text_columns=tuple(filter(None, [played.site_id])))
+        return played
+
+    def without_ids(self) -> Columns:
+        played, ids = copy(self), (self.row_id, self.site_id)
+        played.row_id = played.site_id = None
+        texts = tuple(name for name in self.reading.text_columns if name not in ids)
+        played.reading = replace(self.reading, text_columns=texts)
+        return played
 
     @property
     def without_points(self) -> Roles:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from daskcenter.data.streaming import Stream
 
 NO_ROWS = np.empty(0, np.int64)
+SNAP_DISTANCE = "snap_distance"
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,10 @@ class Source:
         The ID of each, where there are any and they are in memory.
     given
         A hash of the pairs or edges that give the distances.
+    roads
+        Returns the places of the ends of up to so many edges, for a map.
+    is_snapped
+        Whether the rows were moved to their nearest nodes, and so have the column `SNAP_DISTANCE`.
     """
 
     rows: Dataset | Stream
@@ -67,6 +73,8 @@ class Source:
     row_ids: pa.Array | None = None
     site_ids: pa.Array | None = None
     given: str | None = None
+    roads: Callable[[int], np.ndarray] | None = None
+    is_snapped: bool = False
 
     @property
     def is_streamed(self) -> bool:
@@ -100,7 +108,7 @@ class Source:
     def unit(self) -> str:
         """The metric's unit, else that of a projected geometry, unless scaling has done away with it."""
         is_length = self.options.scale == "none" and self.metric.spatial
-        return self.metric.unit or (self.rows.crs.unit if is_length else None) or ""
+        return self.metric.unit or self.options.unit or (self.rows.crs.unit if is_length else None) or ""
 
     @property
     def fingerprint(self) -> tuple[str | None, ...]:

@@ -11,6 +11,7 @@ from daskcenter.api.opening.aligning import aligned_to_frames
 from daskcenter.api.opening.columns import Columns
 from daskcenter.api.opening.matching import open_matching, open_sites, read_existing
 from daskcenter.api.opening.option_doubts import option_doubts
+from daskcenter.api.opening.sites import with_fixed_rows
 from daskcenter.api.opening.source import Source, Table
 from daskcenter.api.options import TABLES, Options
 from daskcenter.api.parsing import OTHERS, PROPORTIONAL
@@ -45,7 +46,15 @@ def open_source(
     notes: list[str] = []
     options = aligned_to_frames(source, options, notes)
     with ExitStack() as stack:
-        if options.metric == "precomputed":
+        if options.has_side_matrix:
+            from daskcenter.api.opening.travel.side_matrices import open_side_matrix
+
+            opened = open_side_matrix(source, options, stack)
+        elif options.network is not None:
+            from daskcenter.api.opening.travel.networks import open_network
+
+            opened = open_network(source, options, stack)
+        elif options.metric == "precomputed":
             from daskcenter.api.opening.travel.matrices import open_precomputed
 
             opened = open_precomputed(source, options, stack)
@@ -56,6 +65,7 @@ def open_source(
         else:
             opened = _open_points(source, options, may_stream, stack)
         opened.notes.extend([*notes, *option_doubts(opened)])
+        opened = with_fixed_rows(opened)
         announce([*opened.rows.notes, *(opened.sites.dataset.notes if opened.sites else ()), *opened.notes])
         stack.pop_all()
     return opened
@@ -131,6 +141,7 @@ def _look_ahead(source: Any, options: Options, columns: Columns) -> str | None:
         "-z as a share": isinstance(options.z, str),
         "--scale": options.scale != "none",
         "--fixed": len(options.fixed) > 0,
+        "--fixed-id": options.fixed_id is not None,
         "--group-separator": options.group_separator is not None,
         "a nested --quota": len(options.quota) > 1,
         "a --quota that does not name its groups": any(

@@ -1,4 +1,4 @@
-"""Columns of point geometries, and the metric that their coordinate system implies."""
+"""Columns of geometries, as points or as shapes, and the metric that their coordinate system implies."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import importlib
 import json
 import re
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -20,6 +21,7 @@ from daskcenter.data.cells.vectors import BadCell
 from daskcenter.data.fields import DEGREES, Crs
 from daskcenter.errors import InputError
 
+AS_CENTROIDS = "each polygon stands for its centroid."
 _UNITS = {"metre": "m", "meter": "m", "kilometre": "km", "foot": "ft", "us survey foot": "US ft"}
 _SRID = r"^SRID=(\d+);"
 
@@ -144,12 +146,17 @@ def datum_shift(declared: Any, other: Any, point: np.ndarray) -> float:
 
 
 def _not_a_point(position: int, shape: str) -> BadCell:
-    fix = "Take the centroids first, or name other points with --columns"
+    fix = "Take the centroids first, name other points with --columns, or give roads as --network"
     return BadCell(position, f"the geometry is a {shape}, not a point. {fix}")
 
 
-def point_matrix(column: pa.Array, strict: bool) -> np.ndarray:
-    """Return (rows, 2) as x and y, with NaN for an empty point and, unless `strict`, for any other shape."""
+def point_matrix(
+    column: pa.Array, strict: bool, of_polygons: Callable[[np.ndarray], Any] | None = None
+) -> np.ndarray:
+    """Return (rows, 2) as x and y, with NaN for an empty point and, unless `strict`, for any other shape.
+
+    `of_polygons` returns the points that stand for some polygons. Without it they are like other shapes.
+    """
     kind = column.type
     if pa.types.is_struct(kind):  # GeoArrow's points, and GeoJSON's with their `type`.
         members = dict(zip((field.name for field in kind), column.flatten()))
@@ -164,11 +171,24 @@ def point_matrix(column: pa.Array, strict: bool) -> np.ndarray:
         matrix[arrow.to_numpy(column.is_valid())] = values[:, :2]
         return matrix
     if arrow.is_list(kind) and strict:
-        raise _not_a_point(0, "line, a polygon or several points")
-    return _parsed_points(column, strict)
+        raise _not_a_point(0, "GeoArrow line, polygon or multipoint")
+    return _parsed_points(column, strict, of_polygons)
 
 
-def _parsed_points(column: pa.Array, strict: bool) -> np.ndarray:
+def centroids(polygons: np.ndarray, crs: Crs) -> np.ndarray:
+    """In degrees, a polygon that is cut at the date line is first put together."""
+    shapely = geo_library("shapely", "polygons")
+    west, _, east, _ = shapely.bounds(polygons).T
+    is_cut = (east - west > 180) & (crs == DEGREES)
+    polygons = polygons.copy()
+    polygons[is_cut] = shapely.transform(polygons[is_cut], lambda xy: xy + (xy[:, :1] < 0) * [360, 0])
+    points = shapely.get_coordinates(shapely.centroid(polygons))
+    points[is_cut & (points[:, 0] > 180), 0] -= 360
+    return points
+
+
+def shapes_of(column: pa.Array, strict: bool) -> np.ndarray:
+    """Parse WKB, WKT or GeoJSON. An empty cell gives None, and so does a faulty one unless `strict`."""
     shapely = geo_library("shapely", "WKT or WKB")
     if arrow.is_binary(column):
         cells = np.array([cell or None for cell in column.to_pylist()], object)
@@ -186,14 +206,23 @@ def _parsed_points(column: pa.Array, strict: bool) -> np.ndarray:
         )
         for rows, parse in forms:
             shapes[rows] = parse(cells[rows], on_invalid="ignore")
+    for position in np.flatnonzero(cells.astype(bool) & shapely.is_missing(shapes))[:1] if strict else ():
+        raise BadCell(int(position), f"{cells[position][:40]!r} is not a geometry. Correct it")
+    return shapes
+
+
+def _parsed_points(
+    column: pa.Array, strict: bool, of_polygons: Callable[[np.ndarray], Any] | None
+) -> np.ndarray:
+    shapely, shapes = geo_library("shapely", "WKT or WKB"), shapes_of(column, strict)
+    dimensions = np.where(shapely.is_empty(shapes), -1, shapely.get_dimensions(shapes))
     # Shapefiles and databases often wrap each point in a MultiPoint of one.
-    is_point = (shapely.get_dimensions(shapes) == 0) & (shapely.get_num_coordinates(shapes) == 1)
-    for position in (
-        np.flatnonzero(~is_point & cells.astype(bool) & ~shapely.is_empty(shapes))[:1] if strict else ()
-    ):
-        if shapes[position] is None:
-            raise BadCell(int(position), f"{cells[position][:40]!r} is not a geometry. Correct it")
+    is_point = (dimensions == 0) & (shapely.get_num_coordinates(shapes) == 1)
+    is_polygon = (dimensions == 2) & (of_polygons is not None)
+    for position in np.flatnonzero(~is_point & ~is_polygon & (dimensions >= 0))[:1] if strict else ():
         raise _not_a_point(int(position), shapes[position].geom_type)
     matrix = np.full((len(column), 2), np.nan)
     matrix[is_point] = shapely.get_coordinates(shapes[is_point])
+    if of_polygons and is_polygon.any():
+        matrix[is_polygon] = of_polygons(shapes[is_polygon])
     return matrix

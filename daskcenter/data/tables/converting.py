@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -14,11 +14,11 @@ import numpy as np
 import pyarrow as pa
 
 from daskcenter.data import arrow
-from daskcenter.data.cells.geometry import crs_of, datum_shift, point_matrix
+from daskcenter.data.cells.geometry import AS_CENTROIDS, centroids, crs_of, datum_shift, point_matrix
 from daskcenter.data.cells.numbers import BadValue, NumberParser
 from daskcenter.data.cells.vectors import BadCell, vector_matrix
 from daskcenter.data.dataset import Reading, Roles
-from daskcenter.data.fields import DEGREES, Schema, TypedRows
+from daskcenter.data.fields import DEGREES, Crs, Schema, TypedRows
 from daskcenter.data.labels import Coder
 from daskcenter.data.names import Names, axes_of, elements_of, is_row_index, numbered
 from daskcenter.data.points.identifiers import NESTED
@@ -90,7 +90,11 @@ class Converter:
                 continue
             column, where = columns.pop(source), f"{sheet.origin.name}, column {name!r}"
             crs = self.schema.geometries.get(name)
-            unpack = partial(point_matrix, column) if crs else partial(vector_matrix, column, len(parts))
+            unpack: Callable[..., np.ndarray] = partial(vector_matrix, column, len(parts))
+            if crs:
+                unpack = partial(
+                    point_matrix, column, of_polygons=partial(self._centroids, sheet.origin, crs)
+                )
             try:
                 matrix = unpack(strict=True)
             except BadCell as error:
@@ -102,6 +106,11 @@ class Converter:
                 self._check_system(name, sheet.geometries.get(source), column, present[0], where)
             columns |= zip(parts, map(arrow.from_numpy, np.ascontiguousarray(matrix.T)))
         return replace(sheet, columns=columns)
+
+    def _centroids(self, origin: Origin, crs: Crs, polygons: np.ndarray) -> np.ndarray:
+        if (note := f"{origin.name}: {AS_CENTROIDS}") not in self.notes:
+            self.notes.append(note)
+        return centroids(polygons, crs)
 
     def _check_system(
         self, name: str, declared: Any, column: pa.Array, point: np.ndarray, where: str

@@ -103,3 +103,14 @@ def utf8_blocks(file: IO[bytes], reading: Reading, where: str, notes: list[str])
         yield text
         line += text.count(b"\n")
         block = file.read(BLOCK_BYTES)
+
+
+def numbered_lines(blocks: Iterator[bytes]) -> Iterator[tuple[int, str]]:
+    """Yield the lines that are not blank, with their numbers."""
+    rest, count = b"", 0
+    for block in blocks:
+        *whole, rest = (rest + block).splitlines(keepends=True) or [b""]
+        yield from ((n, line.strip().decode()) for n, line in enumerate(whole, count + 1) if line.strip())
+        count += len(whole)
+    if rest.strip():
+        yield count + 1, rest.strip().decode()

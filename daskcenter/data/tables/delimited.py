@@ -40,7 +40,9 @@ def read_delimited(
         head, skipped = head[_after_lines(head, 1) :], skipped + 1
     text = head[: _after_lines(head, _MOST_HEAD_LINES)].decode(errors="ignore")
     if re.match(r"\s*(<[?!]|<html)", text):
-        raise InputError(f"{where} looks like XML or HTML. Save it as CSV or Parquet.")
+        raise InputError(
+            f"{where} looks like XML or HTML. Save it as CSV or Parquet. GraphML is for --network."
+        )
     delimiter = delimiter or dialect.find_delimiter(text, reading.hints.delimiter)
     lines = dialect.sample(text, delimiter, skipped + 1, where)
     if not lines:

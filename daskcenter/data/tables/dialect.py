@@ -91,6 +91,12 @@ def _splits_evenly(text: str, delimiter: str) -> bool:
     return len(widths) == 1 and widths != {1}
 
 
+def _evenness(text: str, delimiter: str) -> float:
+    """Return the share of the lines that have the most common number of cells."""
+    widths = Counter(len(line.cells) for line in sample(text, delimiter, 1, ""))
+    return max(widths.values()) / widths.total()
+
+
 def find_delimiter(text: str, hint: str | None = None) -> str:
     """Return the best delimiter; a comma if the text has one column. `hint` is the input's."""
     hint = given_delimiter(hint) if hint else ""
@@ -98,4 +104,10 @@ def find_delimiter(text: str, hint: str | None = None) -> str:
         return hint
     scores = {delimiter: _score(text, delimiter) for delimiter in hint + "\t;|, " if delimiter in text}
     best = max(scores, key=scores.__getitem__, default=",")
+    if best == "," and 0 < scores.get(best, 0) <= _BEST_PLAIN_SCORE:
+        # Decimal commas cut the rows as evenly as their delimiter does, but leave the header whole.
+        rivals = (
+            other for other in "\t;|" if scores.get(other) and _evenness(text, other) > _evenness(text, best)
+        )
+        best = next(rivals, best)
     return best if scores.get(best, 0) > 0 else ","

@@ -21,6 +21,7 @@ from daskcenter.data.tables.decoding import utf8_blocks
 from daskcenter.data.tables.delimited import read_delimited
 from daskcenter.data.tables.json_rows import JSON_START, read_json
 from daskcenter.data.tables.layers import refuse_layer
+from daskcenter.data.tables.named_vectors import read_named_vectors
 from daskcenter.data.tables.sheet import Origin, Sheet
 from daskcenter.data.tables.tsplib import TSPLIB_START, read_tsplib
 from daskcenter.data.tables.workbook import read_workbook
@@ -83,6 +84,12 @@ def _read_any(
     for mark, suffix in gis.SUFFIXES.items():
         if start.startswith(mark):
             return gis.read_gis(file, location, suffix, reading, notes)
+    if location.suffix == ".dbf":  # dBase has no mark of its own
+        return gis.read_gis(file, location, ".dbf", reading, notes)
+    if start.startswith((b"ply\n", b"ply\r")):
+        raise InputError(
+            f"{where} is a PLY file, which daskcenter does not read. Save its points as CSV or .npy."
+        )
     if not start.startswith((b"PAR1\x15", b"ARROW1", b"PK\x03\x04", b"\x93NUMPY")):
         return _read_text(file, location, reading, notes)
     if not file.seekable():
@@ -109,6 +116,9 @@ def _read_text(file: IO[bytes], location: Location, reading: Reading, notes: lis
             return read_json(blocks, start, location, notes)
         if TSPLIB_START.match(start):
             return read_tsplib(blocks, where, notes)
+        if sheets := read_named_vectors(blocks, start, where, notes):
+            refuse_layer(location)
+            return sheets
     refuse_layer(location)
     return read_delimited(blocks, where, reading, notes)
 

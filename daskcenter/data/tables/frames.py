@@ -187,7 +187,10 @@ def frame_sheets(source: Any, origin: Origin) -> Iterator[Sheet]:
         return
     rows = max(CELLS_PER_SHEET // max(source.shape[-1] if len(source.shape) == 2 else 8, 1), 1)
     for start in range(0, len(source), rows):
-        yield from _pieces(frame_sheet(getattr(source, "iloc", source)[start : start + rows], origin))
+        sheet = frame_sheet(part := getattr(source, "iloc", source)[start : start + rows], origin)
+        if hasattr(part, "iloc") and part.index.nlevels > 1:  # as OSMnx keeps the ends of its edges
+            add_index(sheet, part.index, is_part=True)
+        yield from _pieces(sheet)
 
 
 def batch_sheets(batches: Iterable[pa.RecordBatch], where: str, schema: pa.Schema) -> Iterator[Sheet]:

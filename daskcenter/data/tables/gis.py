@@ -1,4 +1,4 @@
-"""GeoPackage, shapefile and FlatGeobuf, through GDAL."""
+"""GeoPackage, shapefile, dBase and FlatGeobuf, through GDAL."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ def _local_copy(file: IO[bytes], location: Location, suffix: str, stack: ExitSta
 
 def _encoding(location: Location, suffix: str, reading: Reading) -> str | None:
     """Only a shapefile without a .cpg file leaves its encoding open."""
-    if reading.hints.encoding and suffix in (".shp", ".zip"):
+    if reading.hints.encoding and suffix in (".shp", ".zip", ".dbf"):
         is_stated = any(file.suffix == ".cpg" for file in side_files(location))
         return None if is_stated else reading.hints.encoding
     return reading.encoding

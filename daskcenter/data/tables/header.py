@@ -11,6 +11,7 @@ from daskcenter.data import names
 from daskcenter.data.cells.spelling import MISSING, is_packed, marks_of
 from daskcenter.data.dataset import Reading
 from daskcenter.data.limits import check_columns
+from daskcenter.data.points.identifiers import is_called_id
 from daskcenter.errors import InputError, doubt
 
 _VOTING_ROWS = 20  # The rows below a possible header that tell which columns hold numbers. Arbitrary.
@@ -94,7 +95,7 @@ def _is_header(line: Line, below: list[Line], reading: Reading, where: str) -> b
     counted = digits == [str(position) for position in range(len(digits))]
     years = _are_years(digits) and not (below and _are_years([c for c in below[0].cells if marks_of(c)]))
     if len(digits) < len(numeric):
-        if years or (counted and len(digits) > 1):
+        if years or (counted and len(digits) > 1) or _heads_a_matrix(line, below):
             return True
     elif counted and line.cells == ["", *digits]:
         return True
@@ -106,6 +107,30 @@ def _is_header(line: Line, below: list[Line], reading: Reading, where: str) -> b
         f"{where}, line {line.first}: {', '.join(line.cells[:4])[:60]!r} could be column names or a row. "
         "Pass --header or --no-header."
     )
+
+
+def _heads_a_matrix(line: Line, below: list[Line]) -> bool:
+    """Say whether a name is followed by distinct whole numbers, which label a pivot table's columns."""
+    name, *labels = line.cells
+    if marks_of(name) or not all(map(str.isdecimal, labels)) or len(set(labels)) < max(len(labels), 2):
+        return False
+    rows = below[:_VOTING_ROWS]
+    has_fractions = all(any(not cell.isdecimal() for cell in row.cells[1:]) for row in rows)
+    return has_fractions or is_called_id(name)
+
+
+def _lacks_first_name(lines: list[Line], width: int) -> bool:
+    """Say whether the header has no name for a first column of row labels, as R's `write.table` leaves it."""
+    header, *rows = lines
+    labels = [row.cells[0] for row in rows]
+    are_labels = not any(map(marks_of, labels)) or all(map(str.isdecimal, labels))
+    is_short = header.extent == len(header.cells) == width - 1 > 1 and not (
+        header.has_number or header.is_comment
+    )
+    is_table = len(set(labels)) == len(rows) > 1 and all(
+        row.extent == width and row.has_number for row in rows
+    )
+    return is_short and is_table and are_labels
 
 
 def _are_years(cells: list[str]) -> bool:
@@ -132,6 +157,10 @@ def find_header(lines: list[Line], reading: Reading, where: str, notes: list[str
     width = Counter(line.extent for line in reversed(lines[len(lines) // 2 :])).most_common(1)[0][0]
     check_columns(width, where)
     lines = _below_hinted_title(lines, width, reading, where)
+    if header is not False and _lacks_first_name(lines, width):
+        taken = f"{where}: the header is one name short, so the first column was read as the rows' labels."
+        notes.append(doubt(f"{taken} If another column lacks its name, add it."))
+        return Header(names.unique(["", *lines[0].cells]), lines[0].last)
     start = 0
     if not exact:
         titles = (_is_title(line, following, width) for line, following in pairwise(lines))

@@ -10,8 +10,6 @@ from dataclasses import replace
 from itertools import chain, islice, starmap
 from typing import Any
 
-import pyarrow as pa
-
 from daskcenter.data import names
 from daskcenter.data.tables import json_features
 from daskcenter.data.tables.frames import frame_sheet
@@ -96,7 +94,7 @@ def _sheets(rows: Iterator[Any], beside: Mapping[str, Any], where: str) -> Itera
     for columns in record_columns(starmap(record, enumerate(chain(first, rows)))):
         points = columns.get("geometry", [None])
         if all(isinstance(point, json_features.Geometry) for point in points):
-            sheet = frame_sheet(columns | {"geometry": pa.array(points, json_features.POINT)}, origin)
+            sheet = frame_sheet(columns | {"geometry": json_features.geometry_column(points)}, origin)
             yield replace(sheet, geometries={"geometry": crs})
         else:
             yield frame_sheet(columns, origin)

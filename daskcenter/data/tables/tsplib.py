@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from daskcenter.data import arrow
 from daskcenter.data.fields import DEGREES
+from daskcenter.data.tables.decoding import numbered_lines
 from daskcenter.data.tables.sheet import Origin, Sheet
 from daskcenter.errors import InputError
 
@@ -28,17 +29,6 @@ _METRICS = {
     "GEO": "haversine",
     "GEOM": "haversine",
 }
-
-
-def _lines(blocks: Iterator[bytes]) -> Iterator[tuple[int, str]]:
-    """Yield the lines that are not blank, with their numbers."""
-    rest, count = b"", 0
-    for block in blocks:
-        *whole, rest = (rest + block).splitlines(keepends=True) or [b""]
-        yield from ((n, line.decode().strip()) for n, line in enumerate(whole, count + 1) if line.strip())
-        count += len(whole)
-    if rest.strip():
-        yield count + 1, rest.decode().strip()
 
 
 def _nodes(lines: list[tuple[int, str]], width: int, where: str) -> np.ndarray:
@@ -67,7 +57,7 @@ def _sheet(nodes: np.ndarray, kind: str, origin: Origin) -> Sheet:
 
 
 def read_tsplib(blocks: Iterator[bytes], where: str, notes: list[str]) -> Iterator[Sheet]:
-    lines, facts, section = _lines(blocks), {}, ""
+    lines, facts, section = numbered_lines(blocks), {}, ""
     for _, line in lines:
         section, _, value = (part.strip() for part in line.partition(":"))
         if section.endswith("_SECTION"):

@@ -39,7 +39,12 @@ class Labelled:
 
 
 def read_labelled(
-    source: Any, label: str | None, reading: Reading, notes: list[str], on_read: Callable[[int], None]
+    source: Any,
+    label: str | None,
+    reading: Reading,
+    notes: list[str],
+    on_read: Callable[[int], None],
+    may_lack_label: bool = False,
 ) -> Labelled:
     """`label` names the column of row labels, where that is not plain. `on_read` gets the entries so far."""
     if hasattr(source, "iloc") and (label is None or label not in source.columns) and _is_numeric(source):
@@ -48,9 +53,10 @@ def read_labelled(
     parts, labels, sites = list[np.ndarray](), [], list[str]()
     for sheet, parser in sheets_with_parsers(source, reading, notes):
         if not parts:
+            known = names.Names(sheet.columns, sheet.origin.name)
             label = (
-                names.Names(sheet.columns, sheet.origin.name).find(label)
-                if label
+                known.find(label)
+                if label and (known.get(label) or not may_lack_label)
                 else _label_column(sheet, reading)
             )
             sites = [name for name in sheet.columns if name != label]

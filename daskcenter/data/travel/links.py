@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from daskcenter.data.dataset import Reading
 from daskcenter.data.names import Names
 from daskcenter.data.opening import sheets_of
 from daskcenter.data.tables.sheet import Sheet
+from daskcenter.data.travel.durations import IN_SECONDS, seconds_in
 from daskcenter.data.travel.ids import as_ids, positions_in
 from daskcenter.errors import InputError
 from daskcenter.files.listing import list_files
@@ -26,10 +26,6 @@ Array = np.ndarray
 _SHOWN = 3
 # What routing engines and spreadsheets write for infinity.
 _INFINITE = r"\s*\+?(?i:inf|infinity|∞)\s*"
-# The column in which OpenStreetMap and GIS programs mark one-way streets, and what it holds for the others.
-_ONE_WAY = r"(?i:(is.?)?one.?way)"
-_TWO_WAY = r"(?i:|0|0\.0|false|no|n|b|both)"
-_LINK_BYTES = 16  # two codes and a length
 
 
 @dataclass(frozen=True)
@@ -57,8 +53,7 @@ class End:
 class Links:
     """An infinite length says that there is no way. `where` names the table for a message.
 
-    A graph's type may say that it `has_directions`. A table may have a `one_way_column`, by which
-    `n_two_way` of its links are two-way. These may be only its rows from `first_row` on.
+    A graph's type may say that it `has_directions`. These may be only its rows from `first_row` on.
     """
 
     starts: End
@@ -66,8 +61,6 @@ class Links:
     lengths: Array
     where: str
     has_directions: bool = False
-    one_way_column: str | None = None
-    n_two_way: int = 0
     first_row: int = 0
 
     def __post_init__(self) -> None:
@@ -101,34 +94,15 @@ class Links:
         return ", ".join(named) + (f" and {len(links) - _SHOWN:,} more" if len(links) > _SHOWN else "")
 
 
-def read_links(
-    source: Any,
-    columns: Sequence[str],
-    reading: Reading,
-    where: str,
-    notes: list[str],
-    on_read: Callable[[int], None],
-) -> Links:
-    """Read all links. `on_read` is told how many links' worth is held so far."""
-    sheets = sheets_with_parsers(source, reading, notes)
-    first = list(islice(sheets, 1))
-    require_distances(len(first), True, columns[-1], where)
-    links = links_of(chain(first, sheets), columns, where, 0, on_read)
-    require_distances(len(links.lengths), bool((links.lengths < np.inf).any()), columns[-1], where)
-    return links
-
-
 def links_of(
     sheets: Iterable[tuple[Sheet, NumberParser]],
     columns: Sequence[str],
     where: str,
     first_row: int,
-    on_read: Callable[[int], None] = lambda count: None,
 ) -> Links:
     """Read the three columns a sheet at a time. There must be a sheet."""
     starts, ends, lengths = [], [], []
-    done = id_bytes = n_two_way = 0
-    one_way = None
+    done = 0
     for sheet, parser in sheets:
         names = Names(sheet.columns, sheet.origin.name)
         start, end, length = (names.find(name) for name in columns)
@@ -136,13 +110,8 @@ def links_of(
         ends.append(encoded(sheet.columns[end]))
         lengths.append(distances_in(sheet, length, parser, first_row + done))
         done += len(sheet)
-        id_bytes += starts[-1].dictionary.nbytes + ends[-1].dictionary.nbytes
-        # Joining the sheets copies their IDs, while the links take only half of what sorting them will.
-        on_read(max(done, done // 2 + id_bytes // _LINK_BYTES))
-        if one_way := next((name for name in sheet.columns if re.fullmatch(_ONE_WAY, name)), None):
-            n_two_way += int(arrow.matches(arrow.as_text(sheet.columns[one_way]), _TWO_WAY).sum())
     both = End.of(starts), End.of(ends)
-    return Links(*both, np.concatenate(lengths), where, False, one_way, n_two_way, first_row)
+    return Links(*both, np.concatenate(lengths), where, first_row=first_row)
 
 
 def require_distances(n_rows: int, has_distances: bool, column: str, where: str) -> None:
@@ -180,14 +149,15 @@ def encoded(values: Any) -> pa.DictionaryArray:
 def distances_in(sheet: Sheet, name: str, parser: NumberParser, first_row: int) -> Array:
     """Return a column as float64, with infinity for an empty cell."""
     column = arrow.as_arrow(sheet.columns[name])
-    if pa.types.is_temporal(column.type):
-        raise InputError(
-            f"{sheet.origin.name}, column {name!r}, holds times. Convert them to minutes or seconds."
-        )
+    if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
+        raise InputError(f"{sheet.origin.name}, column {name!r}, holds dates. Give the minutes of each trip.")
     if arrow.is_text(column) and (infinite := arrow.matches(column, _INFINITE)).any():
         column = arrow.blank(column, infinite)
     try:
-        numbers = parser.parse_typed(column, sheet.typed.get(name)).astype(np.float64)
+        if (numbers := seconds_in(column, parser.missing)) is None:
+            numbers = parser.parse_typed(column, sheet.typed.get(name)).astype(np.float64)
+        elif IN_SECONDS not in parser.notes:
+            parser.notes.append(IN_SECONDS)
     except BadValue as error:
         raise InputError(
             f"{sheet.origin.name}, column {name!r}, row {first_row + error.position}: {error}."

@@ -47,10 +47,6 @@ class Routes(ABC):
     longest: float
     size: int
 
-    def roads(self, most: int) -> Array:
-        """Return the two ends of up to `most` edges to draw. Rows are numbered first, and then sites."""
-        return np.empty((0, 2), np.int64)
-
     @abstractmethod
     def trips(self, rows: Array, radii: Array) -> Iterator[Trips]:
         """Yield the sites that are closer to each row than its radius, for a few rows at a time, in order."""
@@ -75,12 +71,13 @@ class Routes(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Travel(Metric):
-    """A point is a number: that of a row, or `routes.n_rows` plus that of a site.
+    """A point is a number: that of a row, or `routes.n_rows` plus that of a site. Existing centers follow.
 
     Only a row and a site have a distance, and it is always the one from the row to the site.
     """
 
     routes: Routes
+    unit: str = ""
     name = "travel"
     trusted = between_rows = scalable = False
 

@@ -71,7 +71,7 @@ class Network(Routes):
         existing_nodes: Sequence[int] | Array = (),
     ) -> None:
         self._graph, self._reversed = graph, graph.T.tocsr()
-        self._row_nodes, self._site_nodes = row_nodes.astype(np.int64), site_nodes
+        self._row_nodes = row_nodes.astype(np.int64)
         self._center_nodes = np.r_[site_nodes, existing_nodes].astype(np.int64)
         self.n_rows, self.n_sites, self.size = len(row_nodes), len(site_nodes), graph.nnz
         self.longest, self._back = self._longest(), edges_of(self._reversed)
@@ -112,16 +112,6 @@ class Network(Routes):
         distances, owners = unranked(self._graph.shape[0], count)
         rank_sources(self._back, self._center_nodes[sites], distances, owners)
         return distances[self._row_nodes], owners[self._row_nodes]
-
-    def roads(self, most: int) -> Array:
-        """Only rows and sites have coordinates. If under half of the edges join those, none is drawn."""
-        edges = sparse.triu(self._graph.maximum(self._reversed)).tocoo()
-        placed = np.full(edges.shape[0], -1)
-        placed[np.r_[self._row_nodes, self._site_nodes]] = np.arange(self.n_rows + self.n_sites)
-        ends = np.column_stack([placed[edges.row], placed[edges.col]])
-        known = np.flatnonzero((ends >= 0).all(axis=1))
-        longest = known[np.argsort(-edges.data[known], kind="stable")[:most]]
-        return ends[np.sort(longest)] if 2 * len(known) >= len(ends) else ends[:0]
 
     def work(self, n_sites: int) -> int:
         return _NS_PER_EDGE * self.size + self.n_rows

@@ -18,6 +18,7 @@ from daskcenter.api.opening.travel.room import room_for
 from daskcenter.api.opening.travel.tables import open_listed, open_placed, travel_source
 from daskcenter.api.options import Options
 from daskcenter.data import arrow
+from daskcenter.data.arrays.base import as_matrix
 from daskcenter.data.arrays.matrix import DistanceMatrix, check_triangles, is_table, open_matrix
 from daskcenter.data.memory import unused_marks
 from daskcenter.data.opening import open_dataset
@@ -41,11 +42,11 @@ _ENTRY, _PARSED_ENTRY = 24, 80
 
 def open_precomputed(source: Any, options: Options, stack: ExitStack) -> Source:
     notes: list[str] = []
-    labelled = _read(source, options, notes)
+    labelled = read_matrix(source, options, notes)
     is_array = labelled.values is source
     row_labels, column_labels = ([] if ids is None else [ids] for ids in (labelled.rows, labelled.columns))
     options = aligned(options, row_labels, column_labels if options.sites is None else [], notes)
-    matrix = _completed(labelled, is_array, options, notes)
+    matrix = completed(labelled, is_array, options, notes)
     sites = None
     if options.sites is not None:
         played = Columns(replace(options, id=None), has_rows=False)
@@ -86,15 +87,20 @@ def response_in(source: Any, options: Options, notes: list[str]) -> np.ndarray |
     return read_response(source, options.reading, notes, on_read)
 
 
-def _read(source: Any, options: Options, notes: list[str]) -> Labelled:
+def read_matrix(source: Any, options: Options, notes: list[str]) -> Labelled:
     """Read a table or a router's answer whole. An array is left as it is."""
     if (values := response_in(source, options, notes)) is not None:
         return Labelled(values, None, None)
     if not is_table(source, options.reading):
         notes += unused_marks(options.reading)
+        if isinstance(source, list | tuple) and any(
+            isinstance(row, list | tuple) and any(cell is None for cell in row) for row in source
+        ):
+            cells = as_matrix(source, "The distance matrix")  # JSON's null, like a blank cell, is no way
+            return Labelled(np.where(np.isnan(cells), np.inf, cells), None, None)
         return Labelled(source, None, None)
     on_read = room_for("entries", _ENTRY, options.memory_limit)
-    table = read_labelled(source, options.id, options.reading, notes, on_read)
+    table = read_labelled(source, options.id, options.reading, notes, on_read, options.has_side_matrix)
     return without_margins(table, options.weight if isinstance(options.weight, str) else None, notes)
 
 
@@ -104,7 +110,7 @@ def _is_square(labelled: Labelled) -> bool:
     return rows is None or columns is None or rows.equals(columns)
 
 
-def _completed(labelled: Labelled, is_array: bool, options: Options, notes: list[str]) -> DistanceMatrix:
+def completed(labelled: Labelled, is_array: bool, options: Options, notes: list[str]) -> DistanceMatrix:
     """Open the matrix with the trips that go without saying, and say what was read.
 
     A blank in a table may be one of those. An array has no blanks, so its `inf` stays as it is written.

@@ -1,79 +1,172 @@
-"""From edges, and the nodes of rows and sites, to the network that the solvers ask."""
+"""`--network`: from roads, and the tables of rows, sites and existing centers, to what the solvers ask."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
+from daskcenter.api.opening.columns import Columns
+from daskcenter.api.opening.source import SNAP_DISTANCE, Source, Table
 from daskcenter.api.opening.travel.account import account
+from daskcenter.api.opening.travel.mapping import drawn_roads, existing_on_map, sites_on_map
+from daskcenter.api.opening.travel.room import room_for
+from daskcenter.api.opening.travel.snapping import Located, Snapper, Stops, island_doubts
+from daskcenter.api.opening.travel.tables import open_placed, travel_source
+from daskcenter.api.options import Options
 from daskcenter.data import arrow
+from daskcenter.data.amended import Amended
+from daskcenter.data.arrays.base import digest
+from daskcenter.data.sources import is_networkx
 from daskcenter.data.travel import suspects
-from daskcenter.data.travel.ids import Ids, positions_in, require_known
-from daskcenter.data.travel.links import Links
+from daskcenter.data.travel.edges import EdgeColumns, graph_edges, read_edges
+from daskcenter.data.travel.graphs import as_graph, is_graph, node_table
+from daskcenter.data.travel.ground import Places
+from daskcenter.data.travel.ids import Ids, as_ids, positions_in
+from daskcenter.data.travel.roads import Driving, Roads, roads_of
 from daskcenter.data.travel.ways import Ways, shortest
-from daskcenter.errors import doubt
+from daskcenter.engine.plan import LINK
+from daskcenter.errors import InputError, doubt
+from daskcenter.metrics.travel.base import Travel
 from daskcenter.metrics.travel.network import Network
 from daskcenter.report.summary import plural
 
 Array = np.ndarray
-# A table lists directions, and not streets, if the first share of its edges has a way back of equal length,
-# or the second has one of any. Streets have a few where two join the same corners: 0.06% in Porto Alegre.
-_MIRRORED, _RETURNED = 0.1, 0.5
+_NODE, _INPUT = "node", "the input"
 _SEARCHES = 64  # for the unreachable share of a one-way network. Each may cross all of it.
+_CONNECTED = 0.5  # lines have hardly been joined if their largest piece has a smaller share of the nodes
 
 
-def network(links: Links, rows: Ids, sites: Ids, is_directed: bool, notes: list[str]) -> Network:
-    """Several rows or sites may lie on one node."""
-    ways = Ways.of_links(links)
-    notes += _direction_notes(links, ways, is_directed)
-    nodes, starts, ends = links.on_places()
-    row_nodes, site_nodes = (
-        require_known(nodes, ids.values, f"{ids.where} names nodes that are not in {links.where}")
-        for ids in (rows, sites)
+def open_network(source: Any, options: Options, stack: ExitStack) -> Source:
+    notes: list[str] = []
+    given = as_graph(options.network, options.reading)
+    if is_networkx(source := given if source is options.network else as_graph(source, options.reading)):
+        options = replace(options, id=options.id or _NODE)
+        source = node_table(source, options.id or _NODE)
+    # The tables come first, so that a wrong column is found before a long read.
+    tables = _tables(source, options, bool(options.pairs) or is_graph(given), stack)
+    roads = _roads(given, options, notes)
+    stops = {where: _stops(table, where, given) for where, table in tables.items()}
+    if options.sites is None and options.site_id not in (None, options.id):  # one table has both IDs
+        stops["--sites"] = replace(
+            stops[_INPUT], ids=Ids.of(tables[_INPUT].dataset, options.site_id or "", _INPUT)
+        )
+    snapper = Snapper(roads, list(stops.values()), options.snap, notes)
+    located = {where: snapper.locate(one) for where, one in stops.items()}
+    for where, one in located.items():
+        if one.metres is not None and where in tables:
+            tables[where] = replace(
+                tables[where], dataset=Amended(tables[where].dataset, {SNAP_DISTANCE: one.metres})
+            )
+
+    rows, sites, existing = (
+        located[_INPUT],
+        located.get("--sites", located[_INPUT]),
+        located.get("--existing"),
     )
-    lengths = links.lengths
-    if not is_directed:
+    graph = _graph(roads)
+    notes += _graph_notes(roads, graph, rows, [sites, *filter(None, [existing])])
+    network = Network(graph, rows.nodes, sites.nodes, existing.nodes if existing else ())
+    table = tables[_INPUT]
+    site_table = sites_on_map(tables["--sites"], table.dataset) if "--sites" in tables else table
+    identity = digest(graph.indptr, graph.indices, graph.data, *(one.nodes for one in located.values()))
+    opened = travel_source(
+        options, network, table, site_table, (rows.stops.ids, sites.stops.ids), notes, identity
+    )
+    opened = replace(
+        opened,
+        metric=Travel(network, roads.unit),
+        is_snapped=rows.metres is not None,
+        roads=partial(drawn_roads, graph, snapper.places, [rows, sites], table.dataset.crs),
+    )
+    if existing is None:
+        return opened
+    notes += tables["--existing"].dataset.notes
+    return existing_on_map(opened, existing, snapper.places, [rows, sites])
+
+
+def _tables(source: Any, options: Options, has_ids: bool, stack: ExitStack) -> dict[str, Table]:
+    """Open each table that was given. One may lack a column of IDs that was named for another."""
+
+    def opened(table: Any, where: str, played: Columns, is_id_optional: bool) -> Table:
+        if is_id_optional and (played.row_id or played.site_id):
+            with suppress(InputError):
+                return open_placed(table, played, where, stack, needs_places=not has_ids)
+            played = played.without_ids()
+        is_named = has_ids and bool(played.row_id or played.site_id or hasattr(options.network, "tocoo"))
+        return open_placed(table, played, where, stack, needs_places=not is_named)
+
+    tables = {_INPUT: opened(source, _INPUT, Columns.of_input(options), options.exact_columns)}
+    if options.sites is not None:
+        is_inherited = options.site_id is None or options.exact_columns
+        tables["--sites"] = opened(options.sites, "--sites", Columns(options, has_rows=False), is_inherited)
+    if options.existing is not None:
+        tables["--existing"] = opened(options.existing, "--existing", Columns.of_existing(options), True)
+    return tables
+
+
+def _stops(table: Table, where: str, network: Any) -> Stops:
+    dataset, played = table.dataset, table.played
+    column = played.site_id if where != _INPUT else played.row_id
+    ids = Ids.of(dataset, column, where) if column else None
+    if ids is None and hasattr(network, "tocoo") and network.shape[0] == dataset.n_rows:
+        ids = Ids(as_ids(arrow.from_numpy(np.arange(dataset.n_rows))), where)
+    noun = {_INPUT: "row", "--sites": "site", "--existing": "existing center"}[where]
+    return Stops(where, noun, dataset.n_rows, ids, Places.of(dataset))
+
+
+def _roads(network: Any, options: Options, notes: list[str]) -> Roads:
+    pairs, speeds = options.pairs or (), options.speed or ()
+    column = next((speed for speed in speeds if isinstance(speed, str)), None)
+    usual = next((speed for speed in speeds if not isinstance(speed, str)), None)
+    named = EdgeColumns(pairs[:2], next(iter(pairs[2:]), options.length), options.oneway, column)
+    if is_graph(network):
+        edges = graph_edges(network, named, notes)
+    else:
+        on_read = room_for("edges", LINK if options.directed else 2 * LINK, options.memory_limit)
+        edges = read_edges(network, named, options.reading.for_other_file(), notes, on_read)
+    return roads_of(edges, Driving(named, bool(options.directed), usual, options.unit), notes)
+
+
+def _graph(roads: Roads) -> sparse.csr_matrix:
+    (nodes, starts, ends), lengths = roads.links.on_places(), roads.links.lengths
+    if not roads.is_directed:
         starts, ends, lengths = np.r_[starts, ends], np.r_[ends, starts], np.r_[lengths, lengths]
-    graph = shortest(starts, ends, lengths, (lengths < np.inf) & (starts != ends), len(nodes))
-    del starts, ends, lengths  # the network's own copies take their room
+    return shortest(starts, ends, lengths, (lengths < np.inf) & (starts != ends), len(nodes))
 
-    is_even = not (is_directed and ways.unlike)
-    parts = connected_components(graph, connection="strong")[1]
-    notes += _lookalike_doubts(nodes, parts, pa.concat_arrays([rows.values, sites.values]))
-    edges = plural(graph.nnz if is_directed else graph.nnz // 2, "edge")
+
+def _graph_notes(
+    roads: Roads, graph: sparse.csr_matrix, rows: Located, centers: Sequence[Located]
+) -> Iterator[str]:
+    """The first of `centers` are the sites."""
+    nodes, parts, sites = (
+        roads.links.on_places()[0],
+        connected_components(graph, connection="strong")[1],
+        centers[0],
+    )
+    if roads.has_ids:
+        named = [one.stops.ids.values for one in (rows, *centers) if one.stops.ids and one.metres is None]
+        yield from _lookalike_doubts(nodes, parts, pa.concat_arrays([nodes[:0], *named]))
+    elif (pieces := np.bincount(connected_components(graph, connection="weak")[1])).max() < _CONNECTED * len(
+        nodes
+    ):
+        yield doubt(
+            f"The roads fall into {len(pieces):,} pieces, as lines join only at a vertex that they share. "
+            "If they also join where they cross, split them there."
+        )
+    yield from island_doubts(graph, parts, rows, centers)
+    is_even = not (roads.is_directed and Ways.of_links(roads.links).unlike)
+    edges = plural(graph.nnz if roads.is_directed else graph.nnz // 2, "edge")
+    unreachable, is_exact = _unreachable(graph, parts, rows.nodes, sites.nodes, is_even)
     size = f"{edges} between {plural(len(nodes), 'node')}"
-    unreachable, is_exact = _unreachable(graph, parts, row_nodes, site_nodes, is_even)
-    notes.append(account(len(rows), len(sites), size, unreachable, is_even, is_exact))
-    return Network(graph, row_nodes, site_nodes)
-
-
-def _direction_notes(links: Links, ways: Ways, is_directed: bool) -> Iterator[str]:
-    """Warn where --directed, or leaving it out, would give the directions that the input states."""
-    column, two_way = links.one_way_column, links.n_two_way
-    if column and 2 * ways.returned < two_way:  # two-way streets are listed once, so no flag has it right
-        unused = f"The column {column!r} was not used, and every edge was read as"
-        fix = "list each two-way edge in both directions"
-        if is_directed:
-            yield doubt(f"{unused} one-way. To use it, {fix}.")
-        elif two_way < len(links.lengths):
-            yield f"{unused} two-way. To use it, {fix}, and pass --directed."
-    elif ways.unlike and not is_directed:
-        unlike = f"{ways.unlike:,} of {plural(ways.trips, 'edge')} have no way back, or one of another length"
-        sentence = f"{unlike}, but all were read as two-way. To keep their directions, pass --directed."
-        if column and two_way < len(links.lengths):
-            yield doubt(f"The column {column!r} was not used: {sentence}")
-        elif links.has_directions or (not column and _lists_directions(ways)):
-            yield doubt(sentence)
-        else:
-            yield "Every edge was read as two-way. If they are one-way, pass --directed."
-
-
-def _lists_directions(ways: Ways) -> bool:
-    return ways.returned - ways.uneven >= _MIRRORED * ways.trips or ways.returned >= _RETURNED * ways.trips
+    yield account(len(rows.nodes), len(sites.nodes), size, unreachable, is_even, is_exact)
 
 
 def _lookalike_doubts(nodes: pa.Array, parts: Array, named: pa.Array) -> Iterator[str]:

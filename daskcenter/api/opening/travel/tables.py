@@ -13,22 +13,30 @@ from daskcenter.api.opening.columns import Columns
 from daskcenter.api.opening.source import NO_ROWS, Source, Table
 from daskcenter.api.options import Options
 from daskcenter.data import arrow
-from daskcenter.data.dataset import Batch
+from daskcenter.data.cells.geometry import AS_CENTROIDS, holds_geometries
+from daskcenter.data.dataset import Batch, Dataset
 from daskcenter.data.fields import DEGREES, Crs
-from daskcenter.data.names import Names
+from daskcenter.data.names import Names, axes_of
 from daskcenter.data.opening import open_plainly
 from daskcenter.data.points import places
 from daskcenter.data.sources import is_one_shot
+from daskcenter.data.travel.durations import IN_SECONDS, SECONDS
 from daskcenter.data.travel.ids import Ids
 from daskcenter.data.travel.margins import total_doubts, without_total
 from daskcenter.errors import InputError, errors_prefixed
 from daskcenter.metrics.travel.base import Routes, Travel
 
 _PLANE = Crs()
+_LOOKED_AT = 32  # rows that tell whether a column holds geometries
 
 
-def open_placed(source: Any, played: Columns, where: str, stack: ExitStack) -> Table:
-    """Open a table, with the coordinates that its names or `--columns` point to, if all rows have them."""
+def open_placed(
+    source: Any, played: Columns, where: str, stack: ExitStack, needs_places: bool = False
+) -> Table:
+    """Open a table, with the coordinates of its geometry, its names or `--columns`, if all rows have them.
+
+    If it `needs_places`, a fault in them is an error, and an empty one is a missing value.
+    """
     roles = played.without_points
     with errors_prefixed(f"in {where}: " if where.startswith("-") else ""):
         plain = stack.enter_context(open_plainly(source, roles, played.reading, played.arrays))
@@ -38,32 +46,45 @@ def open_placed(source: Any, played: Columns, where: str, stack: ExitStack) -> T
         played.arrays.clear()
         plain = stack.enter_context(open_plainly(source, roles, played.reading))
         plain.notes[:0] = [*notes, f"The last row of {where} was left out, as it is a total."]
-    names = Names(plain.take_table(NO_ROWS).column_names, where)
-    named = [name for given in played.roles.columns or () if (name := names.get(given))]
-    by_words, by_axes = places.named_pairs(named or names.all), places.axis_pairs(named or names.all)
-    pair = tuple(by_words[0] if by_words else by_axes[0][::-1] if by_axes else named)
-    if len(pair) != 2 or is_one_shot(source):
-        return Table(plain, played)
-    with suppress(InputError):
-        placed = stack.enter_context(
-            open_plainly(source, replace(roles, columns=pair, exact=True), played.reading, played.arrays)
-        )
-        if placed.crs.metric == "haversine" and not by_words:
-            # A geometry in degrees, whose y is the latitude.
-            swapped = replace(roles, columns=pair[::-1], exact=True)
-            placed = stack.enter_context(open_plainly(source, swapped, played.reading, played.arrays))
-        points = placed.take(np.arange(placed.n_rows)).points
-        is_globe = bool(by_words) or placed.crs.metric == "haversine"
-        if np.isfinite(points).all() and not (is_globe and (np.abs(points) > [90, 360]).any()):
-            if not placed.crs.known:
-                placed.crs = DEGREES if is_globe else _PLANE
-            placed.notes = plain.notes
-            placed.cleanup.enter_context(plain)
-            return Table(placed, played)
-    plain.notes.append(
-        f"The report has no map, as some rows of {where} lack a place in {pair[0]!r} and {pair[1]!r}."
-    )
+    choices = [] if is_one_shot(source) else _place_columns(plain, played, where)
+    for columns in choices:
+        with suppress(*([] if needs_places else [InputError])):
+            placed = _with_places(source, columns, played, stack)
+            points = placed.take(np.arange(placed.n_rows)).points
+            is_off_globe = placed.crs == DEGREES and (np.abs(points) > [90, 360]).any()
+            if needs_places or (np.isfinite(points).all() and not is_off_globe):
+                placed.notes = plain.notes + [note for note in placed.notes if note.endswith(AS_CENTROIDS)]
+                placed.cleanup.enter_context(plain)
+                return Table(placed, played)
+    if choices:
+        lacking = " and ".join(map(repr, choices[0]))
+        plain.notes.append(f"The report has no map, as some rows of {where} lack a place in {lacking}.")
     return Table(plain, played)
+
+
+def _place_columns(plain: Dataset, played: Columns, where: str) -> list[tuple[str, ...]]:
+    """Return the columns that may place the rows, the likeliest first. Degrees have the latitude first."""
+    first = plain.take_table(np.arange(min(plain.n_rows, _LOOKED_AT)))
+    names = Names(first.column_names, where)
+    named = [name for given in played.roles.columns or () if (name := names.get(given))]
+    offered = named or names.all
+    unpacked = [axes for name in offered if set(axes := axes_of(name.removesuffix(".x"))) <= set(offered)]
+    packed = [(name,) for name in offered if holds_geometries(arrow.as_arrow(first[name]))]
+    pairs = [*places.named_pairs(offered), *(pair[::-1] for pair in places.axis_pairs(offered)), tuple(named)]
+    return list(dict.fromkeys([*unpacked, *packed, *(tuple(pair) for pair in pairs[:1] if len(pair) == 2)]))
+
+
+def _with_places(source: Any, columns: tuple[str, ...], played: Columns, stack: ExitStack) -> Dataset:
+    def opened(columns: tuple[str, ...]) -> Dataset:
+        roles = replace(played.without_points, columns=columns, exact=True)
+        return stack.enter_context(open_plainly(source, roles, played.reading, played.arrays))
+
+    placed = opened(columns)
+    if placed.crs == DEGREES:  # a geometry, whose y is the latitude
+        return opened(placed.columns[::-1])
+    if not placed.crs.known:
+        placed.crs = DEGREES if places.named_pairs(columns) else _PLANE
+    return placed
 
 
 def open_listed(name: str, ids: pa.Array | None, count: int, played: Columns, stack: ExitStack) -> Table:
@@ -102,7 +123,7 @@ def travel_source(
         rows.dataset,
         rows.played,
         options,
-        Travel(routes),
+        Travel(routes, options.unit or (SECONDS if any(note.endswith(IN_SECONDS) for note in notes) else "")),
         rows.dataset.columns if has_map else (),
         Batch(NO_ROWS, np.empty((0, width), np.float32)),
         matrix,
