@@ -6,11 +6,10 @@ The last table extends the measured costs to 100B rows on 100 workers. FOLDER is
 from __future__ import annotations
 
 import argparse
-import io
 import pickle
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +19,15 @@ from measuring import header, row
 from scale import store
 
 import daskcenter
+from daskcenter.data.dataset import Roles
+from daskcenter.data.opening import open_dataset
 from daskcenter.engine.cluster import Cluster
-from daskcenter.engine.graph import FAN_IN, Blocks, Graph, Steps
+from daskcenter.engine.graph import Blocks, Graph, Steps, task_span
 
 OPTIONS = {"group": "group", "quota": 4, "z": 1000, "epsilon": 0.2}
 BLOCK_ROWS = 2**20
 ROWS, WORKERS, THREADS = 10**11, 100, 8
+LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 
 @dataclass
@@ -35,7 +37,6 @@ class Costs:
     passes: int = 0
     seconds: float = 0.0
     driver_seconds: float = 0.0
-    scheduler_seconds_per_task: float = 0.0
     tasks: int = 0
     blocks: int = 0
     block_result_bytes: list[int] = field(default_factory=list)
@@ -55,8 +56,7 @@ def measure(path: Path, warm_up: Path, workers: int) -> Costs:
         return results
 
     graphs: list[Graph] = []
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=workers, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
+    with LocalCluster(n_workers=workers, threads_per_worker=1, **LOCAL) as cluster, Client(cluster):
         daskcenter.solve(warm_up, **OPTIONS)
         Cluster.compute, began = timed, time.perf_counter()
         try:
@@ -64,7 +64,6 @@ def measure(path: Path, warm_up: Path, workers: int) -> Costs:
         finally:
             Cluster.compute = compute
         costs.driver_seconds = time.perf_counter() - began - costs.seconds
-        costs.scheduler_seconds_per_task = _scheduling_cost(client)
     for graph in graphs:
         task = graph.tasks[graph.leaves[0]]
         shared = {key: graph.tasks[key]() for key in task.dependencies}
@@ -73,12 +72,26 @@ def measure(path: Path, warm_up: Path, workers: int) -> Costs:
     return costs
 
 
-def _scheduling_cost(client: Client, blocks: int = 1000) -> float:
-    """Run a pass that does no work. This process holds the scheduler and the client, and is charged both."""
-    graph = Blocks([io.BytesIO(b"x") for _ in range(blocks)]).reduce(Steps(bytes, len, sum))
-    began = time.process_time()
-    Cluster(client).compute(graph, lambda done: None)
-    return (time.process_time() - began) / len(graph.tasks)
+@dataclass(frozen=True)
+class Unread:
+    """Travels as a real block's description does, and takes no time to read."""
+
+    part: Any
+
+    def read(self) -> bytes:
+        return b"x"
+
+
+def scheduling(path: Path, blocks: int, span: int) -> tuple[int, float]:
+    """Return the tasks of a pass that does no work, and the CPU seconds of its scheduler and its client."""
+    with open_dataset(path, Roles(labels=("group",))) as dataset:
+        part = dataset.parts(BLOCK_ROWS)[0]
+    parts = [Unread(replace(part, selection=part.selection.narrowed(0, part.stop))) for _ in range(blocks)]
+    with LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL) as cluster, Client(cluster) as client:
+        began = time.process_time()
+        graph = Blocks(parts).reduce(Steps(bytes, len, sum), span=span)
+        assert Cluster(client).compute(graph, lambda done: None).results == [blocks]
+        return len(graph.tasks), time.process_time() - began
 
 
 def main() -> None:
@@ -96,16 +109,21 @@ def main() -> None:
     print(f"\nOver the passes, two workers are {one.seconds / two.seconds:.2f} times as fast as one.")
 
     slope, fixed = np.polyfit([small.blocks, two.blocks], [small.seconds, two.seconds], 1)
-    blocks = two.passes * ROWS / BLOCK_ROWS
-    tasks, per_task = blocks * FAN_IN / (FAN_IN - 1), two.scheduler_seconds_per_task
+    per_pass = -(-ROWS // BLOCK_ROWS)
+    span = task_span(per_pass, WORKERS * THREADS)
+    tasks, scheduled = scheduling(store(folder, "10M"), per_pass, span)
+    waves = -(-per_pass // (span * WORKERS * THREADS))
     stored = sum(file.stat().st_size for file in store(folder, "100M").iterdir() for file in file.glob("*"))
     result = float(np.mean(two.block_result_bytes))
     header("cost", "fitted", f"{ROWS:.0e} rows, {WORKERS} workers of {THREADS} threads, {two.passes} passes")
-    row(
-        "passes", f"{2 * slope:.3f} thread-seconds a block", f"{2 * slope * blocks / WORKERS / THREADS:.0f} s"
-    )
+    row("passes", f"{2 * slope:.3f} thread-seconds a block", f"{2 * slope * waves * span * two.passes:.0f} s")
     row("solving and the last merges", "constant", f"{two.driver_seconds + max(fixed, 0):.0f} s")
-    row("scheduler", f"{per_task * 1e3:.1f} ms a task", f"{tasks:,.0f} tasks, {tasks * per_task:.0f} s")
+    tasks, scheduled = tasks * two.passes, scheduled * two.passes
+    row(
+        "scheduler",
+        f"{scheduled / tasks * 1e3:.1f} ms a task of {span} blocks",
+        f"{tasks:,} tasks, {scheduled:.0f} s",
+    )
     row(
         "reads",
         f"at most {stored / 1e8:.1f} bytes a row",

@@ -36,7 +36,7 @@ class Executor(Protocol):
         """Raise a clear error now if tasks could not run, or would get another answer from `probe`."""
 
     def compute(self, graph: Graph, tick: Callable[[int], None]) -> Any:
-        """Return the graph's root. `tick` is told often how many blocks are done, and may raise to stop."""
+        """Return the graph's root. `tick` is told often how many leaves are done, and may raise to stop."""
 
 
 def compute_all(executor: Executor, delayed: Sequence[Any]) -> list[Any]:

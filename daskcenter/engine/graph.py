@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from dask.core import get_dependencies
 from dask.task_spec import DataNode, Task, TaskRef
 
+from daskcenter.clock import poll
 from daskcenter.data.checksum import checksum
 
 if TYPE_CHECKING:
@@ -18,6 +19,22 @@ if TYPE_CHECKING:
 
 # Each level of merging loosens a coreset's cell radii, so the tree is wide and shallow.
 FAN_IN = 16
+# A block takes its thread at least as long as so many tasks take the scheduler: 0.2 s beside 2 ms, measured.
+TASKS_PER_BLOCK = 100
+# A larger graph takes many seconds to submit, however few threads there are, or however many are yet to join.
+MOST_TASKS = 2**14
+
+
+def task_span(n_blocks: int, slots: float) -> int:
+    """Return the blocks that one task is to fold, for a cluster with so many threads: a power of `FAN_IN`.
+
+    A pass takes as long as its scheduling, or as each thread's share of the blocks and one last task.
+    """
+    spans = (FAN_IN**level for level in range(n_blocks.bit_length() + 1))
+    return min(
+        (span for span in spans if n_blocks <= span * MOST_TASKS),
+        key=lambda span: max(n_blocks / span, (n_blocks / slots + span) * TASKS_PER_BLOCK),
+    )
 
 
 @dataclass(frozen=True)
@@ -43,11 +60,12 @@ class TaskOutput:
 
 @dataclass(frozen=True)
 class Graph:
-    """Dask tasks, the key of the answer, and the keys of the tasks that each handle one block."""
+    """Dask tasks, the key of the answer, and the keys of the tasks that each handle `span` blocks."""
 
     tasks: dict[Any, Any]
     root: Any
     leaves: list[Any]
+    span: int = 1
 
 
 class Blocks:
@@ -60,9 +78,14 @@ class Blocks:
     def __len__(self) -> int:
         return len(self.parts)
 
-    def reduce(self, steps: Steps, slots: Sequence[Slot | None] | None = None) -> Graph:
-        """Return the tree that merges all blocks. Its shape depends only on their number."""
-        tasks, shared, leaves = self._map(steps, range(len(self)), slots)
+    def reduce(self, steps: Steps, slots: Sequence[Slot | None] | None = None, span: int = 1) -> Graph:
+        """Return the tree that merges all blocks. Its shape depends only on their number.
+
+        A task folds a whole subtree of `span` blocks, so the merges are the same for every span. The blocks
+        of a Dask collection have tasks of their own anyway.
+        """
+        span = 1 if self.lazy else span
+        tasks, shared, leaves = self._map(steps, range(0, len(self), span), slots)
         level, depth = leaves, 0
         while len(level) != 1:
             groups = [level[start : start + FAN_IN] for start in range(0, len(level), FAN_IN)] or [[]]
@@ -70,7 +93,7 @@ class Blocks:
             for key, group in zip(level, groups):
                 tasks[key] = Task(key, _merge, shared, *map(TaskRef, group))
             depth += 1
-        return Graph(tasks, level[0], leaves)
+        return Graph(tasks, level[0], leaves, span)
 
     def collect(self, steps: Steps, start: int, stop: int) -> Graph:
         """Return the graph that lists the results of some blocks, unmerged."""
@@ -95,11 +118,12 @@ class Blocks:
         tasks[name] = DataNode(name, steps)
         shared, leaves = TaskRef(name), [(f"block-{name}", index) for index in indices]
         for key, index in zip(leaves, indices):
-            part = self.parts[index]
             if self.lazy:
-                tasks[key] = Task(key, _apply, shared, TaskRef(part.key))
+                tasks[key] = Task(key, _apply, shared, TaskRef(self.parts[index].key))
             else:
-                tasks[key] = Task(key, _read_and_apply, shared, index, part, slots[index] if slots else None)
+                own = range(index, min(index + indices.step, len(self)))
+                blocks = [(block, self.parts[block], slots[block] if slots else None) for block in own]
+                tasks[key] = Task(key, _fold, shared, blocks, indices.step)
         return tasks, shared, leaves
 
     def _upstream(self, indices: range) -> dict[Any, Any]:
@@ -123,6 +147,14 @@ class Blocks:
 def _apply(steps: Steps, batch: Any) -> TaskOutput:
     rows = steps.prepare(batch)
     return TaskOutput([steps.per_block(rows)] if len(rows) else [], {})
+
+
+def _fold(steps: Steps, blocks: list[tuple[int, Any, Slot | None]], span: int) -> TaskOutput:
+    if span == 1:
+        poll()
+        return _read_and_apply(steps, *blocks[0])
+    span //= FAN_IN
+    return _merge(steps, *(_fold(steps, blocks[at : at + span], span) for at in range(0, len(blocks), span)))
 
 
 def _read_and_apply(steps: Steps, index: int, part: Any, slot: Slot | None) -> TaskOutput:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from daskcenter.clock import Clock, Interrupted, poll
 from daskcenter.engine.executors import Executor, Threads
-from daskcenter.engine.graph import Blocks, Graph, Steps
+from daskcenter.engine.graph import Blocks, Graph, Steps, task_span
 from daskcenter.engine.steady import InputWatch
 from daskcenter.errors import InputError
 from daskcenter.rows import Rows
@@ -108,7 +108,8 @@ class TreePasses:
         if reusable is not None and self.cache is not None and not self.blocks.lazy:
             slots = self.cache.slots((reusable, self.prepare), self.blocks.parts)
         began = self.clock.elapsed()
-        results = self._compute(label, self.blocks.reduce(steps, slots), 0)
+        graph = self.blocks.reduce(steps, slots, task_span(self.n_blocks, self.executor.slots))
+        results = self._compute(label, graph, 0)
         self.clock.pass_seconds = self.clock.elapsed() - began
         self.watch.check_files()
         if not results:
@@ -121,6 +122,7 @@ class TreePasses:
 
         def tick(done: int) -> None:
             nonlocal told
+            done = min(done * graph.span, self.n_blocks)
             if label is not None:
                 self.on_block(label, before + done, self.n_blocks)
             if done > told and before + done < self.n_blocks:

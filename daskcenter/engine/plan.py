@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
-from daskcenter.engine.graph import FAN_IN
+from daskcenter.engine.graph import FAN_IN, task_span
 from daskcenter.errors import InputError
 
 MB = 10**6
@@ -171,6 +172,9 @@ def projected_memory(plan: Plan, shape: Shape) -> int:
     blocks = -(-n // max(block, 1))
     task = block * (SCRATCH_PER_ROW + SCRATCH_PER_VALUE * width)
     waiting = _waiting_bytes(plan, shape, block, blocks)
+    if not shape.coresets:  # on a large cluster, each running task holds the results of its own subtree too
+        span = task_span(blocks, math.inf)
+        task += _waiting_bytes(plan, shape, block, span) if span > 1 else 0
     copies = HELD_COPIES.get(shape.method, max(HELD_COPIES.values()))
     held = min(n, plan.sample_rows + shape.sites) * (HELD_ROW + copies * shape.point_bytes)
     held += shape.sites * (HELD_ROW + shape.point_bytes) + (shape.links or 0) * LINK

@@ -7,7 +7,7 @@ import pytest
 
 from daskcenter.clock import Clock, Interrupted
 from daskcenter.engine.executors import Threads
-from daskcenter.engine.graph import FAN_IN
+from daskcenter.engine.graph import FAN_IN, task_span
 from daskcenter.engine.passes import FoldPasses, in_memory
 from daskcenter.errors import InputError
 from daskcenter.rows import Rows
@@ -31,6 +31,24 @@ def first_id(rows):
 def test_the_tree_keeps_block_order_and_its_shape(threads):
     tree = threaded(blocks(*[1] * 33), threads).run("", first_id, tuple)
     assert tree == (tuple(range(16)), tuple(range(16, 32)), 32)
+
+
+@pytest.mark.parametrize("n_blocks", [1, 16, 17, 257, 300])
+def test_tasks_that_fold_subtrees_merge_as_the_tree_does(n_blocks, monkeypatch):
+    parts, trees = blocks(1, *np.random.default_rng(0).integers(2, size=n_blocks - 1)), []
+    for span in (1, FAN_IN, FAN_IN**2, FAN_IN**3):
+        monkeypatch.setattr("daskcenter.engine.passes.task_span", lambda *_, span=span: span)
+        passes, told = threaded(parts, 2), []
+        passes.on_block = lambda label, done, total, told=told: told.append(done)
+        trees.append(passes.run("", first_id, tuple))
+        assert set(told) == {*range(0, n_blocks, span), n_blocks}
+    assert trees.count(trees[0]) == 4
+
+
+def test_tasks_grow_only_where_the_scheduler_would_be_the_limit():
+    assert task_span(0, 1) == task_span(1000, 2) == task_span(1000, 10_000) == task_span(10_000, 64) == 1
+    assert task_span(10_000, 800) == task_span(100_000, 800) == task_span(100_000, 1) == FAN_IN
+    assert task_span(10**7, 8000) == FAN_IN**3
 
 
 def test_empty_blocks_are_skipped_and_one_result_is_not_merged():
