@@ -1,6 +1,7 @@
 """How closely runs keep a time limit, a memory limit and SIGTERM, on inputs that make it hard.
 
-FOLDER takes the generated inputs, about 4 GB. A run is to end within its time limit plus 20% and 2 s.
+FOLDER takes the generated inputs, about 4 GB, and the temporary folder 6 GB of sorted pairs. A run is to end
+within its time limit plus 20% and 2 s. A slip of units is to be refused, and the pairs are to be solved.
 """
 
 from __future__ import annotations
@@ -36,8 +37,8 @@ TIMED = {
 CAPPED = {
     "150,000 points, a slip of units": ("uniform-150000.npy --radius 0.000001", "600MB"),
     "101,000 points, the same": ("uniform-101000.npy --radius 0.000001", "600MB"),
-    "6M pairs": ("pairs-6M.parquet --pairs row,site,minutes -k 10", "500MB"),
-    "150M pairs": ("pairs-150M.parquet --pairs row,site,minutes -k 10", "2GB"),
+    "6M pairs": ("pairs-6M.parquet --pairs row,site,minutes -k 10 --time-limit 60", "500MB"),
+    "150M pairs": ("pairs-150M.parquet --pairs row,site,minutes -k 10 --time-limit 240", "2GB"),
 }
 
 
