@@ -11,6 +11,7 @@ from daskcenter.metrics.base import TIE, Metric
 from daskcenter.rows import Rows
 
 MAX_CENTERS = 100_000
+MAX_TIMES = 10  # arbitrary. A pass keeps so many distances for each row of a block
 _SUM_ROUNDING = 1e-12  # the share by which a sum of weights may be off
 
 
@@ -20,6 +21,7 @@ class Problem:
 
     Fixed centers that are no rows of the input have negative ids. Sites from a table of their own are rows
     of weight 0, numbered after the others. A `radius` of 0 is one that is not given.
+    A row must be covered so many `times`: its distance is that to the last of so many nearest centers.
     """
 
     metric: Metric
@@ -27,6 +29,7 @@ class Problem:
     z: float
     fixed: Rows
     radius: float = 0.0
+    times: int = 1
 
     @property
     def rim(self) -> float:
@@ -46,6 +49,14 @@ class Problem:
     def allowance(self) -> float:
         """z with room for rounding, so that three weights of 0.1 fit into z = 0.3."""
         return self.z * (1 + _SUM_ROUNDING)
+
+    def distances(self, rows: Rows, centers: np.ndarray) -> np.ndarray:
+        """Return each row's distance, where these points are all the centers."""
+        return self.metric.index(rows.points).ranked(centers, self.times)[0][:, -1]
+
+    def to_fixed(self, rows: Rows) -> np.ndarray:
+        """Return each row's distances to as many fixed centers as it needs, nearest first."""
+        return self.metric.index(rows.points).ranked(self.fixed.points, self.times)[0]
 
     def with_fixed(self, centers: Rows) -> np.ndarray:
         """Return the points of `centers`, then those of the fixed centers."""

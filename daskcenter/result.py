@@ -269,4 +269,4 @@ def _infinite_if_null(distance: float | None) -> float:
 def _version_of(options: dict[str, Any]) -> int:
     """A release that does not know these options would check or assign with other distances."""
     is_matrix = "distances" in options and "pairs" not in options
-    return 3 if is_matrix or options.keys() & {"length", "oneway", "speed", "snap"} else 1
+    return 3 if is_matrix or options.keys() & {"length", "oneway", "speed", "snap", "cover"} else 1

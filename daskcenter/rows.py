@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -48,6 +48,10 @@ class Rows:
 
     def __getitem__(self, index: np.ndarray | slice | list[int]) -> Rows:
         return Rows(*(getattr(self, field.name)[index] for field in fields(self)))
+
+    def without_points(self) -> Rows:
+        """Constraints never look at points, and rows without them are cheap to select from."""
+        return replace(self, points=np.empty((len(self), 0)))
 
     @staticmethod
     def concat(parts: Sequence[Rows]) -> Rows:

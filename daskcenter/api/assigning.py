@@ -15,6 +15,7 @@ from daskcenter.api.instance import Instance, open_instance
 from daskcenter.api.opening.columns import Columns
 from daskcenter.api.opening.matching import open_matching, read_existing, refuse_other_crs, require_existing
 from daskcenter.api.options import NOT_STORED, Options
+from daskcenter.api.parsing import whole
 from daskcenter.api.results import dropped_note
 from daskcenter.api.writing import id_readers, snap_readers
 from daskcenter.clock import Clock
@@ -26,6 +27,7 @@ from daskcenter.errors import InputError
 from daskcenter.files.staging import staged_folder
 from daskcenter.metrics.base import Metric
 from daskcenter.metrics.registry import DEFAULT_METRIC, get_metric
+from daskcenter.problem import MAX_TIMES
 from daskcenter.report.membership import Membership
 from daskcenter.report.naming import Naming
 from daskcenter.report.output import Output
@@ -45,6 +47,7 @@ class Assigner:
     centers: np.ndarray
     coordinates: np.ndarray
     radius: float
+    times: int
 
     @staticmethod
     def of(result: Result, metric: Any = None, existing: Batch | None = None) -> Assigner:
@@ -55,13 +58,16 @@ class Assigner:
         if existing:
             centers = np.concatenate([centers, existing_ids(existing.ids)])
             coordinates = np.concatenate([coordinates, existing.points])
-        return Assigner(metric, scaling, centers, coordinates, result.radius)
+        times = whole("the result's cover", result.options.get("cover", 1), 1, MAX_TIMES)
+        return Assigner(metric, scaling, centers, coordinates, result.radius, times)
 
     def labelling(self, largest: float) -> Labelling:
         """Return the labelling of embedded rows whose coordinates, once scaled, reach `largest`."""
         points = self._scaled(self.coordinates)
         metric = self.metric.for_scale(max(largest, magnitude(points)))
-        return Labelling(metric, self.centers, metric.embed(points, self.centers), self.radius)
+        return Labelling(
+            metric, self.centers, metric.embed(points, self.centers), self.radius, times=self.times
+        )
 
     def __call__(self, points: np.ndarray) -> Labels:
         labelling, embedded = self._embedded(points)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from daskcenter.api.parsing import PROPORTIONAL
+from daskcenter.api.parsing import SHARES
 from daskcenter.metrics.registry import DEFAULT_METRIC, get_metric
 
 MAX_OUTLIERS = 10**12
@@ -16,7 +16,7 @@ def conflicts(options: Any) -> list[tuple[bool, str]]:
     return [*_of_tables(options), *_of_roads(options), *_of_goals(options), *_of_limits(options)]
 
 
-def _has_lower_quota(options: Any) -> bool:
+def has_lower_quota(options: Any) -> bool:
     return any(lower for rule in options.quota if isinstance(rule, dict) for lower, _ in rule.values())
 
 
@@ -138,8 +138,17 @@ def _of_goals(options: Any) -> list[tuple[bool, str]]:
             "Use -k or plain quotas.",
         ),
         (
-            is_priced and _has_lower_quota(options),
-            "--cost cannot be combined with lower quotas. Give upper ones, and --fixed centers.",
+            is_priced and has_lower_quota(options) and options.method == "greedy",
+            "--method greedy keeps no money back for lower quotas. Use the default method.",
+        ),
+        (
+            options.cover is not None and options.needs_metric,
+            "the paper's methods, greedy and --solver lp give a row one center. "
+            "For --cover, use the default method and solver.",
+        ),
+        (
+            options.cover is not None and goal.is_named,
+            f"--goal {goal.name} counts a row's nearest center alone. Leave out --cover or --goal.",
         ),
         (
             options.budget is not None and (options.k is not None or bool(options.quota)) and is_by_paper,
@@ -174,13 +183,16 @@ def _of_limits(options: Any) -> list[tuple[bool, str]]:
         (has_matroid and bool(options.quota), "a matroid cannot be combined with --quota. Choose one."),
         (not 0.01 <= options.delta <= 1, f"--delta must lie between 0.01 and 1, not {options.delta:g}."),
         (options.k == 0 and not options.has_given_centers, "-k 0 admits no center. Ask for at least 1."),
-        (PROPORTIONAL in options.quota and options.k is None, "--quota proportional needs -k, the total."),
+        *(
+            (rule in options.quota and options.k is None, f"--quota {rule} needs -k, the total.")
+            for rule in SHARES
+        ),
         (
             options.group_separator is not None and len(options.group) != 1,
             "--group-separator needs exactly one --group with its --quota.",
         ),
         (
-            options.group_separator is not None and _has_lower_quota(options),
+            options.group_separator is not None and has_lower_quota(options),
             "--group-separator takes no lower limits. Give --quota plain counts, such as A=2,B=1.",
         ),
         (

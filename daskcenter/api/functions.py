@@ -53,6 +53,7 @@ def solve(
     weight: Column | None = None,
     radius: float | str | None = None,
     similarity: float | None = None,
+    cover: int | str | None = None,
     sites: Table = None,
     distances: Table = None,
     network: Table = None,
@@ -130,8 +131,8 @@ def solve(
     missing : {"error", "drop"}
         What to do at a row with a missing value.
     group, quota
-        A column, and 3 (each), {"A": 3, "B": (2, 5), "*": 1} or "proportional". For nested quotas,
-        a list of each, outermost first. Like every column, `group` is a name or a 1-D array.
+        A column, and 3 (each), {"A": 3, "B": (2, 5), "*": 1}, "proportional" or "balanced". For nested
+        quotas, a list of each, outermost first. Like every column, `group` is a name or a 1-D array.
     group_separator : str
         Splits each group cell into several groups. A center fills a slot of one of them.
     cost, budget
@@ -151,6 +152,8 @@ def solve(
         `budget`, it asks for the most weight within it.
     similarity : float
         The radius, as the least cosine or Tanimoto similarity of a row to its center.
+    cover : int, default 1
+        The centers that a row needs within the radius. Its distance is then that to the last of them.
     sites : array, DataFrame or path
         The possible centers, where they are not the rows. Group, cost, candidates and fixed are its columns.
     distances, network, pairs, directed
@@ -233,6 +236,7 @@ def verify(
     weight: Column | None = None,
     radius: float | str | None = None,
     similarity: float | None = None,
+    cover: int | str | None = None,
     sites: Table = None,
     distances: Table = None,
     network: Table = None,

@@ -15,6 +15,7 @@ from daskcenter.api.fixed import existing_rows, fixed_ids
 from daskcenter.api.limits.base import Groups, Limits
 from daskcenter.api.limits.estimate import most_centers
 from daskcenter.api.limits.registry import build_limits
+from daskcenter.api.limits.site_facts import with_site_facts
 from daskcenter.api.opening.columns import Columns
 from daskcenter.api.opening.sites import read_sites, site_rows
 from daskcenter.api.opening.source import Source
@@ -230,6 +231,7 @@ def _on_dataset(source: Source, plan: Plan, tree: TreePasses) -> Instance:
             raise InputError(f"-k 0 admits no center, and column {options.fixed!r} marks no row. Raise -k.")
 
     groups = Groups({column: table.dataset.labels[column] for column in table.played.groups}, census)
+    groups = with_site_facts(groups, source, ids, site_passes)
     limits = build_limits(options, groups)
     scaling = survey.moments.scaling() if survey.moments else None
     preparing, sites = replace(_preparing(source, table.played, limits, scaling), fixed=ids), None
@@ -301,7 +303,9 @@ def _problem(source: Source, preparing: Preparing, z: float, fixed: Rows | None 
     if len(source.existing) or fixed is None:
         existing = existing_rows(source.existing, preparing)
         fixed = Rows.concat([existing, fixed]) if fixed else existing
-    return Problem(preparing.metric, preparing.constraint, z, fixed, options.radius or 0.0)
+    return Problem(
+        preparing.metric, preparing.constraint, z, fixed, options.radius or 0.0, options.cover or 1
+    )
 
 
 def _survey(

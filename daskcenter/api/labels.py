@@ -20,10 +20,10 @@ _CHANGED = (
 
 
 def labelling_of(result: Result, instance: Instance, with_next: bool = False) -> Labelling:
-    fixed = instance.problem.fixed
+    problem, fixed = instance.problem, instance.problem.fixed
     centers = Rows.concat([instance.centers(result.centers), fixed[fixed.ids < 0]])
     return Labelling(
-        instance.problem.metric, instance.numbers(centers), centers.points, result.radius, with_next
+        problem.metric, instance.numbers(centers), centers.points, result.radius, with_next, problem.times
     )
 
 

@@ -23,7 +23,7 @@ from daskcenter.methods.goal import Goal
 from daskcenter.methods.registry import METHODS
 from daskcenter.methods.schedules import Doubling, Power, Schedule
 from daskcenter.metrics.registry import DEFAULT_METRIC, METRICS
-from daskcenter.problem import MAX_CENTERS
+from daskcenter.problem import MAX_CENTERS, MAX_TIMES
 from daskcenter.result import Result
 
 # The options that name another table. A result does not record them, so `verify` is given them again.
@@ -42,7 +42,7 @@ WORDS: dict[str, tuple[str, ...]] = {
     "goal": tuple(GOALS),
     "scale": ("none", "standard"),
     "missing": ("error", "drop"),
-    "quota": (parsing.PROPORTIONAL,),
+    "quota": parsing.SHARES,
     "method": tuple(METHODS),
     "solver": ("auto", "lp", "cp-sat"),
     "out_format": ("csv", "parquet", "gpkg"),
@@ -76,6 +76,12 @@ def _metric(flag: str, value: Any) -> Any:
 def _mark(flag: str, value: Any) -> bool | None:
     """A switch that a result records only if it is on."""
     return parsing.switch(flag, value) or None
+
+
+def _times(flag: str, value: Any) -> int | None:
+    """A result records the centers that a row needs only if they are several."""
+    times = whole(flag, value, 1, MAX_TIMES)
+    return times if times > 1 else None
 
 
 def _function(flag: str, value: Any) -> Any:
@@ -133,6 +139,7 @@ class Options:
     weight: Any = _option(PROBLEM, _column)
     radius: float | None = _option(PROBLEM, partial(number, above=True))
     similarity: float | None = _option(PROBLEM, partial(number, least=-1))  # sets `radius`
+    cover: int | None = _option(PROBLEM, _times)
     sites: Any = _option(PROBLEM, parsing.table)
     distances: Any = _option(PROBLEM, parsing.table)
     network: Any = _option(PROBLEM, parsing.table)

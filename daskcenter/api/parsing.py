@@ -18,12 +18,12 @@ import numpy as np
 from daskcenter.errors import InputError, suggestion
 from daskcenter.methods.schedules import Doubling, Power, Schedule
 
-PROPORTIONAL = "proportional"
+PROPORTIONAL, BALANCED = SHARES = ("proportional", "balanced")
 OTHERS = "*"
 
 # The least and the most centers; None is no upper limit.
 Range = tuple[int, int | None]
-# PROPORTIONAL, or a range for each named group and perhaps for the OTHERS.
+# One of the SHARES of k, or a range for each named group and perhaps for the OTHERS.
 Rule = str | dict[str, Range]
 
 _RANGE = r"\d{1,18}|\d{0,18}\s*\.\.\s*\d{0,18}"
@@ -202,8 +202,8 @@ def quota_rules(flag: str, value: Any) -> tuple[Rule, ...]:
 def _rule(flag: str, value: Any) -> Rule:
     if isinstance(value, Mapping):
         pairs = [(str(name), limit) for name, limit in value.items()]
-    elif isinstance(value, str) and value.strip().lower() == PROPORTIONAL:
-        return PROPORTIONAL
+    elif isinstance(value, str) and value.strip().lower() in SHARES:
+        return value.strip().lower()
     elif isinstance(value, str) and "=" in value:
         pairs = _pairs(flag, value)
     else:
@@ -227,7 +227,7 @@ def _pairs(flag: str, text: str) -> list[tuple[str, Any]]:
 def _range(flag: str, value: Any) -> Range:
     if isinstance(value, str):
         if not re.fullmatch(_RANGE, value.strip(), re.ASCII):
-            raise InputError(f"{flag} must be like 3, 2..5, A=3,B=5 or {PROPORTIONAL}, not {value!r}.")
+            raise InputError(f"{flag} must be like 3, 2..5, A=3,B=5, {' or '.join(SHARES)}, not {value!r}.")
         first, dots, last = (part.strip() for part in value.partition(".."))
         value = (first or 0, last or None) if dots else first
     lower, upper = value if isinstance(value, list | tuple) and len(value) == 2 else (0, value)

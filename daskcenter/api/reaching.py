@@ -10,7 +10,7 @@ import numpy as np
 from daskcenter.api.instance import Instance
 from daskcenter.api.opening.source import Source
 from daskcenter.errors import InputError
-from daskcenter.methods.run import Unreached
+from daskcenter.methods.run import Unreached, too_few_sites
 from daskcenter.phrases import plural, rounded_up
 from daskcenter.rows import Rows
 
@@ -24,11 +24,11 @@ def reaching_enough(instance: Instance) -> Iterator[None]:
     if sites and instance.tree and not problem.metric.between_rows and instance.goal.must_cover:
         targets, parts = problem.with_fixed(sites[sites.eligible]), list(instance.tree.read())
         rows = Rows.concat(parts or [sites[:0]])
-        lost = rows[(problem.metric.index(rows.points).nearest(targets)[0] == np.inf) & (rows.weights > 0)]
+        lost = rows[(problem.distances(rows, targets) == np.inf) & (rows.weights > 0)]
         if len(targets) and lost.weights.sum() > problem.allowance:
             least = rounded_up(lost.weights.sum())
             advice = f"Add their distances, leave them out, or raise -z to {least} or more."
-            raise _error(source, Unreached(lost, "can reach no site", advice))
+            raise _error(source, Unreached(lost, f"can reach {too_few_sites(problem)}", advice))
     try:
         yield
     except Unreached as error:

@@ -62,9 +62,9 @@ class Claim:
         return index.collected(self.witnesses.points, self.radii, self.masses, floors)
 
     def needed(self, problem: Problem) -> float:
-        """Return the weight that the fixed centers leave to collect."""
-        fixed = problem.metric.index(self.witnesses.points).nearest(problem.fixed.points)[0]
-        return float(self.masses[fixed >= self.radii].sum())
+        """Return the weight that the fixed centers leave to collect. Each takes its share of a witness."""
+        lacking = np.mean(problem.to_fixed(self.witnesses) >= self.radii[:, None], axis=1)
+        return float((self.masses * lacking).sum())
 
 
 @dataclass(frozen=True)

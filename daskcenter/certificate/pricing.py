@@ -33,6 +33,8 @@ class Prices:
 class Pricing:
     """Finds the rows that collect the most of a claim's weight. They have to beat those `known`.
 
+    Where a row needs N centers, each collects 1/N of a witness.
+
     Beside the rows that decide the claim, up to `promising` others are kept for the next solve.
     """
 
@@ -47,7 +49,7 @@ class Pricing:
 
         That is sound, and few rows then beat them, so whole tiles are passed over.
         """
-        values = claim.collected(problem.metric.index(claim.best_sites.points), None)
+        values = claim.collected(problem.metric.index(claim.best_sites.points), None) / problem.times
         if leeway and (most := problem.constraint.most_value(claim.best_sites, values)):
             values *= 1 + leeway * max((claim.needed(problem) - problem.allowance) / most - 1, 0)
         picked = problem.constraint.pick(claim.best_sites, values)
@@ -64,7 +66,7 @@ class Pricing:
         floors = self._floors(rows)
         if not rows.eligible.all():
             floors[~rows.eligible] = np.inf
-        values = self.claim.collected(index, floors)
+        values = self.claim.collected(index, floors * self.problem.times) / self.problem.times
         better = np.flatnonzero(values > floors)
         return Prices(rows[better], values[better])
 

@@ -53,6 +53,7 @@ siting_options = _together(
         "the most.",
     ),
     _flag("--similarity", "S", "The radius, as a least similarity under --metric cosine or tanimoto."),
+    _flag("--cover", "N", "A row is covered only if N centers are within the radius. [default: 1]"),
     _sites,
     _distances,
     _network,
@@ -98,7 +99,7 @@ problem_options = _together(
         "--quota",
         "RULE",
         "Centers per group: 3 (each), A=3,B=5 (others get none), A=2..5,*=1 (ranges; * is all others), "
-        "or proportional (with -k).",
+        "or with -k proportional (to the rows) or balanced (equal shares).",
         multiple=True,
     ),
     _flag("--group-separator", "TEXT", "A row lists several groups, split by this, and fills a slot of one."),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -39,6 +39,10 @@ class Rules:
 
     The tree is that of `Quotas`, with its `loads` before any center is chosen.
     If not `complete`, they are a relaxation, and the search asks `Constraint.feasible` about each move.
+
+    Under a budget with lower quotas, `dues[node, load]` is set aside for the reserved place that a node with
+    this load fills next. That is never too little, and is exact once all places are filled. The `fillers`
+    are the sites outside these rows that may be the cheapest way to fill them.
     """
 
     parent: np.ndarray
@@ -49,6 +53,8 @@ class Rules:
     costs: np.ndarray
     budget: float = np.inf
     complete: bool = True
+    dues: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+    fillers: Rows | None = None
 
     @staticmethod
     def flat(costs: np.ndarray, most: int, budget: float = np.inf, complete: bool = True) -> Rules:

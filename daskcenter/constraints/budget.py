@@ -11,6 +11,8 @@ from daskcenter.constraints.base import OVERSTEP, Constraint, Limit, Rules
 from daskcenter.rows import Rows
 from daskcenter.selecting import first_of_each, leaders
 
+ANY_BUDGET = 1e300
+"""Stands for no budget. It is finite, so that the search still weighs sites by their cost."""
 _ROUNDING = 1e-13  # of the budget: a few hundred times what one addition loses
 _FIRST_SORTED, _MORE_SORTED = 256, 8  # arbitrary: only the rows that fit the budget need sorting
 _HALVINGS = 22  # of the budget, in `kinds`: all cheaper rows form one class, and free ones another

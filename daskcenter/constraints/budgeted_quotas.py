@@ -23,7 +23,7 @@ _SETTLED, _MOST_STEPS = 1e-13, 60
 
 @dataclass(frozen=True, eq=False)
 class BudgetedQuotas(Constraint):
-    """A set is feasible if it keeps both. The quotas have no lower limits.
+    """A set is feasible if it keeps both. Lower limits take a `ReservingBudget`.
 
     For any *price* p ≥ 0 on cost, no feasible set is worth more than p × budget, plus the most that a set
     within the quotas gets of value - p × cost.
@@ -95,16 +95,20 @@ class BudgetedQuotas(Constraint):
         upper = np.minimum(by_group.upper, by_cost.upper[0])
         return replace(by_group, upper=upper, costs=by_cost.costs, budget=by_cost.budget)
 
-    def _priced(self, rows: Rows, values: Array) -> tuple[float, float]:
-        """Return the least bound and its price.
+    def _best(self, rows: Rows, values: Array) -> Array:
+        """Return the set within the quotas that is worth most. Values may be negative."""
+        return self.quotas.pick(rows, values)
+
+    def _priced(self, rows: Rows, values: Array, least_cost: float = 0.0) -> tuple[float, float]:
+        """Return the least bound and its price. The cheapest set within the quotas has the `least_cost`.
 
         Each set gives a line in the price, and the bound is their upper envelope. The next price is where
         the last falling line meets the last rising one.
         """
         rows, room = replace(rows, points=rows.points[:, :0]), self.budget.room
-        best, price, falling, rising = (np.inf, 0.0), 0.0, (0.0, 0.0), (0.0, room)
+        best, price, falling, rising = (np.inf, 0.0), 0.0, (0.0, 0.0), (0.0, room - least_cost)
         for _ in range(_MOST_STEPS):
-            chosen = self.quotas.pick(rows, values - price * rows.costs)
+            chosen = self._best(rows, values - price * rows.costs)
             value, slope = float(values[chosen].sum()), room - float(rows.costs[chosen].sum())
             best = min(best, (value + price * slope, price))
             if slope >= 0 and not price:

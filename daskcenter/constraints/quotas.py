@@ -59,6 +59,18 @@ class Quotas(Matroid):
         return np.min([self._tree[2][np.maximum(level, 0)] for level in self._lineage], axis=0)
 
     @cached_property
+    def most_owed(self) -> Array:
+        """The most centers that lower limits can ask of each node: its own, or one above it."""
+        return np.max([self._tree[1][np.maximum(level, 0)] for level in self._lineage], axis=0)
+
+    def fillers(self, taken: Array, offered: Array) -> Array:
+        """Return the positions of the `offered` nodes that fill a reserved place, after those `taken`."""
+        (parent, lower, upper), loads, kept = self._tree, self._loads(taken), np.empty(len(offered), bool)
+        upper, values, unused = np.r_[loads[0], upper[1:]], np.zeros(len(kept)), np.zeros(len(parent))
+        _sweep(parent, lower, upper, loads, offered.astype(np.int64), values, kept, unused, unused)
+        return np.flatnonzero(kept)
+
+    @cached_property
     def _tree(self) -> tuple[Array, Array, Array]:
         parent, lower, upper = (np.array(part, np.int64) for part in (self.parent, self.lower, self.upper))
         return parent, lower, upper

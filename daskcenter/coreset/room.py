@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -27,7 +26,7 @@ class Room:
     """
 
     def __init__(self, constraint: Constraint, rows: Rows) -> None:
-        self._constraint, self._rows = constraint, without_points(rows)
+        self._constraint, self._rows = constraint, rows.without_points()
         self.open, self.taken = np.array(rows.eligible), list[int]()
         eligible = slice(None) if self.open.all() else np.flatnonzero(self.open)
         self._rules = rules = constraint.rules(self._rows[eligible])
@@ -100,11 +99,6 @@ class Room:
         positions = positions[self.open[positions]]
         self.open[positions] = False
         return positions
-
-
-def without_points(rows: Rows) -> Rows:
-    """Constraints never look at points, and rows without them are cheap to select from."""
-    return replace(rows, points=np.empty((len(rows), 0)))
 
 
 @kernel

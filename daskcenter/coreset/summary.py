@@ -17,7 +17,7 @@ _LIGHTEST = 1e-12  # of the heaviest cell: keeps the rate of an empty one finite
 
 @dataclass(frozen=True)
 class Summary:
-    """A summary of `count` rows. `spare` is a feasible set that can meet whatever lower limits they can."""
+    """A summary of `count` rows. `spare` are sites that can meet whatever lower limits they can."""
 
     cells: Cells
     sample: Sample
@@ -28,7 +28,7 @@ class Summary:
     def whole(problem: Problem, rows: Rows) -> Summary:
         """Keep every row, in no cell."""
         cells = Cells(rows[:0], np.empty(0), np.empty(0), rows[:0], np.empty(0, np.int64))
-        return Summary(cells, Sample(rows, np.ones(len(rows))), problem.constraint.spare(rows), len(rows))
+        return Summary(cells, Sample(rows, np.ones(len(rows))), _spare(problem, rows), len(rows))
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Summariser:
             rates = np.maximum(rates * rows.weights / rows.weights.mean(), 1)
         rates[net.anchors] = rates.max()  # the most exposed rows are the likeliest to decide the radius
         sample = Sample(rows, rates).thinned(self.block_sample, self.seed)
-        return Summary(cells, sample, self.problem.constraint.spare(rows), len(rows))
+        return Summary(cells, sample, _spare(self.problem, rows), len(rows))
 
     def merge(self, parts: Sequence[Summary]) -> Summary:
         count = sum(part.count for part in parts)
@@ -70,6 +70,16 @@ class Summariser:
             join([part.sample for part in parts]).thinned(
                 max(int(share * self.sample), self.block_sample), self.seed
             ),
-            self.problem.constraint.spare(Rows.concat([part.spare for part in parts])),
+            _spare(self.problem, Rows.concat([part.spare for part in parts])),
             count,
         )
+
+
+def _spare(problem: Problem, rows: Rows) -> Rows:
+    """Under a budget, the cheapest sites are the surest way to as many centers as a row needs."""
+    constraint, spare = problem.constraint, problem.constraint.spare(rows)
+    if problem.times == 1 or constraint.is_matroid:
+        return spare
+    sites = np.flatnonzero(rows.eligible)
+    cheapest = constraint.greedy(rows, sites[np.argsort(rows.costs[sites], kind="stable")])
+    return Rows.union([spare, rows[cheapest[: problem.times]]])

@@ -14,7 +14,8 @@ from daskcenter.rows import Rows
 class Labels:
     """For some rows: the row number of the nearest center, its distance, whether that is too far, and
     their own weight. The distance is infinite if no center can be reached. `next_distances` are those
-    that the rows would have without their center, if they were asked for.
+    that the rows would have without their center, if they were asked for. Where a row needs several
+    centers, `further` has the numbers and the distances of the second, the third and so on.
     """
 
     ids: np.ndarray
@@ -23,6 +24,7 @@ class Labels:
     outliers: np.ndarray
     weights: np.ndarray
     next_distances: np.ndarray | None = None
+    further: tuple[tuple[np.ndarray, np.ndarray], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -34,13 +36,16 @@ class Labelling:
     points: np.ndarray
     radius: float
     with_next: bool = False
+    times: int = 1
 
     def __call__(self, rows: Rows) -> Labels:
-        index = self.metric.index(rows.points)
-        distances, nearest = index.nearest(self.points)
-        is_outlier = distances > self.radius * (1 + TIE)
-        following = index.ranked(self.points, 2)[0][:, 1] if self.with_next else None
-        return Labels(rows.ids, self.centers[nearest], distances, is_outlier, rows.weights, following)
+        count = max(self.times, 2 if self.with_next else 1)
+        distances, owners = self.metric.index(rows.points).ranked(self.points, count)
+        distances = np.ascontiguousarray(distances.T)
+        nearest, *further = ((self.centers[owners[:, rank]], distances[rank]) for rank in range(self.times))
+        is_outlier = distances[self.times - 1] > self.radius * (1 + TIE)
+        following = distances[1] if self.with_next else None
+        return Labels(rows.ids, *nearest, is_outlier, rows.weights, following, tuple(further))
 
 
 def positions_among(numbers: np.ndarray, centers: np.ndarray) -> np.ndarray:

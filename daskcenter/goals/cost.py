@@ -9,15 +9,15 @@ from typing import Any
 
 from daskcenter.certificate.claim import CLEARANCE, Collectable
 from daskcenter.certificate.objective import T
-from daskcenter.constraints.budget import Budget
+from daskcenter.constraints.budget import ANY_BUDGET, Budget
 from daskcenter.constraints.budgeted_quotas import BudgetedQuotas
+from daskcenter.constraints.reserving import ReservingBudget
 from daskcenter.goals.covering_all import CoverAllGoal
 from daskcenter.methods.goal import Words
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 
 _PRECISION = 1e-10  # of a bound on the cost, as a share of it
-_ANY_BUDGET = 1e300  # finite, so that the search still weighs sites by their cost
 
 
 class LeastCost(CoverAllGoal):
@@ -33,10 +33,18 @@ class LeastCost(CoverAllGoal):
     is_cost = True
 
     def loss(self, centers: Rows, uncovered: float) -> float:
-        return math.fsum(centers.costs) if uncovered <= self.problem.allowance else math.inf
+        """The cheapest sites for the places that lower quotas reserve count too."""
+        if uncovered > self.problem.allowance:
+            return math.inf
+        constraint = self.problem.constraint
+        return (
+            constraint.total(centers) if isinstance(constraint, ReservingBudget) else math.fsum(centers.costs)
+        )
 
     def trial(self, loss: float) -> Problem:
-        budget, quotas = Budget(min(loss, _ANY_BUDGET)), self._quotas
+        budget, quotas = Budget(min(max(loss, self.floor), ANY_BUDGET)), self._quotas
+        if isinstance(self.problem.constraint, ReservingBudget):
+            return replace(self.problem, constraint=replace(self.problem.constraint, budget=budget))
         is_free = len(quotas.parent) == 1
         return replace(self.problem, constraint=budget if is_free else BudgetedQuotas(quotas, budget))
 
@@ -47,14 +55,15 @@ class LeastCost(CoverAllGoal):
             most = self.trial(budget).constraint.most_value(found.sites, found.values)
             return found.weight * (1 - 2 * CLEARANCE) - most - self.problem.allowance
 
-        high = min(ceiling, float(found.sites.costs.sum()))
+        low = self.floor
+        high = min(ceiling, low + float(found.sites.costs.sum()))
         if surplus(high) > 0:  # beyond the cost of all the sites, more money buys nothing
             return ceiling
-        if surplus(0.0) <= 0:
-            return 0.0
-        least = brentq(surplus, 0.0, high, xtol=_PRECISION * high, disp=False)
-        least = max(least - 2 * _PRECISION * high, 0.0)
-        return least if found.rules_out(self.trial(least)) else 0.0
+        if surplus(low) <= 0:
+            return low
+        least = brentq(surplus, low, high, xtol=_PRECISION * high, disp=False)
+        least = max(least - 2 * _PRECISION * high, low)
+        return least if found.rules_out(self.trial(least)) else low
 
     def counted(self, places: T, costs: T, weights: T) -> T:
         return costs

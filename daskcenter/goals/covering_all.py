@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from daskcenter.constraints.budgeted_quotas import BudgetedQuotas
 from daskcenter.constraints.quotas import Quotas
 from daskcenter.errors import InputError
 from daskcenter.goals.coverage import MostCoverage
@@ -41,5 +42,7 @@ class CoverAllGoal(CoverGoal):
 
     @property
     def _quotas(self) -> Quotas:
-        assert isinstance(self.problem.constraint, Quotas)
-        return self.problem.constraint
+        constraint = self.problem.constraint
+        quotas = constraint.quotas if isinstance(constraint, BudgetedQuotas) else constraint
+        assert isinstance(quotas, Quotas)
+        return quotas

@@ -84,7 +84,7 @@ def check_radius(passes: Passes, problem: Problem, proposal: Proposal) -> Checke
         # Pricing sorts the index, which speeds up the search for the nearest centers. So it comes first.
         probes = {"prices": Probe.indexed(stepped.price, stepped.merge), **recounting(problem, proposal)}
     probes |= {"tail": window.probe(), **proposal.probes}
-    found = ask(passes, "check", problem.metric, window.centers, probes)
+    found = ask(passes, "check", problem, window.centers, probes)
     held = None
     if claim and stepped and is_counted(proposal, found):
         held, found["sites"] = stepped.proven(found["prices"]), found["prices"][0].rows
@@ -107,7 +107,7 @@ def check_cover(passes: Passes, objective: CoverObjective, proposal: Proposal) -
     probes["is_integral"] = Probe(partial(_is_integral, objective), all)
     window = Window(problem, problem.with_fixed(centers))
     probes["tail"] = window.probe()
-    found = ask(passes, "check", problem.metric, window.centers, {**probes, **proposal.probes})
+    found = ask(passes, "check", problem, window.centers, {**probes, **proposal.probes})
     served = replace(window.read(found["tail"]), twice=found["twice"])
     loss = objective.loss(centers, found["uncovered"])
     if not (pricing and is_counted(proposal, found)):
@@ -138,7 +138,7 @@ def is_counted(proposal: Proposal, found: Mapping[str, Any]) -> bool:
 
 
 def _uncovered(rim: float, block: Block) -> float:
-    return float(np.sum(block.rows.weights[block.nearest[0] >= rim]))
+    return float(np.sum(block.rows.weights[block.distances >= rim]))
 
 
 def _is_integral(objective: CoverObjective, block: Block) -> bool:

@@ -11,21 +11,31 @@ import numpy as np
 
 from daskcenter.engine.passes import Passes
 from daskcenter.metrics.base import Index, Metric
+from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 
 
 class Block:
-    def __init__(self, rows: Rows, metric: Metric, centers: np.ndarray) -> None:
-        self.rows, self.index, self._centers = rows, metric.index(rows.points), centers
+    def __init__(self, rows: Rows, metric: Metric, centers: np.ndarray, times: int = 1) -> None:
+        self.rows, self.index, self._centers, self._times = rows, metric.index(rows.points), centers, times
 
     def covered_twice(self, rim: float) -> float:
         """Return the weight of the rows that have two centers closer than this."""
         return float(self.rows.weights[self.index.has_two(self._centers, rim)].sum())
 
     @cached_property
+    def _ranked(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.index.ranked(self._centers, self._times)
+
+    @property
+    def distances(self) -> np.ndarray:
+        """Each row's distance to the last of the centers that it needs."""
+        return self._ranked[0][:, -1]
+
+    @property
     def nearest(self) -> tuple[np.ndarray, np.ndarray]:
         """Each row's distance to the nearest center, and which that is."""
-        return self.index.nearest(self._centers)
+        return self._ranked[0][:, 0], self._ranked[1][:, 0]
 
 
 @dataclass(frozen=True)
@@ -42,10 +52,10 @@ class Probe:
 
 
 def ask(
-    passes: Passes, label: str, metric: Metric, centers: np.ndarray, probes: Mapping[str, Probe]
+    passes: Passes, label: str, problem: Problem, centers: np.ndarray, probes: Mapping[str, Probe]
 ) -> dict[str, Any]:
     """Run these probes in one pass, in their order, and return what each has found."""
-    probing = _Probing(metric, centers, dict(probes))
+    probing = _Probing(problem.metric, centers, problem.times, dict(probes))
     return passes.run(label, probing, probing.merge)
 
 
@@ -61,10 +71,11 @@ def _on_index(each: Callable[[Rows, Index], Any], block: Block) -> Any:
 class _Probing:
     metric: Metric
     centers: np.ndarray
+    times: int
     probes: dict[str, Probe]
 
     def __call__(self, rows: Rows) -> dict[str, Any]:
-        block = Block(rows, self.metric, self.centers)
+        block = Block(rows, self.metric, self.centers, self.times)
         return {name: probe.each(block) for name, probe in self.probes.items()}
 
     def merge(self, parts: Sequence[dict[str, Any]]) -> dict[str, Any]:

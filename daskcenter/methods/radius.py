@@ -45,13 +45,13 @@ class Window:
     ceiling: float = np.inf
 
     def __call__(self, rows: Rows) -> Tail:
-        return self.tail(self.problem.metric.index(rows.points).nearest(self.centers)[0], rows.weights)
+        return self.tail(self.problem.distances(rows, self.centers), rows.weights)
 
     def probe(self) -> Probe:
         return Probe(self._of_block, self.merge)
 
     def _of_block(self, block: Block) -> Tail:
-        return self.tail(block.nearest[0], block.rows.weights)
+        return self.tail(block.distances, block.rows.weights)
 
     def tail(self, distances: np.ndarray, weights: np.ndarray) -> Tail:
         listed = np.flatnonzero((distances >= self.floor) & (weights > 0))

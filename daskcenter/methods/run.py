@@ -118,6 +118,10 @@ class Unreached(InputError):
         self.rows, self.fault, self.advice, self.is_sample = rows, fault, advice, is_sample
 
 
+def too_few_sites(problem: Problem) -> str:
+    return "no site" if problem.times == 1 else f"fewer than {problem.times} sites"
+
+
 class TooManyCenters(InputError):
     """The given radius needs more centers than a run may choose, which is mostly a slip of units."""
 

@@ -67,7 +67,18 @@ class Naming:
             "outlier": block.outliers,
         }
         columns |= {name: read(block.ids) for name, read in self.of_rows.items()}
-        if self.of_centers:
-            places = from_numpy(np.searchsorted(self.centers, block.centers), is_lost | (block.centers < 0))
-            columns |= {name: values.take(places) for name, values in self.of_centers.items()}
-        return columns | ({"weight": np.ascontiguousarray(block.weights)} if self.has_weights else {})
+        columns |= self._named(block.centers, is_lost, "")
+        columns |= {"weight": np.ascontiguousarray(block.weights)} if self.has_weights else {}
+        for rank, (centers, distances) in enumerate(block.further, 2):
+            columns[f"center_{rank}"] = from_numpy(centers, distances == np.inf)
+            columns[f"distance_{rank}"] = distances
+            columns |= self._named(centers, distances == np.inf, f"_{rank}")
+        return columns
+
+    def _named(self, centers: np.ndarray, is_lost: np.ndarray, suffix: str) -> dict[str, Any]:
+        from daskcenter.data.arrow import from_numpy
+
+        if not self.of_centers:
+            return {}
+        places = from_numpy(np.searchsorted(self.centers, centers), is_lost | (centers < 0))
+        return {name + suffix: values.take(places) for name, values in self.of_centers.items()}

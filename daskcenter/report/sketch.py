@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -90,11 +90,13 @@ class Sketcher:
         self._outliers = _Best(most_drawn(result, MOST_OUTLIERS))
 
     def add(self, block: Labels) -> None:
+        self._loads.add(block)
+        if block.further:  # the radius is about the last center that a row needs
+            block = replace(block, distances=block.further[-1][1])
         inside = ~block.outliers
         distances = block.distances[inside]
         bins = np.minimum((distances / (self._radius or 1) * BINS).astype(np.int64), BINS - 1)
         self._histogram += np.bincount(bins, block.weights[inside], BINS)
-        self._loads.add(block)
         self._outlier_weight += float(block.weights[block.outliers].sum())
         self._n_outliers += len(inside) - len(distances)
         self._covered.offer(block, np.where(inside, self._random.random(len(inside)), -1))

@@ -101,7 +101,7 @@ def facts(result: ResultFields) -> dict[str, str]:
         "Covered": _gain(result),
         f"{side} bound": f"{figure(result, result.bound)} ({result.bound_source})",
         "Distances": _distances(result),
-        "Backup": result.covered_twice is not None and f"{share(result, result.covered_twice)} covered twice",
+        "Backup": _backup(result),
         "Rows": f"{result.n_points:,}" + (spared if goal_of(result).must_cover else ""),
         "Sites": result.n_sites and f"{result.n_sites:,}",
         "Columns": result.columns and not has_travel(result) and listed(result.columns) + scaled,
@@ -110,6 +110,13 @@ def facts(result: ResultFields) -> dict[str, str]:
         "Work": f"{work}, {result.seconds:.1f} s",
     }
     return {label: printable(str(line)) for label, line in lines.items() if line}
+
+
+def _backup(result: ResultFields) -> str:
+    parts = [] if result.covered_twice is None else [f"{share(result, result.covered_twice)} covered twice"]
+    if times := result.options.get("cover"):
+        parts.append(f"a row needs {times} centers, and its distance is to the last of them")
+    return "; ".join(parts)
 
 
 def _gain(result: ResultFields) -> str:

@@ -31,6 +31,7 @@ class Cover:
 
     Solvers name rows by their position in `rows`, and sites by theirs in `sites`. Those hold what the
     constraint reads, and no points: all that is known of distances comes from `distances`.
+    A row's *distance* is that to the last of the centers that it needs, and `fixed` is that with none chosen.
     """
 
     def __init__(self, problem: Problem, rows: Rows, masses: np.ndarray) -> None:
@@ -40,7 +41,7 @@ class Cover:
         self.sites = replace(rows, points=rows.points[:, :0])[self.site_rows]
         source = Coordinates if problem.metric.between_rows else Travelled
         self.distances: Distances = source(problem, rows, self.site_rows)
-        self.fixed = self.distances.fixed
+        self.times, self.fixed = problem.times, self.distances.fixed[:, -1]
 
     @staticmethod
     def of_cells(problem: Problem, cells: Cells) -> Cover:
@@ -75,10 +76,15 @@ class Cover:
 
     @cached_property
     def nearest_sites(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's distance to its nearest site, and which that is."""
-        if len(self.sites) == len(self):
-            return np.zeros(len(self)), np.arange(len(self))
-        return self.distances.nearest(np.arange(len(self.sites)))
+        """Each row's distances to as many sites as it needs, nearest first, and which those are."""
+        if len(self.sites) == len(self) and self.times == 1:
+            return np.zeros((len(self), 1)), np.arange(len(self))[:, None]
+        return self.distances.ranked(np.arange(len(self.sites)), self.times)
+
+    @property
+    def least_distances(self) -> np.ndarray:
+        """Each row's distance if all sites were centers."""
+        return self.with_fixed(self.nearest_sites[0])[:, -1]
 
     def rows_of(self, sites: np.ndarray) -> Rows:
         return self.rows[self.site_rows[sites]]
@@ -94,8 +100,20 @@ class Cover:
         return self.constraint.feasible(self.sites[centers])
 
     def distances_to(self, centers: np.ndarray) -> np.ndarray:
-        """Return each row's distance to the nearest center, the fixed ones included."""
-        return np.minimum(self.distances.nearest(centers)[0], self.fixed)
+        """Return each row's distance with these centers and the fixed ones."""
+        return self.with_fixed(self.distances.ranked(centers, self.times)[0])[:, -1]
+
+    def with_fixed(self, ranked: np.ndarray) -> np.ndarray:
+        """Merge each row's rising distances to some centers with those to the fixed ones."""
+        if not len(self.problem.fixed):
+            return ranked
+        # Of two rising lists, one reversed, the smaller of each pair are the lower half of both.
+        merged = np.minimum(ranked, self.distances.fixed[:, ::-1])
+        return merged if self.times == 1 else np.sort(merged, axis=1)
+
+    def needs(self, rows: np.ndarray, radii: np.ndarray | float) -> np.ndarray:
+        """Return how many centers each of these rows needs closer than its radius, beside the fixed ones."""
+        return np.count_nonzero(self.distances.fixed[rows] >= np.reshape(radii, (-1, 1)), axis=1)
 
     def radius(self, distances: np.ndarray) -> float:
         return radius_beyond(distances, self.masses, self.allowance)

@@ -18,7 +18,8 @@ def finish(
     if sites.costs[centers].any() or constraint.free(sites[centers]).any():
         centers = trim(cover, centers, radius)
     filled = constraint.fill(sites[centers], sites[spare])
-    if len(filled) == len(centers) or (len(cover.problem.fixed) and not constraint.is_matroid):
+    is_wanted = constraint.is_matroid or constraint.shortfall(sites[centers])
+    if len(filled) == len(centers) or (len(cover.problem.fixed) and not is_wanted):
         return np.sort(centers)
     distances = cover.distances_to(centers)
     far = _far_sites(cover, distances, radius, parameters.fill_choice * len(filled), parameters)
@@ -48,12 +49,14 @@ def trim(cover: Cover, centers: np.ndarray, radius: float) -> np.ndarray:
     reach = max(radius * (1 + TIE), np.finfo(float).tiny)
     needy = np.flatnonzero((cover.fixed > radius) & (cover.masses > 0))
     balls, masses = cover.distances.served(centers, needy, reach), cover.masses[needy]
-    counts = np.bincount(balls.members, minlength=len(needy))
-    room, kept = cover.allowance - masses[counts == 0].sum(), np.ones(len(centers), bool)
+    spare = np.bincount(balls.members, minlength=len(needy)) - cover.needs(
+        needy, np.nextafter(radius, np.inf)
+    )
+    room, kept = cover.allowance - masses[spare < 0].sum(), np.ones(len(centers), bool)
     for center in np.argsort(-cover.sites.costs[centers], kind="stable"):
         members = balls.members[balls.starts[center] : balls.starts[center + 1]]
-        lost = masses[members[counts[members] == 1]].sum()
+        lost = masses[members[spare[members] == 0]].sum()
         if lost <= room:
             room, kept[center] = room - lost, False
-            counts[members] -= 1
+            spare[members] -= 1
     return centers[kept]

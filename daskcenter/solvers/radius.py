@@ -12,7 +12,7 @@ import numpy as np
 from daskcenter.certificate.objective import Objective
 from daskcenter.clock import Interrupted, until
 from daskcenter.coreset.traversal import Traversal, on_threads
-from daskcenter.solvers.bound.base import CoveringLP
+from daskcenter.solvers.bound.base import CoveringLP, free_sites
 from daskcenter.solvers.bound.growing import GrowingLP
 from daskcenter.solvers.bound.listed import Demand, ListedLP
 from daskcenter.solvers.bound.pricing import Witnessing
@@ -36,9 +36,20 @@ _LISTABLE = 1e30  # lists keep distances in float32
 
 def first_centers(cover: Cover, starts: Sequence[np.ndarray], resources: Resources) -> Incumbent:
     """Return the best of the `starts`, or else a farthest-first answer, so that the result is never worse."""
+    first = _best_start(cover, starts, resources)
+    if first.radius < math.inf or not cover.has_metric:
+        return first
+    # The money went on fewer centers than a row needs.
+    cheapest = cover.constraint.greedy(cover.sites, np.argsort(cover.sites.costs, kind="stable"))
+    return _measured(cover, cheapest[: cover.times])
+
+
+def _best_start(cover: Cover, starts: Sequence[np.ndarray], resources: Resources) -> Incumbent:
+    """A traversal gives a row one center, and keeps no money back for lower quotas."""
     if starts:
         return min((_measured(cover, start) for start in starts), key=lambda first: first.radius)
-    if not cover.has_metric or cover.has_separate_sites:
+    is_plain = cover.times == 1 and not len(cover.constraint.rules(cover.sites[:0]).dues)
+    if not cover.has_metric or cover.has_separate_sites or not is_plain:
         return _measured(cover, sites_for_far_rows(cover, resources))
     with on_threads(resources.threads) as spread:
         traversal = Traversal(cover.problem, cover.rows, spread)
@@ -131,7 +142,8 @@ def _covering_lp(
 ) -> CoveringLP:
     cover = search.cover
     if isinstance(search, ListedSearch) and not witnessing.reach.any():
-        to_free = cover.distances_to(np.flatnonzero(cover.constraint.free(cover.sites)))
+        free = np.flatnonzero(free_sites(cover.constraint, cover.sites, cover.times))
+        to_free = cover.with_fixed(cover.distances.ranked(free, cover.times)[0])
         demand = Demand(witnessing.counts, to_free, cover.allowance)
         return ListedLP(cover.constraint, cover.sites, demand, search.lists, earlier, parameters.bound)
     lp = GrowingLP(cover, witnessing, resources, parameters.bound)

@@ -53,7 +53,9 @@ class Study:
         return [new for new in sets if self.keeps_limits(new)]
 
     def distances(self, new):
-        return self.table[:, [*new, *self.fixed]].min(axis=1, initial=np.inf)
+        times = self.options.get("cover", 1)
+        padded = np.c_[self.table[:, [*new, *self.fixed]], np.full((len(self.table), times), np.inf)]
+        return np.sort(padded)[:, times - 1]
 
     def value(self, new):
         """Return the goal's value, which is infinite where too much stays uncovered."""
@@ -79,7 +81,8 @@ class Study:
 
     @cached_property
     def optimum(self):
-        values = [self.value(new) for new in self.feasible_sets if new or self.fixed]
+        least = self.options.get("cover", 1) - len(self.fixed)
+        values = [self.value(new) for new in self.feasible_sets if len(new) >= least]
         return max(values, default=math.inf) if self.goal == "coverage" else min(values, default=math.inf)
 
     def solve(self, **more):
@@ -153,6 +156,31 @@ def random_study(source, goal, seed, n=14, m=8):
     if goal in COVER_GOALS or (goal == "mean" and rng.random() < 0.4):
         options["radius"] = _radius(table, rng)
     return Study(goal, table, data, options, weights, groups, costs, candidates)
+
+
+def with_backup(study, seed):
+    """Let each row need two or three centers, and widen the limits so that this is often possible."""
+    rng, options = np.random.default_rng(seed), dict(study.options)
+    times = options["cover"] = int(rng.choice([2, 2, 2, 3]))
+    options |= {name: options[name] + 2 * (times - 1) for name in ("k", "budget") if name in options}
+    if "radius" in options and rng.random() < 0.7:
+        needed = np.sort(study.table)[:, times - 1 : times + 2]
+        options["radius"] = float(np.quantile(np.r_[needed[needed < np.inf], 1], 0.9, method="higher")) or 1.0
+    return replace(study, options=options)
+
+
+def with_lower_quotas(study, seed):
+    """Ask for up to two centers in each group, at least cost or under a budget that may be tight."""
+    rng, options = np.random.default_rng(seed), dict(study.options)
+    lower = dict(zip("abc", rng.permutation([rng.integers(1, 3), *rng.integers(0, 2, 2)]).tolist()))
+    quota = {name: (least, max(least, int(rng.integers(1, 4)))) for name, least in lower.items()}
+    options |= {"cost": study.costs, "group": study.groups, "quota": quota}
+    if "k" in options:
+        options["k"] = max(options["k"], sum(lower.values()))
+    if study.goal != "cost":
+        cheapest = sum(np.sort(study.costs[study.groups == name])[:n].sum() for name, n in lower.items())
+        options["budget"] = float(cheapest + rng.choice([0, 1, 2, 4, 7]))
+    return replace(study, options=options)
 
 
 def _radius(table, rng):

@@ -91,7 +91,7 @@ def test_other_delimiters_and_decimal_marks_and_repeats_of_one_distance(run):
         ({}, "-k 2 --radius 5 -z 1", "Leave out -z"),
         ({}, "-k 2 --cost people --budget 3", "in --sites: clinics.csv has no column 'people'"),
         ({}, "-k 2 --fixed 3", "row 3 in --fixed is past the last, 2"),
-        ({}, "--cost rent --budget 9 --group kind --quota gp=1..2", "lower quotas"),
+        ({}, "--cost rent --budget 0.5 --group kind --quota gp=1..2", "the cheapest cost more than --budget"),
     ],
 )
 def test_a_fault_is_one_line_with_the_first_few_ids(tables, question, words, run):

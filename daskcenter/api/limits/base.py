@@ -16,10 +16,15 @@ from daskcenter.rows import Rows
 
 @dataclass(frozen=True)
 class Groups:
-    """Each group column's names by code, the outermost column first. A stream has no census."""
+    """Each group column's names by code, the outermost column first. A stream has no census.
+
+    Under a balanced quota, the census counts the sites that can be chosen. Where lower quotas meet costs, the
+    `cheapest` are enough sites of each group to fill them.
+    """
 
     names: Mapping[str, Sequence[str]]
     census: Census | None
+    cheapest: Rows | None = None
 
 
 @dataclass

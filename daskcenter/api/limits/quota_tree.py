@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from daskcenter.api.options import MAX_CENTERS, Options
-from daskcenter.api.parsing import OTHERS, Range, Rule
+from daskcenter.api.parsing import BALANCED, OTHERS, Range, Rule
 from daskcenter.constraints.quotas import Quotas
 from daskcenter.engine.survey import Census
 from daskcenter.errors import InputError, suggestion
@@ -24,7 +24,8 @@ def ranges_by_group(
 ) -> tuple[dict[str, Range], list[str]]:
     """Return the range of each group that the rule covers, and a note on the groups that it leaves out."""
     if isinstance(rule, str):
-        return {name: (0, seats) for name, seats in zip(names, apportion(k or 0, mass))}, []
+        shares = (balance if rule == BALANCED else apportion)(k or 0, mass)
+        return {name: (0, seats) for name, seats in zip(names, shares)}, []
     known = set(names)
     for name in rule:
         if name != OTHERS and name not in known:
@@ -42,6 +43,15 @@ def apportion(k: int, mass: Sequence[float]) -> list[int]:
     order = sorted(range(len(seats)), key=lambda group: (seats[group] - shares[group], -shares[group]))
     for group in order[: k - sum(seats)]:
         seats[group] += 1
+    return seats
+
+
+def balance(k: int, sizes: Sequence[float]) -> list[int]:
+    """Share `k` equally. What small groups cannot take goes to the others, and a remainder to the largest."""
+    seats = [0] * len(sizes)
+    for done, group in enumerate(sorted(range(len(sizes)), key=lambda group: (sizes[group], -group))):
+        seats[group] = min(int(sizes[group]), k // (len(sizes) - done))
+        k -= seats[group]
     return seats
 
 

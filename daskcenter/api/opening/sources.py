@@ -14,7 +14,7 @@ from daskcenter.api.opening.option_doubts import option_doubts
 from daskcenter.api.opening.sites import with_fixed_rows
 from daskcenter.api.opening.source import Source, Table
 from daskcenter.api.options import TABLES, Options
-from daskcenter.api.parsing import OTHERS, PROPORTIONAL
+from daskcenter.api.parsing import OTHERS, SHARES
 from daskcenter.api.placement import Placement
 from daskcenter.data.arrays.opening import is_array_file
 from daskcenter.data.dataset import Dataset
@@ -144,9 +144,7 @@ def _look_ahead(source: Any, options: Options, columns: Columns) -> str | None:
         "--fixed-id": options.fixed_id is not None,
         "--group-separator": options.group_separator is not None,
         "a nested --quota": len(options.quota) > 1,
-        "a --quota that does not name its groups": any(
-            r == PROPORTIONAL or OTHERS in r for r in options.quota
-        ),
+        "a --quota that does not name its groups": any(r in SHARES or OTHERS in r for r in options.quota),
         "a column given as an array": bool(columns.arrays),
         "--out": options.out is not None and not is_one_shot(source),
     }

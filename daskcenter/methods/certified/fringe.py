@@ -39,7 +39,7 @@ class Fringe:
         return Probe(self._sampled, self._merged)
 
     def _sampled(self, block: Block) -> tuple[Sample, int]:
-        rows, distances = block.rows, block.nearest[0]
+        rows, distances = block.rows, block.distances
         far = np.flatnonzero(distances >= self.depths[0])
         far = far[rows.weights[far] > 0]
         rates = self._rates(distances[far])

@@ -13,6 +13,7 @@ from daskcenter.engine.passes import Passes, in_memory, read_all
 from daskcenter.errors import InputError
 from daskcenter.methods.certified.parameters import CertifiedParameters, InspectionParameters
 from daskcenter.methods.run import Run
+from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 
 # The values in a block of the rows that are held: enough for an index to pay, and few enough for threads.
@@ -116,4 +117,15 @@ def summarise(run: Run, parameters: CertifiedParameters) -> tuple[HeldRows, int]
         summary = Summary.whole(problem, Rows.concat(read_all(run.passes)))
     if not len(summary.spare) and not len(run.problem.fixed):
         raise InputError(NO_CENTER)
+    if problem.times > 1 and not run.goal.sets_count:
+        _refuse_too_few(problem, summary.spare)
     return HeldRows(run, summary, capacity, parameters.inspection), tau
+
+
+def _refuse_too_few(problem: Problem, spare: Rows) -> None:
+    most = len(problem.fixed) + len(problem.constraint.greedy(spare, np.argsort(spare.costs, kind="stable")))
+    if most < problem.times:
+        raise InputError(
+            f"--cover {problem.times} needs as many centers, but there can be only {most}. "
+            "Raise -k, the quotas or the budget, allow more candidates, or lower --cover."
+        )

@@ -15,7 +15,6 @@ from daskcenter.certificate.apart import Apart, apart_after
 from daskcenter.certificate.claim import Claim
 from daskcenter.certificate.status import Status, guarantee_of, status_of
 from daskcenter.clock import Interrupted, shielded
-from daskcenter.coreset.room import without_points
 from daskcenter.coreset.traversal import Traversal, gaps_of, on_threads
 from daskcenter.engine.passes import in_memory, read_all
 from daskcenter.errors import InputError
@@ -116,7 +115,7 @@ def _joined(blocks: list[Rows], spread: Spread) -> Rows:
     """Concatenate. If the points must be copied, threads do it, and let go of each block after."""
     if len(blocks) == 1:
         return blocks[0]
-    rows, ends = Rows.concat([without_points(block) for block in blocks]), np.cumsum(list(map(len, blocks)))
+    rows, ends = Rows.concat([block.without_points() for block in blocks]), np.cumsum(list(map(len, blocks)))
     shape = len(rows), blocks[0].points.shape[1]
     if all(_adjoin(a.points, b.points) for a, b in pairwise(blocks)):
         return replace(

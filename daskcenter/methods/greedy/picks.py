@@ -9,7 +9,6 @@ import numpy as np
 
 from daskcenter.certificate.apart import Apart
 from daskcenter.constraints.base import NO_CENTER, Constraint
-from daskcenter.coreset.room import without_points
 from daskcenter.errors import InputError
 from daskcenter.methods.served import Served
 from daskcenter.problem import Problem
@@ -48,7 +47,7 @@ def completed(
 
 def largest_set(constraint: Constraint, rows: Rows) -> Rows:
     """Return, without their points, the rows that bound how many centers there can be."""
-    rows = without_points(rows)
+    rows = rows.without_points()
     rows = rows if rows.eligible.all() else rows[np.flatnonzero(rows.eligible)]
     return rows[constraint.pick(rows, np.ones(len(rows)))]
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daskcenter.constraints.base import Constraint
-from daskcenter.coreset.room import Room, without_points
+from daskcenter.coreset.room import Room
 from daskcenter.coreset.traversal import gaps_of
 from daskcenter.engine.plan import Plan
 from daskcenter.methods.greedy.picks import largest_set
@@ -80,7 +80,7 @@ class Gather:
 
     def _thinned(self, far: FarRows) -> FarRows:
         constraint, taken = self.problem.constraint, len(self.centers)
-        room = Room(constraint, Rows.concat([without_points(self.centers), without_points(far.rows)]))
+        room = Room(constraint, Rows.concat([self.centers.without_points(), far.rows.without_points()]))
         room.take(np.arange(taken))
         room.renew()
         allowed = room.open[taken:] & (far.keys > 0) & (room.credit > 0)
@@ -138,4 +138,6 @@ def _pool_size(plan: Plan, wanted: int) -> int:
 def _best_feasible(constraint: Constraint, far: FarRows, positions: Array) -> Array:
     """Return the farthest rows of each group, or the farthest for their cost."""
     keys = far.keys[positions]
-    return positions[constraint.pick(without_points(far.rows)[positions], np.where(keys < np.inf, keys, 1.0))]
+    return positions[
+        constraint.pick(far.rows.without_points()[positions], np.where(keys < np.inf, keys, 1.0))
+    ]

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daskcenter.clock import poll
-from daskcenter.metrics import rank_kernels
-from daskcenter.metrics.base import Index, Metric, unranked
+from daskcenter.metrics.base import Index, Metric
 from daskcenter.metrics.priced import Priced
 from daskcenter.metrics.tuning import TUNING, Tuning
 
@@ -55,14 +54,9 @@ class Routes(ABC):
     def nearest(self, sites: Array) -> tuple[Array, Array]:
         """Return each row's distance to the nearest of these sites, and which it is: inf and -1 with none."""
 
+    @abstractmethod
     def ranked(self, sites: Array, count: int) -> tuple[Array, Array]:
-        """Return the same with a column for each of the `count` nearest. A subclass knows a faster way."""
-        distances, owners = unranked(self.n_rows, count)
-        for place in range(len(sites)):
-            poll()
-            table = np.array(self.nearest(sites[place : place + 1])[0][:, None], float)
-            rank_kernels.in_table(table, place, distances, owners)
-        return distances, owners
+        """Return the same with a column for each of the `count` nearest."""
 
     @abstractmethod
     def work(self, n_sites: int) -> int:

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskcenter.constraints.base import Limit
+from daskcenter.constraints.base import Constraint, Limit
+from daskcenter.rows import Rows
 from daskcenter.selecting import TINY
 from daskcenter.solvers.bound.parameters import WeightParameters
 from daskcenter.solvers.lists import BallLists
@@ -66,6 +67,11 @@ class CoveringLP(ABC):
     @abstractmethod
     def check(self, attempt: Attempt) -> Factors:
         """Check the weights in hand at another radius, without improving them."""
+
+
+def free_sites(constraint: Constraint, sites: Rows, times: int) -> Array:
+    """Mark the sites that cover their rows for nothing, so that the LP needs neither them nor those rows."""
+    return constraint.free(sites) if times == 1 else np.zeros(len(sites), bool)
 
 
 def without_light(weights: Array, counts: Array, share: float, parameters: WeightParameters) -> Array:

@@ -43,7 +43,7 @@ class GrowingLP(CoveringLP):
         self._by_reach = [
             (g, space.row_index if len(g) == len(cover) else space.index_rows(g)) for g in by_reach
         ]
-        self._free = cover.constraint.free(cover.sites)
+        self._free = base.free_sites(cover.constraint, cover.sites, cover.times)
         self._to_free = cover.distances_to(
             np.flatnonzero(self._free)
         )  # what is that near costs nothing to cover
@@ -155,7 +155,8 @@ class GrowingLP(CoveringLP):
         work = step_work(balls, len(model.sites))
         steps = max(parameters.least_work, space.cost(len(model.rows))) / work
         steps = int(attempt.precision * np.clip(steps, parameters.least_steps, parameters.most_steps))
-        last, mean = ascend(balls, counts, cover.allowance, limits, model.iterate, steps)
+        needs = cover.needs(model.rows, radii)
+        last, mean = ascend(balls, counts, cover.allowance, limits, model.iterate, steps, needs, cover.times)
         model.move_to(last)
         self.work += steps * work
         return mean, limits, len(balls.members) >= self._resources.entries
@@ -205,6 +206,8 @@ class GrowingLP(CoveringLP):
         covers, radii = np.full(len(cover), np.inf), self._witnessing.radii(attempt.radius)
         for rows, index in self._by_reach:
             covers[rows] = index.collected(cover.space.site_points(sites), radii[rows[0]], openings)
+        if cover.times > 1:
+            covers = 1 + (covers - cover.needs(np.arange(len(cover)), radii)) / cover.times
         short = np.flatnonzero((covers < MOST_COVER) & self._needy(attempt))
         factor = base.shortfall(covers[short], counts[short], cover.allowance)
         covers[model.rows] = np.inf

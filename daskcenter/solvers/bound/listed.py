@@ -29,11 +29,21 @@ _SITE_WORK = 300  # and it sorts the sites by value a few times
 
 @dataclass(frozen=True)
 class Demand:
-    """Row i can witness for the mass `counts[i]`, up to the radius `to_free[i]` of a free center."""
+    """Row i can witness for the mass `counts[i]`.
+
+    `to_free[i]` are its rising distances to as many free centers as it needs. Beyond the last, it is covered.
+    """
 
     counts: Array
     to_free: Array
     allowance: float
+
+    @property
+    def times(self) -> int:
+        return self.to_free.shape[1]
+
+    def needs(self, rows: Array, radius: float) -> Array:
+        return np.count_nonzero(self.to_free[rows] >= radius, axis=1)
 
 
 class ListedLP(CoveringLP):
@@ -54,7 +64,8 @@ class ListedLP(CoveringLP):
         super().__init__()
         self._constraint, self._sites, self._demand = constraint, sites, demand
         self._parameters, self._weight_parameters = parameters.listed, parameters.weights
-        self._lists, self._free, weights = lists, constraint.free(sites), np.zeros(len(demand.counts))
+        self._lists, self._free = lists, base.free_sites(constraint, sites, demand.times)
+        weights = np.zeros(len(demand.counts))
         if earlier:
             weights[earlier.rows] = earlier.weights
         # Where the steps stand, and their mean in the last epoch. What sat that epoch out is 0 in both.
@@ -85,7 +96,7 @@ class ListedLP(CoveringLP):
         load = self._solve(*self._restricted(able, radius), attempt)
         openings = self._mean.openings
         self.support = leaders(openings, int(np.sum(openings > self._parameters.opened)))
-        covers = lists.covered(radius, openings)
+        covers = self._covers(radius, openings)
         short = able & (covers < MOST_COVER)
         possible = load * base.shortfall(covers[short], counts[short], allowance)
         return replace(self.check(attempt), possible=possible / (1 + attempt.margin))
@@ -99,7 +110,7 @@ class ListedLP(CoveringLP):
         )
         (best, values), self.checked = self._price(weights, attempt), weights
         shrunk = (weights * counts) @ lists.covered(parameters.probe * attempt.radius, openings)
-        slope = base.slope_of(values @ openings, shrunk, weights @ counts, parameters)
+        slope = base.slope_of(values @ openings, shrunk / self._demand.times, weights @ counts, parameters)
         for _ in range(self._parameters.repairs if weights.any() and openings.any() else 0):
             ratios = base.ratios_of(values, self._floors(values), weights @ counts)
             weights = base.repaired(weights, lists.largest(attempt.radius, ratios), parameters)
@@ -112,24 +123,34 @@ class ListedLP(CoveringLP):
     def _counts(self) -> Array:
         return self._demand.counts[self._lists.rows]
 
+    def _covers(self, radius: float, openings: Array) -> Array:
+        """Return the share of its centers that each list has."""
+        lists, demand = self._lists, self._demand
+        return (
+            lists.covered(radius, openings) + (demand.times - demand.needs(lists.rows, radius))
+        ) / demand.times
+
+    def _values(self, radius: float, weights: Array) -> Array:
+        return self._lists.collected(radius, weights * self._counts / self._demand.times, len(self._sites))
+
     def _able(self, radius: float) -> Array:
         """Mark the lists that can be witnesses at this radius."""
         lists = self._lists
         return (
             (lists.balls.horizons >= radius)
-            & (self._demand.to_free[lists.rows] >= radius)
+            & (self._demand.to_free[lists.rows, -1] >= radius)
             & (self._counts > 0)
         )
 
     def _restricted(self, able: Array, radius: float) -> tuple[Array, Array]:
         """Choose the lists and sites that might matter, by the last epoch."""
         lists, parameters, mean, n_sites = self._lists, self._parameters, self._mean, len(self._sites)
-        covers = lists.covered(radius, mean.openings)
+        covers = self._covers(radius, mean.openings)
         chosen = able & ((mean.weights > 0) | (covers < parameters.slack_cover))
         chosen = chosen if self._counts[chosen].sum() > self._demand.allowance else able
         wanted = (lists.collected(radius, chosen * 1.0, n_sites) > 0) & ~self._free
         if mean.openings.any():
-            values = lists.collected(radius, mean.weights * self._counts, n_sites)
+            values = self._values(radius, mean.weights)
             short = chosen & (covers < 1 / parameters.slack_cover)
             if self._demand.allowance:  # an outlier's weight cannot rise, so its sites' values are final
                 short &= mean.weights < parameters.outlier_weight
@@ -165,7 +186,8 @@ class ListedLP(CoveringLP):
             self._constraint.limits(self._sites[sites]),
         )
         steps, start = int(attempt.precision * parameters.steps), Iterate(weights, openings, last.shares)
-        last, mean = ascend(balls, counts, self._demand.allowance, limits, start, steps)
+        demand, needs = self._demand, self._demand.needs(lists.rows[rows], attempt.radius)
+        last, mean = ascend(balls, counts, demand.allowance, limits, start, steps, needs, demand.times)
         self.work += steps * step_work(balls, len(sites))
         log.debug("the LP has %d rows, %d sites and %d entries", len(rows), len(sites), len(balls.members))
 
@@ -181,14 +203,18 @@ class ListedLP(CoveringLP):
     def _price(self, weights: Array, attempt: Attempt) -> tuple[Factors, Array]:
         """Return what these weights prove, and each site's value."""
         lists, counts, sites, allowance = self._lists, self._counts, self._sites, self._demand.allowance
-        values, total = lists.collected(attempt.radius, weights * counts, len(sites)), float(weights @ counts)
+        values, needs = self._values(attempt.radius, weights), self._demand.needs(lists.rows, attempt.radius)
+        total = float(weights @ (counts * needs)) / self._demand.times
         best = self._constraint.pick(sites, values)
         most = self._constraint.most_value(sites[best], values[best]) * (1 + attempt.margin)
         duals, kept = None, np.flatnonzero(weights)
         if outweighs(total, most, allowance):
             kept = kept[np.argsort(lists.rows[kept])]
             rows = lists.rows[kept]
-            proven = min(lists.unchanged_until(kept, attempt.radius), float(self._demand.to_free[rows].min()))
+            to_free = self._demand.to_free[rows]
+            proven = min(
+                lists.unchanged_until(kept, attempt.radius), to_free[to_free >= attempt.radius].min()
+            )
             duals = Duals(proven, rows, weights[kept], counts[kept], np.zeros(len(kept)), best)
         return Factors((total - allowance) / max(most, base.negligible(total)), math.inf, 0.0, duals), values
 

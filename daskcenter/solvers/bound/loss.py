@@ -11,7 +11,7 @@ import numpy as np
 
 from daskcenter.certificate.claim import CLEARANCE, Collectable
 from daskcenter.certificate.objective import CoverObjective
-from daskcenter.solvers.bound.base import Attempt
+from daskcenter.solvers.bound.base import Attempt, free_sites
 from daskcenter.solvers.bound.listed import Demand, ListedLP
 from daskcenter.solvers.bound.parameters import BoundParameters
 from daskcenter.solvers.bound.pricing import Witnessing
@@ -47,7 +47,9 @@ class LossBound(Bound):
                 parameters, weights=replace(parameters.weights, light=0, many=math.inf)
             )
         self._lp: ListedLP | None = None
-        self._rows, self._to_free = np.empty(0, np.int64), np.full(len(cover), np.inf)
+        self._rows = np.empty(0, np.int64)
+        is_collected = cover.distances.fixed < cover.problem.collects(witnessing.reach)[:, None]
+        self._to_free = np.where(is_collected, 0.0, np.inf)
         self._aim, self._precision, self._idle = math.inf, 1.0, 0
         self._is_integral = objective.is_integral(cover.rows)
         self._found = Collectable(0.0, cover.sites, np.zeros(len(cover.sites)))
@@ -89,7 +91,7 @@ class LossBound(Bound):
         if self._lp is None or not np.array_equal(lists.rows[: len(self._rows)], self._rows):
             demand, start = Demand(self._witnessing.counts, self._to_free, 0.0), self.duals or self._earlier
             self._lp = ListedLP(constraint, cover.sites, demand, lists, start, self._parameters)
-        if (free := constraint.free(cover.sites)).any():
+        if (free := free_sites(constraint, cover.sites, cover.times)).any():
             self._to_free[lists.rows[lists.first_of(free) >= 0]] = 0.0
         self._rows = lists.rows
         return self._lp
@@ -98,13 +100,14 @@ class LossBound(Bound):
         """Keep the weights if they prove more, and return by how much."""
         cover, witnessing, rows = self._cover, self._witnessing, lists.rows
         masses = weights * witnessing.counts[rows]
-        values = lists.collected(np.inf, masses, len(cover.sites))
+        values = lists.collected(np.inf, masses / cover.times, len(cover.sites))
+        total = masses @ cover.needs(rows, cover.problem.collects(witnessing.reach[rows])) / cover.times
         best = self._objective.trial(loss).constraint.pick(cover.sites, values)
-        proven = self._objective.least_loss(Collectable(masses.sum(), cover.sites[best], values[best]), loss)
+        proven = self._objective.least_loss(Collectable(total, cover.sites[best], values[best]), loss)
         if proven <= self._proven or not masses.any():
             return 0.0
         gain, self._proven = proven - self._proven, proven
-        self._found = Collectable(masses.sum(), cover.sites, values)
+        self._found = Collectable(total, cover.sites, values)
         self.least = math.ceil(proven) if self._is_integral and proven < math.inf else proven
         kept = np.flatnonzero(masses)[np.argsort(rows[masses > 0])]
         own = rows[kept]

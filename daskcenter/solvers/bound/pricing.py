@@ -67,8 +67,12 @@ def price(
         witnessing.counts[rows],
         witnessing.radii(attempt.radius)[rows],
     )
-    points, masses, index = space.row_points[rows], weights * counts, space.index_sites(model.sites)
-    total, work = float(masses.sum()), 0
+    points, masses, index = (
+        space.row_points[rows],
+        weights * counts / cover.times,
+        space.index_sites(model.sites),
+    )
+    total, work = float((masses * cover.needs(rows, radii)).sum()), 0
     known, shrunk = (
         index.collected(points, radii * share, masses) for share in (1, parameters.weights.probe)
     )

@@ -4,6 +4,8 @@ The LP asks by what factor the limits must be widened for fractional centers to 
 
     min t   such that   cover(i) + out(i) >= 1,   sum of mass * out <= z,   limits * openings <= t
 
+Where a row needs N centers, an opening is at most 1 and covers 1/N of it, as does a fixed center.
+
 Its duals prove a bound when t > 1. Any weights are sound, so a rough first-order solution will do.
 """
 
@@ -53,15 +55,30 @@ def ascend(
     limits: list[Limit],
     start: Iterate,
     steps: int,
+    needs: Array | None = None,
+    times: int = 1,
 ) -> tuple[Iterate, Iterate]:
     """Run primal-dual steps with entropic updates. Return the last iterate, and the mean of the later half.
 
-    `balls` lists the sites of each witness. The steps end early if time is up.
+    `balls` lists the sites of each witness, which still `needs` so many of the `times` centers, or else all.
+    The steps end early if time is up.
     """
+    limits = limits or [Limit.count(np.arange(len(start.openings)), len(start.openings))]
+    needs = np.full(len(masses), float(times)) if needs is None else needs.astype(np.float64)
     starts = np.cumsum([0, *(len(limit.members) for limit in limits)]).astype(np.uint64)
     members = np.concatenate([limit.members for limit in limits]).astype(np.uint32)
     amounts = np.concatenate([limit.amounts / max(limit.bound, _LEAST_BOUND) for limit in limits])
-    model = balls.starts, balls.members, np.array(masses), float(allowance), starts, members, amounts
+    model = (
+        balls.starts,
+        balls.members,
+        np.array(masses),
+        needs,
+        times,
+        float(allowance),
+        starts,
+        members,
+        amounts,
+    )
     shares = (
         start.shares.copy() if len(start.shares) == len(limits) else np.full(len(limits), 1 / len(limits))
     )
@@ -102,6 +119,8 @@ def _ascend(
     starts: Array,
     balls: Array,
     masses: Array,
+    needs: Array,
+    times: int,
     allowance: float,
     limit_starts: Array,
     members: Array,
@@ -121,14 +140,16 @@ def _ascend(
     """
     values, prices = np.empty(len(openings)), np.empty(len(openings))
     slopes, loads, one = np.empty(len(logs)), np.empty(len(shares)), np.uint64(1)
+    most = _MOST_OPENING if times == 1 else 1.0
     for _ in range(steps):
         for i in range(len(logs)):
-            cover, other, entry = 0.0, 0.0, starts[i]
+            cover, other, entry = times - needs[i], 0.0, starts[i]
             while entry + one < starts[i + 1]:
                 cover += ahead[balls[entry]]
                 other += ahead[balls[entry + one]]
                 entry += one + one
             cover += other + (ahead[balls[entry]] if entry < starts[i + 1] else 0.0)
+            cover /= times
             rate = _RATE / max(1.0, cover)
             logs[i] += rate * (1 - cover)
             slopes[i] = masses[i] / rate
@@ -164,7 +185,7 @@ def _ascend(
         for j in range(len(openings)):
             price = prices[j] * scale
             change = (values[j] - price) / max(values[j], price, _TINY)
-            moved = min(max(openings[j] * np.exp(_RATE * change), _LEAST_OPENING), _MOST_OPENING)
+            moved = min(max(openings[j] * np.exp(_RATE * change), _LEAST_OPENING), most)
             ahead[j], openings[j] = 2 * moved - openings[j], moved
             opening_sums[j] += moved
     return scale

@@ -18,7 +18,7 @@ class Distances(ABC):
     """Distances from rows to sites. They need not be finite or symmetric, or obey the triangle inequality.
 
     They are those of the problem's `Metric`, which the passes ask too, arranged for the solvers' queries.
-    Site j is the row `site_rows[j]`, and `fixed` is each row's distance to a fixed center.
+    Site j is the row `site_rows[j]`, and `fixed` is what `Problem.to_fixed` returns.
     """
 
     fixed: np.ndarray
@@ -35,6 +35,10 @@ class Distances(ABC):
     @abstractmethod
     def nearest(self, centers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each row's distance to the nearest of these sites, and which it is: inf and -1 with none."""
+
+    @abstractmethod
+    def ranked(self, centers: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the same with a column for each of the `count` nearest."""
 
     @abstractmethod
     def within(self, rows: np.ndarray, radii: np.ndarray | float) -> Pairs:

@@ -36,7 +36,7 @@ class Coordinates(Distances):
         self.metric, self.row_points = problem.metric.localize(rows.points)
         self.row_index, self._site_rows = self.metric.index(self.row_points), site_rows
         index = self.row_index if self.metric is problem.metric else problem.metric.index(rows.points)
-        self.fixed = index.nearest(problem.fixed.points)[0]
+        self.fixed = index.ranked(problem.fixed.points, problem.times)[0]
 
     def balls(self, rows: np.ndarray, radius: np.ndarray | float, most: int) -> Neighbours:
         return self.site_index.neighbours(self.row_points[rows], radius, most)
@@ -46,6 +46,9 @@ class Coordinates(Distances):
 
     def nearest(self, centers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.row_index.nearest(self.site_points(centers))
+
+    def ranked(self, centers: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        return self.row_index.ranked(self.site_points(centers), count)
 
     def among(self, sites: np.ndarray) -> Coordinates:
         fewer = copy.copy(self)

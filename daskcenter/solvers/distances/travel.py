@@ -32,7 +32,7 @@ class Travelled(Distances):
         self._places[travel.site_numbers(self._site_points)] = np.arange(len(site_rows))
         self._listed_rows, self._listing_seconds = 0, 0.0
         self.above_all = 2 * travel.routes.longest or 1.0
-        self.fixed = self._index.nearest(problem.fixed.points)[0]
+        self.fixed = self._index.ranked(problem.fixed.points, problem.times)[0]
 
     def balls(self, rows: Array, radius: Array | float, most: int) -> Neighbours:
         radii = np.full(len(rows), radius)
@@ -45,6 +45,9 @@ class Travelled(Distances):
 
     def nearest(self, centers: Array) -> tuple[Array, Array]:
         return self._index.nearest(self._site_points[centers])
+
+    def ranked(self, centers: Array, count: int) -> tuple[Array, Array]:
+        return self._index.ranked(self._site_points[centers], count)
 
     def among(self, sites: Array) -> Travelled:
         if len(sites) == self.n_sites:

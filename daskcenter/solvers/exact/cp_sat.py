@@ -31,17 +31,24 @@ class Sum(NamedTuple):
     amounts: np.ndarray
 
 
-def add_cover(model: CpModel, opened: list[IntVar], options: Pairs, spared: np.ndarray) -> list[IntVar]:
-    """Have each client covered by one of its options, the sites in its ball.
+def add_cover(
+    model: CpModel, opened: list[IntVar], options: Pairs, needs: np.ndarray, spared: np.ndarray
+) -> list[IntVar]:
+    """Have each client covered by as many as it `needs` of its options, the sites in its ball.
 
     The `spared` clients may be outliers instead. Return the variables that say which are.
     """
+    from ortools.sat.python.cp_model import LinearExpr
+
     outliers = {client: model.new_bool_var("") for client in spared.tolist()}
     members, starts = options.members.tolist(), options.starts.tolist()
-    for client in range(len(starts) - 1):
+    for client, need in enumerate(needs.tolist()):
         poll()
         covering = [opened[j] for j in members[starts[client] : starts[client + 1]]]
-        model.add_bool_or([*covering, outliers[client]] if client in outliers else covering)
+        if need == 1:
+            model.add_bool_or([*covering, outliers[client]] if client in outliers else covering)
+        else:
+            model.add(LinearExpr.sum(covering) + need * outliers.get(client, 0) >= need)
     return list(outliers.values())
 
 
@@ -64,23 +71,32 @@ def add_limit(
     return total
 
 
-def add_rules(model: CpModel, opened: list[IntVar], rules: Rules) -> Sum:
-    """Keep the quotas and the budget. Return the root's load, reserved places included."""
+def add_rules(model: CpModel, opened: list[IntVar], rules: Rules) -> tuple[Sum, Sum]:
+    """Keep the quotas and the budget. Return the root's load and the cost, reserved places included.
+
+    Where those places cost money, they are filled: by the sites of the model, or by the rules' fillers.
+    """
     from ortools.sat.python.cp_model import LinearExpr
 
+    nodes, costs = rules.nodes, rules.costs
+    if rules.fillers is not None:
+        opened = [*opened, *(model.new_bool_var("") for _ in rules.fillers.ids)]
+        nodes, costs = np.r_[nodes, rules.fillers.groups], np.r_[costs, rules.fillers.costs]
     terms: list[list[IntVar]] = [[] for _ in rules.parent]
-    for variable, node in zip(opened, rules.nodes.tolist()):
+    for variable, node in zip(opened, nodes.tolist()):
         terms[node].append(variable)
     for node in reversed(range(len(terms))):
         model.add(LinearExpr.sum(terms[node]) <= int(rules.upper[node]))
-        if rules.lower[node]:
+        if rules.lower[node] and rules.fillers is not None:
+            model.add(LinearExpr.sum(terms[node]) >= int(rules.lower[node]))
+        elif rules.lower[node]:
             load = model.new_int_var(int(rules.lower[node]), int(rules.upper[node]), "")
             model.add(load >= LinearExpr.sum(terms[node]))
             terms[node] = [load]
         if node:
             terms[rules.parent[node]] += terms[node]
-    add_limit(model, opened, rules.costs, rules.budget)
-    return Sum(terms[0], np.ones(len(terms[0])))
+    add_limit(model, opened, costs, rules.budget)
+    return Sum(terms[0], np.ones(len(terms[0]))), Sum(opened, costs)
 
 
 def minimise(model: CpModel, variables: list[IntVar], amounts: np.ndarray, loss: float = math.inf) -> float:

@@ -13,11 +13,12 @@ Array = np.ndarray
 _CALL_WORK = 100_000_000  # the entries that one call of the kernel reads, since it cannot be interrupted
 
 
-def stand_ins(balls: Pairs, n_clients: int, rules: Rules) -> Array:
+def stand_ins(balls: Pairs, n_clients: int, rules: Rules, times: int = 1) -> Array:
     """Return, for each candidate, one of the same group and no higher cost that covers all its clients.
 
     That is the candidate itself if there is no other, and -1 if it covers nothing. A stand-in covers the
-    candidate's rarest client, so only that client's options are compared.
+    candidate's rarest client, so only that client's options are compared. Where a client needs up to so many
+    centers, it takes `times` stand-ins: an answer then has room for one of them, or no need of the candidate.
     """
     sizes = balls.sizes()
     if not rules.complete:
@@ -30,7 +31,7 @@ def stand_ins(balls: Pairs, n_clients: int, rules: Rules) -> Array:
     while done < len(order):
         poll()
         done += _stand_ins(
-            balls.starts, balls.members, order[done:], rules.nodes, rules.costs, *state, substitutes
+            balls.starts, balls.members, order[done:], rules.nodes, rules.costs, times, *state, substitutes
         )
     return substitutes
 
@@ -42,6 +43,7 @@ def _stand_ins(
     order: Array,
     nodes: Array,
     costs: Array,
+    times: int,
     firsts: Array,
     counts: Array,
     kept: Array,
@@ -62,7 +64,7 @@ def _stand_ins(
         for client in ball:
             marks[client] = candidate
             rarest = client if counts[client] < counts[rarest] else rarest
-        substitutes[candidate] = candidate
+        substitutes[candidate], found = candidate, 0
         for other in kept[firsts[rarest] : firsts[rarest] + counts[rarest]]:
             work += 1
             if nodes[other] != nodes[candidate] or costs[other] > costs[candidate]:
@@ -74,7 +76,8 @@ def _stand_ins(
                 work += 1
                 if spare < 0:
                     break
-            if spare == 0:
+            found += spare == 0
+            if found == times:
                 substitutes[candidate] = other
                 break
         if substitutes[candidate] == candidate:

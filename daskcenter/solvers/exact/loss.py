@@ -48,7 +48,8 @@ class ExactLoss(ExactCover):
         if self.spent:
             return None
         trial = self._objective.trial(loss)
-        model = self._build(trial, sites, lists.rows, listed.transposed(len(sites)), known.centers)
+        needs = cover.needs(lists.rows, cover.problem.rim)
+        model = self._build(trial, sites, lists.rows, needs, listed.transposed(len(sites)), known.centers)
         if self._objective.must_cover:
             cp_sat.add_limit(model.sat, *model.outliers, trial.allowance)
         terms = self._objective.counted(model.places, model.costs, model.outliers)
@@ -58,7 +59,8 @@ class ExactLoss(ExactCover):
         # The model has only the sites of better answers, so it proves nothing beyond the loss in hand.
         self.least = max(self.least, min(solved.bound / scale, loss))
         if solved.centers is not None and self._objective.must_cover:
-            missed = lists.rows[lists.first_of(np.isin(np.arange(len(cover.sites)), solved.centers)) < 0]
+            is_open = np.isin(np.arange(len(cover.sites)), solved.centers)
+            missed = lists.rows[lists.covered(np.inf, is_open * 1.0) < needs]
             if math.fsum(cover.masses[missed]) > trial.allowance:
-                self._too_heavy.append(missed)
+                self._too_heavy.append((missed, solved.centers))
         return solved.centers

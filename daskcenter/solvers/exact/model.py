@@ -7,7 +7,7 @@ solution has to be checked.
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -60,24 +60,29 @@ class ExactCover(Exact):
     def __init__(self, cover: Cover, resources: Resources, parameters: ExactParameters) -> None:
         self._cover, self._resources, self._parameters = cover, resources, parameters
         self._cuts: list[Limit] = []
-        self._too_heavy: list[Array] = []  # sets of rows that cannot all be outliers
+        self._too_heavy: list[
+            tuple[Array, Array]
+        ] = []  # too many rows to be outliers, and centers that miss them
         self._effort = parameters.first_effort
         self.least, self.work, self.spent = 0.0, 0, False
 
-    def _build(self, trial: Problem, sites: Array, clients: Array, balls: Pairs, hint: Array) -> Model:
+    def _build(
+        self, trial: Problem, sites: Array, clients: Array, own_needs: Array, balls: Pairs, hint: Array
+    ) -> Model:
         """Model these rising `sites`, whose `balls` list positions in `clients`. The `hint` is among them."""
         from ortools.sat.python.cp_model import CpModel
 
         cover, sat = self._cover, CpModel()
         rules = trial.constraint.rules(cover.sites[sites])
-        substitutes = stand_ins(balls, len(clients), rules)
+        substitutes = stand_ins(balls, len(clients), rules, int(own_needs.max(initial=1)))
         kept = np.unique(substitutes[substitutes >= 0])
         each = balls.only(kept).transposed(len(clients))
-        options, masses = _merged(each, cover.masses[clients])
+        options, needs, masses = _merged(each, own_needs, cover.masses[clients])
         columns, opened = cover.sites[sites[kept]], [sat.new_bool_var("") for _ in kept]
         spared = np.flatnonzero(masses <= trial.allowance)
-        outliers = Sum(cp_sat.add_cover(sat, opened, options, spared), masses[spared])
-        places = cp_sat.add_rules(sat, opened, cover.constraint.rules(columns))
+        outliers = Sum(cp_sat.add_cover(sat, opened, options, needs, spared), masses[spared])
+        limited = replace(cover.constraint.rules(columns), costs=columns.costs)  # with a budget or without
+        places, costs = cp_sat.add_rules(sat, opened, limited)
 
         limits = [
             Limit.count(np.flatnonzero(np.isin(sites[kept], cut.members)), cut.bound) for cut in self._cuts
@@ -86,18 +91,25 @@ class ExactCover(Exact):
             limits += cover.constraint.limits(columns)
         for limit in limits:
             cp_sat.add_limit(sat, [opened[j] for j in limit.members.tolist()], limit.amounts, limit.bound)
-        for rows in self._too_heavy:
+        for rows, centers in self._too_heavy:
             if len(positions := np.flatnonzero(np.isin(clients, rows))) == len(rows):
-                sat.add_bool_or([opened[j] for j in np.unique(each.only(positions).members).tolist()])
+                near, was_open = each.only(positions), np.isin(sites[kept], centers)
+                # At a larger radius, those centers may no longer miss the rows.
+                if (
+                    np.bincount(near.targets(), was_open[near.members], len(rows)) < own_needs[positions]
+                ).all():
+                    sat.add_bool_or(
+                        [opened[j] for j in np.unique(near.members[~was_open[near.members]]).tolist()]
+                    )
 
         hinted = np.isin(kept, substitutes[np.searchsorted(sites, hint)])
         for variable, value in zip(opened, hinted.tolist()):
             sat.add_hint(variable, value)
-        missed = np.bincount(options.targets(), hinted[options.members], len(masses))[spared] == 0
+        missed = np.bincount(options.targets(), hinted[options.members], len(masses))[spared] < needs[spared]
         for variable, value in zip(outliers.variables, missed.tolist()):
             sat.add_hint(variable, value)
         size = len(balls.members), len(options.members)
-        return Model(sat, sites[kept], opened, places, Sum(opened, columns.costs), outliers, size)
+        return Model(sat, sites[kept], opened, places, costs, outliers, size)
 
     def _solve(self, model: Model, any_solution: bool) -> Solved:
         from ortools.sat.python import cp_model
@@ -119,10 +131,12 @@ class ExactCover(Exact):
         return Solved(None, solver.best_objective_bound, is_decided)
 
 
-def _merged(options: Pairs, masses: Array) -> tuple[Pairs, Array]:
-    """Join the clients that have the same options, which must be listed in rising order."""
+def _merged(options: Pairs, needs: Array, masses: Array) -> tuple[Pairs, Array, Array]:
+    """Join the clients that have the same needs and options, which must be listed in rising order."""
     poll()
-    known: dict[bytes, int] = {}
+    known: dict[tuple[bytes, int], int] = {}
     lists = np.split(options.members, options.starts[1:-1].astype(np.int64))[: len(masses)]
-    kinds = np.array([known.setdefault(own.tobytes(), len(known)) for own in lists], np.int64)
-    return options.only(np.unique(kinds, return_index=True)[1]), np.bincount(kinds, masses, len(known))
+    keys = zip((own.tobytes() for own in lists), needs.tolist())
+    kinds = np.array([known.setdefault(key, len(known)) for key in keys], np.int64)
+    firsts = np.unique(kinds, return_index=True)[1]
+    return options.only(firsts), needs[firsts], np.bincount(kinds, masses, len(known))

@@ -42,7 +42,7 @@ class ExactRadius(ExactCover):
         if self.spent:
             return None
         balls = cover.distances.served(sites, clients, limit)
-        model = self._build(cover.problem, sites, clients, balls, known.centers)
+        model = self._build(cover.problem, sites, clients, cover.needs(clients, limit), balls, known.centers)
         # Any solution will do. But with an objective CP-SAT prunes by reduced costs, and decides far sooner.
         if (total := cp_sat.add_limit(model.sat, *model.outliers, cover.allowance)) is not None:
             model.sat.minimize(total)
@@ -63,7 +63,7 @@ class ExactRadius(ExactCover):
             return
         new = np.setdiff1d(missed, self._clients)
         if not len(new):
-            self._too_heavy.append(missed)
+            self._too_heavy.append((missed, centers))
         new = new[leaders(cover.masses[new] * np.minimum(distances[new], 2 * limit), parameters.choice)]
         count = parameters.batch + int(parameters.growth * len(self._clients))
         self._clients = np.union1d(self._clients, cover.distances.spread(new, count))

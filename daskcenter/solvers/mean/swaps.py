@@ -151,6 +151,7 @@ class MeanSwaps:
             lower=rules.lower,
             upper=rules.upper,
             loads=rules.loads.copy(),
+            dues=rules.dues,
             budget=float(rules.budget),
             allowance=self._bearable,
             centers=np.empty(n_sites + 1, np.int64),

@@ -78,4 +78,4 @@ def without_idle(cover: Cover, found: Array, earlier: Array) -> Array:
     kept = constraint.fill(sites[found[np.unique(owners[is_served])]], sites[earlier])
     if constraint.shortfall(kept):
         kept = constraint.fill(kept, sites[found])
-    return np.sort(cover.find_sites(kept.ids))
+    return earlier if constraint.shortfall(kept) else np.sort(cover.find_sites(kept.ids))

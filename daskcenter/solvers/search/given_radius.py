@@ -54,7 +54,7 @@ class LossSearch(Search):
     def _measure(self, centers: Array) -> Array:
         """Keep these centers if they are feasible and better. Return the rows that they miss."""
         cover, needy = self._cover, self._needy
-        missed = needy[cover.distances.nearest(centers)[0][needy] >= self._radii[needy]]
+        missed = needy[cover.distances_to(centers)[needy] >= self._radii[needy]]
         self.work += cover.distances.cost(len(centers))
         loss = self._objective.loss(cover.sites[centers], float(cover.masses[missed].sum()))
         if loss < self.loss and cover.feasible(centers):
@@ -82,6 +82,7 @@ class LossSearch(Search):
             places[sites] = np.arange(n_sites)
             options, start = lists.within(np.arange(len(lists)), np.inf, places), places[start]
         self.work += ENTRY_WORK * (len(options.members) + n_sites) + len(lists.balls.members)
-        trial = Trial(options.transposed(n_sites), options, self._cover.masses[lists.rows], allowance, rules)
+        masses, needs = self._cover.masses[lists.rows], self._cover.needs(lists.rows, self._radii[lists.rows])
+        trial = Trial(options.transposed(n_sites), options, masses, allowance, rules, needs)
         prices = np.ones(len(lists)) if prices is None else prices
         return Swaps(trial, prices, start, self._all.swaps, self._rng, ranked=True)

@@ -44,6 +44,7 @@ class Glide:
         needed = max(parameters.least_sites, parameters.sites_per_column ** space.row_points.shape[1])
         return (
             space.metric.spatial
+            and cover.times == 1  # a row pulls its nearest center alone
             and space.n_sites >= needed
             and cover.constraint.rules(cover.sites[:0]).complete
         )

@@ -20,6 +20,7 @@ from daskcenter.solvers.search.swap_state import (
     fits_quotas,
     money_left,
     random_below,
+    refund,
     shift,
     toggle,
 )
@@ -51,12 +52,17 @@ def _empty_slot(slots: Array, slot: int) -> int:
 
 
 @inner
-def _best_site(gains: Array, costs: Array, left: float, nodes: Array, has_room: Array) -> tuple[int, float]:
-    """Return the site that fits and gains most, for its cost unless the money `left` is infinite, or -1."""
+def _best_site(s: SwapState, purses: Array) -> tuple[int, float]:
+    """Return the site that gains most, for its cost under a budget, and fits its node's purse, or -1."""
+    gains, costs, nodes, is_open = s.gains, s.costs, s.nodes, s.is_open
     best, most = -1, 0.0
     for site in range(len(gains)):
-        price = costs[site] if left < np.inf else 1.0
-        if gains[site] > max(most * price, _LEAST_GAIN) and costs[site] <= left and has_room[nodes[site]]:
+        price = costs[site] if s.budget < np.inf else 1.0
+        if (
+            gains[site] > max(most * price, _LEAST_GAIN)
+            and costs[site] <= purses[nodes[site]]
+            and not is_open[site]
+        ):
             best, most = site, gains[site] / price
             if price == 0:
                 break
@@ -70,28 +76,34 @@ def grow(s: SwapState, share: float, wanted: float, changes: Array, most: int, s
     Each sweep takes all within `share` of the best. None begins after `most` changes. Return True if there
     is more to do after so many `sweeps`.
     """
-    gains, costs, nodes, has_room = s.gains, s.costs, s.nodes, np.zeros(len(s.parent), np.bool_)
-    left, slot = money_left(s.slots, costs, s.budget), _empty_slot(s.slots, 0)
+    gains, costs, nodes, purses = s.gains, s.costs, s.nodes, np.zeros(len(s.parent))
+    left, slot = money_left(s, s.budget), _empty_slot(s.slots, 0)
     while slot < len(s.slots) and covered_weight(s) < wanted and changes[0, 0] < most:
         if sweeps == 0:
             return True
         sweeps -= 1
-        for node in range(len(has_room)):
-            has_room[node] = fits_quotas(s.parent, s.lower, s.upper, s.loads, np.int64(node))
-        best, score = _best_site(gains, costs, left, nodes, has_room)
-        s.counters[WORK] += 2 * len(gains) + len(s.slots) + CANDIDATE_WORK * len(has_room)
+        for node in range(len(purses)):
+            has_room = fits_quotas(s.parent, s.lower, s.upper, s.loads, np.int64(node))
+            purses[node] = (
+                left + refund(s.parent, s.lower, s.loads, s.dues, np.int64(node)) if has_room else -1
+            )
+        best, score = _best_site(s, purses)
+        s.counters[WORK] += 2 * len(gains) + len(s.slots) + CANDIDATE_WORK * len(purses)
         if best < 0:
             return False
         for turn in range(len(gains) if share < 1 else 1):
             site = (best + turn) % len(gains)
             is_good = turn == 0 or gains[site] >= share * score * (costs[site] if left < np.inf else 1.0)
-            if not is_good or gains[site] <= _LEAST_GAIN or costs[site] > left:
+            if not is_good or gains[site] <= _LEAST_GAIN or s.is_open[site]:
+                continue
+            refunded = refund(s.parent, s.lower, s.loads, s.dues, nodes[site])
+            if costs[site] > left + refunded:
                 continue
             if slot == len(s.slots) or covered_weight(s) >= wanted:
                 return False
             if fits_quotas(s.parent, s.lower, s.upper, s.loads, nodes[site]):
                 _change(s, slot, site, IN, changes)
-                left, slot = left - costs[site], _empty_slot(s.slots, slot)
+                left, slot = left + refunded - costs[site], _empty_slot(s.slots, slot)
     return False
 
 
@@ -101,8 +113,8 @@ def shed(s: SwapState, most: int, budget: float, scales: Array, drops: int) -> b
 
     The `scales` of the slots that were tried become 0. Return True if so many `drops` were not enough.
     """
-    left = money_left(s.slots, s.costs, budget)
     for _ in range(drops):
+        left = money_left(s, budget)
         slot = cheapest_drop(s.every, scales, s.held, NONE) if s.loads[0] > most or left < 0 else NONE
         if slot < 0:
             return False
@@ -110,8 +122,6 @@ def shed(s: SwapState, most: int, budget: float, scales: Array, drops: int) -> b
         toggle(s, slot, site, OUT, s.gains)
         if left >= 0 and s.loads[0] == load:  # a lower quota keeps its place reserved
             toggle(s, slot, site, IN, s.gains)
-        else:
-            left += s.costs[site]
     return True
 
 
@@ -121,7 +131,8 @@ def _make_room(s: SwapState, site: int, changes: Array) -> bool:
     slots, node = s.slots, s.nodes[site]
     while changes[0, 0] < _MOST_CHANGES // 2:
         has_room = fits_quotas(s.parent, s.lower, s.upper, s.loads, node)
-        if has_room and s.costs[site] <= money_left(slots, s.costs, s.budget):
+        purse = money_left(s, s.budget) + refund(s.parent, s.lower, s.loads, s.dues, node)
+        if has_room and s.costs[site] <= purse:
             return _empty_slot(slots, 0) < len(slots)
         best, least = -1, np.inf
         for slot in range(len(slots)):

@@ -99,7 +99,8 @@ class ListedSearch(RadiusSearch):
         clients = np.flatnonzero(cover.fixed[lists.rows] >= radius)
         options = lists.within(clients, radius, np.arange(len(cover.sites)))
         masses, prices = cover.masses[lists.rows[clients]], self._prices[clients]
-        trial = Trial(options.transposed(len(cover.sites)), options, masses, cover.allowance, self._rules)
+        balls, needs = options.transposed(len(cover.sites)), cover.needs(lists.rows[clients], radius)
+        trial = Trial(balls, options, masses, cover.allowance, self._rules, needs)
         swaps = Swaps(trial, prices, self._current, self._swap_parameters, self._rng, ranked=True)
         setup = _ENTRY_WORK * (len(options.members) + len(cover.sites))
         self.work += max(setup, self._least_work * swaps.hopeless)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daskcenter.compiled import inner, kernel
-from daskcenter.solvers.search.swap_state import IN, NONE, OUT, fits_quotas, shift
+from daskcenter.solvers.search.swap_state import IN, NONE, OUT, fits_quotas, refund, set_aside, shift
 
 Array = np.ndarray
 COUNT, POSITION, UNTRIED, WORK = range(4)  # the counters
@@ -46,6 +46,7 @@ class Medians(NamedTuple):
     lower: Array
     upper: Array
     loads: Array
+    dues: Array
     budget: float
     allowance: float
     woken: int  # the sites at the head of a row's list that are tried again when its centers change
@@ -160,14 +161,15 @@ def swap(s: Medians, site: int, dropped: int) -> bool:
 
 @inner
 def _fits(s: Medians, site: int, dropped: int) -> bool:
-    if dropped == NONE:
-        within = fits_quotas(s.parent, s.lower, s.upper, s.loads, s.nodes[site])
-        return within and s.sums[SPENT] + s.costs[site] <= s.budget
-    if s.sums[SPENT] + s.costs[site] - s.costs[dropped] > s.budget:
+    spent = s.sums[SPENT] + s.costs[site] - (0.0 if dropped == NONE else s.costs[dropped])
+    if spent > s.budget:
         return False
-    shift(s.parent, s.lower, s.loads, s.nodes[dropped], OUT)
-    within = fits_quotas(s.parent, s.lower, s.upper, s.loads, s.nodes[site])
-    shift(s.parent, s.lower, s.loads, s.nodes[dropped], IN)
+    if dropped != NONE:
+        shift(s.parent, s.lower, s.loads, s.nodes[dropped], OUT)
+    spent += set_aside(s.lower, s.loads, s.dues) - refund(s.parent, s.lower, s.loads, s.dues, s.nodes[site])
+    within = spent <= s.budget and fits_quotas(s.parent, s.lower, s.upper, s.loads, s.nodes[site])
+    if dropped != NONE:
+        shift(s.parent, s.lower, s.loads, s.nodes[dropped], IN)
     return within
 
 

@@ -21,6 +21,8 @@ class SwapParameters:
     # The sites weighed, and the swaps put to the constraint, where it has to be asked in Python.
     asked_sites: int = 40
     asked_swaps: int = 320
+    # Where a client needs several centers, the last is worth so many times each of the others. At least 1.
+    last_worth: float = 2.0
 
 
 @dataclass(frozen=True)

@@ -116,7 +116,8 @@ class SampledSearch(RadiusSearch):
             clients.masses(self._latest, radius)[needy],
             cover.constraint.rules(cover.sites[sites]),
         )
-        trial = Trial(balls, balls.transposed(len(needy)), masses, cover.allowance, rules)
+        needs = cover.needs(clients.rows[needy], radius)
+        trial = Trial(balls, balls.transposed(len(needy)), masses, cover.allowance, rules, needs)
         swaps = Swaps(trial, prices, np.searchsorted(sites, self._current), self._swap_parameters, self._rng)
 
         setup = _SETUP_WORK + _ENTRY_WORK * len(balls.members)

@@ -39,7 +39,7 @@ def sites_for_uncovered_rows(
 
     It ends sooner if no more fit.
     """
-    rng, to_sites = np.random.default_rng(seed), cover.nearest_sites[0]
+    rng, to_sites = np.random.default_rng(seed), cover.least_distances
     is_coverable = (cover.masses > 0) & (to_sites < cover.problem.rim)
     while True:
         distances, owners = _served(cover, centers)
@@ -54,8 +54,8 @@ def sites_for_uncovered_rows(
 
 
 def _served(cover: Cover, centers: Array) -> tuple[Array, Array]:
-    distances, owners = cover.distances.nearest(centers)
-    return np.minimum(distances, cover.fixed), owners
+    distances, owners = cover.distances.ranked(centers, cover.times)
+    return cover.with_fixed(distances)[:, -1], owners[:, -1]
 
 
 def _apart(rows: Array, urgency: Array, owners: Array, n_centers: int, rng: np.random.Generator) -> Array:
@@ -68,12 +68,14 @@ def _apart(rows: Array, urgency: Array, owners: Array, n_centers: int, rng: np.r
 def _with_nearest(cover: Cover, centers: Array, rows: Array, radius: float) -> Array:
     if not len(rows) or not len(cover.sites):
         return centers
-    balls = cover.distances.balls(rows, radius, _OPTIONS)
+    n_options, lacks = _OPTIONS * cover.times, cover.needs(rows, radius).clip(min=1)
+    balls = cover.distances.balls(rows, radius, n_options)
     waiting, firsts, sizes = np.arange(len(rows)), balls.starts.astype(np.int64), balls.sizes()
-    for rank in range(_OPTIONS):
+    for rank in range(n_options):
         waiting = waiting[sizes[waiting] > rank]
         offers = balls.members[firsts[waiting] + rank].astype(np.int64)
         order = np.r_[centers, offers]
         centers = cover.constraint.greedy(cover.sites, order[np.sort(np.unique(order, return_index=True)[1])])
-        waiting = waiting[~np.isin(offers, centers)]
+        lacks[waiting] -= np.isin(offers, centers)
+        waiting = waiting[lacks[waiting] > 0]
     return centers

@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from daskcenter.compiled import inner, kernel
+from daskcenter.solvers.search import backup_kernels
 from daskcenter.solvers.search.swap_state import (
     CANDIDATE_WORK,
     IN,
@@ -24,7 +25,9 @@ from daskcenter.solvers.search.swap_state import (
     credit,
     fits_quotas,
     money_left,
+    next_worth,
     random_below,
+    refund,
     shift,
     toggle,
 )
@@ -40,8 +43,10 @@ def _swap(s: SwapState, candidate: int, slot: int) -> None:
     while slot < 0 or s.slots[slot] >= 0:
         slot += 1
     toggle(s, slot, candidate, IN, s.gains)
-    while money_left(s.slots, s.costs, s.budget) < 0:
+    while s.slots[slot] >= 0 and money_left(s, s.budget) < 0:
         dropped = cheapest_drop(s.every, s.scales, s.held, slot)
+        if dropped < 0:  # lower quotas take all that the others would free
+            dropped = slot
         toggle(s, dropped, s.slots[dropped], OUT, s.gains)
 
 
@@ -71,8 +76,11 @@ def _focus(s: SwapState) -> int:
             continue
         prices[client] += 1
         s.weights[client] += s.increments[client]
+        if len(s.backup.lacks):
+            backup_kernels.charge(s.backup, client, s.increments[client], s.held)
         if len(s.gains):
-            work += credit(s.option_starts, s.options, s.gains, client, s.increments[client])
+            gained = s.increments[client] * next_worth(s.backup, client)
+            work += credit(s.option_starts, s.options, s.gains, client, gained)
         seen += 1
         chosen = client if random_below(s.counters, seen) == 0 else chosen
     s.counters[STEP] += 1
@@ -128,13 +136,13 @@ def _list_candidates(s: SwapState, client: int, breadth: int) -> int:
         for entry in range(first + start, first + (i + 1) * count // size if len(gains) else 0):
             option = np.int64(options[entry])
             score = gains[option] if s.budget == np.inf else gains[option] / s.costs[option]
-            if score < scores[i] or (tabu[option] >= step and count > 1):
+            if score < scores[i] or (tabu[option] >= step and count > 1) or s.is_open[option]:
                 continue
             if by_node and s.loads[s.nodes[option]] >= s.upper[s.nodes[option]]:
                 score -= min(s.cheapest[s.nodes[option]], score)  # a center of its own group has to go
             if best < 0 or score > scores[i] or (score == scores[i] and tabu[option] < tabu[best]):
                 best, scores[i] = option, score
-        if best >= 0 and (tabu[best] < step or count == 1):
+        if best >= 0 and (tabu[best] < step or count == 1) and not s.is_open[best]:
             shortlist[kept] = best
             kept += 1
     s.counters[WORK] += 2 * count if len(gains) else 0
@@ -190,7 +198,7 @@ def run(s: SwapState, work: int) -> bool:
         client = _focus(s)
         if client < 0 or counters[WORK] >= work:
             return client < 0
-        step, left, shared = counters[STEP], money_left(slots, costs, s.budget), _list_drops(s)
+        step, left, shared = counters[STEP], money_left(s, s.budget), _list_drops(s)
         # Money is worth half of what the least useful center yields for it.
         marginal = cheapest_drop(drops[:shared], s.scales, s.held, NONE) if s.budget < np.inf else -1
         price = s.held[marginal] * s.scales[marginal] / 2 if marginal >= 0 else 0.0
@@ -199,12 +207,17 @@ def run(s: SwapState, work: int) -> bool:
             candidate = s.shortlist[i]
             ball = s.balls[starts[candidate] : starts[candidate + 1]]
             counters[MARK] += 1
-            gain, size = _weigh(
-                ball, s.holder, s.weights, s.held, losses, drops, shared, s.marks, counters[MARK]
-            )
+            scratch = losses, drops, shared, s.marks, counters[MARK]
+            if len(s.backup.lacks):
+                gain, size = backup_kernels.weigh(ball, s.backup, s.weights, s.held, *scratch)
+                counters[WORK] += 2 * len(ball)
+            else:
+                gain, size = _weigh(ball, s.holder, s.weights, s.held, *scratch)
             counters[WORK] += len(ball) + 2 * size + CANDIDATE_WORK
-            gain -= price * costs[candidate]
-            lacking, node = costs[candidate] - left, nodes[candidate]
+            node = nodes[candidate]
+            refunded = refund(parent, lower, loads, s.dues, node)
+            gain -= price * (costs[candidate] - refunded)
+            lacking = costs[candidate] - refunded - left
             has_room = fits_quotas(parent, lower, upper, loads, node)
             for j in range(size if lacking > 0 or not has_room else 0):
                 slot = drops[j]
@@ -213,16 +226,19 @@ def run(s: SwapState, work: int) -> bool:
                     continue
                 if tabu[center] < step and costs[center] >= lacking:
                     shift(parent, lower, loads, nodes[center], OUT)
-                    if fits_quotas(parent, lower, upper, loads, node):
-                        best = gain - losses[slot] + price * costs[center]
-                        best_candidate, best_slot = candidate, slot
+                    freed = costs[center] - refund(parent, lower, loads, s.dues, nodes[center])
+                    freed += refund(parent, lower, loads, s.dues, node) - refunded
+                    score = gain - losses[slot] + price * freed
+                    if freed >= lacking and score > best and fits_quotas(parent, lower, upper, loads, node):
+                        best, best_candidate, best_slot = score, candidate, slot
                     shift(parent, lower, loads, nodes[center], IN)
             while has_room and lacking > 0 and gain + price * lacking > best:  # several centers might go
                 slot = cheapest_drop(drops[:size], s.scales, losses, NONE)
                 if slot < 0:
                     break
-                lacking -= costs[slots[slot]]
-                gain += price * costs[slots[slot]] - losses[slot]
+                freed = 1 / s.scales[slot] if len(s.dues) else costs[slots[slot]]
+                lacking -= freed
+                gain += price * freed - losses[slot]
                 losses[slot] = np.inf
             if has_room and lacking <= 0 and gain > best:
                 best, best_candidate, best_slot = gain, candidate, -1
@@ -250,7 +266,11 @@ def score_all(s: SwapState, client: int, breadth: int) -> tuple[Array, Array]:
     gains, every = np.full((len(candidates), len(s.slots)), -np.inf), s.every
     for i in range(len(candidates)):
         ball = s.balls[s.ball_starts[candidates[i]] : s.ball_starts[candidates[i] + 1]]
-        gain, _ = _weigh(ball, s.holder, s.weights, s.held, s.losses, every, len(every), s.marks, NONE)
+        scratch = s.losses, every, len(every), s.marks, np.int64(NONE)
+        if len(s.backup.lacks):
+            gain, _ = backup_kernels.weigh(ball, s.backup, s.weights, s.held, *scratch)
+        else:
+            gain, _ = _weigh(ball, s.holder, s.weights, s.held, *scratch)
         vacant = s.loads[0] < s.upper[0]
         for slot in every:
             if s.slots[slot] < 0 and vacant:

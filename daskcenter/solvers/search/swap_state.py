@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daskcenter.compiled import inner, kernel
+from daskcenter.solvers.search.backup_kernels import END, Backup, relink, worth
 
 Array = np.ndarray
 UNCOVERED, STEP, WORK, RANDOM, MARK = range(5)  # the counters
@@ -31,14 +32,18 @@ class SwapState(NamedTuple):
     holder: Array  # the one slot that covers it; past the slots come "none" and "several"
     uncovered: Array  # the uncovered clients, dearest first
     places: Array  # where it stands in that list
+    backup: Backup  # takes the place of `counts` and `slot_sums` where a client needs several centers
     # By slot, which holds a center or -1.
     slots: Array
     best: Array
     held: Array  # the weight of the clients that it alone covers
-    scales: Array  # under a budget 1 over its cost, and else 1; 0 if dropping it frees nothing
+    scales: (
+        Array  # under a budget 1 over the money that it ties up, and else 1; 0 if dropping it frees nothing
+    )
     buckets: Array  # the cheapest slot of each bucket is weighed for dropping
     # By candidate.
     gains: Array  # the weight of its uncovered clients; empty if that is not kept
+    is_open: Array
     tabu: Array  # the last step in which it may not move
     nodes: Array
     costs: Array
@@ -47,6 +52,7 @@ class SwapState(NamedTuple):
     lower: Array
     upper: Array
     loads: Array
+    dues: Array
     budget: float
     allowance: float
     counters: Array
@@ -83,6 +89,25 @@ def fits_quotas(parent: Array, lower: Array, upper: Array, loads: Array, node: i
 
 
 @inner
+def refund(parent: Array, lower: Array, loads: Array, dues: Array, node: int) -> float:
+    """Return the money that is set aside for the place which a new center in this node would fill."""
+    while len(dues) and node > 0:
+        if loads[node] < lower[node]:
+            return dues[node, loads[node]]
+        node = parent[node]
+    return 0.0
+
+
+@inner
+def set_aside(lower: Array, loads: Array, dues: Array) -> float:
+    money = 0.0
+    for node in range(len(dues)):
+        for load in range(loads[node], lower[node]):
+            money += dues[node, load]
+    return money
+
+
+@inner
 def credit(starts: Array, options: Array, gains: Array, client: int, weight: float) -> int:
     """Add to the gain of a client's options, and return the work."""
     for entry in range(starts[client], starts[client + 1]):
@@ -91,8 +116,7 @@ def credit(starts: Array, options: Array, gains: Array, client: int, weight: flo
 
 
 @inner
-def toggle(s: SwapState, slot: int, candidate: int, change: int, gains: Array) -> None:
-    """Put a candidate into a slot (change 1) or take it out (-1)."""
+def _recount(s: SwapState, slot: int, candidate: int, change: int, gains: Array) -> None:
     counts, holder, held, weights = s.counts, s.holder, s.held, s.weights
     uncovered, places, sums, balls = s.uncovered, s.places, s.slot_sums, s.balls
     size, none, work = s.counters[UNCOVERED], len(s.slots), 0
@@ -117,6 +141,56 @@ def toggle(s: SwapState, slot: int, candidate: int, change: int, gains: Array) -
         held[holder[client]] += weights[client]
     s.counters[UNCOVERED] = size
     s.counters[WORK] += work
+
+
+@inner
+def _recount_backup(s: SwapState, slot: int, candidate: int, change: int, gains: Array) -> None:
+    """A client's `holder` is then any of its centers."""
+    backup, held, weights, uncovered, places = s.backup, s.held, s.weights, s.uncovered, s.places
+    size, none, work = s.counters[UNCOVERED], len(s.slots), 0
+    for entry in range(s.ball_starts[candidate], s.ball_starts[candidate + 1]):
+        client = np.int64(s.balls[entry])
+        gained = relink(backup, client, np.int64(entry), slot, change, weights[client], held)
+        work += UNCOVERED_WORK
+        if len(gains) and gained:
+            work += credit(s.option_starts, s.options, gains, client, gained)
+        if change > 0 and backup.lacks[client] == 0:
+            size -= 1
+            uncovered[places[client]] = uncovered[size]
+            places[uncovered[size]] = places[client]
+            held[none] -= weights[client]
+        elif change < 0 and backup.lacks[client] == 1:
+            uncovered[size], places[client] = client, size
+            size += 1
+            held[none] += weights[client]
+        s.holder[client] = none if backup.heads[client] == END else backup.slots[backup.heads[client]]
+    s.counters[UNCOVERED] = size
+    s.counters[WORK] += work
+
+
+@inner
+def _rescale(s: SwapState, node: int) -> None:
+    """Near a lower limit, a change in this node alters how much money other centers tie up."""
+    while node > 0 and (s.lower[node] == 0 or s.loads[node] > s.lower[node] + 1):
+        node = s.parent[node]
+    for slot in range(len(s.slots) if node > 0 else 0):
+        center = s.slots[slot]
+        if center >= 0:
+            shift(s.parent, s.lower, s.loads, s.nodes[center], OUT)
+            freed = s.costs[center] - refund(s.parent, s.lower, s.loads, s.dues, s.nodes[center])
+            shift(s.parent, s.lower, s.loads, s.nodes[center], IN)
+            s.scales[slot] = 1 / freed if freed > 0 else 0.0
+            s.counters[WORK] += UNCOVERED_WORK
+
+
+@inner
+def toggle(s: SwapState, slot: int, candidate: int, change: int, gains: Array) -> None:
+    """Put a candidate into a slot (change 1) or take it out (-1)."""
+    if len(s.backup.lacks):
+        _recount_backup(s, slot, candidate, change, gains)
+    else:
+        _recount(s, slot, candidate, change, gains)
+    s.is_open[candidate] = change > 0
     s.slots[slot] = candidate if change > 0 else -1
     s.tabu[candidate] = s.counters[STEP] + 1 + random_below(s.counters, 2)
     cost, per_node = (
@@ -126,6 +200,14 @@ def toggle(s: SwapState, slot: int, candidate: int, change: int, gains: Array) -
     s.scales[slot] = 1 / cost if change > 0 and cost > 0 else 0.0
     s.buckets[slot] = s.nodes[candidate] * per_node + slot % per_node
     shift(s.parent, s.lower, s.loads, s.nodes[candidate], change)
+    if len(s.dues):
+        _rescale(s, s.nodes[candidate])
+
+
+@inner
+def next_worth(backup: Backup, client: int) -> float:
+    """Return how many times its weight an uncovered client gains by one more center."""
+    return worth(backup, backup.lacks[client]) if len(backup.lacks) else 1.0
 
 
 @kernel
@@ -134,14 +216,16 @@ def place(s: SwapState, centers: Array) -> None:
     for slot in range(len(centers)):
         toggle(s, slot, centers[slot], IN, s.gains[:0])
     for i in range(s.counters[UNCOVERED] if len(s.gains) else 0):
-        credit(s.option_starts, s.options, s.gains, s.uncovered[i], s.weights[s.uncovered[i]])
+        client = s.uncovered[i]
+        credit(s.option_starts, s.options, s.gains, client, s.weights[client] * next_worth(s.backup, client))
 
 
 @inner
-def money_left(slots: Array, costs: Array, budget: float) -> float:
+def money_left(s: SwapState, budget: float) -> float:
+    slots, costs = s.slots, s.costs
     for slot in range(len(slots) if budget < np.inf else 0):
         budget -= costs[slots[slot]] if slots[slot] >= 0 else 0.0
-    return budget
+    return budget - set_aside(s.lower, s.loads, s.dues)
 
 
 @inner

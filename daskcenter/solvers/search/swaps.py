@@ -15,6 +15,7 @@ from daskcenter.clock import poll
 from daskcenter.constraints.base import Rules
 from daskcenter.metrics.base import Pairs
 from daskcenter.solvers.search import greedy_kernels, swap_kernels
+from daskcenter.solvers.search.backup_kernels import Backup
 from daskcenter.solvers.search.parameters import SwapParameters
 from daskcenter.solvers.search.swap_state import WORK, SwapState, place
 
@@ -26,13 +27,17 @@ _SEEDS = 1 << 30
 
 @dataclass(frozen=True)
 class Trial:
-    """Clients and candidates at one radius: each candidate's ball of clients, and each client's options."""
+    """Clients and candidates at one radius: each candidate's ball of clients, and each client's options.
+
+    A client `needs` so many centers, or else one.
+    """
 
     balls: Pairs
     options: Pairs
     masses: Array
     allowance: float
     rules: Rules
+    needs: Array | None = None
 
 
 class Swaps:
@@ -52,13 +57,17 @@ class Swaps:
         ranked: bool = False,
     ) -> None:
         masses, rules, n = trial.masses, trial.rules, len(trial.masses)
-        reachable = trial.options.sizes() > 0
+        needs = np.ones(n, np.int64) if trial.needs is None else trial.needs
+        reachable = trial.options.sizes() >= needs
         allowance = trial.allowance - masses[~reachable].sum()
         unit = masses[masses > 0].min(initial=np.inf)
         increments = (
             np.minimum(masses, max(allowance, 0) + unit) / unit
         )  # above z, no mass is any more urgent
-        size, n_sites = int(min(rules.upper[0], len(rules.nodes), n + len(start))) + 1, len(rules.nodes)
+        size, n_sites = (
+            int(min(rules.upper[0], len(rules.nodes), needs.sum() + len(start))) + 1,
+            len(rules.nodes),
+        )
         uncovered = np.zeros(n, np.int64)
         uncovered[: reachable.sum()] = np.flatnonzero(reachable)
         per_node = parameters.budget_drops if rules.budget < np.inf else 1
@@ -79,12 +88,14 @@ class Swaps:
             holder=np.full(n, size, np.uint32),
             uncovered=uncovered,
             places=np.cumsum(reachable) - 1,
+            backup=Backup.of(needs, reachable, len(trial.balls.members), parameters.last_worth),
             slots=np.full(size, -1),
             best=np.full(size, -1),
             held=np.zeros(size + 2),
             scales=np.zeros(size),
             buckets=np.zeros(size, np.int64),
             gains=np.zeros(n_sites if ranked else 0),
+            is_open=np.zeros(n_sites, bool),
             tabu=np.zeros(n_sites, np.int64),
             nodes=rules.nodes,
             costs=rules.costs,
@@ -92,6 +103,7 @@ class Swaps:
             lower=rules.lower,
             upper=rules.upper,
             loads=rules.loads.copy(),
+            dues=rules.dues,
             budget=float(rules.budget),
             allowance=float(allowance),
             counters=np.array([reachable.sum(), 1, 0, rng.integers(_SEEDS), 0]),

@@ -35,7 +35,7 @@ class Tracker:
         """
         cover = self._cover
         self.work = cover.distances.cost(len(centers))
-        if not cover.has_metric or self.work <= self._parameters.lazy_work:
+        if not cover.has_metric or cover.times > 1 or self.work <= self._parameters.lazy_work:
             return cover.distances_to(centers)
         self.work, chosen = 0, np.zeros(len(cover.sites) + 1, bool)
         chosen[centers] = True

@@ -142,7 +142,7 @@ def _of_block(function: partial[Rows], block: Block) -> Rows:
 
 
 def _nearest_sites(problem: Problem, rows: Rows, parts: list[Rows]) -> Rows:
-    """Return each row's nearest site among these parts, if that covers it."""
+    """Return the nearest sites among these parts that each row needs, as far as they cover it."""
     sites = Rows.concat([part[np.flatnonzero(part.eligible)] for part in parts])
-    distances, owners = problem.metric.index(rows.points).nearest(sites.points)
+    distances, owners = problem.metric.index(rows.points).ranked(sites.points, problem.times)
     return sites[np.unique(owners[distances < problem.rim])]

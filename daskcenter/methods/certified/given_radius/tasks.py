@@ -19,7 +19,7 @@ from daskcenter.certificate.objective import CoverObjective
 from daskcenter.methods.certified.held import HeldRows
 from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.methods.probes import Probe, added, ask
-from daskcenter.methods.run import Run, TooManyCenters, Unreached
+from daskcenter.methods.run import Run, TooManyCenters, Unreached, too_few_sites
 from daskcenter.phrases import rounded_up
 from daskcenter.problem import MAX_CENTERS
 from daskcenter.rows import Rows
@@ -85,7 +85,7 @@ class Planner:
         if not self._objective.must_cover:
             return
         problem, to_cover = cover.problem, _rows_to_cover(cover, cover.masses)
-        distances = np.minimum(cover.nearest_sites[0], cover.fixed)
+        distances = cover.least_distances
         siteless = cover.rows[to_cover[distances[to_cover] >= problem.rim]]
         is_lost = np.isin(siteless.ids, self._sought) | self._held.has_all_sites
         lost = siteless[np.flatnonzero(is_lost)]
@@ -97,7 +97,9 @@ class Planner:
                     f"{a} {rounded_up(b)}" for a, b in fixes.items() if b < np.inf
                 )
             advice += ", or add -k to cover as much as can be."
-            raise Unreached(lost, "can reach no site within the radius", advice, not self._held.complete)
+            raise Unreached(
+                lost, f"can reach {too_few_sites(problem)} within the radius", advice, not self._held.complete
+            )
         self.siteless = siteless[np.flatnonzero(~is_lost)[: self._parameters.siteless]]
         self._sought = np.union1d(lost.ids, self.siteless.ids)
         if self._surely_needs(cover, to_cover) > MAX_CENTERS:
@@ -160,7 +162,7 @@ class Planner:
         if not self._objective.must_cover:  # every row is a client, and any may stay uncovered
             return _Sizes(balls.mean(), len(to_cover), np.inf)
         # A region whose balls have b sites takes about one center for every b of its sites.
-        n_centers = len(cover.sites) * np.mean(1 / np.maximum(balls, 1))
+        n_centers = cover.times * len(cover.sites) * np.mean(1 / np.maximum(balls, 1))
         n_outliers = cover.allowance / cover.rows.weights[to_cover].mean()
         n_clients = (
             self._tuning.solver.search.set_cover.first_clients
@@ -204,11 +206,11 @@ class Planner:
         anchors = cover.rows[np.sort(to_cover[net.anchors])]
         counter = WitnessCounter(anchors, np.full(len(anchors), _WIDER * net.distances.max()))
         probes = {"counts": Probe.indexed(partial(counter.count, strict=True), added)}
-        found = ask(self._held.passes, "counting", cover.problem.metric, anchors.points[:0], probes)
+        found = ask(self._held.passes, "counting", cover.problem, anchors.points[:0], probes)
         return _CountedNet(size, counter, found["counts"])
 
     def _thinned(self, cover: Cover, share: float, kept: Array, to_cover: Array) -> Array:
-        """Keep about this share of the sites, and the nearest one of each row that would lose its last.
+        """Keep about this share of the sites, and the nearest ones of each row that would keep too few.
 
         The sites are split into cells, at random if there is no metric. A cell keeps a site of each group.
         """
@@ -221,9 +223,9 @@ class Planner:
         else:
             cells, distances = self._rng.integers(n_cells, size=n_sites), self._rng.random(n_sites)
         sites = np.union1d(constraint.candidates(cover.sites, cells, distances), cover.find_sites(kept))
-        is_stranded = cover.distances.nearest(sites)[0][to_cover] >= cover.problem.rim
+        is_stranded = cover.distances_to(sites)[to_cover] >= cover.problem.rim
         distances, nearest = (part[to_cover] for part in cover.nearest_sites)
-        return np.union1d(sites, nearest[is_stranded & (distances < cover.problem.rim)])
+        return np.union1d(sites, nearest[is_stranded[:, None] & (distances < cover.problem.rim)])
 
     def _reduced(
         self, cover: Cover, masses: Array, witnessing: Witnessing, sites: Array, margin: float
@@ -231,7 +233,7 @@ class Planner:
         """Return the task with only these sites, and without the rows that are no client or witness."""
         problem, eligible = cover.problem, np.zeros(len(cover), bool)
         eligible[cover.site_rows[sites]] = True
-        to_sites, needs_center = cover.distances.nearest(sites)[0], cover.fixed >= problem.rim
+        to_sites, needs_center = cover.distances_to(sites), cover.fixed >= problem.rim
         # Neither the smaller radius nor the smaller z may ask for what no choice of sites can give.
         inner = problem.rim * (1 - margin)
         radii = np.where(needs_center & (to_sites < inner), inner, problem.rim)

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskcenter.coreset.room import without_points
 from daskcenter.metrics.base import Index
 from daskcenter.metrics.pairs import Neighbours, runs, starts_of
 from daskcenter.rows import Rows
@@ -49,7 +48,7 @@ class Lister:
             points[start : start + _TARGETS_PER_QUERY] for start in range(0, len(points), _TARGETS_PER_QUERY)
         )
         balls = Neighbours.concat([index.neighbours(part, self.radius, most) for part in parts])
-        return self.merge([SiteLists(without_points(rows)[eligible], balls, len(rows))])
+        return self.merge([SiteLists(rows.without_points()[eligible], balls, len(rows))])
 
     def merge(self, parts: Sequence[SiteLists]) -> SiteLists:
         """Join each witness's lists. Cut them at the nearest horizon, and the longest where room runs out."""

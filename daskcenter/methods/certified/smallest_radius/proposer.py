@@ -230,7 +230,7 @@ class RadiusProposer(Proposer):
         if cover is None or not cover.has_metric or proven >= radius / 2 or clock.interrupted:
             return None
         with self._if_in_time():
-            most = cover.constraint.most_centers(cover.sites)
+            most = np.ceil(cover.constraint.most_centers(cover.sites) / cover.times)
             found = fallback_certificate(cover.problem, cover.rows, most, self._held.complete)
             if found and found.radius > proven:
                 return Claim.of(found, cover.rows[cover.find_rows(np.array(found.rows))])

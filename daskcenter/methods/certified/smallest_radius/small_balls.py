@@ -18,6 +18,7 @@ from daskcenter.methods.evidence import Evidence
 from daskcenter.methods.probes import Block, Probe
 from daskcenter.methods.run import Run
 from daskcenter.rows import Rows
+from daskcenter.solvers.bound.base import free_sites
 from daskcenter.solvers.bound.listed import Demand, ListedLP
 from daskcenter.solvers.bound.trials import RadiusBound
 from daskcenter.solvers.lists import BallLists
@@ -78,8 +79,8 @@ class SmallBalls:
         problem, clock, parameters = self._run.problem, self._run.clock, self._bound_parameters
         rows, lists = lister.witnesses, BallLists(np.arange(len(lister.witnesses)), found.balls)
         log.debug("a pass listed %d sites for %d witnesses", len(found.balls.members), len(rows))
-        fixed = problem.metric.index(rows.points).nearest(problem.fixed.points)[0]
-        to_free = np.minimum(fixed, lists.distances_to(problem.constraint.free(found.sites)))
+        free = free_sites(problem.constraint, found.sites, problem.times)
+        to_free = np.minimum(problem.to_fixed(rows), lists.distances_to(free)[:, None])
         demand = Demand(np.array(rows.weights), to_free, problem.allowance)
         lp = ListedLP(problem.constraint, found.sites, demand, lists, None, parameters)
         bound = RadiusBound(lp, parameters.trials.first * lister.radius, parameters.trials)
