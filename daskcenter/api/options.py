@@ -29,6 +29,8 @@ from daskcenter.result import Result
 # The options that name another table. A result does not record them, so `verify` is given them again.
 TABLES = ("existing", "sites", "distances", "network")
 
+NO_ONEWAY = "none"  # in place of a column: all edges are two-way, whatever they say
+
 # What a result records in place of an array, a function or a path.
 NOT_STORED = {"stored": False}
 
@@ -40,6 +42,7 @@ PROBLEM, METHOD, SETTING = "problem", "method", "setting"
 WORDS: dict[str, tuple[str, ...]] = {
     "metric": (*METRICS, "precomputed"),
     "goal": tuple(GOALS),
+    "oneway": (NO_ONEWAY,),
     "scale": ("none", "standard"),
     "missing": ("error", "drop"),
     "quota": parsing.SHARES,

@@ -62,7 +62,7 @@ siting_options = _together(
     _flag("--site-id", "COLUMN", "The same for the sites. [default: as --id]"),
     click.option("--directed", is_flag=True, help="Edges and pairs are one-way, from row to center."),
     _flag("--length", "COLUMN", "The lengths of --network. [default: as in --pairs, or of the geometry]"),
-    _flag("--oneway", "COLUMN", "Marks the edges that are one-way: yes, no or -1, or as in GIS layers."),
+    _flag("--oneway", "COLUMN|none", "Each edge's direction: yes, no or -1, or as GIS layers mark it."),
     _flag("--speed", "KMH|COLUMN", "Turn the lengths into minutes. COLUMN,KMH fills the column's gaps."),
     _flag("--snap", "METRES", "Snap places to their nearest node, at most this far. [default: 1000]"),
     _flag(

@@ -17,6 +17,9 @@ from daskcenter.report.sketch import MOST_LISTED, Sketch
 from daskcenter.result_fields import ResultFields, goal_of, n_new, new_first, statuses
 
 FILE_NAME = "report.html"
+# The characters of a center's own columns that fit beside its figures at 1,300 pixels, and between two.
+_OWN_CHARACTERS, _PADDING = 88, 2
+_LEAST_OWN = 3  # the status, the row and a name are shown however long they are
 _FIGURES = {
     "load": "load",
     "mean_distance": "mean trip",
@@ -161,6 +164,9 @@ def _centers(result: ResultFields, sketch: Sketch | None) -> dict[str, Any]:
         own.append([str(sketch.loads.numbers[position]) if sketch else "", *[""] * (len(header) - 1)])
     if result.fixed or result.n_existing:
         header, own = ["status", *header], [[status[position], *row] for position, row in zip(shown, own)]
+    widths = np.cumsum([max(map(len, column)) + _PADDING for column in zip(header, *own)])
+    n_fitting = max(int(np.sum(widths <= _OWN_CHARACTERS)), _LEAST_OWN)
+    header, own = header[:n_fitting], [row[:n_fitting] for row in own]
     figures = sketch.loads.columns() if sketch else {}
     texts = [[_figure(values[position]) for values in figures.values()] for position in shown]
     bars = 100 * figures["load"][shown] / (figures["load"].max() or 1) if figures else np.zeros(len(shown))

@@ -50,6 +50,9 @@ def test_a_matrix_takes_its_sites_from_their_table_or_from_the_rows():
     among_towns = WIDE.set_axis(["t6", "t2", "t0", "t4"], axis=1)
     result = daskcenter.solve(TOWNS, fixed_id=["t2"], **options | {"distances": among_towns})
     assert (result.centers, result.radius) == ([2], WIDE.d1.max())
+    square = WIDE.to_numpy()[:4]
+    assert "town" not in daskcenter.solve(TOWNS[:4], distances=square, k=1).attributes
+    assert "town" in daskcenter.solve(TOWNS[:4], distances=square * (1 - np.eye(4)), k=1).attributes
 
 
 @pytest.mark.parametrize(
@@ -105,6 +108,8 @@ def test_times_are_seconds(form):
     spelled["python text"] = [None if pd.isna(time) else str(time.to_pytimedelta()) for time in times]
     result = daskcenter.solve(LONG.assign(minutes=spelled[form]), k=2, epsilon=0, **PAIRS)
     assert (result.radius, result.unit) == (pytest.approx(3600 * RADIUS), "s")
+    with pytest.raises(InputError, match=r"read as seconds. Leave out unit="):
+        daskcenter.solve(LONG.assign(minutes=spelled[form]), k=2, unit="min", **PAIRS)
 
 
 def test_fixed_ids_on_coordinates_are_recorded_as_rows():

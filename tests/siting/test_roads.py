@@ -148,6 +148,41 @@ def test_directions_as_each_program_writes_them(words):
     )
     with pytest.warns(InputWarning, match="'oneway' was not used.*oneway= 'oneway'"):
         assert solved(TOWN.roads(oneway=marks)).radius == pytest.approx(TOWN.best())
+    assert solved(TOWN.roads(oneway=marks), oneway="none").radius == pytest.approx(TOWN.best())
+
+
+def test_a_faulty_line_costs_only_the_snapping_where_nodes_and_lengths_are_named():
+    edges = TOWN.edges()
+    edges.loc[5, "geometry"] = shapely.Point(CORNER)
+    assert (
+        daskcenter.solve({"id": [100, 101]}, network=edges, pairs="u,v,length", id="id", k=1).radius
+        == edges["length"][0]
+    )
+    with pytest.raises(InputError, match="a valid line for each edge"):
+        solved(edges, pairs="u,v,length")
+
+
+@pytest.mark.parametrize("oneway", ["way", None])
+def test_bends_loops_and_repeated_vertices_change_no_trip(oneway):
+    """Every vertex is a node to the first run, as each segment is a line of its own."""
+    rng = np.random.default_rng(1)
+    roads = TOWN.roads().set_geometry(TOWN.roads().segmentize(90))
+    ring = np.r_[TOWN.nodes[[7]], TOWN.nodes[7] + rng.uniform(0, 300, (5, 2))][[0, 1, 2, 2, 3, 4, 5, 0]]
+    roads.loc[len(roads)] = ["yes", 30, shapely.LineString(ring)]
+    pieces = [
+        (road.way, shapely.LineString(ends))
+        for road in roads.itertuples()
+        for ends in pairwise(road.geometry.coords)
+    ]
+    split, homes = (
+        gpd.GeoDataFrame(pieces, columns=["way", "geometry"], crs=UTM),
+        layer(np.r_[TOWN.homes, ring[2:5]]),
+    )
+    for site in range(3):
+        apart, whole = (
+            solved(lines, homes, k=0, fixed=[site], oneway=oneway) for lines in (split, roads.set_crs(UTM))
+        )
+        assert np.allclose(apart.distances, whole.distances)
 
 
 def test_a_line_may_be_drawn_from_its_end_to_its_start():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -27,6 +26,7 @@ from daskcenter.errors import InputError
 
 Array = np.ndarray
 WHERE = "--network"
+_NODE_EDGES = 3  # a vertex that becomes a node takes the memory of so many edges. Measured on a million.
 
 
 @dataclass(frozen=True)
@@ -76,10 +76,11 @@ def graph_edges(graph: Any, named: EdgeColumns, notes: list[str]) -> EdgeTable:
 def read_edges(
     source: Any, named: EdgeColumns, reading: Reading, notes: list[str], on_read: Callable[[int], None]
 ) -> EdgeTable:
-    """Read a sheet at a time. `on_read` is told how many edges and vertices are held so far."""
+    """Read a sheet at a time. `on_read` is told how many edges' worth is held so far."""
     starts, ends, lengths, speeds, marks = [], [], [], [], []
     vertices: list[Vertices] = []
-    done, crs, oneway = 0, Crs(), named.oneway
+    crs: Crs | None = None
+    done, oneway, are_lines_sound = 0, named.oneway, True
     for sheet, parser in sheets_with_parsers(source, reading, notes):
         names = Names(sheet.columns, sheet.origin.name)
         if named.ends:
@@ -93,18 +94,17 @@ def read_edges(
             oneway = oneway or next(filter(is_called_oneway, sheet.columns), None)
         if oneway and (name := names.find(oneway) if named.oneway else names.get(oneway)):
             marks.append(arrow.as_text(sheet.columns[name]))
-        # Where nodes and lengths are named, the lines serve only for snapping, which says if it lacks them.
-        with suppress(*([InputError] if named.ends and named.length else [])):
-            found, system = _vertices(sheet, done)
-            if vertices and system != crs:
-                raise InputError(
-                    f"{sheet.origin.name} has {system.name}, and the roads before it {crs.name}. "
-                    "Convert all to one."
-                )
-            vertices.append(found)
-            crs = system
+        try:
+            if are_lines_sound:
+                found, crs = _vertices(sheet, done, crs)
+                vertices.append(found)
+        except InputError:
+            if not (named.ends and named.length):
+                raise
+            # The lines would serve only for snapping, and with some nodes unplaced that would go wrong.
+            are_lines_sound, vertices = False, []
         done += len(sheet)
-        on_read(done + sum(len(part[0]) for part in vertices))
+        on_read(done + (1 if named.ends else _NODE_EDGES) * sum(len(part[0]) for part in vertices))
     if not done:
         raise InputError(f"{WHERE} has no rows.")
     has_lines = any(len(part[0]) for part in vertices)
@@ -116,20 +116,24 @@ def read_edges(
         np.concatenate(speeds) if speeds else None,
         oneway,
         pa.concat_arrays(marks) if marks else None,
-        Lines.joined(vertices, crs, done) if has_lines else None,
+        Lines.joined(vertices, crs or Crs(), done) if has_lines else None,
     )
 
 
-def _vertices(sheet: Sheet, first_row: int) -> tuple[Vertices, Crs]:
+def _vertices(sheet: Sheet, first_row: int, before: Crs | None) -> tuple[Vertices, Crs]:
+    """`before` is the coordinate system of the sheets so far."""
     undeclared = (name for name, column in sheet.columns.items() if holds_geometries(column))
     if (name := next(iter(sheet.geometries), None) or next(undeclared, None)) is None:
         raise InputError(
             f"{WHERE} has no geometry, so it needs --pairs, which names its columns: the start, the end and "
             "the length."
         )
-    try:
-        return vertices_in(sheet.columns[name], first_row), crs_of(
-            sheet.geometries.get(name), sheet.columns[name]
+    crs = crs_of(sheet.geometries.get(name), sheet.columns[name])
+    if before is not None and crs != before:
+        raise InputError(
+            f"{sheet.origin.name} has {crs.name}, and the roads before it {before.name}. Convert all to one."
         )
+    try:
+        return vertices_in(sheet.columns[name], first_row), crs
     except BadCell as error:
         raise InputError(f"{sheet.origin.name}, row {first_row + error.position}: {error}.") from None

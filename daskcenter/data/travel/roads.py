@@ -7,16 +7,17 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from daskcenter.data import arrow
 from daskcenter.data.arrays.matrix import two_longest
 from daskcenter.data.fields import DEGREES
 from daskcenter.data.travel import suspects, traffic
-from daskcenter.data.travel.edges import EdgeColumns, EdgeTable
+from daskcenter.data.travel.edges import WHERE, EdgeColumns, EdgeTable
 from daskcenter.data.travel.ground import Places
 from daskcenter.data.travel.lines import Lines
 from daskcenter.data.travel.links import End, Links
-from daskcenter.data.travel.ways import Ways
+from daskcenter.data.travel.ways import Ways, shortest
 from daskcenter.errors import InputError, doubt
 
 Array = np.ndarray
@@ -30,10 +31,14 @@ _MINUTES = "min"
 
 @dataclass(frozen=True)
 class Driving:
-    """How to use the edges. `speed` is in km/h, for all that have none of their own."""
+    """How to use the edges. `speed` is in km/h, for all that have none of their own.
+
+    Edges are two-way by default too, but `is_two_way` says that the user has asked for it.
+    """
 
     columns: EdgeColumns
     is_directed: bool
+    is_two_way: bool
     speed: float | None
     unit: str | None
 
@@ -46,20 +51,39 @@ class Driving:
 class Roads:
     """Links, each of which goes both ways unless `is_directed`.
 
-    The nodes are numbered as `links.on_places` has them. Their IDs mean something only if `has_ids`.
+    The nodes are numbered as `links.on_places` has them. Where they are the vertices of lines, and so have no
+    IDs, `bends` marks those within just one line. The link from a bend follows the link to it.
     """
 
     links: Links
     is_directed: bool
-    has_ids: bool
     places: Places | None
     unit: str
+    bends: Array | None = None
+
+    @property
+    def has_ids(self) -> bool:
+        return self.bends is None
+
+    def graph(self, is_kept: Array | None = None) -> sparse.csr_matrix:
+        """Return the lengths between nodes. Bends that are not kept are passed over, and not numbered."""
+        (nodes, starts, ends), lengths = self.links.on_places(), self.links.lengths
+        count = len(nodes)
+        if is_kept is not None:
+            count = int(is_kept.sum())
+            numbers, firsts = np.cumsum(is_kept) - 1, np.flatnonzero(is_kept[starts])
+            starts, ends = numbers[starts[firsts]], numbers[ends[is_kept[ends]]]
+            lengths = np.add.reduceat(lengths, firsts)
+        if not self.is_directed:
+            starts, ends, lengths = np.r_[starts, ends], np.r_[ends, starts], np.r_[lengths, lengths]
+        return shortest(starts, ends, lengths, (lengths < np.inf) & (starts != ends), count)
 
 
 def roads_of(edges: EdgeTable, driving: Driving, notes: list[str]) -> Roads:
     if edges.lines and not (edges.ends and edges.lengths is not None):
         edges = replace(edges, lines=_measurable(edges.lines, notes))
     lengths, unit = _lengths(edges, driving, notes)
+    bends = None
     if edges.ends:
         links, rows = Links(*edges.ends, lengths, edges.where, edges.has_directions), np.arange(len(lengths))
         nodes, starts, ends = links.on_places()
@@ -67,6 +91,7 @@ def roads_of(edges: EdgeTable, driving: Driving, notes: list[str]) -> Roads:
     else:
         assert edges.lines is not None
         links, rows, places = _segments(edges.lines, lengths, edges.where)
+        bends = _bends(links, edges.lines)
     if not (links.lengths < np.inf).any():
         raise InputError(
             f"no pair has a distance: every length of {edges.where} is empty or infinite. "
@@ -75,9 +100,9 @@ def roads_of(edges: EdgeTable, driving: Driving, notes: list[str]) -> Roads:
     if driving.columns.oneway and edges.marks is not None:
         along, against = traffic.directions(edges.marks, f"column {edges.oneway!r} of {edges.where}", notes)
         links = _each_way(links, along[rows], against[rows])
-    else:
+    elif not driving.is_two_way:
         notes += _direction_notes(links, edges, rows, driving.is_directed)
-    return Roads(links, driving.is_directed or bool(driving.columns.oneway), bool(edges.ends), places, unit)
+    return Roads(links, driving.is_directed or bool(driving.columns.oneway), places, unit, bends)
 
 
 def _measurable(lines: Lines, notes: list[str]) -> Lines:
@@ -102,9 +127,8 @@ def _measurable(lines: Lines, notes: list[str]) -> Lines:
 def _lengths(edges: EdgeTable, driving: Driving, notes: list[str]) -> tuple[Array, str]:
     """Return the length or the minutes of each row, and their unit."""
     if edges.lengths is not None:
-        notes += suspects.mark_doubts(
-            *two_longest(edges.lengths), None if edges.where[0] == "-" else "set it to inf"
-        )
+        fix = None if edges.where == WHERE else "set it to inf"  # --missing-value does not reach a graph
+        notes += suspects.mark_doubts(*two_longest(edges.lengths), fix)
         if not driving.is_timed:
             return edges.lengths, driving.unit or ""
     is_of_times = driving.is_timed and (driving.unit or "").lower() in (_MINUTES, "minutes")
@@ -134,9 +158,8 @@ def _unit_notes(metres: Array, lines: Lines | None, unit: str, is_stated: bool) 
     if lines and lines.places.crs.known:
         drawn = lines.metres
         both = (metres < np.inf) & (drawn < np.inf)
-        if (total := metres[both].sum()) and not 1 / _OTHER_UNIT < (
-            ratio := drawn[both].sum() / total
-        ) < _OTHER_UNIT:
+        ratio = drawn[both].sum() / total if (total := metres[both].sum()) else 1
+        if not 1 / _OTHER_UNIT < ratio < _OTHER_UNIT:
             yield doubt(
                 f"The lengths were read as {unit}, but the lines are {ratio:.4g} times as long. "
                 "Say their unit with --unit."
@@ -153,19 +176,25 @@ def _segments(lines: Lines, lengths: Array, where: str) -> tuple[Links, Array, P
         raise InputError(
             f"row {row} of {where} has a negative length. Correct it, or name it with --missing-value."
         )
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", divide="ignore"):
         shares = np.where(metres > 0, metres * (lengths / lines.metres)[rows], 0.0)
     return Links(End(ids, nodes[firsts]), End(ids, nodes[firsts + 1]), shares, where), rows, places
 
 
-def _each_way(links: Links, along: Array, against: Array) -> Links:
+def _bends(links: Links, lines: Lines) -> Array:
     nodes, starts, ends = links.on_places()
-    lengths = np.r_[np.where(along, links.lengths, np.inf), links.lengths[against]]
+    goes_on = ~lines.is_last[lines.segments[0] + 1]
+    is_bend = np.zeros(len(nodes), bool)
+    is_bend[ends[goes_on]] = True
+    return is_bend & (np.bincount(np.r_[starts, ends], minlength=len(nodes)) == 2)
+
+
+def _each_way(links: Links, along: Array, against: Array) -> Links:
+    """The ways back come in reverse, so that each still follows the one that leads to it."""
+    (nodes, starts, ends), back = links.on_places(), np.flatnonzero(against)[::-1]
+    lengths = np.r_[np.where(along, links.lengths, np.inf), links.lengths[back]]
     return Links(
-        End(nodes, np.r_[starts, ends[against]]),
-        End(nodes, np.r_[ends, starts[against]]),
-        lengths,
-        links.where,
+        End(nodes, np.r_[starts, ends[back]]), End(nodes, np.r_[ends, starts[back]]), lengths, links.where
     )
 
 
@@ -176,11 +205,12 @@ def _direction_notes(links: Links, edges: EdgeTable, rows: Array, is_directed: b
         with suppress(InputError, IndexError):  # it holds something else, or only some files have it
             n_two_way = int(np.logical_and(*traffic.directions(edges.marks, "", []))[rows].sum())
     if n_two_way is not None:
-        if 2 * ways.returned < n_two_way if is_directed else n_two_way < len(rows):
+        lacks_ways_back, has_one_ways = 2 * ways.returned < n_two_way, n_two_way < len(rows)
+        if lacks_ways_back if is_directed else has_one_ways:
             yield doubt(
                 f"The column {edges.oneway!r} was not used, and every edge was read as "
                 f"{'one' if is_directed else 'two'}-way. To obey it, pass --oneway {edges.oneway!r}"
-                f"{' in place of --directed' * is_directed}."
+                f"{' in place of --directed' if is_directed else ', and on foot --oneway none'}."
             )
     elif ways.unlike and not is_directed:
         if links.has_directions or _lists_directions(ways):

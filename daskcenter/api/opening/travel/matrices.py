@@ -15,7 +15,7 @@ from daskcenter.api.opening.columns import Columns
 from daskcenter.api.opening.source import NO_ROWS, Source, Table
 from daskcenter.api.opening.travel.account import account
 from daskcenter.api.opening.travel.room import room_for
-from daskcenter.api.opening.travel.tables import open_listed, open_placed, travel_source
+from daskcenter.api.opening.travel.tables import open_listed, open_placed, travel_source, unit_of
 from daskcenter.api.options import Options
 from daskcenter.data import arrow
 from daskcenter.data.arrays.base import as_matrix
@@ -197,7 +197,7 @@ def _as_metric(matrix: DistanceMatrix, labelled: Labelled, options: Options, not
     return Source(
         dataset,
         played,
-        options,
+        replace(options, unit=unit_of(options, notes)),
         Precomputed(matrix),
         (),
         dataset.take(NO_ROWS),

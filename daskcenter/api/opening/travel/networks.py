@@ -20,7 +20,7 @@ from daskcenter.api.opening.travel.mapping import drawn_roads, existing_on_map, 
 from daskcenter.api.opening.travel.room import room_for
 from daskcenter.api.opening.travel.snapping import Located, Snapper, Stops, island_doubts
 from daskcenter.api.opening.travel.tables import open_placed, travel_source
-from daskcenter.api.options import Options
+from daskcenter.api.options import NO_ONEWAY, Options
 from daskcenter.data import arrow
 from daskcenter.data.amended import Amended
 from daskcenter.data.arrays.base import digest
@@ -31,7 +31,7 @@ from daskcenter.data.travel.graphs import as_graph, is_graph, node_table
 from daskcenter.data.travel.ground import Places
 from daskcenter.data.travel.ids import Ids, as_ids, positions_in
 from daskcenter.data.travel.roads import Driving, Roads, roads_of
-from daskcenter.data.travel.ways import Ways, shortest
+from daskcenter.data.travel.ways import Ways
 from daskcenter.engine.plan import LINK
 from daskcenter.errors import InputError, doubt
 from daskcenter.metrics.travel.base import Travel
@@ -55,25 +55,20 @@ def open_network(source: Any, options: Options, stack: ExitStack) -> Source:
     roads = _roads(given, options, notes)
     stops = {where: _stops(table, where, given) for where, table in tables.items()}
     if options.sites is None and options.site_id not in (None, options.id):  # one table has both IDs
-        stops["--sites"] = replace(
-            stops[_INPUT], ids=Ids.of(tables[_INPUT].dataset, options.site_id or "", _INPUT)
-        )
+        site_ids = Ids.of(tables[_INPUT].dataset, options.site_id or "", _INPUT)
+        stops["--sites"] = replace(stops[_INPUT], ids=site_ids)
     snapper = Snapper(roads, list(stops.values()), options.snap, notes)
     located = {where: snapper.locate(one) for where, one in stops.items()}
     for where, one in located.items():
         if one.metres is not None and where in tables:
-            tables[where] = replace(
-                tables[where], dataset=Amended(tables[where].dataset, {SNAP_DISTANCE: one.metres})
-            )
+            amended = Amended(tables[where].dataset, {SNAP_DISTANCE: one.metres})
+            tables[where] = replace(tables[where], dataset=amended)
 
-    rows, sites, existing = (
-        located[_INPUT],
-        located.get("--sites", located[_INPUT]),
-        located.get("--existing"),
-    )
-    graph = _graph(roads)
-    notes += _graph_notes(roads, graph, rows, [sites, *filter(None, [existing])])
-    network = Network(graph, rows.nodes, sites.nodes, existing.nodes if existing else ())
+    rows = located[_INPUT]
+    sites, existing = located.get("--sites", rows), located.get("--existing")
+    graph, centers = roads.graph(), [sites, existing] if existing else [sites]
+    notes += _graph_notes(roads, graph, rows, centers)
+    network = _network(roads, graph, [rows, *centers])
     table = tables[_INPUT]
     site_table = sites_on_map(tables["--sites"], table.dataset) if "--sites" in tables else table
     identity = digest(graph.indptr, graph.indices, graph.data, *(one.nodes for one in located.values()))
@@ -82,7 +77,7 @@ def open_network(source: Any, options: Options, stack: ExitStack) -> Source:
     )
     opened = replace(
         opened,
-        metric=Travel(network, roads.unit),
+        metric=Travel(network, roads.unit or opened.metric.unit),
         is_snapped=rows.metres is not None,
         roads=partial(drawn_roads, graph, snapper.places, [rows, sites], table.dataset.crs),
     )
@@ -126,47 +121,53 @@ def _roads(network: Any, options: Options, notes: list[str]) -> Roads:
     pairs, speeds = options.pairs or (), options.speed or ()
     column = next((speed for speed in speeds if isinstance(speed, str)), None)
     usual = next((speed for speed in speeds if not isinstance(speed, str)), None)
-    named = EdgeColumns(pairs[:2], next(iter(pairs[2:]), options.length), options.oneway, column)
+    is_two_way = options.oneway == NO_ONEWAY
+    oneway = None if is_two_way else options.oneway
+    named = EdgeColumns(pairs[:2], next(iter(pairs[2:]), options.length), oneway, column)
     if is_graph(network):
         edges = graph_edges(network, named, notes)
     else:
         on_read = room_for("edges", LINK if options.directed else 2 * LINK, options.memory_limit)
         edges = read_edges(network, named, options.reading.for_other_file(), notes, on_read)
-    return roads_of(edges, Driving(named, bool(options.directed), usual, options.unit), notes)
+    return roads_of(edges, Driving(named, bool(options.directed), is_two_way, usual, options.unit), notes)
 
 
-def _graph(roads: Roads) -> sparse.csr_matrix:
-    (nodes, starts, ends), lengths = roads.links.on_places(), roads.links.lengths
-    if not roads.is_directed:
-        starts, ends, lengths = np.r_[starts, ends], np.r_[ends, starts], np.r_[lengths, lengths]
-    return shortest(starts, ends, lengths, (lengths < np.inf) & (starts != ends), len(nodes))
+def _network(roads: Roads, graph: sparse.csr_matrix, stops: Sequence[Located]) -> Network:
+    """Most vertices of lines are bends, and a search need not stop at one on which nothing lies."""
+    if roads.bends is None:
+        return Network(graph, *(one.nodes for one in stops))
+    is_kept = ~roads.bends
+    is_kept[np.concatenate([one.nodes for one in stops])] = True
+    numbers = np.cumsum(is_kept) - 1
+    return Network(roads.graph(is_kept), *(numbers[one.nodes] for one in stops))
 
 
 def _graph_notes(
     roads: Roads, graph: sparse.csr_matrix, rows: Located, centers: Sequence[Located]
 ) -> Iterator[str]:
     """The first of `centers` are the sites."""
-    nodes, parts, sites = (
-        roads.links.on_places()[0],
-        connected_components(graph, connection="strong")[1],
-        centers[0],
-    )
+    nodes, sites = roads.links.on_places()[0], centers[0]
+    parts = connected_components(graph, connection="strong")[1]
     if roads.has_ids:
         named = [one.stops.ids.values for one in (rows, *centers) if one.stops.ids and one.metres is None]
         yield from _lookalike_doubts(nodes, parts, pa.concat_arrays([nodes[:0], *named]))
-    elif (pieces := np.bincount(connected_components(graph, connection="weak")[1])).max() < _CONNECTED * len(
-        nodes
-    ):
-        yield doubt(
-            f"The roads fall into {len(pieces):,} pieces, as lines join only at a vertex that they share. "
-            "If they also join where they cross, split them there."
-        )
+    else:
+        yield from _piece_doubts(graph)
     yield from island_doubts(graph, parts, rows, centers)
     is_even = not (roads.is_directed and Ways.of_links(roads.links).unlike)
     edges = plural(graph.nnz if roads.is_directed else graph.nnz // 2, "edge")
     unreachable, is_exact = _unreachable(graph, parts, rows.nodes, sites.nodes, is_even)
     size = f"{edges} between {plural(len(nodes), 'node')}"
     yield account(len(rows.nodes), len(sites.nodes), size, unreachable, is_even, is_exact)
+
+
+def _piece_doubts(graph: sparse.csr_matrix) -> Iterator[str]:
+    sizes = np.bincount(connected_components(graph, connection="weak")[1])
+    if sizes.max() < _CONNECTED * sizes.sum():
+        yield doubt(
+            f"The roads fall into {len(sizes):,} pieces, as lines join only at a vertex that they share. "
+            "If they also join where they cross, split them there."
+        )
 
 
 def _lookalike_doubts(nodes: pa.Array, parts: Array, named: pa.Array) -> Iterator[str]:

@@ -15,10 +15,11 @@ from daskcenter.api.opening.travel.matrices import completed, read_matrix
 from daskcenter.api.opening.travel.tables import open_listed, open_placed, travel_source
 from daskcenter.api.options import Options
 from daskcenter.data import arrow
-from daskcenter.data.arrays.matrix import open_matrix
+from daskcenter.data.arrays.matrix import DistanceMatrix, open_matrix
 from daskcenter.data.travel.ids import Ids, positions_in
 from daskcenter.data.travel.implied import are_names
 from daskcenter.data.travel.labelled import Labelled
+from daskcenter.data.travel.suspects import CORNER
 from daskcenter.errors import InputError, doubt
 from daskcenter.metrics.travel.matrix import TravelMatrix
 
@@ -43,7 +44,7 @@ def open_side_matrix(source: Any, options: Options, stack: ExitStack) -> Source:
         sites = open_placed(options.sites, played if is_named else played.without_ids(), "--sites", stack)
         site_ids = Ids.of(sites.dataset, name, "--sites") if (name := sites.played.site_id) else None
         columns = _positions(labelled.columns, n_sites, sites, site_ids, "column", "--sites", notes)
-    elif _has_rows_as_sites(labelled, row_ids, matrix.shape):
+    elif _has_rows_as_sites(labelled, row_ids, matrix):
         rows = sites = open_placed(source, Columns(options), "the input", stack)
         site_ids = row_ids
         columns = (
@@ -85,12 +86,15 @@ def _are_known(labels: pa.Array, ids: Ids) -> bool:
     return bool((positions_in(ids.values, labels) >= 0).all())
 
 
-def _has_rows_as_sites(labelled: Labelled, row_ids: Ids | None, shape: tuple[int, ...]) -> bool:
-    """Numbers alone do not show it, since rows and sites are often each numbered from 1."""
-    if labelled.columns is None:
-        return shape[0] == shape[1]
-    is_shown = shape[0] == shape[1] or are_names(labelled.columns)
-    return row_ids is not None and is_shown and _are_known(labelled.columns, row_ids)
+def _has_rows_as_sites(labelled: Labelled, row_ids: Ids | None, matrix: DistanceMatrix) -> bool:
+    """Rows and sites are often each numbered from 1, so without names it takes a diagonal of 0."""
+    if labelled.columns is not None:
+        if row_ids is None or not _are_known(labelled.columns, row_ids):
+            return False
+        if are_names(labelled.columns):
+            return True
+    first = np.arange(min(*matrix.shape, CORNER))
+    return matrix.shape[0] == matrix.shape[1] and not matrix.read(first, first).diagonal().any()
 
 
 def _positions(

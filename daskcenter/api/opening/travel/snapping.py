@@ -81,7 +81,8 @@ class Snapper:
         by_id = f"say which column of {stops.where} has the nodes' IDs, with {flag} COLUMN"
         if self.places is None:
             raise InputError(
-                f"{by_id}. To snap to them, the nodes need places: lines, or a table of all nodes as --sites."
+                f"{by_id}. To snap to them, the nodes need places: a valid line for each edge, or a table of "
+                "all nodes as --sites."
             )
         if stops.places is None:
             raise InputError(

@@ -101,6 +101,15 @@ def open_listed(name: str, ids: pa.Array | None, count: int, played: Columns, st
     )
 
 
+def unit_of(options: Options, notes: list[str]) -> str | None:
+    """Return the unit that was named, or seconds if the `notes` of reading tell of times."""
+    if not any(note.endswith(IN_SECONDS) for note in notes):
+        return options.unit
+    if options.speed or options.unit not in (None, SECONDS, "sec", "seconds"):
+        raise InputError(f"{IN_SECONDS} Leave out --unit and --speed.")
+    return options.unit or SECONDS
+
+
 def travel_source(
     options: Options,
     routes: Routes,
@@ -123,7 +132,7 @@ def travel_source(
         rows.dataset,
         rows.played,
         options,
-        Travel(routes, options.unit or (SECONDS if any(note.endswith(IN_SECONDS) for note in notes) else "")),
+        Travel(routes, unit_of(options, notes) or ""),
         rows.dataset.columns if has_map else (),
         Batch(NO_ROWS, np.empty((0, width), np.float32)),
         matrix,
