@@ -58,7 +58,7 @@ class Assigner:
         if existing:
             centers = np.concatenate([centers, existing_ids(existing.ids)])
             coordinates = np.concatenate([coordinates, existing.points])
-        times = whole("the result's cover", result.options.get("cover", 1), 1, MAX_TIMES)
+        times = _times(result)
         return Assigner(metric, scaling, centers, coordinates, result.radius, times)
 
     def labelling(self, largest: float) -> Labelling:
@@ -173,11 +173,16 @@ def _labelled(
         instance.source.notes.extend(notes)
         if assigner is None:
             labelling = road_labelling(result, instance, has_all_sites=centers_from is not None)
+            labelling = replace(labelling, times=_times(result))
         else:
             refuse_other_crs(dataset.crs, options.metric, result.crs)
             labelling = assigner.labelling(1.0 if assigner.scaling else dataset.largest or 0.0)
             passes.prepare = replace(instance.preparing, metric=labelling.metric, scaling=assigner.scaling)
         yield instance, labelling.centers, passes.each("labelling", labelling)
+
+
+def _times(result: Result) -> int:
+    return whole("the result's cover", result.options.get("cover", 1), 1, MAX_TIMES)
 
 
 def _recorded_metric(result: Result, function: Any = None) -> Any:

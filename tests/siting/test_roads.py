@@ -255,6 +255,13 @@ def test_existing_centers_and_assign(question, tmp_path):
     assert np.allclose(labelled.distances, trips.min(axis=1))
 
 
+def test_assign_needs_two_centers_in_reach_if_the_result_did():
+    result = solved(TOWN.roads(), k=3, cover=2, radius=1000)
+    first, second, *_ = np.sort(TOWN.trips(TOWN.homes, TOWN.sites[result.centers]), axis=1).T
+    labels = daskcenter.assign(result, layer(TOWN.homes), network=TOWN.roads()).labels
+    assert np.array_equal(labels < 0, second > 1000) and ((first < 1000) & (second > 1000)).any()
+
+
 def test_assign_by_node_on_the_command_line(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pd.DataFrame({"a": list("pqrs"), "b": list("qrst"), "km": [1, 2, 4, 8]}).to_csv("edges.csv", index=False)
