@@ -9,10 +9,13 @@ import pyarrow as pa
 
 from daskcenter.api.functions import solve
 from daskcenter.methods.warming import WARM_UPS, compiling_aside
+from daskcenter.metrics.pairs import Pairs
 from daskcenter.metrics.priced import Priced
 from daskcenter.metrics.registry import get_metric
 from daskcenter.metrics.travel.stored import ENTRY, StoredLists, StoredPairs
 from daskcenter.metrics.tuning import TUNING
+from daskcenter.solvers.lists import BallLists
+from daskcenter.solvers.search.trial import Trial
 
 _ROWS, _NARROW, _WIDE = 48, 3, 32
 
@@ -22,6 +25,7 @@ def compile_all() -> None:
         _indexes()
         _solvers()
         _stored_pairs()
+        _growing_trial()
 
 
 def _points(width: int, kind: type = np.float64) -> np.ndarray:
@@ -54,6 +58,13 @@ def _stored_pairs() -> None:
     routes = StoredPairs(lists, lists, 0.0)
     routes.nearest(first)
     list(routes.trips(first, np.ones(1)))
+
+
+def _growing_trial() -> None:
+    """Only a large input thins its lists and adds clients to a trial."""
+    one = Pairs.of(np.zeros(1, np.int64), np.zeros(1, np.uint32), 1)
+    Trial(one, one, np.ones(1), np.ones(1, np.int64)).add(one, np.ones(1), np.ones(1, np.int64))
+    BallLists.empty().most_urgent(1.0, np.empty(0), 1)
 
 
 def _solvers() -> None:

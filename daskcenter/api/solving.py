@@ -143,6 +143,7 @@ def outcome_of(
         n_rows=0 if instance.source.is_streamed else instance.dataset.n_rows + len(instance.sites or ()),
         sites=instance.sites,
         tightens=options.tightens,
+        n_centers=0 if options.radius else shape_of(instance.source).centers,
         on_round=watcher.on_round,
         warm_start=_warm_start(instance, *earlier) if earlier else None,
         start=None if options.start is None else _start(instance, options.start),

@@ -25,13 +25,15 @@ class WitnessCounter:
         points, slack = self.witnesses.points, _DOUBT if strict else TIE
         balls = index.within(points, self.reach * (1 + slack) + np.finfo(float).tiny)
         owners, members = balls.targets(), balls.members.astype(np.int64)
-        distances = index.metric.paired(rows.points[members], points[owners])
+        distances = index.metric.paired(rows.points.take(members, axis=0), points.take(owners, axis=0))
         won = first_of_each(members, distances, owners)
         if strict:
             least = np.zeros(len(rows))
             least[members[won]] = distances[won]
             claimants = np.bincount(members[distances <= least[members] * (1 + slack)], minlength=len(rows))
             won = won[(claimants[members[won]] == 1) & (distances[won] <= self.reach[owners[won]])]
-        won = won[~np.isin(rows.ids[members[won]], self.witnesses.ids)]
-        own = self.witnesses.weights * np.isin(self.witnesses.ids, rows.ids)
+        ids = self.witnesses.ids
+        is_here = (ids >= rows.ids.min()) & (ids <= rows.ids.max())
+        is_here[is_here] = np.isin(ids[is_here], rows.ids)
+        won, own = won[~np.isin(rows.ids, ids[is_here])[members[won]]], self.witnesses.weights * is_here
         return own + np.bincount(owners[won], rows.weights[members[won]], len(points))

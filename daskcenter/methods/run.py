@@ -51,7 +51,7 @@ class Run:
 
     `start` is the row from which a traversal is to begin, if the user named one. `sites` are all the sites,
     if they come from a table of their own. A run that `tightens` goes on
-    below `epsilon` while that is cheap.
+    below `epsilon` while that is cheap. `n_centers` is an estimate, where the limits tell.
     """
 
     goal: Goal
@@ -70,6 +70,7 @@ class Run:
     start: Rows | None = None
     sites: Rows | None = None
     tightens: bool = False
+    n_centers: int = 0
 
     @property
     def problem(self) -> Problem:

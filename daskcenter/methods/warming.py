@@ -27,14 +27,15 @@ from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.mean.ties import lower_mean
 from daskcenter.solvers.resources import Resources
 from daskcenter.solvers.search.parameters import SwapParameters
-from daskcenter.solvers.search.swaps import Swaps, Trial
+from daskcenter.solvers.search.swaps import Swaps
+from daskcenter.solvers.search.trial import Trial
 
 _LOOP = Pairs.of(np.arange(2), np.arange(2), 2)  # two rows, each of which only its own site covers
 
 
 def _swaps() -> None:
-    trial = Trial(_LOOP, _LOOP.transposed(2), np.ones(2), 0.0, Rules.flat(np.zeros(2), 1))
-    Swaps(trial, np.ones(2), np.arange(1), SwapParameters(), np.random.default_rng(0)).run(1)
+    trial, rules = Trial(_LOOP, _LOOP, np.ones(2), np.ones(2, np.int64)), Rules.flat(np.zeros(2), 1)
+    Swaps(trial, rules, 0.0, np.ones(2), np.arange(1), SwapParameters(), np.random.default_rng(0)).run(1)
 
 
 def _boxes() -> None:

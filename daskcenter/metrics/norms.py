@@ -79,9 +79,10 @@ class Norm(Metric):
         return self.from_keys(keys)
 
     def paired(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        gaps = np.abs(a.astype(np.float64) - b)
+        gaps = np.subtract(a, b, dtype=np.float64)
         if self.norm == SQUARES:
             return self.from_keys(np.einsum("ij,ij->i", gaps, gaps))
+        np.abs(gaps, out=gaps)
         return self.from_keys(gaps.max(axis=1) if self.norm == LARGEST else gaps.sum(axis=1))
 
     def index(self, points: np.ndarray, tuning: Tuning = TUNING) -> Index:

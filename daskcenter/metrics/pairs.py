@@ -13,6 +13,10 @@ Array = np.ndarray
 
 # A list has room for twice its length and this many more, so that it is seldom trimmed. Arbitrary.
 _SPARE_ENTRIES = 256
+_FIRST_ENTRIES, _WIDENING = (
+    512,
+    3,
+)  # most lists are far shorter than they may be, so their room grows on demand
 # An entry is a float64 key whose lower half is replaced by the point's number. That rounds the key down
 # by at most 1e-6 of it, and entries sort as integers.
 _MEMBER_BITS = np.uint64(0xFFFFFFFF)
@@ -90,7 +94,8 @@ class NearestLists:
 
     def __init__(self, limits: Array, most: int) -> None:
         self.limits, self._most = limits, most
-        self._entries = np.empty((len(limits), 2 * most + _SPARE_ENTRIES), np.uint64)
+        self._width = 2 * most + _SPARE_ENTRIES
+        self._entries = np.empty((len(limits), min(self._width, _FIRST_ENTRIES)), np.uint64)
         self._sizes, self._cut = np.zeros(len(limits), np.int64), np.zeros(len(limits), bool)
 
     def add(self, targets: Array, members: Array, keys: Array) -> None:
@@ -98,7 +103,15 @@ class NearestLists:
         while (done := _add(targets, members, keys, done, self.limits, self._entries, self._sizes)) < len(
             keys
         ):
-            self._trim(targets[done])
+            if (width := self._entries.shape[1]) < self._width:
+                self._widen(min(_WIDENING * width, self._width))
+            else:
+                self._trim(targets[done])
+
+    def _widen(self, width: int) -> None:
+        wider = np.empty((len(self._sizes), width), np.uint64)
+        wider[:, : self._entries.shape[1]] = self._entries
+        self._entries = wider
 
     def _trim(self, target: int) -> None:
         entries = self._entries[target, : self._sizes[target]]

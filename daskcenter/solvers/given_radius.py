@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,9 @@ def loss_portfolio(
     bound = LossBound(cover, objective, task.witnessing, witnesses, earlier, parameters.bound)
     exact = ExactLoss(cover, objective, bound.sites_below, resources, parameters.exact)
     first_slice = parameters.slice_entries * (len(search.lists.balls.members) + len(cover))
+    parameters = (
+        replace(parameters, search_share=parameters.listed_share) if objective.must_cover else parameters
+    )
     return Portfolio(objective, search, bound, exact, first_slice, resources, parameters)
 
 

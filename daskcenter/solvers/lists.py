@@ -15,6 +15,7 @@ from daskcenter.solvers.resources import Resources
 
 Array = np.ndarray
 _ROWS_PER_QUERY = 512  # enough for BLAS to run at full speed
+_ROWS_PER_PRUNED_QUERY = 128  # without BLAS, a list may be long, and all take the room of the longest
 _QUERIES_PER_BATCH = 8  # between batches, the lists are cut back to the room that they have
 
 
@@ -57,21 +58,26 @@ class BallLists:
         balls = self.balls
         return BallLists._unmeasured(self.rows[positions], balls.only(positions), balls.horizons[positions])
 
+    @staticmethod
+    def joined(parts: Sequence[BallLists], radius: float, entries: int) -> BallLists:
+        """Put lists one after the other, up to the radius. Where room runs out, the longest are cut."""
+        return _joined(parts, radius, entries, entries)[0]
+
     def __len__(self) -> int:
         return len(self.rows)
 
-    def extended(
-        self, rows: Array, radius: float, most: int, source: Distances, resources: Resources
-    ) -> BallLists:
-        """Append these rows. Where room runs out, the longest lists are cut."""
-        lists, batch = self, _ROWS_PER_QUERY * _QUERIES_PER_BATCH
+    @staticmethod
+    def nearest(rows: Array, radius: float, most: int, source: Distances, resources: Resources) -> BallLists:
+        """List up to the `most` nearest sites of these rows. Where room runs out, the longest are cut."""
+        lists, batch = BallLists.empty(), _ROWS_PER_QUERY * _QUERIES_PER_BATCH
+        step = _ROWS_PER_QUERY if source.is_wide else _ROWS_PER_PRUNED_QUERY
 
         def query(part: Array) -> BallLists:
             return BallLists(part, source.balls(part, radius, most))
 
         for start in range(0, len(rows), batch):
-            firsts = range(start, min(start + batch, len(rows)), _ROWS_PER_QUERY)
-            parts = [lists, *resources.map(query, [rows[i : i + _ROWS_PER_QUERY] for i in firsts])]
+            firsts = range(start, min(start + batch, len(rows)), step)
+            parts = [lists, *resources.map(query, [rows[i : i + step] for i in firsts])]
             lists, most = _joined(parts, radius, most, resources.entries)
         return lists
 
@@ -100,6 +106,10 @@ class BallLists:
         """Return, for each list, the largest value of its sites that are closer than `radius`, or 0."""
         return _largest(self.balls.starts, self.sizes(radius), self.balls.members, values)
 
+    def most_urgent(self, radius: float, values: Array, n_sites: int) -> Array:
+        """Return, for each site, the largest value of the lists that have it closer than `radius`, or 0."""
+        return _most_urgent(self.balls.starts, self.sizes(radius), self.balls.members, values, n_sites)
+
     def unchanged_until(self, positions: Array, radius: float) -> float:
         """Return the largest radius at which the lists at `positions` are the same as at this one."""
         balls = self.balls
@@ -127,7 +137,8 @@ def _joined(parts: Sequence[BallLists], radius: float, most: int, entries: int) 
     """
     sizes = [part.sizes(radius) for part in parts]
     every = np.concatenate(sizes)
-    most = bisect.bisect_right(range(1, most + 1), entries, key=lambda n: np.minimum(every, n).sum()) or 1
+    if np.minimum(every, most).sum() > entries:
+        most = bisect.bisect_right(range(1, most + 1), entries, key=lambda n: np.minimum(every, n).sum()) or 1
     starts = np.zeros(len(every) + 1, np.uint64)
     starts[1:] = np.cumsum(np.minimum(every, most))
     members, distances = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.float32)
@@ -210,6 +221,15 @@ def _largest(starts: Array, sizes: Array, members: Array, values: Array) -> Arra
     for i in range(len(sizes)):
         for entry in range(starts[i], starts[i] + sizes[i]):
             largest[i] = max(largest[i], values[members[entry]])
+    return largest
+
+
+@kernel
+def _most_urgent(starts: Array, sizes: Array, members: Array, values: Array, n_sites: int) -> Array:
+    largest = np.zeros(n_sites)
+    for i in range(len(sizes)):
+        for entry in range(starts[i], starts[i] + sizes[i]):
+            largest[members[entry]] = max(largest[members[entry]], values[i])
     return largest
 
 

@@ -26,6 +26,8 @@ class SolverParameters:
     # The search's share of a slice. It jumps about in memory, and was measured to take about 3 ns for each
     # that it counts. With a full share, the bound would wait for it.
     search_share: float = 0.3
+    # A search that keeps taking in listed clients spends most of its time in order, at about 1.5 ns.
+    listed_share: float = 0.7
     # Closing this share of the gap is progress.
     progress: float = 0.04
     # The work without progress that ends even an exact solve, once its model has outgrown its room.
@@ -42,10 +44,10 @@ class SolverParameters:
     # Balls are listed from this many centers on, for more than `few_rows` rows. With fewer centers, a ball
     # holds too large a share of the sites.
     many_centers: int = 128
-    # Where centers could glide instead, they are listed only if this share of so many far rows' lists would
-    # be complete: in few columns the rows of dense regions decide the radius too.
-    probes: int = 256
-    complete_lists: float = 0.98
+    # Where sites are dense, they are listed only with fewer rows to a center than the first, or with fewer
+    # outliers than the second. Every outlier needs a list, and trials on samples got there in half the time.
+    short_ball: int = 64
+    outliers_per_center: float = 0.25
     # Quotas that the search did not need are filled from this share of the sites, and at least so many,
     # that are served worst. Of those, so many times the centers are offered, far apart.
     fill_share: float = 0.25

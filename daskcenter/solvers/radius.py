@@ -6,6 +6,7 @@ import logging
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -65,12 +66,11 @@ def radius_search(
     resources: Resources,
     parameters: SolverParameters,
     earlier: Duals | None = None,
-    is_sample: bool = False,
 ) -> RadiusSearch:
     """A search that draws rows and sites draws about `size`. `earlier` is a proof on similar rows."""
     starts = [start for start in starts if len(start)]
     first = first_centers(cover, starts, resources)
-    is_listed = _has_small_balls(cover, first, is_sample, parameters)
+    is_listed = _has_small_balls(cover, first, parameters)
     log.debug(
         "%d rows, %d sites; balls are %s", len(cover), len(cover.sites), "listed" if is_listed else "drawn"
     )
@@ -91,7 +91,8 @@ def radius_portfolio(
     """Put a bound beside the search. Its proofs hold even if centers collect more by the share `margin`."""
     cover, trials = search.cover, parameters.bound.trials
     is_many = isinstance(search, ListedSearch) or len(search.centers) >= parameters.many_centers
-    first = search.ceiling * (trials.first_of_many if is_many else trials.first)
+    first_of_many = trials.first_of_many if has_dense_sites(cover, parameters) else trials.first_of_sparse
+    first = search.ceiling * (first_of_many if is_many else trials.first)
     bound = RadiusBound(
         _covering_lp(search, witnessing, earlier, resources, parameters),
         trials.resumed * earlier.radius if earlier else first,
@@ -104,6 +105,8 @@ def radius_portfolio(
         bound.check(earlier.radius)
     exact = ExactRadius(cover, lambda: bound.witnesses, resources, parameters.exact)
     first_slice = parameters.slice_comparisons * cover.distances.cost(len(cover))
+    if isinstance(search, ListedSearch) and not cover.distances.is_wide:
+        parameters = replace(parameters, search_share=parameters.listed_share)
     return Portfolio(Objective(cover.problem), search, bound, exact, first_slice, resources, parameters)
 
 
@@ -153,7 +156,12 @@ def _covering_lp(
     return lp
 
 
-def _has_small_balls(cover: Cover, first: Incumbent, is_sample: bool, parameters: SolverParameters) -> bool:
+def has_dense_sites(cover: Cover, parameters: SolverParameters) -> bool:
+    """Whether any point among the rows has a site close by, as in few columns, so that a sample will do."""
+    return cover.has_metric and Glide.suits(cover, parameters.search.sampled.glide)
+
+
+def _has_small_balls(cover: Cover, first: Incumbent, parameters: SolverParameters) -> bool:
     if not cover.has_metric:
         return True
     if len(cover) <= parameters.few_rows or not 1 / _LISTABLE < first.radius < _LISTABLE:
@@ -161,10 +169,7 @@ def _has_small_balls(cover: Cover, first: Incumbent, is_sample: bool, parameters
     rules = cover.constraint.rules(cover.sites)
     if not rules.complete or rules.upper[0] + len(cover.problem.fixed) < parameters.many_centers:
         return False
-    if not Glide.suits(cover, parameters.search.sampled.glide):
+    if not has_dense_sites(cover, parameters) or len(cover) < parameters.short_ball * len(first.centers):
         return True
-    if is_sample:  # the balls would be larger among all rows
-        return False
-    probes = cover.site_rows[first.centers[:: len(first.centers) // parameters.probes + 1]]
-    balls = cover.distances.balls(probes, first.radius, parameters.search.listed.longest)
-    return bool(np.sum(balls.horizons >= first.radius) >= parameters.complete_lists * len(probes))
+    outliers = np.count_nonzero(cover.masses[first.distances > first.radius])
+    return bool(outliers <= parameters.outliers_per_center * len(first.centers))

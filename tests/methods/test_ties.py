@@ -123,7 +123,7 @@ def test_a_sample_places_the_spare_centers_of_many_rows(held, z, monkeypatch):
 
 def test_a_small_gain_is_not_worth_a_pass(monkeypatch):
     monkeypatch.setattr(Plan, "sample_rows", 2000)
-    study = many_rows(epsilon=0.1)
+    study = many_rows(z=30, epsilon=0.1)
     passes = study.solve().passes
     monkeypatch.setattr(ties, "_WORTH_A_PASS", 0.99)
     assert study.solve().passes == passes - 1

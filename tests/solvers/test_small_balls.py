@@ -7,14 +7,18 @@ import numpy as np
 import pytest
 
 from daskcenter.clock import Clock
+from daskcenter.constraints.base import Rules
 from daskcenter.constraints.quotas import Quotas
 from daskcenter.engine.plan import Plan
 from daskcenter.methods.certified.method import certified
 from daskcenter.methods.greedy.method import greedy
+from daskcenter.metrics.pairs import Pairs
 from daskcenter.solvers.lists import BallLists
 from daskcenter.solvers.resources import Resources
-from daskcenter.solvers.search.parameters import ListedParameters
+from daskcenter.solvers.search.parameters import ListedParameters, SwapParameters
+from daskcenter.solvers.search.swaps import Swaps
 from daskcenter.solvers.search.tracking import Tracker
+from daskcenter.solvers.search.trial import Trial
 from tests.brute import assert_sound, make_case, random_case, tuned
 
 KINDS = ("k", "quotas", "ranges", "nested", "budget")
@@ -64,7 +68,7 @@ def test_a_lazy_measurement_gives_the_exact_radius(kind):
         cover, resources = case.cover(), Resources(Clock(), 0, 1000)
         tracker = Tracker(cover, resources, ListedParameters(lazy_work=0, first_stage=1))
         listed = rng.choice(len(cover), 9, replace=False)
-        lists = BallLists.empty().extended(listed, 30.0, 5, cover.distances, resources)
+        lists = BallLists.nearest(listed, 30.0, 5, cover.distances, resources)
         for floor in rng.uniform(0, 40, 6):
             centers = rng.permutation(len(cover.sites))[: rng.integers(1, 7)]
             distances, truth = tracker.measure(centers, lists, floor), cover.distances_to(centers)
@@ -72,11 +76,48 @@ def test_a_lazy_measurement_gives_the_exact_radius(kind):
             assert (distances >= truth * (1 - 1e-12)).all()
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_thinned_lists_still_lead_to_the_optimum(kind):
+    parameters = tuned(LISTED | {"solver.search.swaps.options": 1, "solver.search.swaps.raised": 1})
+    for seed in range(4):
+        case = random_case(kind, seed)
+        assert_sound(case, outcome := certified(case.run(epsilon=0.001, solver="auto"), parameters), 0.001)
+        assert outcome.radius <= case.optimum * 1.001
+
+
+def trial_of(table, masses):
+    options = Pairs.of(*np.nonzero(table), len(table))
+    return Trial(options, options.transposed(table.shape[1]), masses, np.ones(len(table), np.int64))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_swaps_on_a_trial_that_has_grown_cover_all_but_z(seed):
+    """Six planted centers cover all rows but some that weigh z together."""
+    rng = np.random.default_rng(seed)
+    table, masses = rng.random((90, 40)) < 0.08, rng.choice([0.1, 1.0, 7.0], 90)
+    table[np.arange(80), rng.integers(6, size=80)] = True
+    order = rng.permutation(90)
+    table, masses, z = table[order], masses[order], masses[80:].sum() + 1e-9
+    trial = trial_of(table[:5], masses[:5])
+    for part in np.array_split(np.arange(5, 90), 7):
+        more = trial_of(table[part], masses[part])
+        trial.add(more.options, more.masses, more.needs)
+    for site in range(40):
+        assert list(trial.balls[trial.starts[site] : trial.ends[site]]) == list(
+            np.flatnonzero(table[:, site])
+        )
+    parameters, rules = SwapParameters(raised=2, few_centers=2), Rules.flat(np.zeros(40), 6)
+    swaps = Swaps(trial, rules, z, np.ones(90), np.empty(0, np.int64), parameters, rng, ranked=True)
+    assert swaps.run(10**8) and len(swaps.current) <= 6
+    assert masses[~table[:, swaps.current].any(axis=1)].sum() <= z
+
+
 def test_a_list_has_every_site_within_its_horizon():
     case = random_case("k", 0, n=40)
     cover, resources = case.cover(), Resources(Clock(), 0, 150)
-    lists = BallLists.empty().extended(np.arange(20), 40.0, 30, cover.distances, resources)
-    lists = lists.extended(np.arange(20, 40), 25.0, 30, cover.distances, resources)
+    first = BallLists.nearest(np.arange(20), 40.0, 30, cover.distances, resources)
+    second = BallLists.nearest(np.arange(20, 40), 25.0, 30, cover.distances, resources)
+    lists = BallLists.joined([first, second], 25.0, resources.entries)
     assert 100 < len(lists.balls.members) <= 150 and (lists.balls.horizons < 25).any()
     for row, members in enumerate(np.split(lists.balls.members, lists.balls.starts[1:-1].astype(int))):
         inside = np.flatnonzero(case.distances[row, cover.site_rows] < lists.balls.horizons[row])

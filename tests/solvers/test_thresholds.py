@@ -11,7 +11,7 @@ from daskcenter.methods.certified.method import certified
 from daskcenter.selecting import radius_beyond
 from daskcenter.solvers.bound import base, primal_dual
 from daskcenter.solvers.bound.parameters import WeightParameters
-from daskcenter.solvers.exact.dominance import stand_ins
+from daskcenter.solvers.dominance import stand_ins
 from daskcenter.solvers.exact.parameters import ExactParameters
 from daskcenter.solvers.exact.radius import ExactRadius
 from daskcenter.solvers.lists import BallLists

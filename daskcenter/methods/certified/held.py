@@ -82,13 +82,13 @@ def summarise(run: Run, parameters: CertifiedParameters) -> tuple[HeldRows, int]
     A block keeps its share of the sample, rounded so that a few more rows leave cached blocks valid.
     """
     plan, sizes = run.plan, parameters.summary
-    capacity = int(min(plan.sample_rows, run.problem.metric.most_rows))
+    capacity = int(min(plan.sample_rows + len(run.sites or ()), run.problem.metric.most_rows))
     tau = min(parameters.first_tau, plan.max_tau, max(capacity // parameters.held_per_tau, 1))
     cells, kept = 1, capacity  # where all rows are kept, cells add nothing
     if run.n_rows > capacity:
         share = capacity * min(1.0, plan.block_rows / run.n_rows)
         cells = min(
-            tau,
+            max(tau, sizes.cells_per_center * run.n_centers),
             max(plan.block_rows // sizes.rows_per_cell, sizes.least_cells),
             capacity // sizes.held_per_cell + 1,
         )

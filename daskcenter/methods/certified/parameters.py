@@ -17,6 +17,8 @@ class SummaryParameters:
     # distances.
     rows_per_cell: int = 128
     least_cells: int = 256
+    # Within that, it has τ cells or so many for each center. The sample is even only from cell to cell.
+    cells_per_center: int = 8
     # There are at least so many held rows to a cell, and a block samples at least so many for each.
     held_per_cell: int = 64
     sampled_per_cell: int = 8
@@ -59,12 +61,15 @@ class ReachParameters:
     # Up to a z of so many typical rows, single witnesses can outweigh it.
     most_singles: int = 5000
     # The reach is lost from the bound. It may be this share of ε, up to the most, of the radius.
-    loss: float = 0.2
+    loss: float = 0.1
     most_loss: float = 0.1
     # The shares of the net's radius that are tried as the reach.
-    shares: tuple[float, ...] = (1, 0.85, 0.7)
+    shares: tuple[float, ...] = (1, 0.85, 0.7, 0.55)
+    # The net may have so many witnesses for each center, beyond the plan's cells. More make the LP too slow.
+    per_center: int = 128
+    most: int = 2**17
     # The net has a witness for at most this share of the held rows, or their counts would be mere noise.
-    density: float = 0.25
+    density: float = 0.5
     # Cells that together weigh this share of z are left out.
     negligible: float = 0.05
     # Witnesses are taken to prove the radius beyond which they have so many times z.
@@ -130,8 +135,14 @@ class GivenRadiusParameters:
     # by this share, and that grows by this factor after each miss, up to the most.
     first_margin: float = 0.002
     margin_growth: float = 2.5
+    # The gaps between balls hide in cells, so the radius also loses this share of their reach.
+    margin_per_reach: float = 0.3
     most_margin: float = 0.3
-    # After a miss, its z also shrinks: by z over the weight that was left uncovered, to this power.
+    # With a z of so many of its rows, a sample tells the uncovered weight to a tenth, and needs no margin.
+    counted_outliers: int = 100
+    # Its z is this share of the true one, since centers fit the rows that it sees better than the others.
+    first_z_share: float = 0.7
+    # After a miss, that also shrinks: by z over the weight that was left uncovered, to this power.
     caution: float = 1.5
     # A pass brings back a sample of the rows that are beyond this share of the radius from every center.
     near_miss: float = 0.97

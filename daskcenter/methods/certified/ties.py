@@ -37,6 +37,8 @@ _MEASUREMENTS = 10
 # With less work for each row, lists are too short to gain anything. A sample is then searched, if it has so
 # many rows for each center.
 _NS_PER_ROW, _ROWS_PER_CENTER = 3000, 20
+# On a network, a row's lists take a search through so many centers' regions, where work counts threefold.
+_REGIONS_LISTED = 2
 # Beyond memory the check is a pass. It is spent only if the rows held foretell this share off the mean.
 _WORTH_A_PASS = 0.05
 
@@ -66,7 +68,8 @@ def break_ties(run: Run, held: HeldRows, evidence: Evidence, work_done: float) -
 
 def _searched(run: Run, held: HeldRows, cover: Cover, start: np.ndarray, work: float) -> np.ndarray:
     """Search until the work is done, or the time limit leaves just enough for the check."""
-    clock, size, found = run.clock, int(work / _NS_PER_ROW), start
+    row_work = _NS_PER_ROW + cover.distances.search_work(min(_REGIONS_LISTED / max(len(start), 1), 1))
+    clock, size, found = run.clock, int(work / row_work), start
     resources = Resources(clock, run.seed, run.plan.solver_entries, run.plan.threads)
     owed = cover.distances.seconds_to_check(len(start), 0) if held.complete else clock.pass_seconds
     with suppress(Interrupted), until(lambda: clock.remaining() <= owed or clock.expired(owed)):

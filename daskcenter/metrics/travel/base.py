@@ -62,6 +62,10 @@ class Routes(ABC):
     def work(self, n_sites: int) -> int:
         """Estimate the nanoseconds that `nearest` takes for so many sites."""
 
+    def search_work(self, share: float) -> int:
+        """Estimate the nanoseconds of finding one row's trips to this share of the sites, if not stored."""
+        return 0
+
 
 @dataclass(frozen=True, eq=False)
 class Travel(Metric):

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from daskcenter.metrics.base import Metric, slices, unranked
 from daskcenter.metrics.pairs import starts_of
@@ -70,9 +70,12 @@ class Network(Routes):
         site_nodes: Array,
         existing_nodes: Sequence[int] | Array = (),
     ) -> None:
+        # With neighbours numbered alike, a search stays in the processor's cache.
+        order = reverse_cuthill_mckee(graph)
+        graph, numbers = graph[order][:, order], np.argsort(order)
         self._graph, self._reversed = graph, graph.T.tocsr()
-        self._row_nodes = row_nodes.astype(np.int64)
-        self._center_nodes = np.r_[site_nodes, existing_nodes].astype(np.int64)
+        self._row_nodes, site_nodes = numbers[row_nodes], numbers[site_nodes]
+        self._center_nodes = np.r_[site_nodes, numbers[np.asarray(existing_nodes, np.int64)]]
         self.n_rows, self.n_sites, self.size = len(row_nodes), len(site_nodes), graph.nnz
         self.longest, self._back = self._longest(), edges_of(self._reversed)
         site_starts = starts_of(np.bincount(site_nodes, minlength=graph.shape[0]))
@@ -115,6 +118,9 @@ class Network(Routes):
 
     def work(self, n_sites: int) -> int:
         return _NS_PER_EDGE * self.size + self.n_rows
+
+    def search_work(self, share: float) -> int:
+        return int(_NS_PER_EDGE * self.size * share)
 
     def _longest(self) -> float:
         """Bound every finite distance from above.

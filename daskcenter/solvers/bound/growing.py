@@ -65,8 +65,12 @@ class GrowingLP(CoveringLP):
         far = order[: int(np.searchsorted(np.cumsum(counts[order]), 2 * cover.allowance)) + 1]
         count = parameters.first_rows + parameters.rows_per_center * len(centers)
         rim = np.r_[able[leaders(distances[able], count)], able[distances[able] > parameters.rim * radius]]
-        weight = parameters.new_weight if len(self._model.rows) else parameters.first_value
+        is_first = not len(self._model.rows)
+        weight = parameters.first_value if is_first else parameters.new_weight
         self._model.add_rows(np.r_[far, cover.space.spread(rim, count)], weight)
+        if self._witnessing.reach.any() and len(centers) >= parameters.repair_from and is_first:
+            is_light = counts[able] < parameters.light_cells * cover.allowance / len(centers)
+            self._model.add_rows(able[is_light][:most], weight)
         self._add_sites(centers, parameters.first_value)
         count = parameters.first_sites + parameters.sites_per_center * len(centers)
         self._add_sites(self._rng.permutation(others)[:count], parameters.new_opening)

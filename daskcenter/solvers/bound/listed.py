@@ -16,6 +16,7 @@ from daskcenter.solvers.bound import base
 from daskcenter.solvers.bound.base import MOST_COVER, Attempt, CoveringLP, Factors
 from daskcenter.solvers.bound.parameters import BoundParameters
 from daskcenter.solvers.bound.primal_dual import Iterate, ascend, step_work
+from daskcenter.solvers.dominance import stand_ins
 from daskcenter.solvers.lists import BallLists
 from daskcenter.solvers.parts import Duals
 
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 Array = np.ndarray
 _EPOCH_WORK = 2_000_000  # of NumPy's calls alone
 _ENTRY_WORK = 12  # an epoch reads all lists about so often, besides its steps
+_PRESOLVING_WORK = 25  # for each entry: to transpose it, and test dominance
 _SITE_WORK = 300  # and it sorts the sites by value a few times
 
 
@@ -177,7 +179,7 @@ class ListedLP(CoveringLP):
         weights = np.where(
             (self._mean.weights[rows] > 0) & (last.weights[rows] > 0), last.weights[rows], fresh
         )
-        openings = np.where(last.openings[sites] > 0, last.openings[sites], parameters.new_opening)
+        sites, openings = self._presolved(rows, sites, attempt.radius)
 
         places, counts = np.full(n_sites, -1), self._counts[rows]
         places[sites] = np.arange(len(sites))
@@ -199,6 +201,18 @@ class ListedLP(CoveringLP):
             _placed(weights, rows, len(lists)), _placed(mean.openings, sites, n_sites), last.shares
         )
         return base.largest_load(limits, mean.openings)
+
+    def _presolved(self, rows: Array, sites: Array, radius: float) -> tuple[Array, Array]:
+        """Return the sites that no other dominates on these lists, with the openings that they start from."""
+        places = np.full(len(self._sites), -1)
+        places[sites] = np.arange(len(sites))
+        balls = self._lists.within(rows, radius, places).transposed(len(sites))
+        rules = self._constraint.rules(self._sites[sites])
+        others = stand_ins(balls, len(rows), rules, self._demand.times)
+        self.work += _PRESOLVING_WORK * len(balls.members)
+        kept = np.flatnonzero(others == np.arange(len(sites)))
+        openings = np.bincount(others + 1, self._last.openings[sites], len(sites) + 1)[1:][kept]
+        return sites[kept], np.where(openings > 0, np.minimum(openings, 1), self._parameters.new_opening)
 
     def _price(self, weights: Array, attempt: Attempt) -> tuple[Factors, Array]:
         """Return what these weights prove, and each site's value."""

@@ -22,6 +22,7 @@ from daskcenter.solvers.parts import Bound, Duals, Snapshot
 log = logging.getLogger(__name__)
 
 Array = np.ndarray
+_GROWING = 1.02  # while an epoch has so many times the lists of the last, the LP has not stalled. Arbitrary
 
 
 class LossBound(Bound):
@@ -62,6 +63,7 @@ class LossBound(Bound):
         """Work for one epoch on the witnesses that are listed."""
         objective, parameters, trials = self._objective, self._parameters.loss, self._parameters.trials
         lists, loss = self._witnesses(known.lists), known.loss
+        is_growing = len(lists) > _GROWING * len(self._rows) > 0
         self._aim = min(max(self._proven, parameters.descent * min(self._aim, loss)), loss)
         lp, trial = self._lp_for(lists), objective.trial(self._aim)
         before = lp.work
@@ -70,7 +72,9 @@ class LossBound(Bound):
         self.work, self.support = self.work + lp.work - before, lp.support
         gain = self._record(lp.checked, lists, loss)
         log.debug("aiming at a loss of %.8g, the LP has proven %.8g", self._aim, self._proven)
-        self._idle = 0 if gain > parameters.least_gain * (loss - self._proven) else self._idle + 1
+        self._idle = (
+            0 if is_growing or gain > parameters.least_gain * (loss - self._proven) else self._idle + 1
+        )
         if self._idle >= trials.idle_epochs:
             self._idle, self.failures = 0, self.failures + 1
             self.exact_share = self.failures**2

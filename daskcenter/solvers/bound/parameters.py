@@ -26,6 +26,9 @@ class TrialParameters:
     most_possible: float = 1.3
     # The share of the way from the proven to the possible factor that the next trial bets on.
     optimism: float = 0.25
+    # The slope is a cautious guess, so each proof in a row makes the next rise bolder, up to the most.
+    boldness_growth: float = 1.5
+    most_boldness: float = 3.0
     # After a failure it aims at this factor, and takes the LP to be worth no less than `least_factor`.
     aim: float = 1.004
     least_factor: float = 0.1
@@ -44,9 +47,11 @@ class TrialParameters:
     # The first trial lies this far above the claim of an earlier round.
     resumed: float = 1.03
     # Otherwise it is at most this share of the best radius. An LP that aims too high proves nothing for a
-    # long time, and a proof is a good start for the next. With many centers, small balls are also cheap.
+    # long time, and a proof is a good start for the next. With many centers, small balls are also cheap,
+    # and the search is farther from the optimum at first unless the sites are dense.
     first: float = 0.92
-    first_of_many: float = 0.65
+    first_of_many: float = 0.78
+    first_of_sparse: float = 0.65
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,9 @@ class GrowingParameters:
     rows_per_center: int = 6
     first_sites: int = 1500
     sites_per_center: int = 10
+    # With many centers, it also starts with every cell below this share of z over their number. A ball may
+    # collect about that much, so such cells are nearly all witnesses in the end.
+    light_cells: float = 0.25
     # The entries that a row is taken to need, when its ball is not known yet.
     entries_per_row: int = 256
     # Start values. Later ones are small, so that they do not upset a solution that is nearly right.

@@ -31,7 +31,7 @@ _TINY, _SCALE_RANGE = 1e-300, 1e100  # keep the arithmetic finite
 # Newton's method for the outliers' price: its most steps, its tolerance, and how far below the top it
 # restarts.
 _NEWTON_STEPS, _NEWTON_TOLERANCE, _RESTART = 30, 1e-3, 1e-9
-_VARIABLE_WORK = 30  # nanoseconds a step, beside one for each entry
+_VARIABLE_WORK = 20  # nanoseconds a step, beside one for each entry
 _CALL_WORK = 300_000_000  # the kernel cannot be interrupted, so no call takes much longer
 
 
@@ -97,15 +97,27 @@ def ascend(
 
 
 @inner
+def _exp(x: float) -> float:
+    """Within 0.1% from -5 to 1, and rising. Unlike the library's, a loop over this is vectorised."""
+    x *= 1 / 32
+    y = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24))))
+    y *= y
+    y *= y
+    y *= y
+    y *= y
+    return y * y
+
+
+@inner
 def _cap(logs: Array, slopes: Array, allowance: float, level: float) -> float:
     """Find the level above which the logs hold `allowance`: clipping there prices the outliers."""
     for _ in range(_NEWTON_STEPS):
         excess, slope, top = 0.0, 0.0, -np.inf
         for i in range(len(logs)):
             top = max(top, logs[i])
-            if logs[i] > level:
-                excess += slopes[i] * (logs[i] - level)
-                slope += slopes[i]
+            counted = slopes[i] if logs[i] > level else 0.0
+            excess += counted * (logs[i] - level)
+            slope += counted
         if allowance == 0:
             return top
         if abs(excess - allowance) <= _NEWTON_TOLERANCE * allowance:
@@ -140,6 +152,7 @@ def _ascend(
     """
     values, prices = np.empty(len(openings)), np.empty(len(openings))
     slopes, loads, one = np.empty(len(logs)), np.empty(len(shares)), np.uint64(1)
+    weights = np.empty(len(logs))  # and the covers before them
     most = _MOST_OPENING if times == 1 else 1.0
     for _ in range(steps):
         for i in range(len(logs)):
@@ -149,7 +162,9 @@ def _ascend(
                 other += ahead[balls[entry + one]]
                 entry += one + one
             cover += other + (ahead[balls[entry]] if entry < starts[i + 1] else 0.0)
-            cover /= times
+            weights[i] = cover
+        for i in range(len(logs)):
+            cover = weights[i] / times
             rate = _RATE / max(1.0, cover)
             logs[i] += rate * (1 - cover)
             slopes[i] = masses[i] / rate
@@ -157,9 +172,10 @@ def _ascend(
         values[:] = 0.0
         for i in range(len(logs)):
             logs[i] = max(min(logs[i] - level, 0.0), _LEAST_LOG)
-            weight = np.exp(logs[i])
-            weight_sums[i] += weight
-            weight *= masses[i]
+            weights[i] = _exp(logs[i])
+            weight_sums[i] += weights[i]
+        for i in range(len(logs)):
+            weight = weights[i] * masses[i]
             for entry in range(starts[i], starts[i + 1]):
                 values[balls[entry]] += weight
         widening = 0.0
@@ -185,7 +201,7 @@ def _ascend(
         for j in range(len(openings)):
             price = prices[j] * scale
             change = (values[j] - price) / max(values[j], price, _TINY)
-            moved = min(max(openings[j] * np.exp(_RATE * change), _LEAST_OPENING), most)
+            moved = min(max(openings[j] * _exp(_RATE * change), _LEAST_OPENING), most)
             ahead[j], openings[j] = 2 * moved - openings[j], moved
             opening_sums[j] += moved
     return scale

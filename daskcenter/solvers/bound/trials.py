@@ -40,7 +40,7 @@ class RadiusBound(Bound):
         self._precision, self._least_drop = 1.0, parameters.least_drop
         self.duals, self.least, self.support = None, 0.0, lp.support
         self.work = self.failures = self.stalls = 0
-        self.exact_share = 0.0
+        self.exact_share, self._boldness = 0.0, 1.0
         self._trial, self._best, self._idle = first, -math.inf, 0
 
     @property
@@ -65,7 +65,8 @@ class RadiusBound(Bound):
         self._record(radius, factors)
         if self.least >= radius:
             hope = min(factors.possible, parameters.most_possible) ** parameters.optimism
-            rise = max(min(factors.proven, parameters.most_proven), hope) ** (1 / factors.slope)
+            rise = max(min(factors.proven, parameters.most_proven), hope) ** (self._boldness / factors.slope)
+            self._boldness = min(parameters.boldness_growth * self._boldness, parameters.most_boldness)
             self._least_drop = parameters.least_drop
             self._move(self.least * max(rise, parameters.least_rise))
             return
@@ -95,6 +96,7 @@ class RadiusBound(Bound):
 
     def _give_up(self, radius: float, target: float, factors: Factors) -> None:
         parameters, reachable = self._parameters, self._best
+        self._boldness = 1.0
         if self._idle < parameters.idle_epochs:
             reachable = max(reachable, factors.possible - parameters.duality_gap)
         lower = self._below(radius, reachable, factors.slope, self._least_drop)
@@ -123,7 +125,7 @@ class RadiusBound(Bound):
         return factors
 
     def _move(self, trial: float) -> None:
-        self._trial, self._best, self._idle = trial, -math.inf, 0
+        self._trial, self._best, self._idle = float(trial), -math.inf, 0
 
     def _below(self, radius: float, factor: float, slope: float, drop: float) -> float:
         """Estimate where the factor reaches 1, but drop by the share `drop` in any case."""

@@ -22,6 +22,8 @@ class Distances(ABC):
     """
 
     fixed: np.ndarray
+    is_wide = False
+    """Whether a query compares its rows with all sites or centers, since nothing rules far ones out."""
     above_all = np.inf
     """A radius above every finite distance: finite itself, where some rows can reach only some sites."""
 
@@ -65,13 +67,17 @@ class Distances(ABC):
             )
         return values
 
-    def spread(self, rows: np.ndarray, count: int) -> np.ndarray:
+    def spread(self, rows: np.ndarray, count: int, spacing: float = 0.0) -> np.ndarray:
         """Return up to `count` of these rows, starting with the first: far apart, if that can be told."""
         return rows[np.linspace(0, len(rows), min(count, len(rows)), endpoint=False).astype(np.int64)]
 
     def cost(self, targets: int) -> int:
         """Estimate the nanoseconds of comparing all rows with this many, so that effort needs no clock."""
         return self.n_rows * (targets + 1)
+
+    def search_work(self, share: float) -> int:
+        """Estimate what listing this share of the sites for one row takes besides: a search of a network."""
+        return 0
 
     def seconds_to_check(self, centers: int, witnesses: int) -> float:
         """Estimate how long one thread takes to check an answer. Only a time limit may depend on this."""

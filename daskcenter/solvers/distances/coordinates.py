@@ -35,6 +35,7 @@ class Coordinates(Distances):
         super().__init__(problem, rows, site_rows)
         self.metric, self.row_points = problem.metric.localize(rows.points)
         self.row_index, self._site_rows = self.metric.index(self.row_points), site_rows
+        self.is_wide = not isinstance(self.row_index, BoxIndex)
         index = self.row_index if self.metric is problem.metric else problem.metric.index(rows.points)
         self.fixed = index.ranked(problem.fixed.points, problem.times)[0]
 
@@ -68,8 +69,10 @@ class Coordinates(Distances):
         points = self.row_points if is_all else self.row_points[rows]
         return self.site_index.saved(points, priced, floors)
 
-    def spread(self, rows: np.ndarray, count: int) -> np.ndarray:
-        return rows if len(rows) <= count else rows[self.index_rows(rows).farthest_first(count).anchors]
+    def spread(self, rows: np.ndarray, count: int, spacing: float = 0.0) -> np.ndarray:
+        if len(rows) <= count and (self.is_wide or not spacing):
+            return rows
+        return rows[self.index_rows(rows).farthest_first(count, spacing).anchors]
 
     def spread_sites(self, sites: np.ndarray, count: int) -> np.ndarray:
         return np.searchsorted(self._site_rows, self.spread(self._site_rows[sites], count))
@@ -81,7 +84,7 @@ class Coordinates(Distances):
 
     def seconds_to_check(self, centers: int, witnesses: int) -> float:
         width, seconds = self.row_points.shape[1], super().seconds_to_check(centers, witnesses)
-        if not isinstance(self.row_index, BoxIndex):
+        if self.is_wide:
             return seconds
         pair = min(_NS_PER_FOURTH_POWER * width**4, _NS_PER_UNPRUNED_COLUMN * width)
         return max(seconds, self.n_rows * (centers + witnesses) * pair / 1e9)

@@ -64,6 +64,9 @@ class Travelled(Distances):
     def cost(self, targets: int) -> int:
         return self._routes.work(targets)
 
+    def search_work(self, share: float) -> int:
+        return self._routes.search_work(share)
+
     def seconds_to_check(self, centers: int, witnesses: int) -> float:
         """The check lists each witness's sites again, and on a network nothing foretells what that takes."""
         return self.cost(centers) / 1e9 + witnesses * self._listing_seconds / max(self._listed_rows, 1)

@@ -17,9 +17,9 @@ from daskcenter.constraints.base import Limit
 from daskcenter.metrics.base import Pairs
 from daskcenter.problem import Problem
 from daskcenter.solvers.cover import Cover
+from daskcenter.solvers.dominance import stand_ins
 from daskcenter.solvers.exact import cp_sat
 from daskcenter.solvers.exact.cp_sat import Sum
-from daskcenter.solvers.exact.dominance import stand_ins
 from daskcenter.solvers.exact.parameters import ExactParameters
 from daskcenter.solvers.parts import Exact
 from daskcenter.solvers.resources import Resources

@@ -16,7 +16,8 @@ from daskcenter.solvers.lists import BallLists
 from daskcenter.solvers.parts import Search
 from daskcenter.solvers.resources import Resources
 from daskcenter.solvers.search.parameters import SearchParameters
-from daskcenter.solvers.search.swaps import Swaps, Trial
+from daskcenter.solvers.search.swaps import Swaps
+from daskcenter.solvers.search.trial import Trial
 
 log = logging.getLogger(__name__)
 
@@ -71,10 +72,9 @@ class LossSearch(Search):
         rules: Rules,
         start: Array,
         allowance: float,
-        prices: Array | None = None,
         sites: Array | None = None,
     ) -> Swaps:
-        """Set swaps up on all clients, and on these rising `sites` or all. Prices are 1 by default."""
+        """Set swaps up on all clients, and on these rising `sites` or all."""
         lists, n_sites = self.lists, len(rules.nodes)
         options: Pairs = lists.balls
         if sites is not None:
@@ -83,6 +83,7 @@ class LossSearch(Search):
             options, start = lists.within(np.arange(len(lists)), np.inf, places), places[start]
         self.work += ENTRY_WORK * (len(options.members) + n_sites) + len(lists.balls.members)
         masses, needs = self._cover.masses[lists.rows], self._cover.needs(lists.rows, self._radii[lists.rows])
-        trial = Trial(options.transposed(n_sites), options, masses, allowance, rules, needs)
-        prices = np.ones(len(lists)) if prices is None else prices
-        return Swaps(trial, prices, start, self._all.swaps, self._rng, ranked=True)
+        trial = Trial(options, options.transposed(n_sites), masses, needs)
+        return Swaps(
+            trial, rules, allowance, np.ones(len(lists)), start, self._all.swaps, self._rng, ranked=True
+        )

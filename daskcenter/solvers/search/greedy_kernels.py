@@ -1,6 +1,6 @@
 """The compiled steps that cover as much weight as the limits allow: greedy additions, and ruin and recreate.
 
-They work on a ranked `SwapState` whose prices are all 1, and whose least weight is 1.
+They work on a ranked `SwapState` whose weights are the masses, of which the least is 1.
 """
 
 from __future__ import annotations
@@ -153,7 +153,7 @@ def _make_room(s: SwapState, site: int, changes: Array) -> bool:
 def _move(s: SwapState, site: int, displaced: int, changes: Array) -> None:
     """Put a site in place of some neighbours and refill. Then each new center may yield to a better."""
     slots, first = s.slots, np.int64(s.ball_starts[site])
-    size = np.int64(s.ball_starts[site + 1]) - first
+    size = np.int64(s.ball_ends[site]) - first
     for slot in range(len(slots)):
         if slots[slot] == site:
             _change(s, slot, site, OUT, changes)

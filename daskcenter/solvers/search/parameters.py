@@ -14,7 +14,11 @@ class SwapParameters:
     breadth: int = 400
     # The same where every site's gain is kept up to date, so that only the best few need weighing.
     ranked_breadth: int = 4
-    # Up to this many centers, each is weighed for dropping. Beyond, only the cheapest and those nearby are.
+    # The uncovered clients whose price one step raises. A step then costs the same however many there are.
+    raised: int = 16
+    # A client on a long list is offered about so many sites. 200 took twice as long to the same radius.
+    options: int = 64
+    # Up to this many centers, each is weighed for dropping. Beyond, those nearby and the cheapest of so many.
     few_centers: int = 128
     # The cheapest centers that are weighed under a budget, where one site may have to replace several.
     budget_drops: int = 16
@@ -150,8 +154,8 @@ class SampledParameters:
 class ListedParameters:
     """The search on listed balls."""
 
-    steps: StepParameters = StepParameters(first=0.04, largest=0.08)
-    # The most sites in a list. A row with more is nearly always covered by chance.
+    steps: StepParameters = StepParameters(first=0.04, largest=0.05)
+    # The most sites in a list of wide rows. A row with more is nearly always covered by chance.
     longest: int = 2048
     # The first clients are the traversal's picks, and so many far rows for each center and each outlier.
     per_center: float = 0.5
@@ -164,15 +168,16 @@ class ListedParameters:
     # A check that misses rows lists as many as there are centers, which costs what the check did, or this
     # share of those listed if that is more. So data on which every row is hard takes few checks.
     growth: float = 0.3
-    # New clients are picked far apart from so many times their number.
+    # New clients are picked far apart from so many times their number, and at least so many radii apart.
     choice: int = 2
+    spacing: float = 0.3
     # A trial swaps for so many times the work of setting it up and checking it, and at least `least_work`.
     patience: float = 4.0
     least_work: int = 100_000_000
     # On a small cover that least is so much for each pair of a row and a site, which is enough to see all.
     work_per_pair: int = 100
-    # A check that costs more work than this compares rows with the most popular centers first.
-    lazy_work: int = 100_000_000
+    # A check that costs more work than this looks only at the rows that have lost their center.
+    lazy_work: int = 20_000_000
     # The centers in the first stage of such a check. Each stage has twice as many.
     first_stage: int = 128
 
@@ -189,8 +194,8 @@ class SetCoverParameters:
     growth: float = 0.2
     # They are picked far apart from so many times their number.
     choice: int = 16
-    # A trial swaps for so many times the work of setting it up and checking it.
-    patience: float = 20.0
+    # An aim is given up once the swaps have taken so many times the work of all else.
+    patience: float = 5.0
 
 
 @dataclass(frozen=True)

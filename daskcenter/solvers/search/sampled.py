@@ -15,7 +15,8 @@ from daskcenter.solvers.search.candidates import Candidates
 from daskcenter.solvers.search.clients import Clients
 from daskcenter.solvers.search.glide import Glide
 from daskcenter.solvers.search.parameters import SearchParameters
-from daskcenter.solvers.search.swaps import Swaps, Trial
+from daskcenter.solvers.search.swaps import Swaps
+from daskcenter.solvers.search.trial import Trial
 
 log = logging.getLogger(__name__)
 
@@ -117,8 +118,16 @@ class SampledSearch(RadiusSearch):
             cover.constraint.rules(cover.sites[sites]),
         )
         needs = cover.needs(clients.rows[needy], radius)
-        trial = Trial(balls, balls.transposed(len(needy)), masses, cover.allowance, rules, needs)
-        swaps = Swaps(trial, prices, np.searchsorted(sites, self._current), self._swap_parameters, self._rng)
+        trial = Trial(balls.transposed(len(needy)), balls, masses, needs)
+        swaps = Swaps(
+            trial,
+            rules,
+            cover.allowance,
+            prices,
+            np.searchsorted(sites, self._current),
+            self._swap_parameters,
+            self._rng,
+        )
 
         setup = _SETUP_WORK + _ENTRY_WORK * len(balls.members)
         setup += cover.distances.cost(0 if clients.whole else _REFINING_TARGETS)

@@ -1,6 +1,6 @@
 """The compiled steps of the weighting local search.
 
-A step costs its own balls, and one look at each center.
+A step costs its own balls, however many centers and uncovered clients there are.
 """
 
 from __future__ import annotations
@@ -12,27 +12,35 @@ from daskcenter.solvers.search import backup_kernels
 from daskcenter.solvers.search.swap_state import (
     CANDIDATE_WORK,
     IN,
+    LEAST,
     MARK,
+    MISSED,
     NONE,
     OUT,
+    ROOM,
+    SPARED,
     STEP,
     STEP_WORK,
     UNCOVERED,
     UNCOVERED_WORK,
+    WINDOW,
     WORK,
     SwapState,
     cheapest_drop,
     credit,
+    exchange,
     fits_quotas,
     money_left,
     next_worth,
     random_below,
     refund,
+    release,
     shift,
     toggle,
 )
 
 Array = np.ndarray
+_RIVALS = 32  # the outliers among which a client looks for a cheaper one. Arbitrary
 
 
 @inner
@@ -51,40 +59,69 @@ def _swap(s: SwapState, candidate: int, slot: int) -> None:
 
 
 @inner
+def _is_spared(s: SwapState, client: int) -> bool:
+    """Make an outlier of this client if it fits into z, in place of cheaper ones if need be."""
+    weights, masses, uncovered, counters, mass = (
+        s.weights,
+        s.masses,
+        s.uncovered,
+        s.counters,
+        s.masses[client],
+    )
+    while s.sums[ROOM] < mass <= s.allowance and counters[SPARED]:
+        cheapest, offset = client, random_below(counters, counters[SPARED])
+        for i in range(min(counters[SPARED], _RIVALS)):
+            rival = uncovered[(offset + i) % counters[SPARED]]
+            if weights[rival] * masses[cheapest] < weights[cheapest] * masses[rival]:
+                cheapest = rival
+        counters[WORK] += UNCOVERED_WORK * _RIVALS // 4
+        if cheapest == client:
+            break
+        release(s, cheapest)
+    if s.sums[ROOM] < mass:
+        return False
+    exchange(uncovered, s.places, s.places[client], counters[SPARED])
+    counters[SPARED] += 1
+    s.sums[ROOM] -= mass
+    return True
+
+
+@inner
+def _add_up(s: SwapState) -> None:
+    """Rid the running masses of their rounding errors."""
+    s.sums[MISSED], s.sums[ROOM] = 0.0, s.allowance
+    for i in range(s.counters[UNCOVERED]):
+        s.sums[MISSED] += s.masses[s.uncovered[i]]
+        s.sums[ROOM] -= s.masses[s.uncovered[i]] * (i < s.counters[SPARED])
+
+
+@inner
 def _focus(s: SwapState) -> int:
-    """Raise the prices, and return a client to cover next, or -1 if the outliers fit."""
-    size, uncovered, prices, places, masses = s.counters[UNCOVERED], s.uncovered, s.prices, s.places, s.masses
-    mass, work = 0.0, STEP_WORK
-    for i in range(size):  # insertion sort: the order barely changes from step to step
-        client, j = uncovered[i], i
-        mass += masses[client]
-        while s.allowance > 0 and j > 0 and prices[uncovered[j - 1]] < prices[client]:
-            uncovered[j] = uncovered[j - 1]
-            j -= 1
-        uncovered[j] = client
-        work += UNCOVERED_WORK + i - j
-    if mass < s.least[0]:
-        s.least[0] = mass
+    """Raise the prices of a few uncovered clients. Return one to cover next, or -1 if the outliers fit."""
+    counters, chosen, raised = s.counters, -1, 0
+    if s.sums[MISSED] < s.sums[LEAST]:
+        s.sums[LEAST] = s.sums[MISSED]
         for slot in range(len(s.slots)):
             s.best[slot] = s.slots[slot]
-    chosen, seen, room = -1, 0, s.allowance
-    for i in range(size):
-        client = uncovered[i]
-        places[client] = i
-        if masses[client] <= room:
-            room -= masses[client]
+    if s.sums[MISSED] <= s.allowance:
+        return -1
+    # Each client that is raised goes to the end of the list, so that none is drawn twice.
+    while raised < s.raised and counters[SPARED] + raised < counters[UNCOVERED]:
+        last = counters[UNCOVERED] - raised - 1
+        client = s.uncovered[last - random_below(counters, last + 1 - counters[SPARED])]
+        if _is_spared(s, client):
             continue
-        prices[client] += 1
-        s.weights[client] += s.increments[client]
+        exchange(s.uncovered, s.places, s.places[client], last)
+        s.weights[client] += 1
         if len(s.backup.lacks):
-            backup_kernels.charge(s.backup, client, s.increments[client], s.held)
+            backup_kernels.charge(s.backup, client, 1.0, s.held)
         if len(s.gains):
-            gained = s.increments[client] * next_worth(s.backup, client)
-            work += credit(s.option_starts, s.options, s.gains, client, gained)
-        seen += 1
-        chosen = client if random_below(s.counters, seen) == 0 else chosen
-    s.counters[STEP] += 1
-    s.counters[WORK] += work
+            gained = next_worth(s.backup, client)
+            counters[WORK] += credit(s.option_starts, s.options, s.gains, client, gained)
+        raised += 1
+        chosen = client if random_below(counters, raised) == 0 else chosen
+    counters[STEP] += 1
+    counters[WORK] += STEP_WORK + UNCOVERED_WORK * raised
     return chosen
 
 
@@ -92,24 +129,30 @@ def _focus(s: SwapState) -> int:
 def _list_drops(s: SwapState) -> int:
     """List in `drops` the slots that any candidate might replace, and return their number.
 
-    Of many, these are the cheapest of each bucket. Of equals, the one that has been there longest goes.
+    Of many, these are the cheapest of each bucket, among the last such and a window that moves on at each
+    step. Of equals, the one that has been there longest goes.
     """
     slots, drops, cheapest, held, scales, tabu = s.slots, s.drops, s.cheapest, s.held, s.scales, s.tabu
     if not len(cheapest):
         return len(slots)
-    step, buckets, count = s.counters[STEP], s.buckets, 0
+    step, buckets, count, known = s.counters[STEP], s.buckets, 0, s.known
     for bucket in range(len(cheapest)):
-        cheapest[bucket] = np.inf
-    for slot in range(len(slots)):
-        loss, bucket = held[slot] * scales[slot], buckets[slot]
-        if loss > cheapest[bucket] or scales[slot] == 0 or tabu[slots[slot]] >= step:
+        cheapest[bucket], drops[bucket] = np.inf, known[bucket]
+    slot, width = s.counters[WINDOW], min(s.window + len(cheapest), len(slots))
+    for i in range(len(cheapest) + width):
+        if i >= len(cheapest):
+            slot = slot + 1 if slot + 1 < len(slots) else 0
+        seen = drops[i] if i < len(cheapest) else slot
+        loss, bucket = held[seen] * scales[seen], buckets[seen]
+        if loss > cheapest[bucket] or scales[seen] == 0 or tabu[slots[seen]] >= step:
             continue
-        if loss < cheapest[bucket] or tabu[slots[slot]] < tabu[slots[drops[bucket]]]:
-            cheapest[bucket], drops[bucket] = loss, slot
+        if loss < cheapest[bucket] or tabu[slots[seen]] < tabu[slots[known[bucket]]]:
+            cheapest[bucket], known[bucket] = loss, seen
     for bucket in range(len(cheapest)):
-        drops[count] = drops[bucket]
+        drops[count] = known[bucket]
         count += cheapest[bucket] < np.inf
-    s.counters[WORK] += 2 * len(slots)
+    s.counters[WINDOW] = slot
+    s.counters[WORK] += 2 * (width + len(cheapest))
     return count
 
 
@@ -194,6 +237,7 @@ def run(s: SwapState, work: int) -> bool:
         s.ball_starts,
         s.counters,
     )
+    _add_up(s)
     while True:
         client = _focus(s)
         if client < 0 or counters[WORK] >= work:
@@ -205,7 +249,7 @@ def run(s: SwapState, work: int) -> bool:
         best, best_candidate, best_slot = -np.inf, -1, -1
         for i in range(_list_candidates(s, client, len(s.shortlist))):
             candidate = s.shortlist[i]
-            ball = s.balls[starts[candidate] : starts[candidate + 1]]
+            ball = s.balls[starts[candidate] : s.ball_ends[candidate]]
             counters[MARK] += 1
             scratch = losses, drops, shared, s.marks, counters[MARK]
             if len(s.backup.lacks):
@@ -265,7 +309,7 @@ def score_all(s: SwapState, client: int, breadth: int) -> tuple[Array, Array]:
     candidates = s.shortlist[: _list_candidates(s, client, min(breadth, len(s.shortlist)))]
     gains, every = np.full((len(candidates), len(s.slots)), -np.inf), s.every
     for i in range(len(candidates)):
-        ball = s.balls[s.ball_starts[candidates[i]] : s.ball_starts[candidates[i] + 1]]
+        ball = s.balls[s.ball_starts[candidates[i]] : s.ball_ends[candidates[i]]]
         scratch = s.losses, every, len(every), s.marks, np.int64(NONE)
         if len(s.backup.lacks):
             gain, _ = backup_kernels.weigh(ball, s.backup, s.weights, s.held, *scratch)

@@ -10,7 +10,10 @@ from daskcenter.compiled import inner, kernel
 from daskcenter.solvers.search.backup_kernels import END, Backup, relink, worth
 
 Array = np.ndarray
-UNCOVERED, STEP, WORK, RANDOM, MARK = range(5)  # the counters
+UNCOVERED, SPARED, STEP, WORK, RANDOM, MARK, WINDOW = range(7)  # the counters
+MISSED, ROOM, LEAST = range(
+    3
+)  # the sums: the uncovered mass, what the spared leave of z, the least missed yet
 _MULTIPLIER, _MODULUS = 48271, 2147483647  # Park and Miller's generator
 # Rough nanoseconds, beside one for each entry of a ball that is read.
 STEP_WORK, CANDIDATE_WORK, UNCOVERED_WORK = 300, 20, 8
@@ -19,18 +22,17 @@ NONE, IN, OUT = -1, 1, -1
 
 class SwapState(NamedTuple):
     ball_starts: Array  # each candidate's clients
+    ball_ends: Array
     balls: Array
     option_starts: Array  # each client's candidates
     options: Array
-    # By client. Its weight is its price times its increment.
+    # By client.
     masses: Array
-    increments: Array
-    prices: Array
-    weights: Array
+    weights: Array  # its price, or its mass where the most mass is wanted
     counts: Array  # the centers that cover it
     slot_sums: Array  # their slots, combined by exclusive or
     holder: Array  # the one slot that covers it; past the slots come "none" and "several"
-    uncovered: Array  # the uncovered clients, dearest first
+    uncovered: Array  # the uncovered clients, beginning with those that are spared as outliers
     places: Array  # where it stands in that list
     backup: Backup  # takes the place of `counts` and `slot_sums` where a client needs several centers
     # By slot, which holds a center or -1.
@@ -55,13 +57,16 @@ class SwapState(NamedTuple):
     dues: Array
     budget: float
     allowance: float
+    raised: int  # the clients whose price a step raises
+    window: int  # the slots that it looks at for one to empty
     counters: Array
-    least: Array  # the least mass left uncovered so far
+    sums: Array
     every: Array  # the numbers of all slots
     # Scratch.
     shortlist: Array
     scores: Array
     drops: Array
+    known: Array  # by bucket, its cheapest slot as far as that is known
     cheapest: Array
     losses: Array
     marks: Array
@@ -116,20 +121,47 @@ def credit(starts: Array, options: Array, gains: Array, client: int, weight: flo
 
 
 @inner
+def exchange(uncovered: Array, places: Array, one: int, other: int) -> None:
+    uncovered[one], uncovered[other] = uncovered[other], uncovered[one]
+    places[uncovered[one]], places[uncovered[other]] = one, other
+
+
+@inner
+def release(s: SwapState, client: int) -> None:
+    """A spared client stops being an outlier."""
+    s.counters[SPARED] -= 1
+    s.sums[ROOM] += s.masses[client]
+    exchange(s.uncovered, s.places, s.places[client], s.counters[SPARED])
+
+
+@inner
+def _flip(
+    uncovered: Array, places: Array, counters: Array, sums: Array, client: int, mass: float, change: int
+) -> None:
+    """Take a client off the list of the uncovered (change 1), or put it on (-1)."""
+    sums[MISSED] -= change * mass
+    counters[UNCOVERED] -= change
+    if change < 0:
+        places[client] = counters[UNCOVERED] - 1
+        uncovered[places[client]] = client
+        return
+    if places[client] < counters[SPARED]:
+        counters[SPARED] -= 1
+        sums[ROOM] += mass
+        exchange(uncovered, places, places[client], counters[SPARED])
+    exchange(uncovered, places, places[client], counters[UNCOVERED])
+
+
+@inner
 def _recount(s: SwapState, slot: int, candidate: int, change: int, gains: Array) -> None:
     counts, holder, held, weights = s.counts, s.holder, s.held, s.weights
     uncovered, places, sums, balls = s.uncovered, s.places, s.slot_sums, s.balls
-    size, none, work = s.counters[UNCOVERED], len(s.slots), 0
-    for entry in range(s.ball_starts[candidate], s.ball_starts[candidate + 1]):
+    none, work = len(s.slots), 0
+    for entry in range(s.ball_starts[candidate], s.ball_ends[candidate]):
         client = np.int64(balls[entry])
         flips = counts[client] == 0 or counts[client] + change == 0
-        if flips and change > 0:
-            size -= 1
-            uncovered[places[client]] = uncovered[size]
-            places[uncovered[size]] = places[client]
-        elif flips:
-            uncovered[size], places[client] = client, size
-            size += 1
+        if flips:
+            _flip(uncovered, places, s.counters, s.sums, client, s.masses[client], change)
         if len(gains):
             work += UNCOVERED_WORK // 2
             if flips:
@@ -139,7 +171,6 @@ def _recount(s: SwapState, slot: int, candidate: int, change: int, gains: Array)
         held[holder[client]] -= weights[client]
         holder[client] = sums[client] if counts[client] == 1 else none + (counts[client] > 0)
         held[holder[client]] += weights[client]
-    s.counters[UNCOVERED] = size
     s.counters[WORK] += work
 
 
@@ -147,24 +178,17 @@ def _recount(s: SwapState, slot: int, candidate: int, change: int, gains: Array)
 def _recount_backup(s: SwapState, slot: int, candidate: int, change: int, gains: Array) -> None:
     """A client's `holder` is then any of its centers."""
     backup, held, weights, uncovered, places = s.backup, s.held, s.weights, s.uncovered, s.places
-    size, none, work = s.counters[UNCOVERED], len(s.slots), 0
-    for entry in range(s.ball_starts[candidate], s.ball_starts[candidate + 1]):
+    none, work = len(s.slots), 0
+    for entry in range(s.ball_starts[candidate], s.ball_ends[candidate]):
         client = np.int64(s.balls[entry])
         gained = relink(backup, client, np.int64(entry), slot, change, weights[client], held)
         work += UNCOVERED_WORK
         if len(gains) and gained:
             work += credit(s.option_starts, s.options, gains, client, gained)
-        if change > 0 and backup.lacks[client] == 0:
-            size -= 1
-            uncovered[places[client]] = uncovered[size]
-            places[uncovered[size]] = places[client]
-            held[none] -= weights[client]
-        elif change < 0 and backup.lacks[client] == 1:
-            uncovered[size], places[client] = client, size
-            size += 1
-            held[none] += weights[client]
+        if backup.lacks[client] == (change < 0):
+            _flip(uncovered, places, s.counters, s.sums, client, s.masses[client], change)
+            held[none] -= change * weights[client]
         s.holder[client] = none if backup.heads[client] == END else backup.slots[backup.heads[client]]
-    s.counters[UNCOVERED] = size
     s.counters[WORK] += work
 
 

@@ -1,23 +1,23 @@
 """The weighting local search: cover clients at one trial radius by swapping centers.
 
-Each step raises the price of the uncovered clients, except the dearest up to mass z, which play the
-outliers. It then makes the feasible swap that covers one of the others and gains the most weight.
+Each step raises the price of a few uncovered clients, and makes the feasible swap that covers one of them
+and gains the most. Prices rise alike whatever a client's mass, or centers would never leave a dense region.
+The clients that are dearest for their mass are spared as outliers, up to mass z.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from daskcenter.clock import poll
 from daskcenter.constraints.base import Rules
-from daskcenter.metrics.base import Pairs
 from daskcenter.solvers.search import greedy_kernels, swap_kernels
 from daskcenter.solvers.search.backup_kernels import Backup
 from daskcenter.solvers.search.parameters import SwapParameters
 from daskcenter.solvers.search.swap_state import WORK, SwapState, place
+from daskcenter.solvers.search.trial import Trial
 
 Array = np.ndarray
 _PYTHON_CALL_WORK = 20_000
@@ -25,23 +25,8 @@ _CALL_WORK = 100_000_000  # a kernel cannot be interrupted, so no call takes muc
 _SEEDS = 1 << 30
 
 
-@dataclass(frozen=True)
-class Trial:
-    """Clients and candidates at one radius: each candidate's ball of clients, and each client's options.
-
-    A client `needs` so many centers, or else one.
-    """
-
-    balls: Pairs
-    options: Pairs
-    masses: Array
-    allowance: float
-    rules: Rules
-    needs: Array | None = None
-
-
 class Swaps:
-    """One search. `prices` is updated in place.
+    """One search. `prices` is updated in place. With an infinite allowance, the masses take its place.
 
     If `ranked`, every candidate's gain is kept up to date. That costs a client's options each time that it
     is covered or uncovered, and so pays only where balls are small.
@@ -50,20 +35,19 @@ class Swaps:
     def __init__(
         self,
         trial: Trial,
+        rules: Rules,
+        allowance: float,
         prices: Array,
         start: Array,
         parameters: SwapParameters,
         rng: np.random.Generator,
         ranked: bool = False,
     ) -> None:
-        masses, rules, n = trial.masses, trial.rules, len(trial.masses)
-        needs = np.ones(n, np.int64) if trial.needs is None else trial.needs
+        masses, needs, n = trial.masses, trial.needs, len(trial.masses)
         reachable = trial.options.sizes() >= needs
-        allowance = trial.allowance - masses[~reachable].sum()
+        allowance = allowance - masses[~reachable].sum()
         unit = masses[masses > 0].min(initial=np.inf)
-        increments = (
-            np.minimum(masses, max(allowance, 0) + unit) / unit
-        )  # above z, no mass is any more urgent
+        weights = masses / unit if allowance == np.inf else prices
         size, n_sites = (
             int(min(rules.upper[0], len(rules.nodes), needs.sum() + len(start))) + 1,
             len(rules.nodes),
@@ -75,20 +59,19 @@ class Swaps:
         breadth = parameters.ranked_breadth if ranked else parameters.breadth
         self._parameters, self._unit, self.hopeless = parameters, unit, bool(allowance < 0)
         self._state = SwapState(
-            ball_starts=trial.balls.starts,
-            balls=trial.balls.members,
+            ball_starts=trial.starts,
+            ball_ends=trial.ends,
+            balls=trial.balls,
             option_starts=trial.options.starts,
             options=trial.options.members,
             masses=masses,
-            increments=increments,
-            prices=prices,
-            weights=prices * increments,
+            weights=weights,
             counts=np.zeros(n, np.int32),
             slot_sums=np.zeros(n, np.uint32),
             holder=np.full(n, size, np.uint32),
             uncovered=uncovered,
             places=np.cumsum(reachable) - 1,
-            backup=Backup.of(needs, reachable, len(trial.balls.members), parameters.last_worth),
+            backup=Backup.of(needs, reachable, len(trial.balls), parameters.last_worth),
             slots=np.full(size, -1),
             best=np.full(size, -1),
             held=np.zeros(size + 2),
@@ -106,8 +89,11 @@ class Swaps:
             dues=rules.dues,
             budget=float(rules.budget),
             allowance=float(allowance),
-            counters=np.array([reachable.sum(), 1, 0, rng.integers(_SEEDS), 0]),
-            least=np.array([np.inf]),
+            raised=parameters.raised,
+            window=parameters.few_centers,
+            known=np.zeros(buckets, np.int64),
+            counters=np.array([reachable.sum(), 0, 1, 0, rng.integers(_SEEDS), 0, 0]),
+            sums=np.array([masses[reachable].sum(), allowance, np.inf]),
             every=np.arange(size),
             shortlist=np.zeros(breadth, np.int64),
             scores=np.zeros(breadth),

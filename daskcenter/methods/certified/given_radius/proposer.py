@@ -59,7 +59,7 @@ class CoverProposer(Proposer):
         portfolio, task, claim = self._portfolio, self._task, self._new_claim(evidence)
         loss = portfolio.search.loss if portfolio else math.inf
         sees_all = portfolio is not None and task is not None and not task.is_reduced
-        n_before = len(self._latest)
+        before = self._latest.ids
         if portfolio and task and loss < math.inf:
             self._latest = task.cover.rows_of(np.sort(portfolio.search.centers))
         # With no time for further rounds, centers from a sample must be likely to cover enough at once.
@@ -71,7 +71,7 @@ class CoverProposer(Proposer):
         self._latest = self._filled(self._latest)
         can_refine = tau < self._run.plan.max_tau
         if self.is_cut:  # then only a pass helps, by showing the first answer rows that it lacks
-            can_refine = not self._held.complete and len(self._latest) > n_before
+            can_refine = not self._held.complete and not np.array_equal(self._latest.ids, before)
         self.fell_short = sees_all or (loss == math.inf and not can_refine)
         if sees_all:
             return Proposal(self._latest, claim, loss=loss, least=self._uncertified())
@@ -103,14 +103,16 @@ class CoverProposer(Proposer):
         return Cover(self._run.problem, *rows)
 
     def _cheap_answer(self, cover: Cover) -> Rows:
-        """Add to the latest centers. A sample keeps off the rim, where rows that are not held are missed."""
-        centers, share = cover.find_sites(self._latest.ids), 1.0
+        """Add to the latest centers. A sample spares less than z, and keeps off the rim if z is few rows."""
+        centers, radius, allowance = cover.find_sites(self._latest.ids), cover.problem.rim, cover.allowance
         if not self._objective.must_cover:
-            resources, parameters = self._resources(0), self._parameters.solver.search
-            centers = greedy_on_sample(cover, self._objective, centers, resources, parameters)
+            resources, search = self._resources(0), self._parameters.solver.search
+            centers = greedy_on_sample(cover, self._objective, centers, resources, search)
         elif not self._held.complete:
-            share -= self._parameters.given_radius.most_margin
-        radius, allowance = share * cover.problem.rim, share * cover.allowance
+            parameters = self._parameters.given_radius
+            if allowance < parameters.counted_outliers * cover.masses[cover.masses > 0].mean():
+                radius *= 1 - parameters.most_margin
+            allowance *= parameters.first_z_share
         centers = sites_for_uncovered_rows(cover, centers, radius, allowance, self._run.seed)
         return cover.rows_of(np.sort(centers))
 

@@ -64,7 +64,7 @@ class Planner:
         self._tuning, self._parameters = tuning, tuning.given_radius
         self._rng = np.random.default_rng(run.seed)
         # A reduced task is stricter than the problem: its radius loses a margin, and it gets a share of z.
-        self._margin, self._z_share = self._parameters.first_margin, 1.0
+        self._margin, self._z_share = self._parameters.first_margin, self._parameters.first_z_share
         self._net: _CountedNet | None = None
         self._sought = np.empty(0, np.int64)  # the numbers of the siteless rows that a pass has had
         self.siteless = run.problem.fixed[:0]
@@ -149,7 +149,10 @@ class Planner:
         sites = np.arange(len(cover.sites))
         if site_share < 1:
             sites = self._thinned(cover, site_share, kept, to_cover)
-        margin = self._margin if self._objective.must_cover and not sees_all_rows else 0.0
+        margin = self._margin + parameters.margin_per_reach * witnessing.reach.max() / problem.rim
+        margin = (
+            min(margin, parameters.most_margin) if self._objective.must_cover and not sees_all_rows else 0.0
+        )
         return self._reduced(cover, masses, witnessing, sites, margin)
 
     def _estimate(self, cover: Cover, to_cover: Array) -> _Sizes:

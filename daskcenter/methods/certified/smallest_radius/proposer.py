@@ -26,7 +26,7 @@ from daskcenter.solvers.bound.trials import RadiusBound
 from daskcenter.solvers.cover import Cover, Solution
 from daskcenter.solvers.finish import finish
 from daskcenter.solvers.portfolio import Effort, Portfolio
-from daskcenter.solvers.radius import radius_portfolio, radius_search, solve_cover
+from daskcenter.solvers.radius import has_dense_sites, radius_portfolio, radius_search, solve_cover
 from daskcenter.solvers.search.base import RadiusSearch
 from daskcenter.solvers.search.listed import ListedSearch
 
@@ -145,7 +145,6 @@ class RadiusProposer(Proposer):
                 self._resources(tau),
                 self._parameters.solver,
                 self._earlier(cover),
-                is_sample=not self._held.complete,
             )
         return self._search
 
@@ -170,6 +169,7 @@ class RadiusProposer(Proposer):
     def _listing_search(self, search: RadiusSearch) -> ListedSearch | None:
         """Return the search if a pass is to list its witnesses' balls, in place of checking a claim."""
         is_listing = not self._held.has_all_sites and not self._counter
+        is_listing = is_listing and not has_dense_sites(search.cover, self._parameters.solver)
         return search if is_listing and isinstance(search, ListedSearch) else None
 
     def _descend(self, search: RadiusSearch, is_first: bool) -> Witnessing | None:
@@ -187,7 +187,7 @@ class RadiusProposer(Proposer):
         run, cover, best = self._run, search.cover, search.best
         if best.radius == 0:
             return None
-        if self._counts is None:
+        if self._counter is None:
             self._counter = plan_reach(cover, best, run.plan.max_tau, run.epsilon, self._parameters.reach)
             if self._counter and self._held.complete:
                 self._counts = self._counter.count(cover.rows, cover.space.row_index, strict=True)

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 def plan_reach(
     cover: Cover, best: Incumbent, size: int, epsilon: float, parameters: ReachParameters
 ) -> WitnessCounter | None:
-    """Lay a net of at most `size` witnesses, no finer than ε requires.
+    """Lay a net of at most `size` witnesses, or more for many centers, no finer than ε requires.
 
     A longer reach counts more mass but weakens the bound by as much. Take the reach that leaves the
     best centers worst off, and return None if single rows do better.
@@ -31,6 +31,7 @@ def plan_reach(
         or typical * parameters.most_singles > allowance
     ):
         return None
+    size = max(size, min(parameters.per_center * len(best.centers), parameters.most, len(cover) // 4))
     finest, negligible = (
         min(parameters.loss * epsilon, parameters.most_loss) * best.radius,
         parameters.negligible * allowance,
