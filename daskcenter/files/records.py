@@ -44,6 +44,7 @@ class RecordFile:
 
     def read(self, firsts: Array, sizes: Array) -> Array:
         """Return `sizes[i]` records from each of `firsts`. Runs that follow each other take one call."""
+        assert self.close.alive  # or its number may be another file's by now
         records = np.empty(int(sizes.sum()), self.dtype)
         if not len(records):
             return records

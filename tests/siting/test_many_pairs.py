@@ -155,6 +155,9 @@ def test_a_checkpoint_serves_other_questions_but_no_other_table(trips, beyond_me
         assert (again.centers, again.certificate) == (first.centers, first.certificate)
         assert again.notes == [*first.notes, RESUMED]
         assert RESUMED in solved(goal="mean", k=6).notes
+    with monkeypatch.context() as patch:
+        shrink(patch, most_held=10**6)
+        assert RESUMED not in solved().notes
     assert RESUMED not in solved(missing_values=["7"]).notes
     for damage in (lambda content: content[:-5], lambda content: content[:20] + b"\x7f" + content[21:]):
         for file in (tmp_path / "kept").glob("*.by-site"):

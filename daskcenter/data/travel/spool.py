@@ -69,19 +69,19 @@ class Spool:
         of_key = (np.cumsum(counts) - counts) // self.sizes.batch
         n_buckets = int(of_key[-1]) + 1
         of_key = of_key.astype(np.min_scalar_type(n_buckets))  # NumPy sorts small integers in linear time
-        sizes = np.zeros((len(self._firsts) - 1, n_buckets), np.int64)
+        sizes = np.zeros((len(self._firsts) - 1, n_buckets), np.int32)
         for number, run in enumerate(self.runs()):
             numbers = of_key[key(run)]
             sizes[number] = np.bincount(numbers, minlength=n_buckets)
             if (numbers[1:] < numbers[:-1]).any():
                 self._replace(number, run.take(np.argsort(numbers, kind="stable")))
-        offsets = np.cumsum(sizes, axis=1) - sizes
+        offsets = np.cumsum(sizes, axis=1, dtype=np.int32) - sizes
         return [Bucket(self, *bucket) for bucket in zip(offsets.T, sizes.T) if bucket[1].any()]
 
     def stretches(self, offsets: Array, sizes: Array) -> Array:
         """Return so many links from each run, from these offsets on."""
         if self._file is not None:
-            return self._file.read(np.array(self._firsts[:-1]) + offsets, sizes)
+            return self._file.read(np.array(self._firsts[:-1]) + offsets, sizes.astype(np.int64))
         return np.concatenate([run[at : at + size] for run, at, size in zip(self._held, offsets, sizes)])
 
     def _replace(self, number: int, run: Array) -> None:

@@ -51,7 +51,9 @@ def sorted_pairs(reader: PairReader, rows: Ids | None, sites: Ids | None) -> Sor
     is_even = ways.is_even(is_one_set or implied.are_names(shared_ids))
     facts = PairFacts((rows.values, sites.values), notes, corner, len(absent), is_even, pairs.longest[0])
     lists = (table.lists(reader, side, len(ids)) for side, ids in enumerate(facts.ids))
-    return held_pairs(next(lists), facts) if pairs.spool.is_held else files.written(lists, facts)
+    if pairs.spool.is_held:
+        return held_pairs(next(lists), facts)
+    return files.written(lists, facts, len(pairs.spool))
 
 
 def _with_ways_back(pairs: ListedPairs, options: Options, notes: list[str]) -> tuple[ListedPairs, Ways, bool]:

@@ -50,7 +50,8 @@ class PairReader:
         self.remarks: list[str] = []
         self._listing_notes: list[str] = []
         self._threads = Threads(threads_for(self.options))
-        self.stamps = self._stamps()
+        # Asking a server can be dear, so only where a change could mix two tables or outlast the run.
+        self.stamps = self._stamps() if self.options.checkpoint else None
 
     def read(self, notes: list[str]) -> ListedPairs:
         pairs = ListedPairs.empty(self.sizes, self.columns.where)
@@ -59,7 +60,7 @@ class PairReader:
             for links in self._batches(notes, stack):
                 pairs.add(links)
                 require_room(len(pairs.start_ids) + len(pairs.end_ids))
-        if self._stamps() != self.stamps:
+        if self.stamps and self._stamps() != self.stamps:
             raise changed(pairs.where)
         require_distances(len(pairs.spool), pairs.has_distances, self.columns.names[-1], pairs.where)
         return pairs
@@ -69,15 +70,20 @@ class PairReader:
         return self._pass(label, buckets, function, self._threads, self.sizes.batch)
 
     def _batches(self, notes: list[str], stack: ExitStack) -> Iterator[Links]:
-        pieces = parquet_pieces(self._files, self.columns, self.sizes.batch)
+        pieces = parquet_pieces(self.files, self.columns, self.sizes.batch)
         largest = max((piece.size for piece in pieces), default=0)
         if len(pieces) < 2 or not batches_at_once(largest, self.options.memory_limit):
-            self._say_unused("only a Parquet table of several row groups or files is read in parts")
+            self._say_unused(
+                "a row group of the pairs is too large for the memory limit"
+                if len(pieces) > 1
+                else f"workers read only Parquet tables of over {self.sizes.batch:,} pairs in several row groups"
+            )
             for links in links_in_order(self.table, self.columns, self.sizes.batch, notes):
                 self.placement.on_block(_LABEL, 0, 0)
                 yield links
             return
         notes += self._listing_notes
+        self.stamps = self.stamps or self._stamps()
         for links, found in self._pass(_LABEL, pieces, unchanged, self._executor(pieces[0], stack), largest):
             notes += [note for note in found if note not in notes]
             yield links
@@ -107,12 +113,13 @@ class PairReader:
         return passes.each(label, function, max(batches_at_once(size, self.options.memory_limit), 1))
 
     @cached_property
-    def _files(self) -> list[Location]:
+    def files(self) -> list[Location]:
         paths = paths_of(self.table)
         return list_files(paths, self.columns.reading, self._listing_notes) if paths else []
 
     def _stamps(self) -> list[Any] | None:
-        """Return what changes with the table, if it lies in files."""
-        if not self._files or not all(can_be_read_again(file) and file.exists() for file in self._files):
+        """Return what changes with the table, if it lies in files whose storage can tell."""
+        if not self.files or not all(can_be_read_again(file) and file.exists() for file in self.files):
             return None
-        return [(file.with_layer(file.url), file.files()) for file in self._files]
+        first, second = ([(file.with_layer(file.url), file.files()) for file in self.files] for _ in range(2))
+        return first if first == second else None

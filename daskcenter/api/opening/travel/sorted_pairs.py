@@ -104,20 +104,22 @@ class PairFiles:
         if self._folder and self._name:
             with suppress(archive.Damaged):
                 index, files = archive.load(self._folder / f"{self._name}.npz"), self._opened()
+                if index["n_links"] <= self._reader.sizes.most_held:  # the answer must be that of a first run
+                    return None
                 if [_checksum(*side) for side in zip(files, index["starts"])] == index["checksums"]:
                     self._reader.remarks.append("Resumed: the sorted pairs came from the checkpoint.")
                     return _stored(index, files)
         return None
 
-    def written(self, sides: Iterable[Lists], facts: PairFacts) -> SortedPairs:
+    def written(self, sides: Iterable[Lists], facts: PairFacts, n_links: int) -> SortedPairs:
         files = self._opened()
         starts, checksums = zip(*map(_write, files, sides, map(len, facts.ids)))
         packed = vars(facts) | {"ids": list(map(_packed, facts.ids))}
-        index = {"starts": starts, "checksums": list(checksums), "facts": packed}
+        index = {"starts": starts, "checksums": list(checksums), "facts": packed, "n_links": n_links}
         if self._folder and self._name:
             archive.save(self._folder / f"{self._name}.npz", index)
         else:
-            hint = " With --checkpoint, later runs need not do that again." if self._reader.stamps else ""
+            hint = " With --checkpoint, later runs need not do that again." if self._reader.files else ""
             self._reader.remarks.append(f"The pairs were sorted into temporary files.{hint}")
         return _stored(index, files)
 
