@@ -22,7 +22,7 @@ import daskcenter
 from daskcenter.data.dataset import Roles
 from daskcenter.data.opening import open_dataset
 from daskcenter.engine.cluster import Cluster
-from daskcenter.engine.graph import Blocks, Graph, Steps, task_span
+from daskcenter.engine.graph import FAN_IN, Blocks, Graph, Steps, task_span
 
 OPTIONS = {"group": "group", "quota": 4, "z": 1000, "epsilon": 0.2}
 BLOCK_ROWS = 2**20
@@ -39,7 +39,7 @@ class Costs:
     driver_seconds: float = 0.0
     tasks: int = 0
     blocks: int = 0
-    block_result_bytes: list[int] = field(default_factory=list)
+    merged_bytes: list[int] = field(default_factory=list)
     shared_bytes: int = 0
 
 
@@ -68,7 +68,9 @@ def measure(path: Path, warm_up: Path, workers: int) -> Costs:
         task = graph.tasks[graph.leaves[0]]
         shared = {key: graph.tasks[key]() for key in task.dependencies}
         costs.shared_bytes += len(pickle.dumps(shared))
-        costs.block_result_bytes.append(len(pickle.dumps(task(shared))))
+        outputs = {leaf: graph.tasks[leaf](shared) for leaf in graph.leaves[:FAN_IN]}
+        merge = next(task for task in graph.tasks.values() if graph.leaves[0] in task.dependencies)
+        costs.merged_bytes.append(len(pickle.dumps(merge(shared | outputs))))
     return costs
 
 
@@ -114,7 +116,7 @@ def main() -> None:
     tasks, scheduled = scheduling(store(folder, "10M"), per_pass, span)
     waves = -(-per_pass // (span * WORKERS * THREADS))
     stored = sum(file.stat().st_size for file in store(folder, "100M").iterdir() for file in file.glob("*"))
-    result = float(np.mean(two.block_result_bytes))
+    result = float(np.mean(two.merged_bytes))
     header("cost", "fitted", f"{ROWS:.0e} rows, {WORKERS} workers of {THREADS} threads, {two.passes} passes")
     row("passes", f"{2 * slope:.3f} thread-seconds a block", f"{2 * slope * waves * span * two.passes:.0f} s")
     row("solving and the last merges", "constant", f"{two.driver_seconds + max(fixed, 0):.0f} s")

@@ -76,7 +76,7 @@ class PairReader:
             self._say_unused(
                 "a row group of the pairs is too large for the memory limit"
                 if len(pieces) > 1
-                else f"workers read only Parquet tables of over {self.sizes.batch:,} pairs in several row groups"
+                else f"workers read only Parquet of over {self.sizes.batch:,} pairs, in several row groups"
             )
             for links in links_in_order(self.table, self.columns, self.sizes.batch, notes):
                 self.placement.on_block(_LABEL, 0, 0)
