@@ -187,7 +187,7 @@ def solve(
     worker_timeout : float, default 60
         Seconds to wait while the cluster has no worker.
     memory_limit, block_rows
-        Bytes or text such as "2GB", and the rows that one task reads.
+        Bytes or text such as "2GB", and the rows that a task reads at a time.
     checkpoint, cache, warm_start
         A folder to resume from, a folder of block coresets, and an earlier Result to start from.
     out, out_format, overwrite

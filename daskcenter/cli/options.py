@@ -35,7 +35,7 @@ input_argument = click.argument(
 )
 
 overwrite_out = click.option("--overwrite", is_flag=True, help="Replace an earlier --out folder.")
-block_rows = _flag("--block-rows", "N", "Rows that one task reads. [default: about a million]")
+block_rows = _flag("--block-rows", "N", "Rows that a task reads at a time. [default: about a million]")
 existing_again = _flag("--existing", "FILE", "The existing centers, if the result was solved with any.")
 
 _sites = _flag("--sites", "FILE", "The possible centers, if they are not the rows of INPUT.")

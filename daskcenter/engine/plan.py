@@ -57,7 +57,7 @@ class Plan:
 
     Attributes
     ----------
-    block_rows : rows that one task reads. Never depends on the executor, so that all of them agree.
+    block_rows : rows that a task reads at a time. Never depends on the executor, so that all of them agree.
     threads : tasks that one process runs at once.
     max_tau : the most cells in a coreset.
     sample_rows : the most rows that the driver keeps.
