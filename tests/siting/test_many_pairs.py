@@ -121,6 +121,13 @@ def test_every_goal_is_true_of_pairs_on_disk(goal, monkeypatch):
         study.check(result, 0)
 
 
+def test_a_backup_cover_is_that_of_the_table_in_memory(trips, monkeypatch):
+    held = daskcenter.solve(trips, **PAIRS, k=8, cover=2, epsilon=0)
+    shrink(monkeypatch)
+    stored = daskcenter.solve(trips, **PAIRS, k=8, cover=2, epsilon=0)
+    assert (stored.radius, stored.status) == (held.radius, "optimal") and daskcenter.verify(stored, trips)
+
+
 def test_out_has_every_rows_nearest_center(trips, beyond_memory, tmp_path):
     result = daskcenter.solve(trips, **PAIRS, k=5, out=tmp_path / "plan")
     _, table, *_ = as_read(trips)
