@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from daskcenter.capacities import Capacities, Routing
 from daskcenter.constraints.base import Constraint
 from daskcenter.metrics.base import TIE, Metric
 from daskcenter.rows import Rows
@@ -22,6 +23,7 @@ class Problem:
     Fixed centers that are no rows of the input have negative ids. Sites from a table of their own are rows
     of weight 0, numbered after the others. A `radius` of 0 is one that is not given.
     A row must be covered so many `times`: its distance is that to the last of so many nearest centers.
+    Under `capacities` it is that to its own center, which the `routing` of the answer being measured names.
     """
 
     metric: Metric
@@ -30,6 +32,8 @@ class Problem:
     fixed: Rows
     radius: float = 0.0
     times: int = 1
+    capacities: Capacities | None = None
+    routing: Routing | None = None
 
     @property
     def rim(self) -> float:
@@ -52,6 +56,8 @@ class Problem:
 
     def distances(self, rows: Rows, centers: np.ndarray) -> np.ndarray:
         """Return each row's distance, where these points are all the centers."""
+        if self.routing:
+            return self.routing.distances(self.metric, rows)
         return self.metric.index(rows.points).ranked(centers, self.times)[0][:, -1]
 
     def to_fixed(self, rows: Rows) -> np.ndarray:

@@ -67,6 +67,9 @@ class Result(ResultFields):
         `mean_exact`, they are estimates.
     covered_twice
         Under the goals of a given radius, the weight that has at least two centers within it.
+    assignment, loads, capacities, n_diverted
+        Under `capacity`: for each row in use the number of its center or None, each center's load and
+        capacity, and the number of rows whose center is not their nearest.
     lower_bound, bound_source, ratio
         A proven bound on the optimal radius, what proved `bound`, and the larger of `value` and `bound`
         over the smaller. The ratio is 1 when both are 0, and None when only one is.
@@ -269,4 +272,6 @@ def _infinite_if_null(distance: float | None) -> float:
 def _version_of(options: dict[str, Any]) -> int:
     """A release that does not know these options would check or assign with other distances."""
     is_matrix = "distances" in options and "pairs" not in options
-    return 3 if is_matrix or options.keys() & {"length", "oneway", "speed", "snap", "cover"} else 1
+    return (
+        3 if is_matrix or options.keys() & {"length", "oneway", "speed", "snap", "cover", "capacity"} else 1
+    )

@@ -74,10 +74,14 @@ class ResultFields:
     coordinates: list[list[float]] | np.ndarray | None
     attributes: dict[str, list[Any]] = field(default_factory=dict)
     scaling: dict[str, list[float]] | None = None
+    loads: list[float] | None = None
+    capacities: list[float] | None = None
+    n_diverted: int | None = None
     usage: list[Usage] = field(default_factory=list)
     options: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     certificate: Certificate | MeanCertificate | None = None
+    assignment: list[int | None] | None = None
 
     def __post_init__(self) -> None:
         if self.goal in GOALS and goal_of(self).is_radius:
@@ -109,6 +113,10 @@ class ResultFields:
             f"the status is none of {', '.join(STATUSES)}": self.status in STATUSES,
             "the coordinates do not match the centers": _has_shape(self.coordinates, k, width),
             "the attributes do not match the centers": all(len(v) == k for v in self.attributes.values()),
+            "the loads and capacities do not match the centers": (
+                self.assignment is None or len(self.loads or []) == len(self.capacities or []) == k
+            ),
+            "a row is assigned to no listed center": set(self.assignment or []) <= {None, *self.centers},
             "the scaling does not match the columns": scales in ({}, {"mean": width, "spread": width}),
             "the certificate's lists differ in length": len({len(items) for items in witness_lists}) <= 1,
         }

@@ -23,7 +23,7 @@ from daskcenter.data.dataset import Batch
 from daskcenter.doubts import announce
 from daskcenter.engine.labelling import Labelling, Labels
 from daskcenter.engine.preparing import Scaling
-from daskcenter.errors import InputError
+from daskcenter.errors import InputError, doubt
 from daskcenter.files.staging import staged_folder
 from daskcenter.metrics.base import Metric
 from daskcenter.metrics.registry import DEFAULT_METRIC, get_metric
@@ -36,6 +36,11 @@ from daskcenter.result import Result
 from daskcenter.result_fields import coordinates_of, has_travel
 from daskcenter.rows import Rows
 from daskcenter.selecting import magnitude
+
+_CAPACITIES = doubt(
+    "Each row got its nearest center, whatever the capacities. To keep those, solve these rows with "
+    "--capacity, the centers as --fixed sites, and -k 0."
+)
 
 
 @dataclass(frozen=True)
@@ -130,7 +135,7 @@ def membership_of(
     """Label all rows of `source`, in memory."""
     options = _options_for(result, values, centers_from)
     with _labelled(result, source, options, centers_from) as (instance, centers, blocks):
-        announce(instance.dataset.notes)
+        announce([*instance.dataset.notes, *instance.source.notes])
         return Membership.of(blocks, centers, instance.dataset.n_rows)
 
 
@@ -161,7 +166,7 @@ def _labelled(
     result: Result, source: Any, options: Options, centers_from: Any
 ) -> Iterator[tuple[Instance, np.ndarray, Iterator[Labels]]]:
     """Yield the open rows, the numbers of all centers, and the labels."""
-    notes: list[str] = []
+    notes = [] if result.assignment is None else [_CAPACITIES]
     assigner = _assigner(result, options, centers_from, notes) if options.network is None else None
     options = replace(options, existing=None) if assigner else options
     with (

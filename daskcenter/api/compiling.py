@@ -79,6 +79,7 @@ def _solvers() -> None:
         {"radius": 0.3},
         {"radius": 0.3, "k": 5},
         {"goal": "mean", "k": 5, "z": 1},
+        {"goal": "mean", "k": 5, "capacity": 10},
         {"goal": "mean", "matroid": lambda chosen: len(chosen) <= 2},
     ):
         solve(points, epsilon=0, threads=1, **limits)  # type: ignore[arg-type]

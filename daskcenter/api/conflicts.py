@@ -13,7 +13,13 @@ PAPER_METHODS = ("mapreduce", "stream")
 
 def conflicts(options: Any) -> list[tuple[bool, str]]:
     """Return each conflict among parsed `Options`: whether it applies, and what to tell the user."""
-    return [*_of_tables(options), *_of_roads(options), *_of_goals(options), *_of_limits(options)]
+    return [
+        *_of_tables(options),
+        *_of_roads(options),
+        *_of_goals(options),
+        *_of_limits(options),
+        *_of_capacities(options),
+    ]
 
 
 def has_lower_quota(options: Any) -> bool:
@@ -154,6 +160,29 @@ def _of_goals(options: Any) -> list[tuple[bool, str]]:
             options.budget is not None and (options.k is not None or bool(options.quota)) and is_by_paper,
             "the paper's methods and --solver lp take one constraint: a budget, or -k and quotas. "
             "Use the default method.",
+        ),
+    ]
+
+
+def _of_capacities(options: Any) -> list[tuple[bool, str]]:
+    has_capacity = options.capacity is not None
+    return [
+        (
+            options.load is not None and not has_capacity,
+            "--load needs --capacity, the most that a center holds.",
+        ),
+        (
+            has_capacity and options.needs_metric,
+            "the paper's methods, greedy and --solver lp send each row to its nearest center. "
+            "For --capacity, use the default method and solver.",
+        ),
+        (
+            has_capacity and options.cover is not None,
+            "under --capacity a row has one center, and under --cover several. Choose one.",
+        ),
+        (
+            has_capacity and options.existing is not None,
+            "--existing centers have no capacity. List them among the sites, and use --fixed.",
         ),
     ]
 

@@ -54,6 +54,8 @@ def solve(
     radius: float | str | None = None,
     similarity: float | None = None,
     cover: int | str | None = None,
+    capacity: float | Column | None = None,
+    load: Column | None = None,
     sites: Table = None,
     distances: Table = None,
     network: Table = None,
@@ -154,6 +156,9 @@ def solve(
         The radius, as the least cosine or Tanimoto similarity of a row to its center.
     cover : int, default 1
         The centers that a row needs within the radius. Its distance is then that to the last of them.
+    capacity, load
+        The most load that a center holds, as a number or a column of the sites, and the column of the rows'
+        loads, by default their weights. Each row goes whole to one center, which `assignment` names.
     sites : array, DataFrame or path
         The possible centers, where they are not the rows. Group, cost, candidates and fixed are its columns.
     distances, network, pairs, directed
@@ -237,6 +242,8 @@ def verify(
     radius: float | str | None = None,
     similarity: float | None = None,
     cover: int | str | None = None,
+    capacity: float | Column | None = None,
+    load: Column | None = None,
     sites: Table = None,
     distances: Table = None,
     network: Table = None,

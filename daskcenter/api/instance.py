@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from daskcenter import __version__
+from daskcenter.api.capacities import read_capacities
 from daskcenter.api.fixed import existing_rows, fixed_ids
 from daskcenter.api.limits.base import Groups, Limits
 from daskcenter.api.limits.estimate import most_centers
@@ -24,6 +25,7 @@ from daskcenter.api.options import Options
 from daskcenter.api.parsing import PROPORTIONAL, check_outliers, outlier_mass
 from daskcenter.api.placement import Placement, joined_cluster, local_executor, plan_for
 from daskcenter.api.streaming import stream_blocks
+from daskcenter.capacities import Routing
 from daskcenter.clock import Clock
 from daskcenter.data.dataset import Dataset
 from daskcenter.engine.archive import digest
@@ -117,6 +119,15 @@ class Instance:
         fixed = self.numbers(self.problem.fixed)
         return np.sort(np.concatenate([self.numbers(chosen), fixed[fixed >= 0]]))
 
+    def routing(self, centers: Sequence[int], assignment: Sequence[int | None] | None) -> Routing | None:
+        """Return a result's assignment by id. Its `centers` must be in use, and so must as many rows."""
+        if self.problem.capacities is None or assignment is None:
+            return None
+        places = {number: place for place, number in enumerate(centers)} | {None: -1}
+        owners = np.full(len(self.problem.capacities.loads), -1)
+        owners[self.problem.capacities.rows] = [places[number] for number in assignment]
+        return Routing(self.centers(centers), owners)
+
     def named_centers(self, flag: str, numbers: Sequence[int]) -> Rows:
         """Return the sites that an option lists, all of which must be in use."""
         found, count = self.centers(numbers), self.source.site_table.dataset.n_rows
@@ -191,7 +202,7 @@ def shape_of(source: Source, n_marked: int = 0) -> Shape:
         sites=n_sites,
         links=metric.routes.size if isinstance(metric, Travel) else None,
         has_radius=options.radius is not None,
-        weighs_all_rows=options.goal_type.weighs_all_rows,
+        weighs_all_rows=options.goal_type.weighs_all_rows or options.capacity is not None,
     )
 
 
@@ -230,6 +241,7 @@ def _on_dataset(source: Source, plan: Plan, tree: TreePasses) -> Instance:
         if not ids and options.k == 0 and options.existing is None:
             raise InputError(f"-k 0 admits no center, and column {options.fixed!r} marks no row. Raise -k.")
 
+    capacities = read_capacities(source, plan, tree, site_passes)
     groups = Groups({column: table.dataset.labels[column] for column in table.played.groups}, census)
     groups = with_site_facts(groups, source, ids, site_passes)
     limits = build_limits(options, groups)
@@ -251,7 +263,8 @@ def _on_dataset(source: Source, plan: Plan, tree: TreePasses) -> Instance:
     instance = Instance(
         source, _problem(source, preparing, z), limits, preparing, plan, passes, tree, *counts, sites, groups
     )
-    return replace(instance, problem=_problem(source, preparing, z, instance.named_centers("--fixed", ids)))
+    problem = _problem(source, preparing, z, instance.named_centers("--fixed", ids))
+    return replace(instance, problem=replace(problem, capacities=capacities))
 
 
 def _on_stream(source: Source, clock: Clock, on_block: OnBlock, stack: ExitStack) -> Instance:

@@ -22,8 +22,9 @@ _CHANGED = (
 def labelling_of(result: Result, instance: Instance, with_next: bool = False) -> Labelling:
     problem, fixed = instance.problem, instance.problem.fixed
     centers = Rows.concat([instance.centers(result.centers), fixed[fixed.ids < 0]])
+    numbers, routing = instance.numbers(centers), instance.routing(result.centers, result.assignment)
     return Labelling(
-        problem.metric, instance.numbers(centers), centers.points, result.radius, with_next, problem.times
+        problem.metric, numbers, centers.points, result.radius, with_next, problem.times, routing
     )
 
 

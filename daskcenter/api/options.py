@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from decimal import Decimal
@@ -70,6 +71,13 @@ def _column(flag: str, value: Any) -> Any:
     if len(getattr(values, "shape", ())) != 1:
         raise InputError(f"{flag} must be a column name, or a 1-D array with a value for each row.")
     return values
+
+
+def _capacity(flag: str, value: Any) -> Any:
+    """One number for all sites, or a column."""
+    is_name = isinstance(value, str) and not re.fullmatch(r"[\d\s.,_+-]*(e[+-]?\d+)?", value, re.IGNORECASE)
+    is_column = is_name or isinstance(value, list | tuple) or len(getattr(value, "shape", ())) > 0
+    return _column(flag, value) if is_column else number(flag, value, above=True)
 
 
 def _metric(flag: str, value: Any) -> Any:
@@ -143,6 +151,8 @@ class Options:
     radius: float | None = _option(PROBLEM, partial(number, above=True))
     similarity: float | None = _option(PROBLEM, partial(number, least=-1))  # sets `radius`
     cover: int | None = _option(PROBLEM, _times)
+    capacity: Any = _option(PROBLEM, _capacity)
+    load: Any = _option(PROBLEM, _column)
     sites: Any = _option(PROBLEM, parsing.table)
     distances: Any = _option(PROBLEM, parsing.table)
     network: Any = _option(PROBLEM, parsing.table)

@@ -88,7 +88,22 @@ def build_result(instance: Instance, outcome: Outcome, clock: Clock, before: flo
         notes=notes,
         certificate=proof and type(proof)(**_builtin(proof)),
         **described,
+        **_assigned(instance, outcome),
     )
+
+
+def _assigned(instance: Instance, outcome: Outcome) -> dict[str, Any]:
+    """Return the fields of a result under capacities."""
+    capacities, routing = instance.problem.capacities, outcome.routing
+    if capacities is None or routing is None:
+        return {}
+    numbers = [*instance.numbers(routing.centers).tolist(), None]
+    return {
+        "assignment": [numbers[owner] for owner in routing.owners[capacities.rows].tolist()],
+        "n_diverted": outcome.served and outcome.served.diverted,
+        "loads": capacities.used(routing).tolist(),
+        "capacities": capacities.limits[routing.centers.ids].tolist(),
+    }
 
 
 def _describe(instance: Instance, chosen: Rows) -> dict[str, Any]:
@@ -155,7 +170,8 @@ def _reuse_notes(instance: Instance) -> Iterator[str]:
 def _unreached_notes(options: Options, outcome: Outcome) -> Iterator[str]:
     if outcome.served and (mass := outcome.served.unreached):
         rows = plural(round(mass), "row") if options.weight is None else f"a weight of {mass:,.10g}"
-        yield f"The distances leave out {rows} from which no center can be reached."
+        fault = "from which no center can be reached" if options.capacity is None else "that no center serves"
+        yield f"The distances leave out {rows} {fault}."
 
 
 def _option_notes(options: Options, outcome: Outcome) -> Iterator[str]:

@@ -15,6 +15,7 @@ from daskcenter.api.instance import Instance, open_instance
 from daskcenter.api.opening.matching import require_existing
 from daskcenter.api.options import ACCESS, NOT_STORED, PROBLEM, READING, TABLES, Options, flag, names_of
 from daskcenter.api.parsing import number
+from daskcenter.capacities import Capacities, Routing
 from daskcenter.certificate.status import ratio_of
 from daskcenter.clock import Clock
 from daskcenter.errors import InputError, suggestion
@@ -36,7 +37,7 @@ TOLERANCE = 1e-9
 # difference of sums over all witnesses.
 _BOUND_TOLERANCE = 1e-7
 # The sources of a bound that leave no certificate. A traversal, which has an `order`, uses none of them.
-_UNCERTIFIED = ("cp-sat", "branch and bound", "lp", "coreset lemma")
+_UNCERTIFIED = ("cp-sat", "branch and bound", "lp", "coreset lemma", "no capacities")
 # So few centers are measured pair by pair, without an index. Arbitrary.
 _FEW_CENTERS = 64
 
@@ -135,10 +136,15 @@ def _judge(result: Result, instance: Instance) -> Verdict:
     )
     if proof and claims_proof and len(witnesses := instance.rows(proof.rows)) == len(proof.rows):
         claim = goal.claim(proof, witnesses)
-    checked = goal.check(instance.passes, Proposal(centers, claim))
+    assigned = instance.n_points if problem.capacities else 0
+    if len(result.assignment or []) != assigned:
+        return Verdict(math.nan, 0.0, (f"the assignment must list {assigned:,} rows under these options",))
+    routing = instance.routing(result.centers, result.assignment)
+    checked = goal.check(instance.passes, Proposal(centers, claim, routing=routing))
     value, proven = goal.value(checked.loss), goal.value(checked.least)
     false = [
         *_false_of_centers(instance, centers),
+        *_false_of_loads(result, problem.capacities, routing),
         *_false_of_coordinates(result, instance),
         *_false_of_given(result, instance, fixed),
         *_false_of_gaps(result, instance.problem, centers),
@@ -178,6 +184,17 @@ def _false_of_centers(instance: Instance, centers: Rows) -> Iterator[str]:
         yield "the centers exceed k, a quota or the budget"
     elif shortfall := constraint.shortfall(centers):
         yield shortfall
+
+
+def _false_of_loads(result: Result, capacities: Capacities | None, routing: Routing | None) -> Iterator[str]:
+    if capacities is None or routing is None:
+        return
+    used, limits = capacities.used(routing), capacities.limits[routing.centers.ids]
+    for place in capacities.overloaded(routing)[:1]:
+        center = result.centers[place]
+        yield f"center {center} has a load of {used[place]:.10g}, over its {limits[place]:.10g}"
+    if not np.allclose([used, limits], [result.loads or [], result.capacities or []], rtol=TOLERANCE, atol=0):
+        yield "the centers' loads or capacities are not those that the result gives them"
 
 
 def _false_of_given(result: Result, instance: Instance, fixed: set[int]) -> Iterator[str]:
@@ -257,6 +274,8 @@ def _false_of_figures(result: Result, instance: Instance, radius: float) -> Iter
 
 def _false_of_distances(result: Result, served: Served) -> Iterator[str]:
     """A distance that is rounded otherwise can fall into the next bin, which moves the percentile."""
+    if result.n_diverted != served.diverted:
+        yield f"{served.diverted} rows do not go to their nearest center, not {result.n_diverted}"
     twice = result.covered_twice
     if twice is not None and not math.isclose(twice, served.twice or 0.0, rel_tol=TOLERANCE):
         yield f"a weight of {served.twice or 0:.10g} is covered twice, not {twice:.10g}"

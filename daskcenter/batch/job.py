@@ -26,7 +26,10 @@ _SOLVE_KEYS = [name for name in NAMES if name not in _NOT_IN_JOBS]
 _FLAG_NAMES = {"missing_value": "missing_values", "text": "text_columns", "storage_option": "storage_options"}
 # `Options` checks its own values, but takes a list in place of a column's name.
 _TYPES: dict[str, tuple[Any, str]] = {
-    **dict.fromkeys(("cost", "weight", "candidates", "checkpoint", *TABLES), (str, "a name in quotes")),
+    **dict.fromkeys(
+        ("cost", "weight", "load", "candidates", "checkpoint", *TABLES), (str, "a name in quotes")
+    ),
+    "capacity": (str | int | float, "a number, or a name in quotes"),
     "group": (str | list, "text in quotes, or a list"),
 }
 

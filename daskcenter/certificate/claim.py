@@ -36,12 +36,15 @@ class Claim:
         weights, counts, reach = (np.array(part, np.float64) for part in parts)
         return Claim(certificate.radius, witnesses, weights, counts, reach, witnesses[:0])
 
-    def is_well_formed(self) -> bool:
-        return self._has_sound_lists() and bool((self.weights <= 1).all())
+    def is_well_formed(self, problem: Problem) -> bool:
+        return self._has_sound_lists(problem) and bool((self.weights <= 1).all())
 
-    def _has_sound_lists(self) -> bool:
+    def _has_sound_lists(self, problem: Problem) -> bool:
+        """Under capacities a witness stands for its own row alone, since the others have other loads."""
         size, parts = len(self.witnesses), (self.weights, self.counts, self.reach)
         sound = all(part.shape == (size,) and (np.isfinite(part) & (part >= 0)).all() for part in parts)
+        if sound and problem.capacities:
+            sound = not self.reach.any() and bool((self.counts <= self.witnesses.weights).all())
         return sound and len(np.unique(self.witnesses.ids)) == size > 0
 
     def certificate(self) -> AnyCertificate:
@@ -60,6 +63,10 @@ class Claim:
     def collected(self, index: Index, floors: np.ndarray | None) -> np.ndarray:
         """Return what each point would collect as a center. A sum up to its floor may come out too low."""
         return index.collected(self.witnesses.points, self.radii, self.masses, floors)
+
+    def gains(self, witnesses: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        """Return what a center collects from each of these witnesses, at these distances."""
+        return np.where(distances < self.radii[witnesses], self.masses[witnesses], 0.0)
 
     def needed(self, problem: Problem) -> float:
         """Return the weight that the fixed centers leave to collect. Each takes its share of a witness."""

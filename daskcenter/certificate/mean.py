@@ -30,20 +30,36 @@ def least_total(prices: np.ndarray, counts: np.ndarray, problem: Problem, most_v
 class MeanClaim(Claim):
     """A `MeanCertificate` as arrays. Its `weights` are the prices, and its `radius` is the problem's cap."""
 
-    def is_well_formed(self) -> bool:
-        return self._has_sound_lists()
+    def is_well_formed(self, problem: Problem) -> bool:
+        return self._has_sound_lists(problem)
 
     def certificate(self) -> MeanCertificate:
         parts = self.witnesses.ids, self.weights, self.counts, self.reach
         return MeanCertificate(*(part.tolist() for part in parts))
 
+    @property
+    def _priced(self) -> Priced:
+        return Priced(self.weights, self.counts, self.reach, self.radius)
+
+    @property
+    def radii(self) -> np.ndarray:
+        return self._priced.radii
+
     def collected(self, index: Index, floors: np.ndarray | None) -> np.ndarray:
-        return index.saved(
-            self.witnesses.points, Priced(self.weights, self.counts, self.reach, self.radius), floors
-        )
+        return index.saved(self.witnesses.points, self._priced, floors)
+
+    def gains(self, witnesses: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        """Only for witnesses without a reach."""
+        savings = np.where(distances < self.radii[witnesses], self.weights[witnesses] - distances, 0.0)
+        return self.counts[witnesses] * savings
 
     def beside_fixed(self, problem: Problem) -> MeanClaim:
-        """Lower each price to the distance of a fixed center, which then collects nothing."""
+        """Lower each price to the distance of a fixed center, which then collects nothing.
+
+        Under capacities that center may be full, so the prices stay.
+        """
+        if problem.capacities:
+            return self
         distances = problem.metric.index(self.witnesses.points).nearest(problem.fixed.points)[0]
         distances = np.maximum(distances - self.reach, 0)
         return replace(

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from daskcenter.certificate.claim import Claim, Collectable
+from daskcenter.certificate.knapsacks import collected_by_fixed, collected_within_capacity
 from daskcenter.metrics.base import Index
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
@@ -49,9 +50,9 @@ class Pricing:
 
         That is sound, and few rows then beat them, so whole tiles are passed over.
         """
-        values = claim.collected(problem.metric.index(claim.best_sites.points), None) / problem.times
+        values = _collected(problem, claim, claim.best_sites, problem.metric.index(claim.best_sites.points))
         if leeway and (most := problem.constraint.most_value(claim.best_sites, values)):
-            values *= 1 + leeway * max((claim.needed(problem) - problem.allowance) / most - 1, 0)
+            values *= 1 + leeway * max((_needed(problem, claim) - problem.allowance) / most - 1, 0)
         picked = problem.constraint.pick(claim.best_sites, values)
         promising = min(
             max(_PROMISING_VALUES // claim.best_sites.points.shape[1], _LEAST_PROMISING), _MOST_PROMISING
@@ -66,7 +67,7 @@ class Pricing:
         floors = self._floors(rows)
         if not rows.eligible.all():
             floors[~rows.eligible] = np.inf
-        values = self.claim.collected(index, floors * self.problem.times) / self.problem.times
+        values = _collected(self.problem, self.claim, rows, index, floors)
         better = np.flatnonzero(values > floors)
         return Prices(rows[better], values[better])
 
@@ -80,7 +81,7 @@ class Pricing:
 
     def collectable(self, prices: Prices) -> Collectable:
         best = self.merge([self.known, prices])
-        return Collectable(self.claim.needed(self.problem), best.rows, best.values)
+        return Collectable(_needed(self.problem, self.claim), best.rows, best.values)
 
     def holds(self, prices: Prices) -> bool:
         return self.collectable(prices).rules_out(self.problem)
@@ -97,6 +98,23 @@ class Pricing:
             top = top[self.problem.metric.index(rows.points[top]).farthest_first(count).anchors]
         kept = np.union1d(kept, top)
         return Prices(rows[kept], values[kept])
+
+
+def _collected(
+    problem: Problem, claim: Claim, rows: Rows, index: Index, floors: np.ndarray | None = None
+) -> np.ndarray:
+    """Return what each row would collect as a center. A sum up to its floor may come out too low."""
+    if problem.capacities is None:
+        return claim.collected(index, None if floors is None else floors * problem.times) / problem.times
+    values, sites = np.zeros(len(rows)), np.flatnonzero(rows.eligible)
+    values[sites] = collected_within_capacity(problem, claim, rows[sites])[0]
+    return values
+
+
+def _needed(problem: Problem, claim: Claim) -> float:
+    if problem.capacities is None:
+        return claim.needed(problem)
+    return float(claim.masses.sum()) - collected_by_fixed(problem, claim)
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,8 @@ siting_options = _together(
         "the most.",
     ),
     _flag("--similarity", "S", "The radius, as a least similarity under --metric cosine or tanimoto."),
+    _flag("--capacity", "N|COLUMN", "The most load that a center holds. Each row goes whole to one center."),
+    _flag("--load", "COLUMN", "What each row takes of a capacity. [default: its weight]"),
     _flag("--cover", "N", "A row is covered only if N centers are within the radius. [default: 1]"),
     _sites,
     _distances,

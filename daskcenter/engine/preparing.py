@@ -40,7 +40,9 @@ class Cleaning:
             numbers = {name: values[keep] for name, values in batch.numbers.items()}
             batch = Batch(batch.ids[keep], batch.points[keep], labels, numbers)
         for name, values in batch.numbers.items():
-            _refuse(batch, name, values, values < 0, "Costs, weights and candidate marks cannot be negative.")
+            _refuse(
+                batch, name, values, values < 0, "Costs, weights, capacities and marks cannot be negative."
+            )
         return batch
 
     def _gaps(self, batch: Batch) -> dict[str, np.ndarray]:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from daskcenter.capacities import Routing
 from daskcenter.certificate.claim import Claim
 from daskcenter.certificate.counting import WitnessCounter
 from daskcenter.certificate.objective import CoverObjective
@@ -43,6 +44,8 @@ class Proposal:
         What else the pass is to find out.
     window
         Two distances between which the radius is expected, where z is too large to keep all outliers.
+    routing
+        Under capacities, the center of each row.
     """
 
     centers: Rows
@@ -54,6 +57,16 @@ class Proposal:
     source: str = "cp-sat"
     probes: Mapping[str, Probe] = field(default_factory=dict)
     window: tuple[float, float] = (0.0, math.inf)
+    routing: Routing | None = None
+
+    def routed(self, problem: Problem) -> Problem:
+        """Return the problem under which this is measured. A center over its capacity serves no row."""
+        if problem.capacities is None:
+            return problem
+        assert self.routing is not None
+        owners = self.routing.owners
+        owners = np.where(np.isin(owners, problem.capacities.overloaded(self.routing)), -1, owners)
+        return replace(problem, routing=replace(self.routing, owners=owners))
 
 
 @dataclass(frozen=True)
@@ -74,30 +87,31 @@ class Checked:
 
 def check_radius(passes: Passes, problem: Problem, proposal: Proposal) -> Checked:
     """Measure the exact radius, and see whether the claim rules its own out."""
+    problem = proposal.routed(problem)
     window = Window(problem, problem.with_fixed(proposal.centers), *proposal.window)
     claim, stepped, probes = proposal.claim, None, {}
-    if claim and claim.radius and claim.is_well_formed():
+    if claim and claim.radius and claim.is_well_formed(problem):
         pricing = Pricing.of(problem, claim, _LEEWAY)
         stepped = SteppedPricing([replace(pricing, promising=0)])
         if proposal.is_tentative:
             stepped = SteppedPricing.of(pricing, proposal.proven)
         # Pricing sorts the index, which speeds up the search for the nearest centers. So it comes first.
         probes = {"prices": Probe.indexed(stepped.price, stepped.merge), **recounting(problem, proposal)}
-    probes |= {"tail": window.probe(), **proposal.probes}
+    probes |= {"tail": window.probe(), **_diverting(problem), **proposal.probes}
     found = ask(passes, "check", problem, window.centers, probes)
     held = None
     if claim and stepped and is_counted(proposal, found):
         held, found["sites"] = stepped.proven(found["prices"]), found["prices"][0].rows
-    served = window.settle(passes, found["tail"])
+    served = replace(window.settle(passes, found["tail"]), diverted=found.get("diverted"))
     return Checked(served.radius, served.radius, held.radius if held else 0.0, held, found, served)
 
 
 def check_cover(passes: Passes, objective: CoverObjective, proposal: Proposal) -> Checked:
     """Weigh what the centers leave uncovered under a given radius, and see which loss the claim proves."""
-    problem, centers = objective.problem, proposal.centers
+    problem, centers = proposal.routed(objective.problem), proposal.centers
     claim, pricing, probes = proposal.claim, None, {}
     ceiling = objective.loss(centers, 0.0 if objective.must_cover else objective.mass)
-    if claim and claim.radius == problem.radius and claim.is_well_formed():
+    if claim and claim.radius == problem.radius and claim.is_well_formed(problem):
         claim = replace(claim, includes_rim=True)
         pricing = Pricing.of(objective.trial(ceiling), claim)
         pricing = pricing if proposal.is_tentative else replace(pricing, promising=0)
@@ -107,8 +121,10 @@ def check_cover(passes: Passes, objective: CoverObjective, proposal: Proposal) -
     probes["is_integral"] = Probe(partial(_is_integral, objective), all)
     window = Window(problem, problem.with_fixed(centers))
     probes["tail"] = window.probe()
-    found = ask(passes, "check", problem, window.centers, {**probes, **proposal.probes})
-    served = replace(window.read(found["tail"]), twice=found["twice"])
+    found = ask(
+        passes, "check", problem, window.centers, {**probes, **_diverting(problem), **proposal.probes}
+    )
+    served = replace(window.read(found["tail"]), twice=found["twice"], diverted=found.get("diverted"))
     loss = objective.loss(centers, found["uncovered"])
     if not (pricing and is_counted(proposal, found)):
         return Checked(loss, problem.radius, objective.floor, None, found, served)
@@ -135,6 +151,10 @@ def is_counted(proposal: Proposal, found: Mapping[str, Any]) -> bool:
     if claim is None or proposal.is_tentative:
         return True
     return bool((claim.counts <= found.get("recounted", claim.witnesses.weights) * (1 + _ROUNDING)).all())
+
+
+def _diverting(problem: Problem) -> dict[str, Probe]:
+    return {"diverted": Probe(Block.diverted, sum)} if problem.routing else {}
 
 
 def _uncovered(rim: float, block: Block) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 
+from daskcenter.capacities import Routing
 from daskcenter.certificate.record import AnyCertificate
 from daskcenter.certificate.status import Status, contradicts, is_optimal, refuse_contradiction
 from daskcenter.errors import DaskcenterError
@@ -26,6 +27,7 @@ class Evidence:
         self._run, self._goal = run, run.goal
         self.centers, self.loss, self.radius = run.problem.fixed[:0], math.inf, math.inf
         self.served: Served | None = None
+        self.routing: Routing | None = None
         self._certificate: AnyCertificate | None = None
         self.certified = self._uncertified = 0.0
         self._source = ""
@@ -61,7 +63,7 @@ class Evidence:
 
     def _keep(self, proposal: Proposal, checked: Checked) -> None:
         self.centers, self.loss, self.radius = proposal.centers, checked.loss, checked.radius
-        self.served = checked.served
+        self.served, self.routing = checked.served, proposal.routing
 
     def trust(self, least: float, source: str) -> None:
         """Take a bound that was proven of all rows and sites, but has no certificate that was checked."""
@@ -91,6 +93,7 @@ class Evidence:
             value=value,
             bound=bound,
             served=self.served,
+            routing=self.routing,
         )
 
     def _figures(self) -> tuple[float, float]:

@@ -9,27 +9,37 @@ from typing import Any
 
 import numpy as np
 
+from daskcenter.capacities import Routing
 from daskcenter.engine.passes import Passes
-from daskcenter.metrics.base import Index, Metric
+from daskcenter.metrics.base import TIE, Index, Metric
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 
 
 class Block:
-    def __init__(self, rows: Rows, metric: Metric, centers: np.ndarray, times: int = 1) -> None:
+    def __init__(
+        self, rows: Rows, metric: Metric, centers: np.ndarray, times: int = 1, routing: Routing | None = None
+    ) -> None:
+        self._routing = routing
         self.rows, self.index, self._centers, self._times = rows, metric.index(rows.points), centers, times
 
     def covered_twice(self, rim: float) -> float:
         """Return the weight of the rows that have two centers closer than this."""
         return float(self.rows.weights[self.index.has_two(self._centers, rim)].sum())
 
+    def diverted(self) -> int:
+        """Count the rows that are sent to a center beyond their nearest."""
+        return int(((self.distances > self.nearest[0] * (1 + TIE)) & (self.distances < np.inf)).sum())
+
     @cached_property
     def _ranked(self) -> tuple[np.ndarray, np.ndarray]:
         return self.index.ranked(self._centers, self._times)
 
-    @property
+    @cached_property
     def distances(self) -> np.ndarray:
-        """Each row's distance to the last of the centers that it needs."""
+        """Each row's distance to the last of the centers that it needs, or to the one that it is sent to."""
+        if self._routing:
+            return self._routing.distances(self.index.metric, self.rows)
         return self._ranked[0][:, -1]
 
     @property
@@ -55,7 +65,7 @@ def ask(
     passes: Passes, label: str, problem: Problem, centers: np.ndarray, probes: Mapping[str, Probe]
 ) -> dict[str, Any]:
     """Run these probes in one pass, in their order, and return what each has found."""
-    probing = _Probing(problem.metric, centers, problem.times, dict(probes))
+    probing = _Probing(problem.metric, centers, problem.times, problem.routing, dict(probes))
     return passes.run(label, probing, probing.merge)
 
 
@@ -72,10 +82,11 @@ class _Probing:
     metric: Metric
     centers: np.ndarray
     times: int
+    routing: Routing | None
     probes: dict[str, Probe]
 
     def __call__(self, rows: Rows) -> dict[str, Any]:
-        block = Block(rows, self.metric, self.centers, self.times)
+        block = Block(rows, self.metric, self.centers, self.times, self.routing)
         return {name: probe.each(block) for name, probe in self.probes.items()}
 
     def merge(self, parts: Sequence[dict[str, Any]]) -> dict[str, Any]:

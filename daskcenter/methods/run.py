@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from daskcenter.capacities import Routing
 from daskcenter.certificate.record import AnyCertificate, Certificate
 from daskcenter.certificate.status import Status
 from daskcenter.clock import Clock
@@ -83,7 +84,7 @@ class Outcome:
 
     A traversal lists its centers as picked, and gives in `gaps` each one's distance when it was picked.
     Under a given radius, the answer has a `value` and a `bound` on the best one. `served` is None where the
-    rows were not measured.
+    rows were not measured. Under capacities, the `routing` has each row's center.
     """
 
     centers: Rows
@@ -99,6 +100,7 @@ class Outcome:
     value: float | None = None
     bound: float | None = None
     served: Served | None = None
+    routing: Routing | None = None
 
     @property
     def figures(self) -> tuple[float, float]:

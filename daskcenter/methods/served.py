@@ -13,6 +13,7 @@ class Served:
     Where more than z reaches no center, that weight is `unreached`, and is left out in place of z. `p90` is
     the distance of a row, at most a thousandth above the percentile. The others are exact if `is_exact`.
     Under a given radius, the weight that has two centers within it is covered `twice`.
+    Under capacities, so many rows are `diverted` to a center that is not their nearest.
     """
 
     mean: float
@@ -21,6 +22,7 @@ class Served:
     unreached: float = 0.0
     is_exact: bool = True
     twice: float | None = None
+    diverted: int | None = None
 
     @property
     def radius(self) -> float:

@@ -192,6 +192,22 @@ class Index:
                 priced[some].add(*hits[:2], self.metric.from_keys(keys_of(targets[some], hits)), values)
         return values
 
+    def pairs(self, targets: Array, radii: Array | float) -> tuple[Array, Array, Array]:
+        """Return the target, the point and the exact distance of each pair that may be within the radius."""
+        limits, found = (
+            self._limits(targets, radii),
+            [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))],
+        )
+        for some in slices(len(targets), self.tuning.tile_targets):
+            for hits in self.hits(targets[some], limits[some], listing=True):
+                keys = self._exact_keys(targets[some], hits)
+                found.append((hits[0].astype(np.int64) + some.start, hits[1].astype(np.int64), keys))
+        owners, members, keys = map(np.concatenate, zip(*found))
+        return owners, members, self.metric.from_keys(keys)
+
+    def _exact_keys(self, targets: Array, hits: Hits) -> Array:
+        return hits[2].copy()
+
     def screened(self) -> Index:
         """Return an index that may list sooner, for about as many targets as points."""
         return self

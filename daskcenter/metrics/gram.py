@@ -78,16 +78,15 @@ class GramIndex(Index):
 
     def saved(self, targets: Array, priced: Priced, floors: Array | None = None) -> Array:
         """Estimated keys overstate a sum. The points that they lift above their floor are measured again."""
-
-        def measured(targets: Array, hits: Hits) -> Array:
-            return gram_kernels.squares_at(frozen(targets), self.points, *hits[:2])
-
         if floors is None:
-            return self.screened()._saved(targets, priced, measured)
+            return self.screened()._saved(targets, priced, self._exact_keys)
         values = self.screened()._saved(targets, priced, lambda targets, hits: hits[2])
         close = np.flatnonzero(values > floors)
         values[close] = self.metric.index(self.points[close], self.tuning).saved(targets, priced)
         return values
+
+    def _exact_keys(self, targets: Array, hits: Hits) -> Array:
+        return gram_kernels.squares_at(frozen(targets), self.points, *hits[:2])
 
     def screened(self) -> Index:
         if len(self) < self.tuning.screened_points or self.points.shape[1] < self.tuning.screened_columns:

@@ -71,7 +71,7 @@ def as_geojson(result: ResultFields, sketch: Sketch | None) -> str:
         if sketch:
             facts |= {
                 "rows_covered": int(sketch.loads.rows[position]),
-                "load": float(sketch.loads.load[position]),
+                "load": float((result.loads or sketch.loads.load)[position]),
             }
         columns = {name: values[position] for name, values in result.attributes.items()}
         features.append(_feature(_point(*place), facts, columns))

@@ -6,13 +6,18 @@ import numpy as np
 
 from daskcenter.engine.labelling import Labels, positions_among
 from daskcenter.metrics.base import TIE
+from daskcenter.result_fields import ResultFields
 
 
 class Loads:
-    """Sums over the covered rows of each of the centers `numbers`, taken in block by block."""
+    """Sums over the covered rows of each of the centers `numbers`, taken in block by block.
 
-    def __init__(self, numbers: np.ndarray, radius: float) -> None:
-        self.numbers, self._rim = numbers, radius * (1 + TIE)
+    Under capacities, the result has the loads.
+    """
+
+    def __init__(self, numbers: np.ndarray, result: ResultFields) -> None:
+        self.numbers, self._rim = numbers, result.radius * (1 + TIE)
+        self._limited = {"load": result.loads, "capacity": result.capacities} if result.loads else {}
         self.rows = np.zeros(len(numbers), np.int64)
         self.load, self._total, self._worst, self._lost, self._total_without = np.zeros((5, len(numbers)))
         self._knows_next = False
@@ -38,6 +43,7 @@ class Loads:
         load = np.where(self.load > 0, self.load, np.nan)
         figures = {
             "load": self.load,
+            **{name: np.array(values, float) for name, values in self._limited.items()},
             "mean_distance": self._total / load,
             "worst_distance": np.where(self.load > 0, self._worst, np.nan),
         }

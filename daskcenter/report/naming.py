@@ -69,7 +69,8 @@ class Naming:
         columns |= {name: read(block.ids) for name, read in self.of_rows.items()}
         columns |= self._named(block.centers, is_lost, "")
         columns |= {"weight": np.ascontiguousarray(block.weights)} if self.has_weights else {}
-        for rank, (centers, distances) in enumerate(block.further, 2):
+        others = [*enumerate(block.further, 2), *([("nearest", block.nearest)] if block.nearest else [])]
+        for rank, (centers, distances) in others:
             columns[f"center_{rank}"] = from_numpy(centers, distances == np.inf)
             columns[f"distance_{rank}"] = distances
             columns |= self._named(centers, distances == np.inf, f"_{rank}")

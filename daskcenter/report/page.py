@@ -22,6 +22,7 @@ _OWN_CHARACTERS, _PADDING = 88, 2
 _LEAST_OWN = 3  # the status, the row and a name are shown however long they are
 _FIGURES = {
     "load": "load",
+    "capacity": "capacity",
     "mean_distance": "mean trip",
     "worst_distance": "farthest trip",
     "lost_without": "lost without it",

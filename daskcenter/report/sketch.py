@@ -85,7 +85,7 @@ class Sketcher:
         self._most_places = most_drawn(result, MOST_CENTERS)
         self._random = np.random.default_rng(0)
         self._histogram, self._n_outliers, self._outlier_weight = np.zeros(BINS), 0, 0.0
-        self._loads = Loads(np.concatenate([self._centers, tables.existing.ids]), result.radius)
+        self._loads = Loads(np.concatenate([self._centers, tables.existing.ids]), result)
         self._covered = _Best(most_drawn(result, MOST_COVERED))
         self._outliers = _Best(most_drawn(result, MOST_OUTLIERS))
 

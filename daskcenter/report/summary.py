@@ -102,6 +102,7 @@ def facts(result: ResultFields) -> dict[str, str]:
         f"{side} bound": f"{figure(result, result.bound)} ({result.bound_source})",
         "Distances": _distances(result),
         "Backup": _backup(result),
+        "Capacity": _capacity(result),
         "Rows": f"{result.n_points:,}" + (spared if goal_of(result).must_cover else ""),
         "Sites": result.n_sites and f"{result.n_sites:,}",
         "Columns": result.columns and not has_travel(result) and listed(result.columns) + scaled,
@@ -117,6 +118,16 @@ def _backup(result: ResultFields) -> str:
     if times := result.options.get("cover"):
         parts.append(f"a row needs {times} centers, and its distance is to the last of them")
     return "; ".join(parts)
+
+
+def _capacity(result: ResultFields) -> str:
+    if not result.loads or not result.capacities:
+        return ""
+    uses = [load / capacity for load, capacity in zip(result.loads, result.capacities) if capacity] or [0]
+    return (
+        f"{sum(result.loads):,.10g} of {sum(result.capacities):,.10g} used, {min(uses):.0%} to "
+        f"{max(uses):.0%} at each center; {plural(result.n_diverted or 0, 'row')} sent beyond the nearest"
+    )
 
 
 def _gain(result: ResultFields) -> str:

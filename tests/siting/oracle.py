@@ -121,10 +121,10 @@ class Study:
                 assert (changed.optimum < math.inf) == is_enough, message
 
 
-def random_study(source, goal, seed, n=14, m=8):
+def random_study(source, goal, seed, n=14, m=8, square=10):
     """Return a problem that may have no answer. Some have ties, weights, quotas, a budget or fixed sites."""
     rng = np.random.default_rng([seed, SOURCES.index(source), GOALS.index(goal)])
-    n, m = (10, 10) if source == "rows" else (n, m)
+    n, m = (square, square) if source == "rows" else (n, m)
     table, data, options = _distances(source, n, m, rng)
     weights = (
         rng.choice([0, 0.3, 1, 1, 2.5], n) if rng.random() < 0.5 else rng.integers(1, 2 + seed % 3, n) * 1.0

@@ -15,11 +15,14 @@ from daskcenter.errors import doubt
 
 def aligned(options: Options, rows: Sequence[Any], sites: Sequence[Any], notes: list[str]) -> Options:
     """Put each Series in the order of its table. `rows` and `sites` list the ways that each is labelled."""
-    if not any(map(_is_pandas, (options.weight, options.cost, options.candidates, *options.group))):
+    columns = options.weight, options.load, options.cost, options.capacity, options.candidates, *options.group
+    if not any(map(_is_pandas, columns)):
         return options
     return replace(
         options,
         weight=_in_order("weight", options.weight, rows, notes),
+        load=_in_order("load", options.load, rows, notes),
+        capacity=_in_order("capacity", options.capacity, sites, notes),
         cost=_in_order("cost", options.cost, sites, notes),
         candidates=_in_order("candidates", options.candidates, sites, notes),
         group=tuple(_in_order("group", level, sites, notes) for level in options.group),

@@ -14,7 +14,7 @@ from daskcenter.errors import InputError
 class Columns:
     """The names of a table's columns with a role. Values given as an array get the name of their option.
 
-    The weight is a column of the rows to cover, and the others are of the sites. One table may hold both.
+    Weight and load are columns of the rows to cover, and the others of the sites. One table may hold both.
     """
 
     def __init__(self, options: Options, has_rows: bool = True, has_sites: bool = True) -> None:
@@ -29,8 +29,12 @@ class Columns:
             self._name(role, value) if is_here and (value := getattr(options, role)) is not None else None
             for role, is_here in (("cost", has_sites), ("weight", has_rows), ("candidates", has_sites))
         )
+        self.load = self._name("load", options.load) if has_rows and options.load is not None else None
+        has_capacities = has_sites and not isinstance(options.capacity, float | None)
+        self.capacity = self._name("capacity", options.capacity) if has_capacities else None
+        amounts = self.cost, self.weight, self.load, self.capacity
         marks = (self.candidates, options.fixed if has_sites and isinstance(options.fixed, str) else None)
-        numbers = dict.fromkeys(name for name in (self.cost, self.weight, *marks) if name is not None)
+        numbers = dict.fromkeys(name for name in (*amounts, *marks) if name is not None)
         self.roles = Roles(
             options.columns,
             self.groups,
@@ -41,7 +45,7 @@ class Columns:
             scaled=options.scale != "none",
         )
         # An empty cell marks nothing, or puts a row in no group, unless the column is needed for more.
-        optional = (name for name in marks if name is not None and name not in (self.cost, self.weight))
+        optional = (name for name in marks if name is not None and name not in amounts)
         self.optional = (*optional, *(self.groups if options.group_separator is not None else ()))
         self.row_id, self.site_id = (
             options.id if has_rows else None,

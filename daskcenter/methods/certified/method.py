@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from threadpoolctl import threadpool_limits
 
@@ -28,7 +29,14 @@ def certified(run: Run, parameters: CertifiedParameters | None = None) -> Outcom
     parameters = parameters or CertifiedParameters()
     held, tau = summarise(run, parameters)
     run.clock.grant()
-    proposer = run.goal.proposer(run, held, parameters)
+    if run.problem.capacities:
+        from daskcenter.methods.certified.capacity import CapacityProposer
+
+        proposer: Proposer = CapacityProposer(
+            run, held, parameters, partial(certified, parameters=parameters)
+        )
+    else:
+        proposer = run.goal.proposer(run, held, parameters)
     return _Rounds(run, held, proposer, parameters).outcome(tau)
 
 
@@ -52,7 +60,7 @@ class _Rounds:
                 break
             tau = min(next_tau(run.schedule, tau, run.n_rows), max(tau, run.plan.max_tau))
         if evidence.loss == math.inf:
-            raise Interrupted if run.clock.interrupted else run.goal.refusal(run, self._held, evidence)
+            raise Interrupted if run.clock.interrupted else proposer.refusal(evidence)
         reason = run.clock.reason() if self._is_due() else proposer.ending or STALLED
         with suppress(Interrupted), until(run.clock.late):
             if claim := proposer.last_claim(evidence):

@@ -8,6 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from daskcenter.methods.certified.mean_parameters import MeanRoundParameters
+from daskcenter.solvers.capacity.parameters import CapacityParameters
 from daskcenter.solvers.parameters import SolverParameters
 
 
@@ -176,6 +177,7 @@ class CertifiedParameters:
     margins: MarginParameters = MarginParameters()
     given_radius: GivenRadiusParameters = GivenRadiusParameters()
     mean: MeanRoundParameters = field(default_factory=MeanRoundParameters)
+    capacity: CapacityParameters = field(default_factory=CapacityParameters)
     tightening: TighteningParameters = TighteningParameters()
 
     # The first τ, and at least so many held rows for each unit of it.

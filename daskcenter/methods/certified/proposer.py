@@ -11,6 +11,7 @@ import numpy as np
 
 from daskcenter.certificate.claim import Claim
 from daskcenter.clock import Interrupted, shielded, until
+from daskcenter.errors import InputError
 from daskcenter.methods.certified.held import HeldRows
 from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.methods.checking import Checked, Proposal
@@ -60,6 +61,10 @@ class Proposer(ABC):
     def last_claim(self, evidence: Evidence) -> Claim | None:
         """Return a claim that is worth a check of its own, once the rounds have ended."""
         return None
+
+    def refusal(self, evidence: Evidence) -> InputError:
+        """Say why the rounds have found no answer, and what would give one."""
+        return self._run.goal.refusal(self._run, self._held, evidence)
 
     def retire(self) -> int:
         """Let go of the cover and its lists, to make room. Return the work of all rounds."""

@@ -47,7 +47,9 @@ def break_ties(run: Run, held: HeldRows, evidence: Evidence, work_done: float) -
     """Move the evidence's centers to where they serve better on average. Return what the user should know."""
     loss, clock = evidence.loss, run.clock
     problem = run.goal.as_good(loss)
-    if problem is None or problem.times > 1 or clock.expired():  # the swaps keep one center for each row
+    if (
+        problem is None or problem.capacities or problem.times > 1 or clock.expired()
+    ):  # the swaps keep one center for each row
         return []
     with suppress(Interrupted), until(clock.late), threadpool_limits(1):
         cover = _cover(problem, held, evidence.centers)

@@ -136,6 +136,17 @@ class _TravelIndex(Index):
             done += len(trips.sizes)
         return np.where(is_site, values[np.maximum(self._sites, 0)], 0.0)
 
+    def pairs(self, targets: Array, radii: Array | float) -> tuple[Array, Array, Array]:
+        routes, places = self._travel.routes, np.full(self._travel.routes.n_sites, -1)
+        places[self._sites[self._sites >= 0]] = np.flatnonzero(self._sites >= 0)
+        found, done = [(places[:0], places[:0], np.empty(0))], 0
+        for trips in routes.trips(targets[:, 0].astype(np.int64), np.broadcast_to(radii, len(targets))):
+            kept = np.flatnonzero(places[trips.sites] >= 0)
+            found.append((done + trips.owners()[kept], places[trips.sites[kept]], trips.distances[kept]))
+            done += len(trips.sizes)
+        owners, members, distances = map(np.concatenate, zip(*found))
+        return owners, members, distances
+
     def saved(self, targets: Array, priced: Priced, floors: Array | None = None) -> Array:
         routes, is_site = self._travel.routes, self._sites >= 0
         if not is_site.any():

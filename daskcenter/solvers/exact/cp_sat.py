@@ -99,17 +99,27 @@ def add_rules(model: CpModel, opened: list[IntVar], rules: Rules) -> tuple[Sum, 
     return Sum(terms[0], np.ones(len(terms[0]))), Sum(opened, costs)
 
 
-def minimise(model: CpModel, variables: list[IntVar], amounts: np.ndarray, loss: float = math.inf) -> float:
-    """Set the objective in whole numbers, and return how many make 1. Some solution has this `loss`."""
-    from ortools.sat.python.cp_model import LinearExpr
-
-    total = max(math.fsum(amounts), np.finfo(float).tiny * _SUM_PARTS)
-    finest = min(_SUM_PARTS / total, _LOSS_PARTS / min(loss or total, total))
-    scale, whole = finest, np.floor(amounts * finest)
+def decimal_scale(amounts: np.ndarray, finest: float) -> float | None:
+    """Return the least power of ten, up to `finest`, that makes these amounts whole."""
     for power in (10.0**decimals for decimals in range(_DECIMALS + 1)):
         if power <= finest and np.allclose(amounts * power, np.round(amounts * power), _ROUNDING, 0):
-            scale, whole = power, np.round(amounts * power)
-            break
+            return power
+    return None
+
+
+def minimise(
+    model: CpModel, variables: list[IntVar], amounts: np.ndarray, loss: float = math.inf, most: int = 1
+) -> float:
+    """Set the objective in whole numbers, and return how many make 1.
+
+    Some solution has this `loss`, and no variable is above `most`.
+    """
+    from ortools.sat.python.cp_model import LinearExpr
+
+    total = max(most * math.fsum(amounts), np.finfo(float).tiny * _SUM_PARTS)
+    finest = min(_SUM_PARTS / total, _LOSS_PARTS / min(loss or total, total))
+    power = decimal_scale(amounts, finest)
+    scale, whole = (power, np.round(amounts * power)) if power else (finest, np.floor(amounts * finest))
     model.minimize(LinearExpr.weighted_sum(variables, whole.astype(np.int64).tolist()))
     return scale
 

@@ -25,7 +25,7 @@ from daskcenter.solvers.parts import Exact
 from daskcenter.solvers.resources import Resources
 
 if TYPE_CHECKING:
-    from ortools.sat.python.cp_model import CpModel, IntVar
+    from ortools.sat.python.cp_model import CpModel, CpSolver, IntVar
 
 log = logging.getLogger(__name__)
 
@@ -47,11 +47,15 @@ class Model:
 
 @dataclass(frozen=True)
 class Solved:
-    """`bound` is on the objective, in whole numbers. It is infinite if the model has no solution."""
+    """`bound` is on the objective, in whole numbers. It is infinite if the model has no solution.
+
+    Where there are `centers`, the `solver` has the values of the other variables.
+    """
 
     centers: Array | None
     bound: float
     is_decided: bool
+    solver: CpSolver | None = None
 
 
 class ExactCover(Exact):
@@ -78,19 +82,10 @@ class ExactCover(Exact):
         kept = np.unique(substitutes[substitutes >= 0])
         each = balls.only(kept).transposed(len(clients))
         options, needs, masses = _merged(each, own_needs, cover.masses[clients])
-        columns, opened = cover.sites[sites[kept]], [sat.new_bool_var("") for _ in kept]
+        opened = [sat.new_bool_var("") for _ in kept]
         spared = np.flatnonzero(masses <= trial.allowance)
         outliers = Sum(cp_sat.add_cover(sat, opened, options, needs, spared), masses[spared])
-        limited = replace(cover.constraint.rules(columns), costs=columns.costs)  # with a budget or without
-        places, costs = cp_sat.add_rules(sat, opened, limited)
-
-        limits = [
-            Limit.count(np.flatnonzero(np.isin(sites[kept], cut.members)), cut.bound) for cut in self._cuts
-        ]
-        if len(kept) and not rules.complete:
-            limits += cover.constraint.limits(columns)
-        for limit in limits:
-            cp_sat.add_limit(sat, [opened[j] for j in limit.members.tolist()], limit.amounts, limit.bound)
+        places, costs = self._keep_rules(sat, opened, sites[kept])
         for rows, centers in self._too_heavy:
             if len(positions := np.flatnonzero(np.isin(clients, rows))) == len(rows):
                 near, was_open = each.only(positions), np.isin(sites[kept], centers)
@@ -111,6 +106,18 @@ class ExactCover(Exact):
         size = len(balls.members), len(options.members)
         return Model(sat, sites[kept], opened, places, costs, outliers, size)
 
+    def _keep_rules(self, sat: CpModel, opened: list[IntVar], sites: Array) -> tuple[Sum, Sum]:
+        """Have these sites obey the constraint, as far as it is known. Return their places and their cost."""
+        constraint, columns = self._cover.constraint, self._cover.sites[sites]
+        rules = replace(constraint.rules(columns), costs=columns.costs)  # with a budget or without
+        sums = cp_sat.add_rules(sat, opened, rules)
+        limits = [Limit.count(np.flatnonzero(np.isin(sites, cut.members)), cut.bound) for cut in self._cuts]
+        if len(sites) and not rules.complete:
+            limits += constraint.limits(columns)
+        for limit in limits:
+            cp_sat.add_limit(sat, [opened[j] for j in limit.members.tolist()], limit.amounts, limit.bound)
+        return sums
+
     def _solve(self, model: Model, any_solution: bool) -> Solved:
         from ortools.sat.python import cp_model
 
@@ -125,7 +132,7 @@ class ExactCover(Exact):
             return Solved(None, np.inf if is_decided else 0.0, is_decided)
         chosen = np.array([solver.value(variable) for variable in model.opened], bool)
         if self._cover.feasible(model.sites[chosen]):
-            return Solved(model.sites[chosen], solver.best_objective_bound, is_decided)
+            return Solved(model.sites[chosen], solver.best_objective_bound, is_decided, solver)
         cuts = self._cover.constraint.cuts(self._cover.sites[model.sites], chosen.astype(np.float64))
         self._cuts += [Limit.count(model.sites[cut.members], cut.bound) for cut in cuts]
         return Solved(None, solver.best_objective_bound, is_decided)

@@ -15,6 +15,7 @@ import numpy as np
 
 from daskcenter.certificate.mean import least_total
 from daskcenter.clock import poll
+from daskcenter.constraints.base import Limit
 from daskcenter.metrics.pairs import starts_of
 from daskcenter.selecting import TINY, leaders
 from daskcenter.solvers.cover import Cover
@@ -51,6 +52,16 @@ class Start:
         usual = np.bincount(found.owners, masses * gaps) / np.maximum(np.bincount(found.owners, masses), TINY)
         least = 10 * _SLIGHT * seconds + (_SLIGHT * seconds.mean() or 1.0)
         return Start(seconds - (1 - share) * gaps, np.maximum(usual[found.owners], least), level)
+
+
+def stacked(limits: list[Limit]) -> tuple[Array, ...]:
+    """Return these limits as the kernel `reopen` takes them."""
+    return (
+        starts_of(np.array([len(limit.members) for limit in limits], np.int64)),
+        np.concatenate([np.empty(0, np.int64), *(limit.members for limit in limits)]),
+        np.concatenate([np.empty(0), *(limit.amounts for limit in limits)]),
+        np.array([limit.bound for limit in limits], np.float64),
+    )
 
 
 class Ascent:
@@ -156,14 +167,8 @@ class Ascent:
             )
             known = {limit.members.tobytes() for limit in self._limits} if cuts else set()
             self._limits = self._limits + [cut for cut in cuts if cut.members.tobytes() not in known]
-        limits = self._limits
-        self._charges = np.r_[self._charges, np.zeros(len(limits) - len(self._charges))]
-        return (
-            starts_of(np.array([len(limit.members) for limit in limits], np.int64)),
-            np.concatenate([np.empty(0, np.int64), *(limit.members for limit in limits)]),
-            np.concatenate([np.empty(0), *(limit.amounts for limit in limits)]),
-            np.array([limit.bound for limit in limits], np.float64),
-        )
+        self._charges = np.r_[self._charges, np.zeros(len(self._limits) - len(self._charges))]
+        return stacked(self._limits)
 
     def _raise(self, lengths: Array) -> Array:
         """Move the prices, and return the values. With outliers, move the level that spares mass z too."""

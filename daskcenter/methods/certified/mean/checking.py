@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from daskcenter.certificate.counting import WitnessCounter
+from daskcenter.certificate.knapsacks import collected_by_fixed
 from daskcenter.certificate.mean import MeanClaim, least_total
 from daskcenter.certificate.objective import Objective
 from daskcenter.certificate.pricing import Pricing
@@ -26,7 +27,7 @@ def check_mean(passes: Passes, objective: Objective, proposal: Proposal) -> Chec
     """
     problem, claim, pricing = objective.problem, proposal.claim, None
     probes: dict[str, Probe] = {}
-    if isinstance(claim, MeanClaim) and claim.is_well_formed():
+    if isinstance(claim, MeanClaim) and claim.is_well_formed(problem):
         known = Rows.union([claim.best_sites, proposal.centers[proposal.centers.eligible]])
         pricing = Pricing.of(problem, replace(claim.beside_fixed(problem), best_sites=known))
         pricing = pricing if proposal.is_tentative else replace(pricing, promising=0)
@@ -44,8 +45,7 @@ def check_mean(passes: Passes, objective: Objective, proposal: Proposal) -> Chec
     claim, best = pricing.claim, pricing.merge([pricing.known, found["prices"]])
     if proposal.is_tentative:
         claim = replace(claim, counts=np.minimum(claim.counts, found["recounted"]))
-    total = least_total(
-        claim.weights, claim.counts, problem, problem.constraint.most_value(best.rows, best.values)
-    )
+    most = problem.constraint.most_value(best.rows, best.values) + collected_by_fixed(problem, claim)
+    total = least_total(claim.weights, claim.counts, problem, most)
     least = max(total, 0.0) / (objective.mass - problem.z)
     return replace(measured, loss=loss, least=least, claim=claim, found={**found, "sites": best.rows})

@@ -1,0 +1,1 @@
+"""Search, bound and exact solving under capacities, for every goal."""
