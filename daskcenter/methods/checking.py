@@ -23,7 +23,8 @@ from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 
 _ROUNDING = 1e-10  # another block size adds a witness's rows up in another order
-# The share of a claim's slack by which its best sites are overstated, so that few rows need pricing.
+# The share of a claim's slack by which its best sites are overstated, so that few rows need pricing. A true
+# claim can then fail, if they are not quite the best. So only one that may fail anyway gets it.
 _LEEWAY = 0.6
 
 
@@ -91,7 +92,7 @@ def check_radius(passes: Passes, problem: Problem, proposal: Proposal) -> Checke
     window = Window(problem, problem.with_fixed(proposal.centers), *proposal.window)
     claim, stepped, probes = proposal.claim, None, {}
     if claim and claim.radius and claim.is_well_formed(problem):
-        pricing = Pricing.of(problem, claim, _LEEWAY)
+        pricing = Pricing.of(problem, claim, _LEEWAY if proposal.is_tentative else 0.0)
         stepped = SteppedPricing([replace(pricing, promising=0)])
         if proposal.is_tentative:
             stepped = SteppedPricing.of(pricing, proposal.proven)

@@ -9,11 +9,16 @@ from scipy.spatial.distance import cdist
 
 import daskcenter
 from daskcenter import DaskcenterError, InputError
+from daskcenter.certificate.claim import Claim
+from daskcenter.constraints.quotas import Quotas
+from daskcenter.engine.passes import in_memory
+from daskcenter.methods.checking import Proposal, check_radius
 from daskcenter.solvers import resources
 from daskcenter.solvers.bound.trials import RadiusBound
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.exact.loss import ExactLoss
 from daskcenter.solvers.exact.radius import ExactRadius
+from tests.brute import make_case
 
 INF = np.inf
 # Three valleys of 3, 2 and 1 rows. Each has a site of its own, and the first has two.
@@ -132,3 +137,11 @@ def test_solver_and_check_read_a_nearly_symmetric_matrix_alike(seed):
 def test_mapreduce_gives_no_certificate_that_a_false_metric_breaks():
     with pytest.raises(InputError, match="triangle inequality"):
         daskcenter.solve(POINTS, k=4, method="mapreduce", epsilon=1, metric=lambda a, b: np.sum((a - b) ** 2))
+
+
+def test_a_true_claim_holds_whichever_sites_are_named_its_best():
+    """Four far-apart witnesses rule three centers out. The third site that is named collects none."""
+    case = make_case([[0.0], [10], [20], [30], [5]], Quotas.at_most(3), np.zeros(5, np.int64), None)
+    rows, ones = case.rows, np.ones(4)
+    claim = Claim(2.0, rows[:4], ones, ones, 0 * ones, rows[np.array([0, 1, 4])])
+    assert check_radius(in_memory([rows]), case.problem, Proposal(rows[:3], claim)).least == 2

@@ -38,7 +38,7 @@ class RadiusSearch(Search):
         self._step = steps.first_warm if is_warm else steps.first
         self.candidates, self.lists = np.empty(0, np.int64), BallLists.empty()
         self.best, self.centers, self.loss = first, first.centers, first.radius
-        self.work, self._target = 0, 0.0
+        self.work, self._target, self._least = 0, 0.0, 0.0
 
     @property
     def ceiling(self) -> float:
@@ -58,6 +58,7 @@ class RadiusSearch(Search):
         """Go on with trials of about this many rows and sites, where the search draws them."""
 
     def advance(self, known: Snapshot) -> None:
+        self._least = known.least
         self._try(known.hints)
 
     def descend(self, least_step: float = 0.0) -> None:
@@ -87,7 +88,9 @@ class RadiusSearch(Search):
         return False
 
     def _trial_radius(self) -> float:
-        return max(self.ceiling * (1 - max(self._step, TIE)), self._target * (1 - self._steps.least))
+        """Go at most halfway to what is proven."""
+        step = max(min(self._step, (1 - self._least / self.ceiling) / 2), TIE)
+        return max(self.ceiling * (1 - step), self._target * (1 - self._steps.least))
 
     def _lengthen_step(self) -> None:
         self._step = min(max(self._steps.growth * self._step, self._steps.least), self._steps.largest)

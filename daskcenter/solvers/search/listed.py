@@ -91,7 +91,7 @@ class ListedSearch(RadiusSearch):
         trial.keep_prices()
         if covered:
             self._check(self._radius)
-        elif swaps.hopeless or self._swapped >= self._patience:
+        elif swaps.hopeless or self._swapped >= self._patience or self._radius <= self._least:
             log.debug("gave up radius %.6g", self._radius)
             if trial.is_thinned and self._step <= self._steps.settled:
                 self._options *= 2
@@ -103,7 +103,7 @@ class ListedSearch(RadiusSearch):
 
     @property
     def _patience(self) -> float:
-        return max(self._parameters.patience * self._overhead, self._least_work)
+        return max(self._parameters.patience * (self._overhead + self._tracker.work), self._least_work)
 
     def _spend(self, work: int) -> None:
         self.work, self._overhead = self.work + work, self._overhead + work
@@ -143,7 +143,8 @@ class ListedSearch(RadiusSearch):
         parameters = self._parameters
         floor = radius * (parameters.rim if self._is_wide else 1.0)
         distances = self._tracker.measure(self._current, self.lists, floor)
-        self._spend(self._tracker.work)
+        # Among wide rows, a check that leads to more lists keeps all threads busy, as listing does.
+        self._spend(0 if self._is_wide else self._tracker.work)
         self._keep(self._current, distances)
         self._swaps = None
         if self.loss >= radius:
@@ -151,6 +152,7 @@ class ListedSearch(RadiusSearch):
             if len(missed := self._missed(distances, floor, count)):
                 self._list(missed)
                 return
+        self.work += self._tracker.work if self._is_wide else 0
         self._trial = None
         if self._swapped < self._steps.easy * self._patience:
             self._lengthen_step()
@@ -190,7 +192,8 @@ class ListedSearch(RadiusSearch):
         self._is_client[rows] = True
         self._unjoined.append(new)
         work = _LISTING_WORK * len(rows) + _LISTED_WORK * len(new.balls.members)
-        self._spend(self._least_work if self._is_wide else min(work, self._least_work))
+        self.work += self._least_work if self._is_wide else 0
+        self._spend(0 if self._is_wide else min(work, self._least_work))
         if self._trial:
             before = self._trial.work
             self._trial.add(new)

@@ -154,7 +154,7 @@ class SampledParameters:
 class ListedParameters:
     """The search on listed balls."""
 
-    steps: StepParameters = StepParameters(first=0.04, largest=0.05)
+    steps: StepParameters = StepParameters(first=0.04, largest=0.07)
     # The most sites in a list of wide rows. A row with more is nearly always covered by chance.
     longest: int = 2048
     # The first clients are the traversal's picks, and so many far rows for each center and each outlier.
