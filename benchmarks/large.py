@@ -1,8 +1,8 @@
 """Many rows, centers and outliers at once in few columns, and road networks: one case for each.
 
 FOLDER takes the generated inputs. `customers` live around the bundled cities, and stand in for any real input
-that DATA lacks: customers.zarr, cities500.csv.gz, flights.csv.gz and siting/poa-{cells,nodes,edges}. BASELINE is
-another checkout, which runs each case too. `daskcenter verify` checks every result of this one.
+that DATA lacks: the cases name their files. BASELINE is another checkout, which runs each case too.
+`daskcenter verify` checks every result of this one.
 """
 
 from __future__ import annotations

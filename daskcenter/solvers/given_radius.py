@@ -49,7 +49,7 @@ def loss_portfolio(
     exact = ExactLoss(cover, objective, bound.sites_below, resources, parameters.exact)
     first_slice = parameters.slice_entries * (len(search.lists.balls.members) + len(cover))
     parameters = (
-        replace(parameters, search_share=parameters.listed_share) if objective.must_cover else parameters
+        replace(parameters, search_share=parameters.many_share) if objective.must_cover else parameters
     )
     return Portfolio(objective, search, bound, exact, first_slice, resources, parameters)
 

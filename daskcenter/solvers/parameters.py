@@ -26,8 +26,8 @@ class SolverParameters:
     # The search's share of a slice. It jumps about in memory, and was measured to take about 3 ns for each
     # that it counts. With a full share, the bound would wait for it.
     search_share: float = 0.3
-    # A search that keeps taking in listed clients spends most of its time in order, at about 1.5 ns.
-    listed_share: float = 0.7
+    # A search for many centers spends most of its time on setting up and checking, at about 1.5 ns.
+    many_share: float = 0.7
     # Closing this share of the gap is progress.
     progress: float = 0.04
     # The work without progress that ends even an exact solve, once its model has outgrown its room.

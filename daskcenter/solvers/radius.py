@@ -105,8 +105,8 @@ def radius_portfolio(
         bound.check(earlier.radius)
     exact = ExactRadius(cover, lambda: bound.witnesses, resources, parameters.exact)
     first_slice = parameters.slice_comparisons * cover.distances.cost(len(cover))
-    if isinstance(search, ListedSearch) and not cover.distances.is_wide:
-        parameters = replace(parameters, search_share=parameters.listed_share)
+    if is_many and not cover.distances.is_wide:
+        parameters = replace(parameters, search_share=parameters.many_share)
     return Portfolio(Objective(cover.problem), search, bound, exact, first_slice, resources, parameters)
 
 
@@ -171,5 +171,5 @@ def _has_small_balls(cover: Cover, first: Incumbent, parameters: SolverParameter
         return False
     if not has_dense_sites(cover, parameters) or len(cover) < parameters.short_ball * len(first.centers):
         return True
-    outliers = np.count_nonzero(cover.masses[first.distances > first.radius])
+    outliers = cover.allowance / cover.rows.weights[cover.masses > 0].mean()
     return bool(outliers <= parameters.outliers_per_center * len(first.centers))

@@ -202,6 +202,8 @@ class CertifiedParameters:
     sampled_limit_share: float = 1 / 30
     # On a sample, it ends after so many slices without progress at the latest.
     sample_slices: int = 200
+    # And after this share of a time limit in any case, since a pass corrects more than further work gains.
+    round_limit_share: float = 1 / 6
     # A sample with less than this share of the outliers themselves has too few witnesses. A pass comes first.
     least_outliers_held: float = 0.3
 

@@ -114,7 +114,8 @@ class Proposer(ABC):
             )
         is_exact = sees_all and run.solver != "lp"
         before = portfolio.work
-        portfolio.close(Effort(ratio, patience, exact=is_exact))
+        most = math.inf if sees_all else run.clock.work_in(parameters.round_limit_share) or math.inf
+        portfolio.close(Effort(ratio, patience, most, is_exact))
         if run.tightens and is_exact and portfolio.reaches(ratio):
             portfolio.close(self._tighter(cover, portfolio.work))
         self._work += portfolio.work - before
@@ -127,7 +128,7 @@ class Proposer(ABC):
         return Effort(1 + parameters.epsilon, parameters.work + work, parameters.work + work, exact=False)
 
     def _new_claim(self, evidence: Evidence) -> Claim | None:
-        """Keep the bound's claim for the next round. Return it if it would beat the certificate."""
+        """Return the bound's claim if it would beat the certificate, and keep it for the next round."""
         portfolio, cover = self._portfolio, self.cover
         if portfolio is None or cover is None:
             return None
@@ -137,8 +138,10 @@ class Proposer(ABC):
         if (duals := portfolio.bound.duals) is None:
             return None
         witnesses, sites = cover.rows[duals.rows], cover.rows_of(duals.sites)
-        self._claim = Claim(duals.radius, witnesses, duals.weights, duals.counts, duals.reach, sites)
-        return self._claim if portfolio.bound.least > evidence.certified else None
+        claim = Claim(duals.radius, witnesses, duals.weights, duals.counts, duals.reach, sites)
+        is_better = portfolio.bound.least > evidence.certified
+        self._claim = claim if is_better or not self._claim else self._claim
+        return claim if is_better else None
 
     def _earlier(self, cover: Cover) -> Duals | None:
         """Return as much of the latest claim as is about this cover's rows."""

@@ -101,7 +101,7 @@ class GrowingLP(CoveringLP):
 
         mean, limits, is_full = self._solve(attempt)
         weights = self._smoothed(mean.weights, counts, attempt.precision)
-        priced = self._price(base.thinned(weights, counts, self._all.weights), mean.openings, attempt)
+        priced = self._price(self._thinned(weights, counts), mean.openings, attempt)
         weights, priced = self._repair(weights, priced, mean.openings, attempt)
         proven, load = priced.factors.proven, base.largest_load(limits, mean.openings)
         self._weights[:], self._weights[model.rows] = 0, weights
@@ -127,9 +127,7 @@ class GrowingLP(CoveringLP):
         rows = self._model.rows
         counts, needy = self._witnessing.counts[rows], self._needy(attempt)[rows] * 1.0
         weights = self._weights[rows] * needy
-        weights = base.thinned(
-            weights if weights @ counts > self._cover.allowance else needy, counts, self._all.weights
-        )
+        weights = self._thinned(weights if weights @ counts > self._cover.allowance else needy, counts)
         openings = self._model.iterate.openings
         return self._repair(weights, self._price(weights, openings, attempt), openings, attempt)[1].factors
 
@@ -169,6 +167,11 @@ class GrowingLP(CoveringLP):
         fresh = 1 - self._smoothing
         weights = fresh * weights / weights.max() + self._smoothing * self._weights[self._model.rows]
         return base.without_light(weights, counts, fresh / precision, self._all.weights)
+
+    def _thinned(self, weights: Array, counts: Array) -> Array:
+        """With many centers each ball has few witnesses, and rounding them would undo the repair."""
+        is_many = len(self.support) >= self._parameters.repair_from
+        return weights if is_many else base.thinned(weights, counts, self._all.weights)
 
     def _repair(
         self, weights: Array, priced: SitePrices, openings: Array, attempt: Attempt
