@@ -22,7 +22,7 @@ _FRAME_SAMPLE = 256
 _ROUNDINGS = 16
 # A screen keeps one column in so many, and is used if at most this share of the pairs pass it. A pair that
 # does is measured alone, which takes about eight times as long as in a product.
-_COLUMNS_PER_AXIS, _MOST_PASSING = 5, 0.08
+_COLUMNS_PER_AXIS, _MOST_PASSING = 8, 0.08
 _TRIED_POINTS = 256  # on which that share is found
 
 
@@ -91,7 +91,7 @@ class GramIndex(Index):
     def screened(self) -> Index:
         if len(self) < self.tuning.screened_points or self.points.shape[1] < self.tuning.screened_columns:
             return self
-        return _ScreenedIndex(self)
+        return self._once("screened", lambda: _ScreenedIndex(self))
 
     def _all_centered(self) -> tuple[Array, Array]:
         centered, squares = np.empty(self.points.shape, np.float32), np.empty(len(self), np.float32)

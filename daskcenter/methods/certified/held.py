@@ -17,7 +17,7 @@ from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 
 # The values in a block of the rows that are held: enough for an index to pay, and few enough for threads.
-_BLOCK_VALUES, _LEAST_BLOCK_ROWS = 1 << 19, 4096
+_BLOCK_VALUES, _LEAST_BLOCK_ROWS = 1 << 19, 8192
 
 
 class HeldRows:
