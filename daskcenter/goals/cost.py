@@ -16,8 +16,10 @@ from daskcenter.goals.covering_all import CoverAllGoal
 from daskcenter.methods.goal import Words
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
+from daskcenter.selecting import TINY
 
 _PRECISION = 1e-10  # of a bound on the cost, as a share of it
+_MOST_STEPS = 300  # enough to halve from the dearest answer down to that precision, over 60 decimal orders
 
 
 class LeastCost(CoverAllGoal):
@@ -61,8 +63,8 @@ class LeastCost(CoverAllGoal):
             return ceiling
         if surplus(low) <= 0:
             return low
-        least = brentq(surplus, low, high, xtol=_PRECISION * high, disp=False)
-        least = max(least - 2 * _PRECISION * high, low)
+        least = brentq(surplus, low, high, xtol=TINY, rtol=_PRECISION, maxiter=_MOST_STEPS, disp=False)
+        least = max(least * (1 - 2 * _PRECISION), low)
         return least if found.rules_out(self.trial(least)) else low
 
     def counted(self, places: T, costs: T, weights: T) -> T:
