@@ -99,18 +99,10 @@ def test_thinned_sites_and_cells_prove_nothing_false(source, goal, seeds, monkey
 @pytest.mark.parametrize("goal", GOALS)
 @pytest.mark.parametrize("source", ["rows", "sites"])
 def test_rows_beyond_memory_give_true_answers_and_bounds(source, goal, seeds, monkeypatch):
-    misses = 0
     for seed, study in enumerate(solvable(source, goal, seeds)):
         use(monkeypatch, {"sample_rows": 8}, {"reach.most_singles": [0, 5000][seed % 2]})
-        try:
-            result = study.solve(epsilon=0.2, block_rows=3)
-        except InputError as error:  # A sample can miss the few answers that tight quotas leave.
-            assert "quota" in study.options and "no centers were found" in str(error)
-            misses += 1
-            continue
-        study.check(result, 0.2)
+        study.check(result := study.solve(epsilon=0.2, block_rows=3), 0.2)
         assert result.passes > 1
-    assert misses <= 1
 
 
 @pytest.mark.parametrize("goal", ["centers", "cost"])

@@ -149,6 +149,10 @@ class GivenRadiusParameters:
     near_miss: float = 0.97
     # The rows with no site in reach for which a pass seeks one. Each is compared with all sites.
     siteless: int = 4096
+    # Where a task has no answer, a pass brings back at least so many sites for each center. The rounds end
+    # after so many near misses in a row that leave no less uncovered.
+    least_replacements: int = 4
+    most_misses: int = 6
     # The share of ε that the solver may use up, where rows and sites that it does not see take the rest.
     epsilon_share: float = 0.5
 

@@ -45,6 +45,13 @@ class SetCoverSearch(LossSearch):
             if is_stuck and len(self.lists) == count:
                 break
 
+    @property
+    def near_miss(self) -> tuple[Array, Array]:
+        """The feasible centers that have come closest to covering the clients, and the clients' prices."""
+        swaps = self._running
+        centers = swaps.best if swaps and not swaps.hopeless else self._current
+        return np.sort(centers), self._prices[self.lists.rows]
+
     def _measure(self, centers: Array) -> Array:
         before, missed = self.loss, super()._measure(centers)
         if self.loss < before:

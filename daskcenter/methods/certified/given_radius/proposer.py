@@ -9,6 +9,7 @@ import numpy as np
 
 from daskcenter.certificate.objective import CoverObjective
 from daskcenter.methods.certified.fringe import Fringe
+from daskcenter.methods.certified.given_radius.replacements import Replacements
 from daskcenter.methods.certified.given_radius.tasks import Planner
 from daskcenter.methods.certified.held import HeldRows
 from daskcenter.methods.certified.parameters import CertifiedParameters
@@ -22,7 +23,9 @@ from daskcenter.rows import Rows
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.finish import trim
 from daskcenter.solvers.given_radius import Task, loss_portfolio
+from daskcenter.solvers.portfolio import Portfolio
 from daskcenter.solvers.search.coverage import greedy_on_sample
+from daskcenter.solvers.search.set_cover import SetCoverSearch
 from daskcenter.solvers.search.start import sites_for_uncovered_rows
 
 
@@ -35,6 +38,8 @@ class CoverProposer(Proposer):
         self._task: Task | None = None
         self._found_sites = held.spare[:0]  # those that passes have brought back, the newest first
         self._first: Rows | None = None
+        # The least weight that a near miss has left uncovered, and the rounds since.
+        self._least_missed, self._misses = math.inf, 0
 
     def improve(self, evidence: Evidence, tau: int) -> None:
         run, portfolio, task = self._run, self._portfolio, self._task
@@ -44,6 +49,8 @@ class CoverProposer(Proposer):
                 self._planner.refuse_hopeless(cover)
                 if run.clock.limit and not evidence.rounds:  # later, there might be no time even for this
                     self._first = self._cheap_answer(cover)
+            if self._misses % 2 and evidence.loss == math.inf:  # the sample may overrate the best outliers
+                cover = cover.with_masses(np.array(cover.rows.weights))
             kept = np.concatenate([sites.ids for sites in self._kept_sites()])
             task = self._task = self._planner.task(cover, kept, tau)
             start, earlier = task.cover.find_sites(self._latest.ids), self._earlier(task.cover)
@@ -62,6 +69,8 @@ class CoverProposer(Proposer):
         before = self._latest.ids
         if portfolio and task and loss < math.inf:
             self._latest = task.cover.rows_of(np.sort(portfolio.search.centers))
+        elif portfolio and task and task.is_reduced and not self.is_cut and evidence.loss == math.inf:
+            return self._near_miss(portfolio, task.cover, tau)
         # With no time for further rounds, centers from a sample must be likely to cover enough at once.
         is_risky = self._objective.must_cover and not self._held.complete and evidence.loss == math.inf
         if self.is_cut and loss == math.inf and self._first:
@@ -80,7 +89,12 @@ class CoverProposer(Proposer):
     def learn(self, proposal: Proposal, checked: Checked, evidence: Evidence) -> None:
         found = checked.found
         sought = found.get("sought", self._found_sites[:0])
-        if checked.loss == math.inf and not len(sought):  # otherwise the sites that were lacking explain it
+        if "replacements" in found:
+            self._planner.loosen()
+            self._misses = 0 if found["uncovered"] < self._least_missed else self._misses + 1
+            self._least_missed = min(self._least_missed, found["uncovered"])
+            sought = Rows.concat([sought, found["replacements"][0]])
+        elif checked.loss == math.inf and not len(sought):  # otherwise the sites that were lacking explain it
             self._planner.tighten(found["uncovered"])
         # Every site that was sought must stay: a row that is then still without one is taken to have none.
         room = max(self._held.most_extras, len(sought))
@@ -92,6 +106,18 @@ class CoverProposer(Proposer):
     def retire(self) -> int:
         self._task = None
         return super().retire()
+
+    def _near_miss(self, portfolio: Portfolio, cover: Cover, tau: int) -> Proposal:
+        """Tight quotas may leave a reduced task no answer. A pass then finds rows and sites that it lacks."""
+        run, search, parameters = self._run, portfolio.search, self._parameters.given_radius
+        assert isinstance(search, SetCoverSearch)
+        centers, prices = search.near_miss
+        self._latest = cover.rows_of(centers)
+        self.fell_short = self._misses >= parameters.most_misses
+        size = max(self._held.most_extras // 2, parameters.least_replacements * len(centers))
+        wanted = Replacements.of(cover, centers, search.lists.rows, prices, size, run.seed + tau)
+        probes = {"replacements": wanted.probe(), **self._probes(tau)}
+        return Proposal(self._filled(self._latest), self._claim, is_tentative=True, probes=probes)
 
     def _kept_sites(self) -> list[Rows]:
         best = [self._claim.best_sites] if self._claim else []

@@ -77,8 +77,14 @@ class Planner:
     def tighten(self, uncovered: float) -> None:
         """Make the next task stricter, since the last centers left this weight uncovered, which is over z."""
         parameters, z = self._parameters, self._run.problem.z
-        self._margin = min(parameters.margin_growth * self._margin, parameters.most_margin)
+        self._margin = (
+            min(parameters.margin_growth * self._margin, parameters.most_margin) or parameters.first_margin
+        )
         self._z_share *= (z / uncovered) ** parameters.caution
+
+    def loosen(self) -> None:
+        """Ask no more of the next task than the problem does, since the last one seemed to have no answer."""
+        self._margin, self._z_share = 0.0, 1.0
 
     def refuse_hopeless(self, cover: Cover) -> None:
         """Raise if too many rows surely have no site, or need a center each. Choose the `siteless` rows."""
