@@ -22,6 +22,12 @@ def write(path: Path, header: list[str], rows: list[list[object]]) -> None:
         csv.writer(file, lineterminator="\n").writerows([header, *rows])
 
 
+def region(longitude: float, latitude: float) -> str:
+    """Cut the country into three bands, and each into two halves."""
+    band = "north" if latitude >= 52.3 else "south" if latitude < 50 else "mid"
+    return band + ("east" if longitude >= 10.5 else "west")
+
+
 def main() -> None:
     folder = Path(__file__).with_name("siting")
     with folder.with_name("cities.csv").open(encoding="utf-8", newline="") as file:
@@ -43,7 +49,8 @@ def main() -> None:
     folder.mkdir(exist_ok=True)
     every, header = list(range(len(towns))), ["id", "name", "latitude", "longitude"]
     write(folder / "towns.csv", [*header, "population"], table(every, "T", "population"))
-    write(folder / "sites.csv", [*header, "cost"], table(sites, "S", "cost"))
+    listed = [[*site, region(*degrees[i])] for i, site in zip(sites, table(sites, "S", "cost"))]
+    write(folder / "sites.csv", [*header, "cost", "region"], listed)
     trips = [
         [f"T{i:03}", f"S{j:03}", int(minutes[i, j])]
         for i in every

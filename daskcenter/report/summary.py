@@ -205,7 +205,7 @@ def listed(items: list[str]) -> str:
 
 def _usage(usage: Usage) -> str:
     if usage.upper is None:
-        return f"{usage.name} {usage.used:,.10g}"
+        return f"{usage.name} {usage.used:,.10g}" + (f" of {usage.lower:,.10g}.." if usage.lower else "")
     least = f"{usage.lower:,.10g}.." if usage.lower else ""
     return f"{usage.name} {usage.used:,.10g} of {least}{usage.upper:,.10g}"
 

@@ -75,8 +75,8 @@ class QuotaTree:
 
     def __init__(self, options: Options, labels: Mapping[str, Sequence[str]], census: Census | None) -> None:
         # Where a cost or a given radius decides the number of centers, the quotas need not add up to a limit.
-        is_open = (options.k is None and options.cost is not None) or options.goal_type.sets_count
-        most = MAX_CENTERS if is_open else options.k
+        self._is_open = (options.k is None and options.cost is not None) or options.goal_type.sets_count
+        most = MAX_CENTERS if self._is_open else options.k
         self.nodes = [_Node("centers", -1, 0, most), _Node("", ROOT, 0, 0)]
         self.notes: list[str] = []
         self._innermost: dict[str, int] = {}
@@ -141,7 +141,8 @@ class QuotaTree:
         for position in range(len(self.nodes) - 1, ROOT, -1):
             used[self.nodes[position].parent] += used[position]
         usages = [Usage(node.name, count, node.lower, node.upper) for node, count in zip(self.nodes, used)]
-        return [Usage("centers", used[ROOT], 0, self._total), *usages[LEFT_OUT + 1 :]]
+        most = None if self._is_open and self._total == MAX_CENTERS else self._total
+        return [Usage("centers", used[ROOT], 0, most), *usages[LEFT_OUT + 1 :]]
 
 
 def _outer_groups(
