@@ -44,9 +44,9 @@ class SolverParameters:
     # Balls are listed from this many centers on, for more than `few_rows` rows. With fewer centers, a ball
     # holds too large a share of the sites.
     many_centers: int = 128
-    # Where sites are dense, they are listed only with fewer rows to a center than the first, or with fewer
-    # outliers than the second. Every outlier needs a list, and trials on samples got there in half the time.
-    short_ball: int = 64
+    # Where sites are dense, they are listed only up to so many rows and outliers to a center. With more rows
+    # glides do better, and every outlier needs a list.
+    rows_per_center: int = 256
     outliers_per_center: float = 0.25
     # Quotas that the search did not need are filled from this share of the sites, and at least so many,
     # that are served worst. Of those, so many times the centers are offered, far apart.

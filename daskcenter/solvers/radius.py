@@ -169,7 +169,10 @@ def _has_small_balls(cover: Cover, first: Incumbent, parameters: SolverParameter
     rules = cover.constraint.rules(cover.sites)
     if not rules.complete or rules.upper[0] + len(cover.problem.fixed) < parameters.many_centers:
         return False
-    if not has_dense_sites(cover, parameters) or len(cover) < parameters.short_ball * len(first.centers):
+    if not has_dense_sites(cover, parameters):
         return True
     outliers = cover.allowance / cover.rows.weights[cover.masses > 0].mean()
-    return bool(outliers <= parameters.outliers_per_center * len(first.centers))
+    count = len(first.centers)
+    return bool(
+        len(cover) < parameters.rows_per_center * count and outliers <= parameters.outliers_per_center * count
+    )
