@@ -77,7 +77,8 @@ class LossBound(Bound):
         )
         if self._idle >= trials.idle_epochs:
             self._idle, self.failures = 0, self.failures + 1
-            self.exact_share = self.failures**2
+            is_in_reach = len(lists) <= parameters.few_lists or loss <= parameters.exact_ratio * self._proven
+            self.exact_share = self.failures**2 if is_in_reach else 0.0
             self._precision = min(trials.precision_growth * self._precision, trials.most_precision)
 
     def sites_below(self, loss: float) -> Array:

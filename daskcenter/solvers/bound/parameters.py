@@ -160,6 +160,9 @@ class LossParameters:
     descent: float = 0.8
     # An epoch that closes less than this share of the gap is idle.
     least_gain: float = 0.03
+    # On more lists than these, CP-SAT only keeps the search waiting until the loss is within this ratio.
+    few_lists: int = 2000
+    exact_ratio: float = 1.2
 
 
 @dataclass(frozen=True)

@@ -186,7 +186,7 @@ class ListedParameters:
 class SetCoverParameters:
     """The search for the fewest or cheapest centers. Here a step is a share of their number or cost."""
 
-    steps: StepParameters = StepParameters(first=0.05, largest=0.2, least=1e-3)
+    steps: StepParameters = StepParameters(first=0.12, largest=0.2, least=1e-3)
     # All rows are clients from the start if that lists at most so many pairs, and else so many far apart.
     all_pairs: int = 1 << 19
     first_clients: int = 512
