@@ -37,7 +37,7 @@ TIMED = {
 CAPPED = {
     "150,000 points, a slip of units": ("uniform-150000.npy --radius 0.000001", "600MB"),
     "101,000 points, the same": ("uniform-101000.npy --radius 0.000001", "600MB"),
-    "6M pairs": ("pairs-6M.parquet --pairs row,site,minutes -k 10 --time-limit 60", "500MB"),
+    "6M pairs": ("pairs-6M.parquet --pairs row,site,minutes -k 10 --time-limit 20", "500MB"),
     "150M pairs": ("pairs-150M.parquet --pairs row,site,minutes -k 10 --time-limit 240", "2GB"),
 }
 

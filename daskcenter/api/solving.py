@@ -34,7 +34,7 @@ from daskcenter.rows import Rows
 from daskcenter.solvers.resources import load_error
 
 _log = logging.getLogger(__name__)
-_WRITING_SECONDS_PER_ROW = {"csv": 4e-7, "parquet": 4e-7, "gpkg": 1e-5}  # as measured
+_WRITING_SECONDS_PER_ROW = {"csv": 5e-7, "parquet": 5e-7, "gpkg": 1e-5}  # as measured
 _NOTEBOOKS = {"ipykernel", "marimo"}
 
 

@@ -50,6 +50,8 @@ class Pricing:
 
         That is sound, and few rows then beat them, so whole tiles are passed over.
         """
+        if not problem.metric.between_rows:  # pricing a few sites takes all the witnesses' trips once more
+            claim = replace(claim, best_sites=claim.best_sites[:0])
         values = _collected(problem, claim, claim.best_sites, problem.metric.index(claim.best_sites.points))
         if leeway and (most := problem.constraint.most_value(claim.best_sites, values)):
             values *= 1 + leeway * max((_needed(problem, claim) - problem.allowance) / most - 1, 0)

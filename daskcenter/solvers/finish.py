@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from daskcenter.metrics.base import TIE
+from daskcenter.metrics.base import TIE, Pairs
 from daskcenter.selecting import leaders
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.parameters import SolverParameters
+
+_DEAR_SEARCH = 2e8  # in nanoseconds: a wait that would show
 
 
 def finish(
@@ -44,11 +46,20 @@ def _far_sites(
     return cover.distances.balls(far, radius, 1).members.astype(np.int64)
 
 
+def _served(cover: Cover, centers: np.ndarray, rows: np.ndarray, radius: float) -> Pairs:
+    """Where listing would take a search from every row, only a row's nearest few centers count."""
+    if cover.distances.search_work(len(rows) / max(len(centers), 1)) < _DEAR_SEARCH:
+        return cover.distances.served(centers, rows, radius)
+    distances, owners = (part[rows] for part in cover.distances.ranked(centers, cover.times + 1))
+    is_near = distances < radius
+    return Pairs.of(owners[is_near], np.nonzero(is_near)[0], len(centers))
+
+
 def trim(cover: Cover, centers: np.ndarray, radius: float) -> np.ndarray:
     """Drop centers, the dearest first, while all but z of the mass stays within the radius."""
     reach = max(radius * (1 + TIE), np.finfo(float).tiny)
     needy = np.flatnonzero((cover.fixed > radius) & (cover.masses > 0))
-    balls, masses = cover.distances.served(centers, needy, reach), cover.masses[needy]
+    balls, masses = _served(cover, centers, needy, reach), cover.masses[needy]
     spare = np.bincount(balls.members, minlength=len(needy)) - cover.needs(
         needy, np.nextafter(radius, np.inf)
     )

@@ -18,7 +18,7 @@ from daskcenter.methods.checking import Checked, Proposal
 from daskcenter.methods.evidence import Evidence
 from daskcenter.methods.run import Run
 from daskcenter.solvers.cover import Cover
-from daskcenter.solvers.parts import Duals
+from daskcenter.solvers.parts import Duals, Search
 from daskcenter.solvers.portfolio import Effort, Portfolio
 from daskcenter.solvers.resources import Resources
 
@@ -76,12 +76,15 @@ class Proposer(ABC):
         """Estimate how long it takes to check what there is now."""
         if not self._held.complete:
             return self._run.clock.pass_seconds
-        if (portfolio := self._portfolio) is None or self.cover is None:
+        if (search := self._current_search()) is None or self.cover is None:
             return 0.0
-        duals, search = portfolio.bound.duals, portfolio.search
-        witnesses = duals.rows if duals else search.lists.rows
+        duals = self._portfolio.bound.duals if self._portfolio else None
+        witnesses = duals.rows if duals else search.lists.rows if self._portfolio else ()
         seconds = self.cover.distances.seconds_to_check(2 * len(search.centers), len(witnesses))
         return seconds / min(self._run.plan.threads, self._held.passes.n_blocks)
+
+    def _current_search(self) -> Search | None:
+        return self._portfolio.search if self._portfolio else None
 
     @contextmanager
     def essential(self) -> Iterator[None]:

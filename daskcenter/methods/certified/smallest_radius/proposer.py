@@ -126,6 +126,9 @@ class RadiusProposer(Proposer):
     def seconds_owed(self) -> float:
         return super().seconds_owed() + (self._run.clock.pass_seconds if self._small_balls.claim else 0.0)
 
+    def _current_search(self) -> RadiusSearch | None:
+        return self._search
+
     def _search_for(self, evidence: Evidence, tau: int) -> RadiusSearch:
         """Return this round's search, on all that is held. A new one has first centers at once."""
         if self._search:
