@@ -121,10 +121,11 @@ def test_every_goal_is_true_of_pairs_on_disk(goal, monkeypatch):
         study.check(result, 0)
 
 
-def test_a_backup_cover_is_that_of_the_table_in_memory(trips, monkeypatch):
-    held = daskcenter.solve(trips, **PAIRS, k=8, cover=2, epsilon=0)
+@pytest.mark.parametrize("service", [{"cover": 2}, {"capacity": 4}], ids=["cover", "capacity"])
+def test_backup_cover_and_capacities_are_those_of_the_table_in_memory(service, trips, monkeypatch):
+    held = daskcenter.solve(trips, **PAIRS, **service, k=8, epsilon=0)
     shrink(monkeypatch)
-    stored = daskcenter.solve(trips, **PAIRS, k=8, cover=2, epsilon=0)
+    stored = daskcenter.solve(trips, **PAIRS, **service, k=8, epsilon=0)
     assert (stored.radius, stored.status) == (held.radius, "optimal") and daskcenter.verify(stored, trips)
 
 
