@@ -18,6 +18,7 @@ HELD_ROW = 100  # a row that the driver keeps, beside its point
 HELD_COPIES = {"greedy": 3, "certified": 6}  # of its point: in the tree, joined, and in the solver's indexes
 SOLVER_ENTRY = 32  # a pair of a row and a site, listed both ways for search and bound
 CENTER, CENTER_PER_VALUE = 1000, 64  # a center in the result, as Python numbers and as text
+RANK = 40  # each further center that a row needs: its number, its distance, and copies to merge those
 LINK = 64  # a travel pair or an edge, while it is read and sorted, or with the parts of a network
 READ_PAIR = 2 * LINK  # a pair of a batch whose IDs are still text
 PAIR_ID = 200  # a row or a site of a table of pairs, with its ID
@@ -93,6 +94,7 @@ class Shape:
     links: int | None = None
     has_radius: bool = False
     weighs_all_rows: bool = False
+    further_centers: int = 0  # that a row needs, beside its nearest
 
     @property
     def point_bytes(self) -> int:
@@ -170,13 +172,14 @@ def projected_memory(plan: Plan, shape: Shape) -> int:
     n, width = shape.n_rows, shape.width
     block = min(n, max(plan.block_rows, shape.chunk_rows))
     blocks = -(-n // max(block, 1))
-    task = block * (SCRATCH_PER_ROW + SCRATCH_PER_VALUE * width)
+    task = block * (SCRATCH_PER_ROW + SCRATCH_PER_VALUE * width + RANK * shape.further_centers)
     waiting = _waiting_bytes(plan, shape, block, blocks)
     if not shape.coresets:  # on a large cluster, each running task holds the results of its own subtree too
         span = task_span(blocks, math.inf)
         task += _waiting_bytes(plan, shape, block, span) if span > 1 else 0
     copies = HELD_COPIES.get(shape.method, max(HELD_COPIES.values()))
     held = min(n, plan.sample_rows + shape.sites) * (HELD_ROW + copies * shape.point_bytes)
+    held += min(n, plan.sample_rows + shape.sites) * RANK * shape.further_centers
     held += shape.sites * (HELD_ROW + shape.point_bytes) + (shape.links or 0) * LINK
     entries = 0 if shape.method == "greedy" else min(n * n, plan.solver_entries) * SOLVER_ENTRY
     centers = min(n, shape.centers) * (CENTER + CENTER_PER_VALUE * width)
