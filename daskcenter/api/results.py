@@ -106,10 +106,10 @@ def _assigned(instance: Instance, outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _describe(instance: Instance, chosen: Rows) -> dict[str, Any]:
-    """Return the fields of a result that are read from the dataset."""
-    source, scaling = instance.source, instance.preparing.scaling
-    dataset, ids = source.site_table.dataset, instance.listed_centers(chosen)
+def attributes_of(instance: Instance, ids: np.ndarray) -> tuple[dict[str, list[Any]], list[str]]:
+    """Return these sites' values in the columns that are no points, and a note if not all columns fit."""
+    source = instance.source
+    dataset = source.site_table.dataset
     names = dataset.take_table(ids[:0]).column_names
     points = set(dataset.columns if source.columns or source.metric.between_rows else ())
     others = [name for name in names if name not in points]
@@ -121,12 +121,21 @@ def _describe(instance: Instance, chosen: Rows) -> dict[str, Any]:
         for name, values in attributes.items():
             values += map(_json_value, table[name].to_pylist())
     cut = f"With so many centers, the result lists only the first {len(attributes):,} of their other columns."
+    return attributes, [cut] if len(attributes) < len(others) else []
+
+
+def _describe(instance: Instance, chosen: Rows) -> dict[str, Any]:
+    """Return the fields of a result that are read from the dataset."""
+    dataset, scaling = instance.source.site_table.dataset, instance.preparing.scaling
+    ids = instance.listed_centers(chosen)
+    attributes, notes = attributes_of(instance, ids)
+    most = most_columns(len(ids), instance.options.method)
     return {
         "centers": ids.tolist(),
         "coordinates": _listed_if_few(dataset.take(ids).points[:, : len(instance.source.columns)], most),
         "attributes": attributes,
         "scaling": scaling and asdict(scaling),
-        "notes": [cut] if len(attributes) < len(others) else [],
+        "notes": notes,
     }
 
 

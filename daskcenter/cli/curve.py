@@ -20,9 +20,9 @@ from daskcenter.cli.options import (
 from daskcenter.cli.reading import reading_options
 
 
-@click.command("curve", short_help="Show what each further center buys.")
+@click.command("curve", short_help="Show what more centers, money or distance buy.")
 @input_argument
-@click.option("--out", metavar="DIR", help="Write curve.csv, with each k's centers, and curve.png here.")
+@click.option("--out", metavar="DIR", help="Write curve.csv, with each answer's centers, and curve.png here.")
 @overwrite_out
 @problem_options
 @siting_options
@@ -30,9 +30,10 @@ from daskcenter.cli.reading import reading_options
 @engine_options
 @reading_options
 def command(source: str | list[str], out: str | None, overwrite: bool, **values: Any) -> int:
-    """Print the radius and its bound for several values of k, or with --radius the coverage.
+    """Solve for several values of -k, --radius or --budget, and print what each step gains.
 
-    Give -k as 2..10, as 10..100:10 with a step, or as 5,10,20. --epsilon and --time-limit hold for each.
+    Give one of them as 0..10, as 10..100:10 with a step, or as 5,10,20. --epsilon and --time-limit hold
+    for each value.
     """
     from daskcenter.api.curve import trace
     from daskcenter.clock import Clock
@@ -41,12 +42,14 @@ def command(source: str | list[str], out: str | None, overwrite: bool, **values:
 
     clock = Clock()
     with staged_folder(out, overwrite, kind="curve") if out else nullcontext() as folder:
-        points = trace(source, {**values, "progress": sys.stderr.isatty()}, clock)
-        click.echo(as_text(points))
+        curve = trace(source, {**values, "progress": sys.stderr.isatty()}, clock)
+        click.echo(as_text(curve))
+        for point in [point for point in curve.points if point.refusal][-1:]:
+            note(f"at {curve.option} {point.setting:,.12g}, {point.refusal}")
         if folder is not None:
-            write_table(folder, points)
-            if not write_plot(folder, points):
+            write_table(folder, curve)
+            if not write_plot(folder, curve):
                 note(NO_PLOT)
     if clock.interrupted:
-        note("interrupted: the table has only the values of k that were solved by then.")
+        note("interrupted: the table has only the values that were solved by then.")
     return INTERRUPTED if clock.interrupted else 0

@@ -63,6 +63,11 @@ def _csv_column(column: pa.ChunkedArray) -> Any:
         return _defused(pa.array([None if v is None else str(v) for v in column.to_pylist()], pa.string()))
 
 
+def defused(text: str) -> str:
+    """Return one cell of text as a CSV table would have it."""
+    return _defused(pa.array([text]))[0].as_py()
+
+
 def _defused(text: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     is_formula = pc.and_not(pc.match_substring_regex(text, _FORMULA), pc.match_substring_regex(text, _NUMBER))
