@@ -40,7 +40,7 @@ _TOGETHER = 12
 _LANES = 2
 # From a neighbour's centers, short trials suffice: a quarter less time, for radii 0.1% larger on average.
 _BRISK = CertifiedParameters(
-    SolverParameters(SearchParameters(sampled=SampledParameters(least_work=10_000_000)))
+    SolverParameters(SearchParameters(sampled=SampledParameters(least_work=10_000_000))), in_series=True
 )
 
 

@@ -175,5 +175,5 @@ def _warm_start(instance: Instance, numbers: Sequence[int], proof: AnyCertificat
     offered = offered[offered.eligible]
     centers = offered[instance.problem.constraint.greedy(offered, np.arange(len(offered)))]
     if isinstance(proof, Certificate) and len(witnesses := instance.rows(proof.rows)) == len(proof.rows) > 0:
-        return WarmStart(centers, proof, witnesses)
-    return WarmStart(centers)
+        return WarmStart(centers, proof, witnesses, offered)
+    return WarmStart(centers, offered=offered)

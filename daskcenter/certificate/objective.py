@@ -44,6 +44,10 @@ class Objective:
         """Return a bound that would put this loss within the ratio."""
         return loss if ratio == 1 else loss / ratio * (1 + _CLEAR)
 
+    def allowed_loss(self, least: float, ratio: float) -> float:
+        """Return the most loss that this bound puts within the ratio."""
+        return least * ratio * (1 - _CLEAR)
+
 
 class CoverObjective(Objective, ABC):
     """Under a given radius, the loss is the number of centers, their cost, or the weight left uncovered.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from queue import SimpleQueue
 from threading import Thread
@@ -11,9 +11,22 @@ from typing import Any, Generic, TypeVar
 
 from daskcenter.clock import Interrupted
 from daskcenter.engine.passes import Passes
+from daskcenter.metrics.base import Index, Metric
 from daskcenter.rows import Rows
 
 T = TypeVar("T")
+# While passes share a block, the index that the first of them has made.
+_shared: ContextVar[list[Index] | None] = ContextVar("shared index", default=None)
+
+
+def index_of(metric: Metric, rows: Rows) -> Index:
+    """Return an index of a block. Passes that run in step have one metric, and sort the block only once."""
+    shared = _shared.get()
+    if shared is None:
+        return metric.index(rows.points)
+    if not shared or shared[0].points is not rows.points:
+        shared[:] = [metric.index(rows.points)]
+    return shared[0]
 
 
 @dataclass(frozen=True)
@@ -29,7 +42,11 @@ class _Joined:
     passes: list[_Pass]
 
     def __call__(self, rows: Rows) -> list[Any]:
-        return [one.per_block(rows) for one in self.passes]
+        token = _shared.set([])
+        try:
+            return [one.per_block(rows) for one in self.passes]
+        finally:
+            _shared.reset(token)
 
     def merge(self, parts: Sequence[list[Any]]) -> list[Any]:
         return [one.merge(results) for one, results in zip(self.passes, zip(*parts))]

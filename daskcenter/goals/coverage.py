@@ -42,6 +42,9 @@ class MostCoverage(CoverGoal):
     def target(self, loss: float, ratio: float) -> float:
         return self.mass - ratio * self.value(loss) if ratio > 1 else loss
 
+    def allowed_loss(self, least: float, ratio: float) -> float:
+        return self.mass - self.value(least) / super().allowed_loss(1.0, ratio)
+
     def counted(self, places: T, costs: T, weights: T) -> T:
         return weights
 

@@ -61,6 +61,13 @@ class Evidence:
             self._keep(proposal, checked)
         refuse_contradiction(self.loss, self.least)
 
+    def settle_for(self, proposal: Proposal, checked: Checked, limit: float) -> bool:
+        """Keep even worse centers, if their loss is within the limit. Say whether it is."""
+        if is_within := checked.loss <= limit:
+            self._keep(proposal, checked)
+        refuse_contradiction(self.loss, self.least)
+        return is_within
+
     def _keep(self, proposal: Proposal, checked: Checked) -> None:
         self.centers, self.loss, self.radius = proposal.centers, checked.loss, checked.radius
         self.served, self.routing = checked.served, proposal.routing

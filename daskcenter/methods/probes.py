@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from daskcenter.capacities import Routing
+from daskcenter.engine.in_step import index_of
 from daskcenter.engine.passes import Passes
 from daskcenter.metrics.base import TIE, Index, Metric
 from daskcenter.problem import Problem
@@ -21,7 +22,7 @@ class Block:
         self, rows: Rows, metric: Metric, centers: np.ndarray, times: int = 1, routing: Routing | None = None
     ) -> None:
         self._routing = routing
-        self.rows, self.index, self._centers, self._times = rows, metric.index(rows.points), centers, times
+        self.rows, self.index, self._centers, self._times = rows, index_of(metric, rows), centers, times
 
     def covered_twice(self, rim: float) -> float:
         """Return the weight of the rows that have two centers closer than this."""
@@ -62,11 +63,16 @@ class Probe:
 
 
 def ask(
-    passes: Passes, label: str, problem: Problem, centers: np.ndarray, probes: Mapping[str, Probe]
+    passes: Passes,
+    label: str,
+    problem: Problem,
+    centers: np.ndarray,
+    probes: Mapping[str, Probe],
+    reusable: str | None = None,
 ) -> dict[str, Any]:
     """Run these probes in one pass, in their order, and return what each has found."""
     probing = _Probing(problem.metric, centers, problem.times, problem.routing, dict(probes))
-    return passes.run(label, probing, probing.merge)
+    return passes.run(label, probing, probing.merge, reusable)
 
 
 def added(parts: Sequence[Any]) -> Any:

@@ -39,11 +39,15 @@ class Round:
 
 @dataclass(frozen=True)
 class WarmStart:
-    """An earlier answer on part of the same rows. `witnesses` are the certificate's rows, in its order."""
+    """An earlier answer on part of the same rows. `witnesses` are the certificate's rows, in its order.
+
+    `centers` are feasible. `offered` are all of its centers that are still eligible, which may be more.
+    """
 
     centers: Rows
     certificate: Certificate | None = None
     witnesses: Rows | None = None
+    offered: Rows | None = None
 
 
 @dataclass(frozen=True)

@@ -124,7 +124,7 @@ def test_a_run_can_start_from_one_of_another_goal():
 
 
 def test_the_curve_a_job_and_the_estimator_take_it(tmp_path, cli):
-    points = trace(POINTS, {"k": "2..4", "goal": "mean", "epsilon": 0})
+    points = trace(POINTS, {"k": "2..4", "goal": "mean", "epsilon": 0}).points
     assert [point.status for point in points] == ["optimal"] * 3
     fitted = daskcenter.RobustKCenter(4, goal="mean", epsilon=0).fit(POINTS)
     assert fitted.result_.value == pytest.approx(points[-1].value) and fitted.labels_.min() == 0

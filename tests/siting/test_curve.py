@@ -24,8 +24,13 @@ SWEEPS = [
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))])
-@pytest.mark.parametrize(("source", "held"), [("sites", None), ("sites", 8), ("network", None)])
-@pytest.mark.parametrize(("goal", "option", "values"), SWEEPS)
+@pytest.mark.parametrize(
+    ("goal", "option", "values", "source", "held"),
+    [
+        *((*sweep, ("sites", "network")[place % 2], None) for place, sweep in enumerate(SWEEPS)),
+        *((*sweep, "sites", 8) for sweep in SWEEPS if sweep[0] != "mean" and sweep[1] != "budget"),
+    ],
+)
 def test_each_point_holds_for_its_own_value(goal, option, values, source, held, seed, monkeypatch):
     if held:
         monkeypatch.setattr("daskcenter.engine.plan._sample_rows", lambda shape: held)

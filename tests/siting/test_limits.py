@@ -128,4 +128,4 @@ def test_an_interrupted_curve_has_the_values_that_were_solved(monkeypatch):
         clock.interrupted = True
 
     monkeypatch.setattr("daskcenter.report.progress.Watcher.on_round", interrupt)
-    assert [point.k for point in trace(points, {"k": "2..9", "threads": 1}, clock)] == [9]
+    assert [point.setting for point in trace(points, {"k": "2..9", "threads": 1}, clock).points] == [9]

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from daskcenter.certificate.objective import has_narrowed
 from daskcenter.clock import Interrupted, poll, shielded, until
 from daskcenter.methods.certified.held import HeldRows, summarise
+from daskcenter.methods.certified.keeping import keep_centers
 from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.methods.certified.proposer import Proposer
 from daskcenter.methods.certified.ties import break_ties
@@ -65,7 +66,11 @@ class _Rounds:
         with suppress(Interrupted), until(run.clock.late):
             if claim := proposer.last_claim(evidence):
                 self._recorded(Proposal(evidence.centers, claim))
-        self._notes += break_ties(run, self._held, evidence, proposer.retire())
+        work, in_series = proposer.retire(), self._parameters.in_series
+        if run.warm_start and run.warm_start.offered and not in_series:
+            self._notes += keep_centers(run, self._held, evidence, run.warm_start.offered, work)
+        elif self._held.complete or not in_series:
+            self._notes += break_ties(run, self._held, evidence, work)
         return replace(evidence.outcome(self._held.count, reason), notes=self._notes)
 
     def _round(self, tau: int) -> None:

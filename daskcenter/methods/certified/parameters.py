@@ -184,6 +184,10 @@ class CertifiedParameters:
     capacity: CapacityParameters = field(default_factory=CapacityParameters)
     tightening: TighteningParameters = TighteningParameters()
 
+    # Whether the run is one of several on the same passes, as in a curve. Its warm start is then a mere hint,
+    # it shares what it counts, and it breaks ties only where that takes no pass.
+    in_series: bool = False
+
     # The first τ, and at least so many held rows for each unit of it.
     first_tau: int = 1024
     held_per_tau: int = 8

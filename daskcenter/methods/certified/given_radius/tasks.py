@@ -16,6 +16,7 @@ import numpy as np
 
 from daskcenter.certificate.counting import WitnessCounter
 from daskcenter.certificate.objective import CoverObjective
+from daskcenter.engine.archive import digest
 from daskcenter.methods.certified.held import HeldRows
 from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.methods.probes import Probe, added, ask
@@ -215,7 +216,8 @@ class Planner:
         anchors = cover.rows[np.sort(to_cover[net.anchors])]
         counter = WitnessCounter(anchors, np.full(len(anchors), _WIDER * net.distances.max()))
         probes = {"counts": Probe.indexed(partial(counter.count, strict=True), added)}
-        found = ask(self._held.passes, "counting", cover.problem, anchors.points[:0], probes)
+        key = f"counts {digest((anchors.ids, counter.reach))}" if self._tuning.in_series else None
+        found = ask(self._held.passes, "counting", cover.problem, anchors.points[:0], probes, key)
         return _CountedNet(size, counter, found["counts"])
 
     def _thinned(self, cover: Cover, share: float, kept: Array, to_cover: Array) -> Array:
