@@ -16,16 +16,20 @@ from daskcenter.api.instance import Instance
 from daskcenter.api.labels import labelling_of
 from daskcenter.api.opening.source import SNAP_DISTANCE, Source
 from daskcenter.clock import Interrupted, until
-from daskcenter.data.arrow import from_numpy
-from daskcenter.data.dataset import Batch, Dataset
+from daskcenter.data.arrow import as_text, from_numpy
+from daskcenter.data.dataset import Batch, Dataset, Roles
 from daskcenter.data.names import folded
+from daskcenter.data.opening import open_plainly
+from daskcenter.data.sources import is_one_shot
 from daskcenter.data.travel.ids import read_ids
 from daskcenter.engine.labelling import Labels
+from daskcenter.errors import InputError
 from daskcenter.report.geography import is_geographic
 from daskcenter.report.geopackage import GeoPackage, Placing
 from daskcenter.report.naming import Naming, id_column
 from daskcenter.report.output import Output
 from daskcenter.report.sketch import MOST_ROADS, Sketcher, Tables
+from daskcenter.report.summary import MAX_COLUMNS
 from daskcenter.result import FILE_NAME, Result, with_sketch
 from daskcenter.result_fields import coordinates_of
 
@@ -85,7 +89,9 @@ def _tables(instance: Instance) -> Tables:
     roads = (
         source.roads(MOST_ROADS) if source.roads and source.columns else np.empty((0, len(source.columns)))
     )
-    return Tables(instance.dataset, source.site_table.dataset, _existing(instance), roads)
+    return Tables(
+        instance.dataset, source.site_table.dataset, _existing(instance), roads, _existing_names(instance)
+    )
 
 
 def _layers(folder: Path, result: Result, instance: Instance) -> GeoPackage:
@@ -98,6 +104,20 @@ def _layers(folder: Path, result: Result, instance: Instance) -> GeoPackage:
 def _existing(instance: Instance) -> Batch:
     existing = instance.source.existing
     return replace(existing, ids=existing_ids(existing.ids))
+
+
+def _existing_names(instance: Instance) -> dict[str, list[str]]:
+    """A run keeps only the places of the existing centers, so their table is read again for its names."""
+    source, given = instance.source, instance.options.existing
+    if given is None or len(source.columns) > MAX_COLUMNS or is_one_shot(given):
+        return {}
+    reading = instance.options.reading.for_other_file()
+    with suppress(InputError), open_plainly(given, Roles(columns=()), reading) as dataset:
+        table = dataset.take_table(source.existing.ids)
+        named = [name for name in table.column_names if name.lower() == "name"]
+        if column := id_column(named or table.column_names, lambda name: table[name].to_pylist()):
+            return {column: as_text(table[column]).to_pylist()}
+    return {}
 
 
 def _naming(instance: Instance, result: Result) -> Naming:

@@ -55,7 +55,7 @@ class Output:
     def write_centers(
         self, result: ResultFields, sites: Dataset | None, existing: Batch, sketch: Sketch | None
     ) -> None:
-        table = table_of_centers(result, sites, existing, sketch.loads if sketch else None)
+        table = table_of_centers(result, sites, existing, sketch)
         if self.layers:
             self.layers.write_centers(table, new_first(result))
             return

@@ -105,7 +105,7 @@ def _answer(result: ResultFields, sketch: Sketch | None) -> str:
         allowed = f"{'a weight of' if 'weight' in result.options else 'at most'} {result.z:,.10g}"
         return f"Of {summary.plural(result.n_points, 'row')}, all but {allowed} lie {within}.{units}"
     if sketch is None or not sketch.n_outliers:
-        return f"Every row lies {within}.{units}"
+        return f"{f'All {_weight_name(result)}' if is_weighted else 'Every row'} lies {within}.{units}"
     covered, farthest = result.n_points - sketch.n_outliers, sketch.outliers.distances[0]
     if is_weighted:
         weight = float(sketch.histogram.sum())
@@ -161,8 +161,10 @@ def _centers(result: ResultFields, sketch: Sketch | None) -> dict[str, Any]:
     shown, status = new_first(result)[: summary.MAX_ROWS], statuses(result)
     shown = shown if sketch else shown[shown < len(result.centers)]
     header, *own = summary.table(result, shown[shown < len(result.centers)])
-    for position in shown[len(own) :]:
-        own.append([str(sketch.loads.numbers[position]) if sketch else "", *[""] * (len(header) - 1)])
+    for place in shown[len(own) :] - len(result.centers) if sketch else ():
+        assert sketch is not None
+        cells = {name: summary.cell(values[place]) for name, values in sketch.existing_names.items()}
+        own.append([str(sketch.existing.ids[place]), *(cells.get(name, "") for name in header[1:])])
     if result.fixed or result.n_existing:
         header, own = ["status", *header], [[status[position], *row] for position, row in zip(shown, own)]
     widths = np.cumsum([max(map(len, column)) + _PADDING for column in zip(header, *own)])
@@ -187,9 +189,11 @@ def _outliers(result: ResultFields, sketch: Sketch) -> list[list[str]]:
     coordinates = zip(result.columns, far.points.T.tolist()) if len(result.columns) <= 3 else ()
     columns = [("row", far.ids.tolist()), *sketch.farthest.items(), *coordinates][: summary.MAX_COLUMNS + 1]
     names = center_names(result.attributes, result.options) or [f"row {row}" for row in result.centers]
+    numbered = [f"existing center {number}" for number in sketch.loads.numbers[len(names) :]]
+    names += next(iter(sketch.existing_names.values()), numbered)
     owners = [
-        "none" if distance == math.inf else names[owner] if center >= 0 else f"existing center {center}"
-        for owner, center, distance in zip(far.owners[:MOST_LISTED], far.centers, far.distances)
+        "none" if distance == math.inf else names[owner]
+        for owner, distance in zip(far.owners[:MOST_LISTED], far.distances)
     ]
     shown = [[name, *values[:MOST_LISTED]] for name, values in [*columns, ("nearest center", owners)]]
     return [[summary.cell(value) for value in row] for row in zip(*shown)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -54,6 +55,7 @@ class Sketch:
     outliers: Drawn
     farthest: dict[str, list[Any]]
     existing: Batch
+    existing_names: Mapping[str, list[str]]
     unchosen: np.ndarray
     roads: np.ndarray
 
@@ -69,6 +71,7 @@ class Tables:
     sites: Dataset
     existing: Batch
     roads: np.ndarray
+    existing_names: Mapping[str, list[str]]  # the column that names them, if there is one
 
 
 def most_drawn(result: ResultFields, most: int) -> int:
@@ -98,9 +101,10 @@ class Sketcher:
         bins = np.minimum((distances / (self._radius or 1) * BINS).astype(np.int64), BINS - 1)
         self._histogram += np.bincount(bins, block.weights[inside], BINS)
         self._outlier_weight += float(block.weights[block.outliers].sum())
-        self._n_outliers += len(inside) - len(distances)
+        is_missed = block.outliers & (block.weights > 0)  # a row of no weight needs no center
+        self._n_outliers += int(is_missed.sum())
         self._covered.offer(block, np.where(inside, self._random.random(len(inside)), -1))
-        self._outliers.offer(block, np.where(inside, -1, block.distances))
+        self._outliers.offer(block, np.where(is_missed, block.distances, -1))
 
     def _owners(self, centers: np.ndarray) -> np.ndarray:
         return positions_among(self._loads.numbers, centers)
@@ -121,7 +125,16 @@ class Sketcher:
         }
         counts = self._histogram, self._loads, self._n_outliers, self._outlier_weight
         first = Batch(existing.ids[: self._most_places], existing.points[: self._most_places])
-        return Sketch(*counts, covered, outliers, farthest, first, self._unchosen(tables), tables.roads)
+        return Sketch(
+            *counts,
+            covered,
+            outliers,
+            farthest,
+            first,
+            tables.existing_names,
+            self._unchosen(tables),
+            tables.roads,
+        )
 
     def _unchosen(self, tables: Tables) -> np.ndarray:
         sites = tables.sites

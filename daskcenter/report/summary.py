@@ -133,8 +133,9 @@ def _capacity(result: ResultFields) -> str:
 def _gain(result: ResultFields) -> str:
     if result.before is None or goal_of(result).must_cover:
         return ""
-    gain = round(result.value - result.before, 6)
-    return f"{figure(result, result.value)}, of which the new centers add {gain:,.12g}"
+    gain, most = (round(weight - result.before, 6) for weight in (result.value, result.bound))
+    room = f" (no others add over {most:,.12g})" if most > gain else ""
+    return f"{figure(result, result.value)}, of which the new centers add {gain:,.12g}{room}"
 
 
 def _distances(result: ResultFields) -> str:

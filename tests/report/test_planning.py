@@ -83,6 +83,15 @@ def test_on_a_network_rows_keep_their_own_ids_beside_their_nodes(tmp_path):
     assert (centers.lost_without.tolist(), centers.mean_without.tolist()) == ([5, 7], [3, 3])
 
 
+def test_existing_centers_keep_their_names_and_rows_of_no_weight_are_not_missed(tmp_path):
+    homes = pd.DataFrame({"name": list("abcde"), "x": [0.0, 10, 20, 23, 99], "people": [1, 5, 2, 1, 0]})
+    old = pd.DataFrame({"name": ["Mill", "Quay"], "x": [0.0, 20]})
+    solve(homes, columns="x", weight="people", existing=old, k=1, radius=1, out=tmp_path / "out")
+    assert pd.read_csv(tmp_path / "out/centers.csv").name.tolist() == ["b", "Mill", "Quay"]
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert page.count("<td>Quay</td>") == 2 and "That leaves 1 in 1 row uncovered" in page
+
+
 def test_wide_rows_print_no_coordinates():
     lines = str(solve(np.random.default_rng(0).normal(size=(60, 30)), k=25, method="greedy")).splitlines()
     assert lines[0].startswith("25 centers, radius") and len(lines) < 12
