@@ -53,3 +53,9 @@ def test_a_far_new_row_costs_one_change_and_a_larger_k_is_used():
     after = solve(grown, k=7, warm_start=before)
     assert after.centers == [*before.centers, 60]
     assert len(solve(line, k=7, warm_start=before, epsilon=1).centers) == 7
+
+
+@pytest.mark.parametrize("more", [{"capacity": 8}, {"cover": 2}])
+def test_capacities_and_backup_take_a_warm_start(more):
+    before = solve(POINTS[:20], k=4, **more)
+    assert verify(solve(POINTS[:24], k=4, **more, warm_start=before), POINTS[:24])
