@@ -19,7 +19,7 @@ class Groups:
     """Each group column's names by code, the outermost column first. A stream has no census.
 
     Under a balanced quota, the census counts the sites that can be chosen. Where lower quotas meet costs, the
-    `cheapest` are enough sites of each group to fill them.
+    `cheapest` are enough sites of each group to fill them, and at least one.
     """
 
     names: Mapping[str, Sequence[str]]

@@ -47,4 +47,7 @@ def _reserving(tree: Quotas, budget: Budget, cheapest: Rows) -> ReservingBudget:
             f"the lower quotas take {plural(len(reserve), 'center')}, and the cheapest cost more than "
             f"--budget {budget.budget:.10g}. Raise --budget to {least} or more, or lower the quotas."
         )
+    # The budget implies this total. Under open quotas, it is what lets pricing pass over most sites.
+    if least_cost := float(cheapest.costs.min()):
+        tree = tree.capped(budget.budget / least_cost + 1)
     return ReservingBudget(tree, budget, reserve)

@@ -47,7 +47,7 @@ def with_site_facts(groups: Groups, source: Source, fixed: tuple[int, ...], batc
         return groups
     limits = quotas.limits(options, groups)
     assert isinstance(limits.constraint, Quotas)
-    merge = partial(_cheapest, limits.constraint.most_owed)
+    merge = partial(_cheapest, np.maximum(limits.constraint.most_owed, 1))
     each: Any = partial(_cheapest_of_batch, choosable, limits.grouping, played.cost, merge)
     cheapest: Rows = run("finding cheapest", each, merge)
     return replace(groups, cheapest=replace(cheapest, ids=cheapest.ids + source.first_site))
