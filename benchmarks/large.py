@@ -84,7 +84,7 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", help=f"of {', '.join(CASES)}; by default all")
     parser.add_argument("--data", type=Path)
     parser.add_argument("--baseline", type=Path)
-    args = parser.parse_args()
+    args = parser.parse_intermixed_args()
     args.folder.mkdir(parents=True, exist_ok=True)
     names = "radius", "ratio", "seconds", "peak MB"
     header("case", "status", "verified ratio", *names, *(f"baseline's {n}" for n in names if args.baseline))
