@@ -15,7 +15,6 @@ from daskcenter.compiled import inner, kernel
 from daskcenter.metrics.boxes import BoxIndex
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
-from daskcenter.selecting import TINY
 
 Array = np.ndarray
 _PAIRS_PER_QUERY = 1 << 21  # bounds the scratch memory, at about 60 bytes each
@@ -38,7 +37,7 @@ def collected_within_capacity(problem: Problem, claim: Claim, sites: Rows) -> tu
     """
     capacities, witnesses, metric = problem.capacities, claim.witnesses, problem.metric
     assert capacities is not None
-    densities = capacities.loads[witnesses.ids] / np.maximum(witnesses.weights, TINY)
+    densities = capacities.loads[witnesses.ids] / np.where(witnesses.weights > 0, witnesses.weights, np.inf)
     rooms, values = capacities.room(sites.ids), np.full(len(sites), np.inf)
     left, best = np.random.default_rng(0).permutation(len(sites)), np.empty(0, np.int64)
     per_site, work = float(len(witnesses)), 0.0

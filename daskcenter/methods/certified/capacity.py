@@ -36,6 +36,7 @@ from daskcenter.solvers.portfolio import Portfolio
 
 RELAXED = "no capacities"
 _RELAXED_EPSILON, _RELAXED_SHARE = 0.1, 0.25  # and its share of a time limit. Both are arbitrary
+_ENTRIES_PER_PAIR = 4  # of the memory plan, that a pair of the bound's lists takes during a step
 _CLEARANCE = 1e-6  # by which a bound is lowered, so that its certificate outranks it once that is checked
 _TIE_SHARE, _TIE_WORK = 0.15, 1e8  # of the search's work, and besides, for a lower mean among equal answers
 
@@ -47,7 +48,9 @@ class CapacityProposer(Proposer):
         self, run: Run, held: HeldRows, parameters: CertifiedParameters, solve: Callable[[Run], Outcome]
     ) -> None:
         super().__init__(run, held, parameters)
-        self._solve, self._own, self.fell_short = solve, parameters.capacity, True
+        self._solve, self.fell_short = solve, True
+        pairs = min(parameters.capacity.listed_pairs, run.plan.solver_entries // _ENTRIES_PER_PAIR)
+        self._own = replace(parameters.capacity, listed_pairs=pairs)
         self._depots = Depots(
             run.goal, run.goal.is_radius, held.rows()[0], run.sites.ids[0] if run.sites else math.inf
         )
@@ -55,10 +58,8 @@ class CapacityProposer(Proposer):
         self.cover = self._depots.cover
         self._search = RegionSearch(self._depots, run.seed, self._own)
         self._bound: KnapsackBound | None = None
-        self._relaxed, self._is_certified = (
-            0.0,
-            True,
-        )  # the bound without capacities, and whether `_claim` has it
+        self._relaxed = 0.0  # the bound without capacities
+        self._is_certified = True  # whether `_claim` proves all of it
         self._claim = None
 
     def improve(self, evidence: Evidence, tau: int) -> None:
@@ -87,9 +88,8 @@ class CapacityProposer(Proposer):
             with self._if_in_time():
                 self._portfolio.settle(1 + self._run.epsilon)
         claim = (bound and bound.claim) or self._claim
-        least, source = max(
-            (self._uncertified(), "cp-sat"), (self._relaxed * (1 - _CLEARANCE * self._is_certified), RELAXED)
-        )
+        relaxed = self._relaxed * (1 - _CLEARANCE) if self._is_certified else self._relaxed
+        least, source = max((self._uncertified(), "cp-sat"), (relaxed, RELAXED))
         centers, routing = self._finished(search.best)
         is_new = (bound.least if bound else self._relaxed) > evidence.certified * (1 + TIE)
         return Proposal(
@@ -105,9 +105,8 @@ class CapacityProposer(Proposer):
     def refusal(self, evidence: Evidence) -> InputError:
         run = self._run
         within = " within --radius" if run.problem.radius else ""
-        fixes = ["--capacity", "-z", *["--radius"] * bool(within)]
         wish = f"whose capacities hold all rows but -z{within}, each row whole at one center"
-        advice = f"Raise {' or '.join(fixes)}, or allow more centers."
+        advice = f"Raise --capacity{', --radius' if within else ''} or -z, or allow more centers."
         if evidence.least == math.inf:
             return InputError(f"no centers exist {wish}. {advice}")
         more = "Raise --time-limit" if run.clock.expired() else "Add --epsilon 0"
@@ -166,7 +165,7 @@ class CapacityProposer(Proposer):
             search.prefer(nearer.best)
 
     def _finished(self, best: Allocation) -> tuple[Rows, Routing]:
-        """Drop the idle centers that cost something, fill the quotas, and serve what can be of the rest."""
+        """Drop idle centers that cost something, fill the quotas, and serve what fits within the radius."""
         depots, goal, cover = self._depots, self._run.goal, self._depots.cover
         is_needed = np.isin(best.centers, best.owners) | (
             (cover.sites.costs[best.centers] == 0) & (not goal.sets_count)
@@ -176,8 +175,8 @@ class CapacityProposer(Proposer):
             if isinstance(goal, CoverObjective) and goal.must_cover:
                 problem = goal.trial(max(goal.loss(centers, 0.0), 1))
             centers = problem.constraint.fill(centers, self._held.spare)
-        reach = goal.problem.rim or np.nextafter(depots.radius(best), np.inf)
-        best = replace(best, centers=np.sort(cover.find_sites(centers.ids)))
+        reach = np.nextafter(depots.radius(best), np.inf) if goal.is_distance else problem.rim
+        best = best.only(np.sort(cover.find_sites(centers.ids)), best.distances < reach)
         best = depots.placed(best, depots.demand[best.owners[depots.demand] < 0], reach)
         assert problem.capacities is not None
         opened, owners = np.union1d(best.centers, depots.fixed), np.full(len(problem.capacities.loads), -1)

@@ -43,8 +43,7 @@ _MOST_RESTS = 8  # turns that a stalled bound sits out between two that it takes
 class KnapsackBound(Bound):
     """Its `claim` proves `least`, if that is above the first. It starts from the allocation that is `best`.
 
-    `pricing` is the work of putting prices to all sites. For the mean, the `prices` and the sites' `values`
-    are those of the claim.
+    `pricing` is the work of putting prices to all sites, and `values` bound what each collects of the claim.
     """
 
     def __init__(
@@ -139,11 +138,11 @@ class KnapsackBound(Bound):
     def _first_prices(self, best: Allocation) -> tuple[Array, Array]:
         """For the mean, a row begins a little above its distance. Its scale is the spread at its center."""
         depots, masses = self._depots, self._masses
+        if not depots.is_mean and self._is_strict:
+            prices = (1 + self._loads / max(self._loads.mean(), TINY)) / masses
+            return prices / prices.max(), masses[:0]
         if not depots.is_mean:
-            prices = (
-                (1 + self._loads / max(self._loads.mean(), TINY)) / masses if self._is_strict else masses * 0
-            )
-            return np.where(prices > 0, prices / prices.max(initial=TINY), 0.5), masses[:0]
+            return np.full(len(masses), 0.5), masses[:0]
         distances, owners = (
             np.minimum(best.distances[depots.rows], depots.radius(best)),
             best.owners[depots.rows] + 1,
@@ -213,10 +212,12 @@ class KnapsackBound(Bound):
     def _move_prices(self, lacking: Array, length: float) -> None:
         if not self._depots.is_mean:
             prices = self._prices * np.exp(length * lacking)
-            prices = prices / prices.max() if self._is_strict else np.minimum(prices, 1)
-            self._prices = np.maximum(
-                prices, _LEAST_PRICE * (self._masses.min() / self._masses) ** self._is_strict
-            )
+            if self._is_strict:
+                self._prices = np.maximum(
+                    prices / prices.max(), _LEAST_PRICE * self._masses.min() / self._masses
+                )
+            else:
+                self._prices = np.clip(prices, _LEAST_PRICE, 1)
             return
         lengths, z = length * self._scales, self._depots.problem.z
         wished = np.maximum(self._prices + lengths * lacking, 0)

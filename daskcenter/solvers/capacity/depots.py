@@ -27,6 +27,12 @@ class Allocation:
     owners: Array
     distances: Array
 
+    def only(self, centers: Array, is_kept: Array) -> Allocation:
+        """Return these centers, and leave the rows that are not kept without one."""
+        return Allocation(
+            centers, np.where(is_kept, self.owners, -1), np.where(is_kept, self.distances, np.inf)
+        )
+
 
 class Depots:
     """A *depot* is a site of `cover`: one of those that are `free` to be chosen, or a `fixed` center.

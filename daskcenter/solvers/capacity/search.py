@@ -133,10 +133,7 @@ class RegionSearch(Search):
                 depots.sites, now.centers[np.argsort(-worth, kind="stable")]
             )
             is_kept = np.isin(now.owners, np.r_[depots.fixed, centers])
-            kept = Allocation(
-                centers, np.where(is_kept, now.owners, -1), np.where(is_kept, now.distances, np.inf)
-            )
-            self._move_to(kept, self._homes)
+            self._move_to(now.only(centers, is_kept), self._homes)
 
     def _move_to(self, allocation: Allocation, homes: Array) -> None:
         """Give the rows whose home has closed the nearest depot that is open."""
