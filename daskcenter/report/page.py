@@ -111,7 +111,7 @@ def _answer(result: ResultFields, sketch: Sketch | None) -> str:
         weight = float(sketch.histogram.sum())
         part = summary.percent(weight / (weight + sketch.outlier_weight))
         rest = (
-            "not all can reach a center"
+            "not all have a center"
             if farthest == math.inf
             else f"the farthest is {summary.distance(result, farthest)} away"
         )
@@ -123,9 +123,9 @@ def _answer(result: ResultFields, sketch: Sketch | None) -> str:
     how_far = f"{others} {summary.distance(result, farthest)} away"
     if farthest == math.inf:
         how_far = (
-            "can reach no center"
+            "has no center"
             if sketch.n_outliers == 1
-            else f"{sketch.n_outliers:,} are outliers, and not all can reach a center"
+            else f"{sketch.n_outliers:,} are outliers, and not all have a center"
         )
     return f"{covered:,} of {result.n_points:,} rows lie {within}. The other {how_far}.{units}"
 
@@ -195,7 +195,9 @@ def _outliers(result: ResultFields, sketch: Sketch) -> list[list[str]]:
         "none" if distance == math.inf else names[owner]
         for owner, distance in zip(far.owners[:MOST_LISTED], far.distances)
     ]
-    shown = [[name, *values[:MOST_LISTED]] for name, values in [*columns, ("nearest center", owners)]]
+    if not result.loads:  # under capacities an outlier has no center, however near one is
+        columns.append(("nearest center", owners))
+    shown = [[name, *values[:MOST_LISTED]] for name, values in columns]
     return [[summary.cell(value) for value in row] for row in zip(*shown)]
 
 
