@@ -55,7 +55,6 @@ CASES = {
     "20000-chunks": Case("20M-small-chunks"),
     "limit-2GB": Case("100M", f"{QUOTAS} --memory-limit 2GB"),
     "limit-600MB": Case("100M", f"{QUOTAS} --memory-limit 600MB"),
-    "limit-30s": Case("100M", f"{QUOTAS} --time-limit 30", epsilon=0),
     "billion": Case("1B"),
 }
 

@@ -9,7 +9,7 @@ import numpy as np
 from daskcenter.errors import printable
 from daskcenter.report import summary
 from daskcenter.report.naming import center_names
-from daskcenter.report.outlines import Lines
+from daskcenter.report.outlines import Strokes
 from daskcenter.report.sketch import MOST_CENTERS, Drawn, Sketch, most_drawn
 from daskcenter.report.views import Guide, view_of
 from daskcenter.result_fields import ResultFields, coordinates_of, goal_of, n_new, new_first
@@ -41,7 +41,7 @@ class _Frame:
     def path(self, lines: list[np.ndarray]) -> str:
         return "".join("M" + " ".join(map(_pair, self.pixels(line))) for line in lines)
 
-    def lines(self, lines: Lines) -> str:
+    def lines(self, lines: Strokes) -> str:
         """Write the segments that touch the picture, as steps between whole pixels."""
         pixels = self.pixels(lines.points).round()
         inside = (np.abs(pixels.real - self._half.real) <= WIDTH) & (
@@ -101,7 +101,7 @@ def draw(result: ResultFields, sketch: Sketch | None) -> dict[str, Any]:
     spokes = [_spokes(mark, tied[dot_layers[: len(tied)] == n]) for n, mark in enumerate(marks) if is_few]
     names, lines = _names(result, new), view.outlines(*frame.corners)
     if sketch and len(sketch.roads):
-        lines["roads"] = Lines(view.place(sketch.roads), np.arange(len(sketch.roads)) % 2 == 1)
+        lines["roads"] = Strokes(view.place(sketch.roads), np.arange(len(sketch.roads)) % 2 == 1)
     return {
         "width": WIDTH,
         "height": frame.height,

@@ -11,7 +11,7 @@ from daskcenter.engine.preparing import Scaling
 from daskcenter.metrics.spheres import Angular
 from daskcenter.report.charts import ticks
 from daskcenter.report.geography import disc, has_discs, is_geographic, wrapped
-from daskcenter.report.outlines import KINDS, Lines, outline
+from daskcenter.report.outlines import KINDS, Strokes, outline
 from daskcenter.result_fields import ResultFields
 
 _TURN = np.exp(2j * np.pi * np.linspace(0, 1, 49))
@@ -50,7 +50,7 @@ class View(ABC):
         """Return grid lines for the frame with these corners."""
         return []
 
-    def outlines(self, low: complex, high: complex) -> dict[str, Lines]:
+    def outlines(self, low: complex, high: complex) -> dict[str, Strokes]:
         """Return coasts and borders for the frame with these corners, as points of the plane."""
         return {}
 
@@ -87,12 +87,12 @@ class _Map(View):
     def coverage(self, center: np.ndarray) -> list[np.ndarray]:
         return [self._project(*ring.T) for ring in disc(center[0], center[1] - self.meridian, self.radius)]
 
-    def outlines(self, low: complex, high: complex) -> dict[str, Lines]:
+    def outlines(self, low: complex, high: complex) -> dict[str, Strokes]:
         return {kind: self._placed(outline(kind)) for kind in KINDS}
 
-    def _placed(self, lines: Lines) -> Lines:
+    def _placed(self, lines: Strokes) -> Strokes:
         crosses_edge = np.abs(np.diff(wrapped(lines.points[:, 1] - self.meridian), prepend=0)) > 180
-        return Lines(self.place(lines.points), lines.joined & ~crosses_edge)
+        return Strokes(self.place(lines.points), lines.joined & ~crosses_edge)
 
 
 class _World(_Map):
@@ -129,7 +129,7 @@ class _Region(_Map):
         up = {y: _degrees(y, "SN") for y in ticks(low.imag, high.imag) if abs(y) <= 90}
         return _grid(low, high, across, up)
 
-    def outlines(self, low: complex, high: complex) -> dict[str, Lines]:
+    def outlines(self, low: complex, high: complex) -> dict[str, Strokes]:
         return super().outlines(low, high) if abs(high - low) >= _LEAST_DEGREES else {}
 
 

@@ -54,7 +54,7 @@ def test_workers_search_a_network_and_give_the_same_centers(client, monkeypatch)
     here, before = solve(rows, threads=1, **options), tasks_run()
     there = solve(rows, scheduler=client, **options)
     assert (there.centers, there.value, there.notes) == (here.centers, here.value, here.notes)
-    assert (tasks_run() > before).all()
+    assert (tasks_run() - before).sum() > 10  # tasks this short may all go to the worker that has the network
 
 
 def test_python_uses_the_callers_client_and_its_persisted_array(client):
