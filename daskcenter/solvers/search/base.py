@@ -89,8 +89,10 @@ class RadiusSearch(Search):
 
     def _trial_radius(self) -> float:
         """Go at most halfway to what is proven."""
-        step = max(min(self._step, (1 - self._least / self.ceiling) / 2), TIE)
-        return max(self.ceiling * (1 - step), self._target * (1 - self._steps.least))
+        stepped = max(
+            self.ceiling * (1 - self._step), (self._least + self.ceiling) / 2 if self._least else 0.0
+        )
+        return max(min(stepped, self.ceiling * (1 - TIE)), self._target * (1 - self._steps.least))
 
     def _lengthen_step(self) -> None:
         self._step = min(max(self._steps.growth * self._step, self._steps.least), self._steps.largest)
