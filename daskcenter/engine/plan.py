@@ -16,6 +16,7 @@ SCRATCH_PER_ROW, SCRATCH_PER_VALUE = 60, 16  # a running task
 CELL, CELL_PER_VALUE = 100, 16  # a cell with its candidates
 HELD_ROW = 100  # a row that the driver keeps, beside its point
 HELD_COPIES = {"greedy": 3, "certified": 6}  # of its point: in the tree, joined, and in the solver's indexes
+PRICED_ROW = 500  # besides, where each has a price, two nearest centers and a place in the certificate
 SOLVER_ENTRY = 32  # a pair of a row and a site, listed both ways for search and bound
 CENTER, CENTER_PER_VALUE = 1000, 64  # a center in the result, as Python numbers and as text
 RANK = 40  # each further center that a row needs: its number, its distance, and copies to merge those
@@ -180,6 +181,7 @@ def projected_memory(plan: Plan, shape: Shape) -> int:
     copies = HELD_COPIES.get(shape.method, max(HELD_COPIES.values()))
     held = min(n, plan.sample_rows + shape.sites) * (HELD_ROW + copies * shape.point_bytes)
     held += min(n, plan.sample_rows + shape.sites) * RANK * shape.further_centers
+    held += min(n, plan.sample_rows) * PRICED_ROW if shape.weighs_all_rows else 0
     held += shape.sites * (HELD_ROW + shape.point_bytes) + (shape.links or 0) * LINK
     entries = 0 if shape.method == "greedy" else min(n * n, plan.solver_entries) * SOLVER_ENTRY
     centers = min(n, shape.centers) * (CENTER + CENTER_PER_VALUE * width)

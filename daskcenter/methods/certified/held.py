@@ -86,7 +86,9 @@ def summarise(run: Run, parameters: CertifiedParameters) -> tuple[HeldRows, int]
     tau = min(parameters.first_tau, plan.max_tau, max(capacity // parameters.held_per_tau, 1))
     cells, kept = 1, capacity  # where all rows are kept, cells add nothing
     if run.n_rows > capacity:
-        share = capacity * min(1.0, plan.block_rows / run.n_rows)
+        # A block is a whole chunk at least, which may be far more rows than the plan asks for.
+        n_blocks = run.passes.n_blocks or run.n_rows
+        share = capacity * min(1.0, max(plan.block_rows / run.n_rows, 1 / (2 * n_blocks)))
         cells = min(
             max(tau, sizes.cells_per_center * run.n_centers),
             max(plan.block_rows // sizes.rows_per_cell, sizes.least_cells),

@@ -47,6 +47,7 @@ _CELLS_SERVE = 0.05  # for a smaller ε that the user asks for, rows that are he
 _REACH_SHARE = 0.7  # of ε, that the cells' reach may take
 _HOPELESS_REACH = 0.5  # of the mean: the bound would be under half of it
 _LEAST_SAMPLE, _LEAST_CELLS, _MOST_CELLS = 20_000, 4096, 1 << 18  # fewer save no time, and more fill a result
+_LEAST_ENTRIES_PER_ROW = 64  # lists of 14 left a bound 8% short, and pricing the other sites took minutes
 _FREE_PAIRS = 10**10  # that the check may compare in any case
 _SHORTFALL = 0.01  # by which a check must fall short of the cells' bound to be worth another round
 _ROUGH = 0.002  # a cover that only stands for the rows is not worth solving closer than this
@@ -175,7 +176,9 @@ class MeanProposer(Proposer):
         first.draw()
         self._latest, k = cover.rows_of(first.centers), max(len(first.centers) + len(run.problem.fixed), 1)
         self._n_cells = self._cells_for(cover, k, first.loss)
-        self._sees_all = held.complete and (pairs <= own.whole_pairs * k or not self._n_cells)
+        has_room = run.plan.solver_entries >= _LEAST_ENTRIES_PER_ROW * np.count_nonzero(cover.masses)
+        is_affordable = pairs <= own.whole_pairs * k and bool(has_room)
+        self._sees_all = held.complete and (is_affordable or not self._n_cells)
         return (
             cover if self._sees_all else self._thinned(cover, max(_LEAST_SAMPLE, own.sampled_per_center * k))
         )
