@@ -185,6 +185,10 @@ class Index:
         """
         return self._saved(targets, priced, lambda targets, hits: hits[2])
 
+    def saved_roughly(self, targets: Array, priced: Priced) -> Array:
+        """Sum the same for every point, from distances that may be a little short."""
+        return self.saved(targets, priced)
+
     def _saved(self, targets: Array, priced: Priced, keys_of: Callable[[Array, Hits], Array]) -> Array:
         limits, values = self._limits(targets, priced.radii), np.zeros(len(self))
         for some in slices(len(targets), self.tuning.tile_targets):

@@ -80,10 +80,13 @@ class GramIndex(Index):
         """Estimated keys overstate a sum. The points that they lift above their floor are measured again."""
         if floors is None:
             return self.screened()._saved(targets, priced, self._exact_keys)
-        values = self.screened()._saved(targets, priced, lambda targets, hits: hits[2])
+        values = self.saved_roughly(targets, priced)
         close = np.flatnonzero(values > floors)
         values[close] = self.metric.index(self.points[close], self.tuning).saved(targets, priced)
         return values
+
+    def saved_roughly(self, targets: Array, priced: Priced) -> Array:
+        return self.screened()._saved(targets, priced, lambda targets, hits: hits[2])
 
     def _exact_keys(self, targets: Array, hits: Hits) -> Array:
         return gram_kernels.squares_at(frozen(targets), self.points, *hits[:2])

@@ -42,7 +42,7 @@ class Tuning:
     box_picks: int = 1024
     few_targets: int = 48
     sliced_targets: int = 256
-    screened_points: int = 4096
+    screened_points: int = 2048
     screened_columns: int = 192
 
 

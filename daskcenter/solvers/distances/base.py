@@ -67,6 +67,10 @@ class Distances(ABC):
             )
         return values
 
+    def saved_roughly(self, rows: np.ndarray, priced: Priced) -> np.ndarray:
+        """Return the same for every site, sooner where it may be a little too high."""
+        return self.saved(rows, priced)
+
     def spread(self, rows: np.ndarray, count: int, spacing: float = 0.0) -> np.ndarray:
         """Return up to `count` of these rows, starting with the first: far apart, if that can be told."""
         return rows[np.linspace(0, len(rows), min(count, len(rows)), endpoint=False).astype(np.int64)]

@@ -65,9 +65,14 @@ class Coordinates(Distances):
         return self.index_rows(rows).within(self.site_points(sites), radius)
 
     def saved(self, rows: np.ndarray, priced: Priced, floors: np.ndarray | None = None) -> np.ndarray:
+        return self.site_index.saved(self._points(rows), priced, floors)
+
+    def saved_roughly(self, rows: np.ndarray, priced: Priced) -> np.ndarray:
+        return self.site_index.saved_roughly(self._points(rows), priced)
+
+    def _points(self, rows: np.ndarray) -> np.ndarray:
         is_all = np.array_equal(rows, np.arange(self.n_rows))  # wide points are dear to copy
-        points = self.row_points if is_all else self.row_points[rows]
-        return self.site_index.saved(points, priced, floors)
+        return self.row_points if is_all else self.row_points[rows]
 
     def spread(self, rows: np.ndarray, count: int, spacing: float = 0.0) -> np.ndarray:
         if len(rows) <= count and (self.is_wide or not spacing):

@@ -13,6 +13,7 @@ from daskcenter.metrics.priced import Priced
 from daskcenter.selecting import TINY, leaders
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.mean.ascent import Ascent, Start
+from daskcenter.solvers.mean.candidates import contenders
 from daskcenter.solvers.mean.lists import TripLists, pricing_work
 from daskcenter.solvers.mean.parameters import MeanParameters
 from daskcenter.solvers.parts import Bound, Duals, Snapshot
@@ -86,8 +87,12 @@ class PriceBound(Bound):
             best = cover.constraint.pick(ascent.sites, values)
             known = ascent.sites[best], values[best], cover.sites
             floors, evens = cover.constraint.floors(*known), cover.constraint.break_even(*known)
-            values = np.maximum(cover.distances.saved(rows, priced, floors), floors)
-            self.work += self._pricing_work(ascent, len(values))
+            rng, values = np.random.default_rng(self.work), floors.copy()
+            sites, work = contenders(cover, rows, priced, floors, max(len(best), 1), rng)
+            found = cover.distances.among(sites).saved(rows, priced, floors[sites])
+            values[sites] = np.maximum(found, floors[sites])
+            self.work += work + self._pricing_work(ascent, len(sites))
+            log.debug("%d sites are priced, and %d beat their floors", len(sites), np.sum(values > floors))
             self._missing = self._most_missed(values - evens, candidates)
             priced, values = self._repaired(ascent, priced, values, evens)
         least = self._total(priced, values) / self._served

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from daskcenter.metrics.priced import Priced
@@ -12,7 +14,39 @@ Array = np.ndarray
 # Of centers. With the first, a row's three nearest lie in different ones three times out of four.
 _GROUPS, _FEW_GROUPS = 12, 5
 _PAST_OUTLIERS = 1.2  # lists reach this far beyond the distance at which outliers begin. Arbitrary
-_SAMPLED_SHARE = 0.1  # of the rows, that estimate the sites' values
+# A site's value is estimated from so many rows a center, which is within about a tenth, or from this share.
+_SAMPLED_PER_CENTER, _SAMPLED_SHARE = 150, 0.1
+_MORE_SAMPLED = 4  # the next sample is so many times as large, which halves the error
+_DOUBT = 5.0  # over the root of the rows a center: the share of its floor that an estimate may fall short by
+
+
+def contenders(
+    cover: Cover, rows: Array, priced: Priced, floors: Array, k: int, rng: np.random.Generator
+) -> tuple[Array, int]:
+    """Return the sites that may collect more than their floors, to judge by ever larger samples, and the work.
+
+    This is a guess, which only the check of the claim makes sure of. It pays with few centers on wide rows.
+    """
+    sites, size, work = np.arange(len(cover.sites)), _SAMPLED_PER_CENTER, 0
+    while cover.distances.is_wide and _MORE_SAMPLED * (share := size * k / len(rows)) < 1 and len(sites):
+        values = _estimated(cover, sites, rows, priced, share, rng)
+        work += int(share * pricing_work(cover) * len(sites) / len(cover.sites))
+        sites = sites[values >= floors[sites] * (1 - _DOUBT / np.sqrt(size))]
+        size *= _MORE_SAMPLED
+    return sites, work
+
+
+def _estimated(
+    cover: Cover, sites: Array, rows: Array, priced: Priced, share: float, rng: np.random.Generator
+) -> Array:
+    """Estimate what these sites collect from a share of the rows. Heavy rows are likelier to be drawn."""
+    rates = np.minimum(share * priced.counts / priced.counts.mean(), 1)
+    drawn = np.flatnonzero(rng.random(len(rows)) < rates)
+    sample = replace(priced[drawn], counts=priced.counts[drawn] / rates[drawn])
+    own = np.zeros(len(cover))  # a site collects its own row's price once, whether or not that is drawn
+    own[rows] = priced.prices * priced.counts
+    own[rows[drawn]] -= sample.prices * sample.counts
+    return cover.distances.among(sites).saved_roughly(rows[drawn], sample) + own[cover.site_rows[sites]]
 
 
 class Chooser:
@@ -53,17 +87,13 @@ class Chooser:
 
     def by_value(self, centers: Array) -> Array:
         """Order the sites by what they would save a sample of the rows. In many columns, few save much."""
-        cover = self._cover
-        rows = np.sort(self._rng.choice(self._rows, int(_SAMPLED_SHARE * len(self._rows)) + 1, replace=False))
-        prices = np.nan_to_num(cover.distances_to(centers)[rows], posinf=0)
-        prices *= 1 + self._stretch / 2
-        values = cover.distances.saved(
-            rows, Priced(prices, cover.masses[rows], np.zeros(len(rows)), self._cap)
-        )
-        own = np.zeros(len(cover))  # a site that happens to be in the sample collects its own price
-        own[rows] = prices * cover.masses[rows]
-        self.work += int(_SAMPLED_SHARE * pricing_work(cover))
-        return self._by_region(centers, own[cover.site_rows] - values)
+        cover, rows = self._cover, self._rows
+        prices = np.nan_to_num(cover.distances_to(centers)[rows], posinf=0) * (1 + self._stretch / 2)
+        priced = Priced(prices, cover.masses[rows], np.zeros(len(rows)), self._cap)
+        share = min(_SAMPLED_PER_CENTER * len(centers) / len(rows), _SAMPLED_SHARE)
+        self.work += int(share * pricing_work(cover))
+        every = np.arange(len(cover.sites))
+        return self._by_region(centers, -_estimated(cover, every, rows, priced, share, self._rng))
 
     def _by_region(self, centers: Array, keys: Array) -> Array:
         """Order the sites by their keys, but so that each center's region has as many among the first."""
