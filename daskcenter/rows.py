@@ -7,6 +7,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from daskcenter.sets import distinct
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -60,7 +62,7 @@ class Rows:
     @staticmethod
     def union(parts: Sequence[Rows]) -> Rows:
         """Return each row once, by rising id. Wide rows are dear to copy, so that is done only once."""
-        ids = np.unique(np.concatenate([part.ids for part in parts]))
+        ids = distinct(np.concatenate([part.ids for part in parts]))
         empty = Rows.concat([part[:0] for part in parts])
         columns = [np.empty((len(ids), *column.shape[1:]), column.dtype) for column in vars(empty).values()]
         for part in reversed(parts):

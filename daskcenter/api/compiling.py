@@ -8,12 +8,14 @@ import numpy as np
 import pyarrow as pa
 
 from daskcenter.api.functions import solve
+from daskcenter.certificate.counting import WitnessCounter
 from daskcenter.methods.warming import WARM_UPS, compiling_aside
 from daskcenter.metrics.pairs import Pairs
 from daskcenter.metrics.priced import Priced
 from daskcenter.metrics.registry import get_metric
 from daskcenter.metrics.travel.stored import ENTRY, StoredLists, StoredPairs
 from daskcenter.metrics.tuning import TUNING
+from daskcenter.rows import Rows
 from daskcenter.solvers.lists import BallLists
 from daskcenter.solvers.search.trial import Trial
 
@@ -26,6 +28,7 @@ def compile_all() -> None:
         _solvers()
         _stored_pairs()
         _growing_trial()
+        _counting()
 
 
 def _points(width: int, kind: type = np.float64) -> np.ndarray:
@@ -49,6 +52,7 @@ def _indexes() -> None:
                 index.within(points, 1.0)
                 index.collected(points, 1.0, np.ones(_ROWS))
                 index.saved(points, Priced(*np.ones((3, _ROWS))))
+                index.largest(points, 1.0, np.ones(_ROWS))
                 index.neighbours(points, 1.0, 2)
                 index.screened().neighbours(points, 1e-3, 2)
 
@@ -65,6 +69,12 @@ def _growing_trial() -> None:
     one = Pairs.of(np.zeros(1, np.int64), np.zeros(1, np.uint32), 1)
     Trial(one, one, np.ones(1), np.ones(1, np.int64)).add(one, np.ones(1), np.ones(1, np.int64))
     BallLists.empty().most_urgent(1.0, np.empty(0), 1)
+
+
+def _counting() -> None:
+    """Only a large z has witnesses that stand for other rows."""
+    rows = Rows.plain(np.arange(_ROWS), _points(_NARROW))
+    WitnessCounter(rows, np.ones(_ROWS)).count(rows, get_metric("euclidean").index(rows.points), strict=True)
 
 
 def _solvers() -> None:

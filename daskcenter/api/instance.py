@@ -203,6 +203,7 @@ def shape_of(source: Source, n_marked: int = 0) -> Shape:
         links=metric.routes.size if isinstance(metric, Travel) else None,
         has_radius=options.radius is not None,
         weighs_all_rows=options.goal_type.weighs_all_rows or options.capacity is not None,
+        has_capacities=options.capacity is not None,
         further_centers=(options.cover or 1) - 1,
     )
 

@@ -10,6 +10,7 @@ from daskcenter.certificate.record import AnyCertificate, Certificate
 from daskcenter.metrics.base import TIE, Index
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
+from daskcenter.sets import distinct
 
 CLEARANCE = 1e-8
 """A proof must hold by this share of the witnesses' weight: far more than rounding in the sums amounts to."""
@@ -45,7 +46,7 @@ class Claim:
         sound = all(part.shape == (size,) and (np.isfinite(part) & (part >= 0)).all() for part in parts)
         if sound and problem.capacities:
             sound = not self.reach.any() and bool((self.counts <= self.witnesses.weights).all())
-        return sound and len(np.unique(self.witnesses.ids)) == size > 0
+        return sound and len(distinct(self.witnesses.ids)) == size > 0
 
     def certificate(self) -> AnyCertificate:
         parts = self.witnesses.ids, self.weights, self.counts, self.reach

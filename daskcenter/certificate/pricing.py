@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from daskcenter.certificate.claim import Claim, Collectable
 from daskcenter.certificate.knapsacks import collected_by_fixed, collected_within_capacity
+from daskcenter.certificate.repair import Excess
 from daskcenter.metrics.base import Index
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 from daskcenter.selecting import leaders
+from daskcenter.sets import union
 
 # The shares of its radius at which a claim is checked too. They are close where most claims fail.
 _SMALLER = 0.998, 0.995, 0.99, 0.98, 0.97, 0.955, 0.94, 0.91, 0.84
@@ -66,7 +68,7 @@ class Pricing:
 
     def beating(self, rows: Rows, index: Index) -> Prices:
         """Return all the rows that could raise the most value of those known."""
-        floors = self._floors(rows)
+        floors = self.floors(rows)
         if not rows.eligible.all():
             floors[~rows.eligible] = np.inf
         values = _collected(self.problem, self.claim, rows, index, floors)
@@ -88,7 +90,7 @@ class Pricing:
     def holds(self, prices: Prices) -> bool:
         return self.collectable(prices).rules_out(self.problem)
 
-    def _floors(self, rows: Rows) -> np.ndarray:
+    def floors(self, rows: Rows) -> np.ndarray:
         return self.problem.constraint.floors(self.known.rows, self.known.values, rows)
 
     def _best(self, rows: Rows, values: np.ndarray, count: int) -> Prices:
@@ -98,7 +100,7 @@ class Pricing:
         top = leaders(values / np.maximum(even, _LEAST_FLOOR * values.max(initial=0)), _CHOICE * count)
         if len(top) > count and self.problem.metric.between_rows:
             top = top[self.problem.metric.index(rows.points[top]).farthest_first(count).anchors]
-        kept = np.union1d(kept, top)
+        kept = union(kept, top)
         return Prices(rows[kept], values[kept])
 
 
@@ -120,33 +122,66 @@ def _needed(problem: Problem, claim: Claim) -> float:
 
 
 @dataclass(frozen=True)
+class Step:
+    """What the pricing at one radius has found: the best sites, and where any beat their floors."""
+
+    prices: Prices
+    excess: Excess | None
+
+
+@dataclass(frozen=True)
 class SteppedPricing:
     """Checks a claim's weights at ever smaller radii, so that one which narrowly fails still proves much.
 
     Values only fall with the radius. So those known stay upper bounds, and each step has to price only the
-    few rows that beat them at the step before.
+    few rows that beat them at the step before. For a repair, a step keeps `kept` points of those rows.
     """
 
     steps: list[Pricing]
+    kept: int = 0
+
+    @staticmethod
+    def final(pricing: Pricing) -> SteppedPricing:
+        """Check a claim that was made on all sites: as it is, and with no interest in other sites."""
+        return SteppedPricing([replace(pricing, promising=0)])
 
     @staticmethod
     def of(pricing: Pricing, floor: float) -> SteppedPricing:
         """Go no lower than `floor`, which is proven already."""
         claims = (replace(pricing.claim, radius=share * pricing.claim.radius) for share in _SMALLER)
         lower = [replace(pricing, claim=claim, promising=0) for claim in claims if claim.radius > floor]
-        return SteppedPricing([pricing, *lower])
+        columns, is_metric = pricing.claim.witnesses.points.shape[1], pricing.problem.metric.trusted
+        return SteppedPricing([pricing, *lower], _PROMISING_VALUES // columns + 1 if is_metric else 0)
 
-    def price(self, rows: Rows, index: Index) -> list[Prices]:
-        prices = []
+    def price(self, rows: Rows, index: Index) -> list[Step]:
+        steps = []
         for step in self.steps:
-            found = step.beating(rows, index)
-            prices.append(step.shortlist(found))
+            found, excess = step.beating(rows, index), None
             rows, index = found.rows, index.metric.index(found.rows.points)
-        return prices
+            if self.kept and ((floors := step.floors(rows)) >= 0).all():  # no repair gets below 0
+                ratios = np.divide(found.values, floors, out=np.full(len(rows), np.inf), where=floors > 0)
+                excess = Excess.of(index, ratios, int(_BLOCK_SHARE * self.kept) + 1)
+            steps.append(Step(step.shortlist(found), excess))
+        return steps
 
-    def merge(self, parts: Sequence[list[Prices]]) -> list[Prices]:
-        return [step.merge(prices) for step, prices in zip(self.steps, zip(*parts))]
+    def merge(self, parts: Sequence[list[Step]]) -> list[Step]:
+        merged = []
+        for step, found in zip(self.steps, zip(*parts)):
+            known, excess = [part.excess for part in found if part.excess], None
+            if len(known) == len(found):
+                excess = Excess.merged(known, step.problem.metric, self.kept)
+            merged.append(Step(step.merge([part.prices for part in found]), excess))
+        return merged
 
-    def proven(self, prices: list[Prices]) -> Claim | None:
+    def findings(self, steps: list[Step]) -> Iterator[tuple[Claim, Collectable]]:
+        """Yield each claim, as it is and then repaired, with what sites can collect of it."""
+        for step, found in zip(self.steps, steps):
+            yield step.claim, step.collectable(found.prices)
+            if found.excess:
+                claim = found.excess.repaired(step.problem.metric, step.claim)
+                yield claim, Collectable(_needed(step.problem, claim), step.known.rows, step.known.values)
+
+    def proven(self, steps: list[Step]) -> Claim | None:
         """Return the claim at the largest radius that holds."""
-        return next((step.claim for step, found in zip(self.steps, prices) if step.holds(found)), None)
+        problem = self.steps[0].problem
+        return next((claim for claim, found in self.findings(steps) if found.rules_out(problem)), None)

@@ -23,6 +23,7 @@ RANK = 40  # each further center that a row needs: its number, its distance, and
 LINK = 64  # a travel pair or an edge, while it is read and sorted, or with the parts of a network
 READ_PAIR = 2 * LINK  # a pair of a batch whose IDs are still text
 PAIR_ID = 200  # a row or a site of a table of pairs, with its ID
+KNAPSACKS = 125 * MB  # under capacities, the pairs with which a batch of sites is priced
 FIXED_COPIES = 4  # of the point of a fixed or existing center
 
 # With no limit, the values of a block and of the driver's sample: 64 MB in float32.
@@ -95,6 +96,7 @@ class Shape:
     links: int | None = None
     has_radius: bool = False
     weighs_all_rows: bool = False
+    has_capacities: bool = False
     further_centers: int = 0  # that a row needs, beside its nearest
 
     @property
@@ -184,6 +186,7 @@ def projected_memory(plan: Plan, shape: Shape) -> int:
     held += min(n, plan.sample_rows) * PRICED_ROW if shape.weighs_all_rows else 0
     held += shape.sites * (HELD_ROW + shape.point_bytes) + (shape.links or 0) * LINK
     entries = 0 if shape.method == "greedy" else min(n * n, plan.solver_entries) * SOLVER_ENTRY
+    entries += min(n * n * LINK, KNAPSACKS) if shape.has_capacities else 0
     centers = min(n, shape.centers) * (CENTER + CENTER_PER_VALUE * width)
     fixed = shape.fixed * (HELD_ROW + FIXED_COPIES * shape.point_bytes)
     return BASE + min(plan.threads, blocks) * task + waiting + held + entries + centers + fixed

@@ -30,6 +30,8 @@ RECORDS: dict[str, str | None] = {
     "tail": "daskcenter.methods.radius:Tail",
     "histogram": "daskcenter.methods.histogram:Histogram",
     "prices": "daskcenter.certificate.pricing:Prices",
+    "step": "daskcenter.certificate.pricing:Step",
+    "excess": "daskcenter.certificate.repair:Excess",
     "round": "daskcenter.methods.run:Round",
     "paper-coreset": "daskcenter.methods.paper.coresets:BlockCoreset",
 }

@@ -20,6 +20,7 @@ from daskcenter.rows import Rows
 class FewestCenters(CoverAllGoal):
     name = "centers"
     flags = "--radius, and none of -k, --cost and --budget"
+    tiled_ratio = 1.21
     words = Words(
         "number",
         "is smaller",

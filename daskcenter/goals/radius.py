@@ -29,6 +29,7 @@ class SmallestRadius(Goal):
     flags = "limits on the centers, and no --radius"
     result_version = 1
     is_radius = is_distance = True
+    tiled_ratio = 1.21**0.5
 
     def check(self, passes: Passes, proposal: Proposal) -> Checked:
         from daskcenter.methods.checking import check_radius

@@ -93,16 +93,15 @@ def check_radius(passes: Passes, problem: Problem, proposal: Proposal) -> Checke
     claim, stepped, probes = proposal.claim, None, {}
     if claim and claim.radius and claim.is_well_formed(problem):
         pricing = Pricing.of(problem, claim, _LEEWAY if proposal.is_tentative else 0.0)
-        stepped = SteppedPricing([replace(pricing, promising=0)])
-        if proposal.is_tentative:
-            stepped = SteppedPricing.of(pricing, proposal.proven)
+        is_final = not proposal.is_tentative
+        stepped = SteppedPricing.final(pricing) if is_final else SteppedPricing.of(pricing, proposal.proven)
         # Pricing sorts the index, which speeds up the search for the nearest centers. So it comes first.
         probes = {"prices": Probe.indexed(stepped.price, stepped.merge), **recounting(problem, proposal)}
     probes |= {"tail": window.probe(), **_diverting(problem), **proposal.probes}
     found = ask(passes, "check", problem, window.centers, probes)
     held = None
     if claim and stepped and is_counted(proposal, found):
-        held, found["sites"] = stepped.proven(found["prices"]), found["prices"][0].rows
+        held, found["sites"] = stepped.proven(found["prices"]), found["prices"][0].prices.rows
     served = replace(window.settle(passes, found["tail"]), diverted=found.get("diverted"))
     return Checked(served.radius, served.radius, held.radius if held else 0.0, held, found, served)
 
@@ -110,13 +109,13 @@ def check_radius(passes: Passes, problem: Problem, proposal: Proposal) -> Checke
 def check_cover(passes: Passes, objective: CoverObjective, proposal: Proposal) -> Checked:
     """Weigh what the centers leave uncovered under a given radius, and see which loss the claim proves."""
     problem, centers = proposal.routed(objective.problem), proposal.centers
-    claim, pricing, probes = proposal.claim, None, {}
+    claim, stepped, probes = proposal.claim, None, {}
     ceiling = objective.loss(centers, 0.0 if objective.must_cover else objective.mass)
     if claim and claim.radius == problem.radius and claim.is_well_formed(problem):
         claim = replace(claim, includes_rim=True)
-        pricing = Pricing.of(objective.trial(ceiling), claim)
-        pricing = pricing if proposal.is_tentative else replace(pricing, promising=0)
-        probes = {"prices": Probe.indexed(pricing.price, pricing.merge), **recounting(problem, proposal)}
+        pricing, is_final = Pricing.of(objective.trial(ceiling), claim), not proposal.is_tentative
+        stepped = SteppedPricing.final(pricing) if is_final else SteppedPricing.of(pricing, claim.radius)
+        probes = {"prices": Probe.indexed(stepped.price, stepped.merge), **recounting(problem, proposal)}
     probes["uncovered"] = Probe(partial(_uncovered, problem.rim), math.fsum)
     probes["twice"] = Probe(partial(Block.covered_twice, rim=problem.rim), math.fsum)
     probes["is_integral"] = Probe(partial(_is_integral, objective), all)
@@ -127,9 +126,12 @@ def check_cover(passes: Passes, objective: CoverObjective, proposal: Proposal) -
     )
     served = replace(window.read(found["tail"]), twice=found["twice"], diverted=found.get("diverted"))
     loss = objective.loss(centers, found["uncovered"])
-    if not (pricing and is_counted(proposal, found)):
+    if not (stepped and is_counted(proposal, found)):
         return Checked(loss, problem.radius, objective.floor, None, found, served)
-    collectable, found["sites"] = pricing.collectable(found["prices"]), found["prices"].rows
+    found["sites"] = found["prices"][0].prices.rows
+    claim, collectable = max(
+        stepped.findings(found["prices"]), key=lambda one: objective.least_loss(one[1], ceiling)
+    )
     least = objective.least_loss(collectable, ceiling)
     least = math.ceil(least) if found["is_integral"] else least
     if loss < math.inf and collectable.rules_out(objective.trial(loss)):

@@ -67,6 +67,8 @@ class Goal(Objective, ABC):
     """The flags that ask for a goal which is not named, in words."""
     weighs_all_rows: ClassVar[bool] = False
     """Whether its bound needs every row as a witness, so that the plan holds as many as it can."""
+    tiled_ratio: ClassVar[float] = 0.0
+    """About the least ratio that a certificate proves where the balls tile a plane, if that is known."""
     certificate_type: ClassVar[type] = Certificate
     result_version: ClassVar[int] = 2
     """The oldest format that knows this goal."""

@@ -18,6 +18,7 @@ from daskcenter.metrics.frontier import Centers, Frontier, LazyFrontier, Spread,
 from daskcenter.metrics.pairs import NearestLists, Neighbours, Pairs, add_masses
 from daskcenter.metrics.priced import Priced
 from daskcenter.metrics.tuning import TUNING, Tuning
+from daskcenter.selecting import largest_of_each
 
 Array = np.ndarray
 Hits = tuple[Array, Array, Array]
@@ -177,6 +178,15 @@ class Index:
             for owners, members, _ in self.hits(targets[some], limits[some]):
                 add_masses(owners, members, masses[some], values)
         return values
+
+    def largest(self, targets: Array, radii: Array | float, values: Array) -> Array:
+        """Return, for each target, the largest value of the points that are closer than its radius, or 0."""
+        limits, largest = self._limits(targets, radii), np.zeros(len(targets))
+        for some in slices(len(targets) if len(self) else 0, self.tuning.tile_targets):
+            for owners, members, _ in self.hits(targets[some], limits[some]):
+                found = largest_of_each(owners, values[members], some.stop - some.start)
+                largest[some] = np.maximum(largest[some], found)
+        return largest
 
     def saved(self, targets: Array, priced: Priced, floors: Array | None = None) -> Array:
         """Sum, for each point, what it collects from the priced targets.

@@ -10,7 +10,16 @@ import numpy as np
 
 from daskcenter.compiled import inner, kernel
 from daskcenter.metrics.kdsort import BRANCH, TILE
-from daskcenter.metrics.key_kernels import NEAR, box_key, box_keys, claim, gather, row_keys, shadowed
+from daskcenter.metrics.key_kernels import (
+    NEAR,
+    box_key,
+    box_keys,
+    claim,
+    gather,
+    near_keys,
+    row_keys,
+    shadowed,
+)
 
 Array = np.ndarray
 _TARGETS_A_LOOK = 16  # a look at a tile's worst key costs about as much as one target
@@ -93,10 +102,17 @@ def nearest_unsorted(points: Array, targets: Array, norm: int, best: Array, owne
 
 @kernel
 def within(
-    tiles: tuple[Array, ...], targets: Array, limits: Array, norm: int, first: int, work: int
+    tiles: tuple[Array, ...],
+    corners: tuple[Array, Array],
+    targets: Array,
+    limits: Array,
+    norm: int,
+    first: int,
+    work: int,
 ) -> tuple[Array, Array]:
     """List, by target from the `first` on, the rows whose key is below the target's limit."""
     columns, order, starts, boxes, branches = tiles
+    to_branches, to_tiles = np.empty(len(branches)), np.empty(BRANCH)
     ends, members = np.zeros(len(limits) - first + 1, np.uint64), np.empty(0, np.uint32)
     keys, count = np.empty(TILE), np.uint64(0)
     for t in range(first, len(limits)):
@@ -106,14 +122,19 @@ def within(
                 grown[i] = members[i]
             members = grown
         limit = limits[t]
+        near_keys(corners[0], targets, t, norm, to_branches)
         for b in range(len(branches)):
-            if box_key(branches, b, targets, t, norm, NEAR) >= limit:
+            if to_branches[b] >= limit:
                 continue
+            near_keys(corners[1][b], targets, t, norm, to_tiles)
             for tile in range(b * BRANCH, min((b + 1) * BRANCH, len(boxes))):
-                if box_key(boxes, tile, targets, t, norm, NEAR) < limit:
+                if to_tiles[tile - b * BRANCH] < limit:
                     start, stop = starts[tile], starts[tile + 1]
                     row_keys(columns, start, stop, targets, t, norm, keys)
-                    for i in range(stop - start):
+                    inside = 0
+                    for i in range(stop - start):  # this vectorises, and a small ball often holds no row
+                        inside += keys[i] < limit
+                    for i in range(stop - start if inside else np.uint64(0)):
                         members[count] = order[start + i]
                         count += np.uint64(keys[i] < limit)
                     work -= np.int64(stop - start) * len(columns)

@@ -79,7 +79,8 @@ class BoxIndex(Index):
         distances[owners < 0] = np.inf  # even on a sphere
 
     def within(self, targets: Array, radii: Array | float) -> Pairs:
-        arrays = self._tiles.arrays(), _columns(targets), self._limits(targets, radii), self._norm
+        tiles = self._tiles
+        arrays = tiles.arrays(), tiles.corners, _columns(targets), self._limits(targets, radii), self._norm
         done, parts = 0, []
         while done < len(targets):
             poll()
@@ -145,7 +146,6 @@ class _BoxFrontier(Frontier):
         of_tiles = np.empty(n_tiles), np.empty(n_tiles, np.int64)
         self._bounds = (*of_tiles, np.empty(n_branches), *np.empty((2, n_branches), np.int64))
         self._struck: list[tuple[Array, Array]] = []  # positions, and the keys that they had
-        self._corners = np.ascontiguousarray(tiles.branches.transpose(1, 2, 0))
         self._ranked = False  # whether the bounds are those of the keys, as far as they are measured
 
     def farthest(self) -> tuple[int, float]:
@@ -200,7 +200,7 @@ class _BoxFrontier(Frontier):
         self._rank()
         self.count, position = traversal_kernels.traverse(
             *self._arrays(),
-            self._corners,
+            self._tiles.corners[0],
             np.empty(len(self._lengths)),
             self.count,
             self.count + most,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,6 +37,12 @@ class Tiles:
 
     def arrays(self) -> tuple[np.ndarray, ...]:
         return self.columns, self.order, self.starts, self.boxes, self.branches
+
+    @cached_property
+    def corners(self) -> tuple[np.ndarray, np.ndarray]:
+        """The branches' boxes, and for each branch those of its tiles, column-major."""
+        padded = np.resize(self.boxes, (len(self.branches), BRANCH, *self.boxes.shape[1:]))
+        return self.branches.transpose(1, 2, 0).copy(), padded.transpose(0, 2, 3, 1).copy()
 
     def unsorted(self, values: np.ndarray) -> np.ndarray:
         """Take values from sorted order back to the order of the rows."""

@@ -12,6 +12,7 @@ from daskcenter.coreset.cells import Cells
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 from daskcenter.selecting import radius_beyond
+from daskcenter.sets import without_repeats
 from daskcenter.solvers.distances.base import Distances
 from daskcenter.solvers.distances.coordinates import Coordinates
 from daskcenter.solvers.distances.travel import Travelled
@@ -77,9 +78,15 @@ class Cover:
     @cached_property
     def nearest_sites(self) -> tuple[np.ndarray, np.ndarray]:
         """Each row's distances to as many sites as it needs, nearest first, and which those are."""
-        if len(self.sites) == len(self) and self.times == 1:
-            return np.zeros((len(self), 1)), np.arange(len(self))[:, None]
-        return self.distances.ranked(np.arange(len(self.sites)), self.times)
+        every, others = np.arange(len(self.sites)), np.flatnonzero(~self.rows.eligible)
+        if self.times > 1 or (len(others) and not (self.has_metric and self.problem.metric.trusted)):
+            return self.distances.ranked(every, self.times)
+        distances, sites = np.zeros(len(self)), np.cumsum(self.rows.eligible) - 1  # a site is its own nearest
+        if len(others):
+            distances[others], sites[others] = self.space.index_rows(others).nearest(
+                self.space.site_points(every)
+            )
+        return distances[:, None], sites[:, None]
 
     @property
     def least_distances(self) -> np.ndarray:
@@ -98,6 +105,10 @@ class Cover:
 
     def feasible(self, centers: np.ndarray) -> bool:
         return self.constraint.feasible(self.sites[centers])
+
+    def filled(self, order: np.ndarray) -> np.ndarray:
+        """Keep each of these sites, at its first mention, that leaves the set feasible."""
+        return self.constraint.greedy(self.sites, without_repeats(order))
 
     def distances_to(self, centers: np.ndarray) -> np.ndarray:
         """Return each row's distance with these centers and the fixed ones."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daskcenter.clock import poll
+from daskcenter.sets import difference
 from daskcenter.solvers.cover import Cover
 
 Array = np.ndarray
@@ -41,9 +42,9 @@ class Exchange:
 
     def mended(self, old: Array, found: Array) -> Array:
         """Return good sites with as few beyond the `old` ones as can be found. Those `found` are good."""
-        most = len(np.setdiff1d(found, old))
+        most = len(difference(found, old))
         repaired = self._repaired(old, most)
-        is_nearer = repaired is not None and len(np.setdiff1d(repaired, old)) < most
+        is_nearer = repaired is not None and len(difference(repaired, old)) < most
         return self._restored(repaired if repaired is not None and is_nearer else found, old)
 
     def _repaired(self, old: Array, most: int) -> Array | None:
@@ -65,12 +66,12 @@ class Exchange:
     def _restored(self, centers: Array, old: Array) -> Array:
         """Put old sites back, for new ones if need be. Then drop the new ones that can go."""
         masses = self._charges.masses
-        for site in np.setdiff1d(old, centers):
+        for site in difference(old, centers):
             if self._work < 0:
                 break
-            exchanged = self._best(centers, masses, np.array([site]), np.setdiff1d(centers, old))[0]
+            exchanged = self._best(centers, masses, np.array([site]), difference(centers, old))[0]
             centers = exchanged if exchanged is not centers and self._is_good(exchanged) else centers
-        for site in np.setdiff1d(centers, old):
+        for site in difference(centers, old):
             if self._work >= 0 and self._is_good(centers[centers != site]):
                 centers = centers[centers != site]
         return centers

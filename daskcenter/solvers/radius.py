@@ -87,6 +87,7 @@ def radius_portfolio(
     parameters: SolverParameters,
     earlier: Duals | None = None,
     margin: float = 0.0,
+    known: float = 0.0,
 ) -> Portfolio:
     """Put a bound beside the search. Its proofs hold even if centers collect more by the share `margin`."""
     cover, trials = search.cover, parameters.bound.trials
@@ -100,6 +101,7 @@ def radius_portfolio(
         margin,
         cover.distances.above_all,
         is_small=len(cover) <= parameters.few_rows,
+        known=known,
     )
     if earlier and not len(earlier.sites):  # a saved certificate may hold as it is
         bound.check(earlier.radius)

@@ -14,6 +14,7 @@ from daskcenter.metrics.priced import Priced
 from daskcenter.metrics.registry import get_metric
 from daskcenter.metrics.tuning import TUNING
 from daskcenter.solvers.mean.bound import PriceBound
+from daskcenter.solvers.mean.candidates import contenders
 from daskcenter.solvers.mean.exact import MeanExact
 from daskcenter.solvers.mean.parameters import MeanParameters
 from daskcenter.solvers.mean.search import MeanSearch
@@ -155,3 +156,16 @@ def test_principal_components_lose_no_pair(radius):
     lists, table = index.neighbours(points[:50], radius, 400), metric.pairwise(points[:50], points)
     assert set(zip(*np.nonzero(table < radius))) <= set(zip(lists.targets(), lists.members))
     assert (lists.distances <= table[lists.targets(), lists.members]).all()
+
+
+def test_samples_rule_out_most_wide_sites_and_none_that_beats_its_floor():
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(3000, 6)) @ rng.normal(size=(6, 80)) + rng.normal(size=(3000, 80))
+    cover = make_case(points, Quotas.at_most(2), np.zeros(3000, np.int64), None).cover()
+    rows, prices = np.arange(3000), 0.9 * cover.distances_to(np.arange(2))
+    priced = Priced(prices, np.ones(3000), np.zeros(3000))
+    values = cover.distances.saved(rows, priced)
+    floor = np.sort(values)[-20]
+    sites, _ = contenders(cover, rows, priced, np.full(3000, floor), 2, rng)
+    assert set(np.flatnonzero(values > floor)) <= set(sites)
+    assert len(sites) < 1000

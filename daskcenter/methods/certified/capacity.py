@@ -28,6 +28,7 @@ from daskcenter.methods.run import Outcome, Run, Unreached
 from daskcenter.metrics.base import TIE
 from daskcenter.phrases import rounded_up
 from daskcenter.rows import Rows
+from daskcenter.sets import union
 from daskcenter.solvers.capacity.bound import KnapsackBound
 from daskcenter.solvers.capacity.depots import Allocation, Depots
 from daskcenter.solvers.capacity.exact import ExactAllocation
@@ -179,7 +180,7 @@ class CapacityProposer(Proposer):
         best = best.only(np.sort(cover.find_sites(centers.ids)), best.distances < reach)
         best = depots.placed(best, depots.demand[best.owners[depots.demand] < 0], reach)
         assert problem.capacities is not None
-        opened, owners = np.union1d(best.centers, depots.fixed), np.full(len(problem.capacities.loads), -1)
+        opened, owners = union(best.centers, depots.fixed), np.full(len(problem.capacities.loads), -1)
         owners[cover.rows.ids] = np.where(best.owners < 0, -1, opened.searchsorted(best.owners))
         return cover.rows_of(best.centers), Routing(cover.rows_of(opened), owners)
 

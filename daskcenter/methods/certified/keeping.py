@@ -14,6 +14,7 @@ from daskcenter.methods.evidence import Evidence
 from daskcenter.methods.run import Run
 from daskcenter.phrases import plural
 from daskcenter.rows import Rows
+from daskcenter.sets import union
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.exchange import Charges, Exchange
 from daskcenter.solvers.mean.swaps import score_of
@@ -60,7 +61,7 @@ def _mended(
         return found
     cover = Cover(trial or run.problem, *held.rows(old, found))
     earlier, later = cover.find_sites(old.ids), cover.find_sites(found.ids)
-    sites, distances = np.union1d(earlier, later), cover.distances_to(later)
+    sites, distances = union(earlier, later), cover.distances_to(later)
     most_total = (
         np.inf if trial else score_of(cover, distances, cover.masses)[1] * (aim / best if best else 1)
     )
@@ -88,7 +89,7 @@ def _uncovered_charges(cover: Cover, old: Array, sites: Array) -> Charges:
     missed = rows[cover.distances_to(old)[rows] >= rim]
     if len(missed):
         near = cover.distances.balls(cover.distances.spread(missed, _UNCOVERED), rim, _SITES_EACH)
-        sites = np.union1d(sites, near.members.astype(np.int64))
+        sites = union(sites, near.members.astype(np.int64))
     balls = cover.distances.served(sites, rows, rim).transposed(len(rows))
     amounts = np.zeros(len(balls.members))
     return Charges(balls.targets(), sites[balls.members], amounts, np.ones(len(rows)), cover.masses[rows])

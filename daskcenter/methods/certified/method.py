@@ -16,6 +16,7 @@ from daskcenter.methods.certified.keeping import keep_centers
 from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.methods.certified.proposer import Proposer
 from daskcenter.methods.certified.ties import break_ties
+from daskcenter.methods.certified.tiling import tiling_reason
 from daskcenter.methods.checking import Checked, Proposal
 from daskcenter.methods.evidence import Evidence
 from daskcenter.methods.run import Outcome, Run
@@ -50,19 +51,23 @@ class _Rounds:
     def outcome(self, tau: int) -> Outcome:
         run, evidence, proposer, idle = self._run, self._evidence, self._proposer, 0
         for _ in range(self._parameters.most_rounds):
-            gap = evidence.gap()
+            gap, loss = evidence.gap(), evidence.loss
             self._round(tau)
             # Beyond memory, it can take several passes to find centers that cover enough.
             is_seeking = evidence.loss == math.inf and not (proposer.fell_short or run.clock.interrupted)
             has_gained = has_narrowed(evidence.gap(), gap, self._parameters.progress)
             idle = 0 if has_gained or is_seeking else idle + 1
-            is_over = evidence.gap() <= 0 or proposer.ending or self._is_stalled(idle, gap)
+            is_over = (
+                evidence.gap() <= 0 or proposer.ending or self._is_stalled(idle, gap) or self._is_tiled(loss)
+            )
             if is_over or (self._is_due() and not is_seeking):
                 break
             tau = min(next_tau(run.schedule, tau, run.n_rows), max(tau, run.plan.max_tau))
         if evidence.loss == math.inf:
             raise Interrupted if run.clock.interrupted else proposer.refusal(evidence)
         reason = run.clock.reason() if self._is_due() else proposer.ending or STALLED
+        if evidence.gap() > 0 and (tiling := tiling_reason(run, proposer.cover, evidence)):
+            reason = f"{reason}, and {tiling}" if self._is_due() else tiling
         with suppress(Interrupted), until(run.clock.late):
             if claim := proposer.last_claim(evidence):
                 self._recorded(Proposal(evidence.centers, claim))
@@ -121,6 +126,14 @@ class _Rounds:
         if not self._was_due and clock.expired(self._proposer.seconds_owed() if clock.limit else 0.0):
             self._was_due = True
         return self._was_due
+
+    def _is_tiled(self, before: float) -> bool:
+        """The bound then gains no more, so go on only while the loss falls from what it was `before`."""
+        run, evidence = self._run, self._evidence
+        has_fallen = evidence.loss < before * (1 - self._parameters.tiled_progress)
+        if has_fallen or run.clock.limit:
+            return False
+        return tiling_reason(run, self._proposer.cover, evidence) is not None
 
     def _is_stalled(self, idle: int, before: float) -> bool:
         """`idle` rounds in a row have gained too little. The gap was `before` the last one."""

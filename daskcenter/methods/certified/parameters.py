@@ -64,8 +64,12 @@ class ReachParameters:
     # The reach is lost from the bound. It may be this share of ε, up to the most, of the radius.
     loss: float = 0.1
     most_loss: float = 0.1
-    # The shares of the net's radius that are tried as the reach.
-    shares: tuple[float, ...] = (1, 0.85, 0.7, 0.55)
+    # The shares of the net's radius that a witness can have as its reach.
+    shares: tuple[float, ...] = (0, 0.2, 0.35, 0.55, 0.7, 0.85, 1)
+    # After a claim, a witness's reach holds so many times its mass there, and this share of the mean mass,
+    # so that the LP can still shift weight. Both measured on towns, where shorter reaches gained 2%.
+    headroom: float = 1.5
+    least_needed: float = 0.3
     # The net may have so many witnesses for each center, beyond the plan's cells. More make the LP too slow.
     per_center: int = 128
     most: int = 2**17
@@ -102,7 +106,9 @@ class MarginParameters:
     first: float = 0.01
     per_epsilon: float = 0.1
     most_first: float = 0.05
-    # After a claim that failed it grows, up to the most. After one that held, or was of no use, it shrinks.
+    # It grows, up to the most, after a claim that kept less than this share of its radius in the check. After
+    # one that held, or was of no use, it shrinks.
+    least_kept: float = 0.965
     growth: float = 1.7
     increment: float = 0.005
     most: float = 0.5
@@ -225,3 +231,5 @@ class CertifiedParameters:
     # Or if even the sample defied the solver, and the round closed less than this share of the gap that is
     # left.
     hopeless: float = 1 / 3
+    # Or if the balls tile a region, and the round lowered the loss by less than this share.
+    tiled_progress: float = 0.02

@@ -17,6 +17,7 @@ from daskcenter.methods.radius import Tail, Window
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
 from daskcenter.selecting import leaders
+from daskcenter.sets import union
 
 Array = np.ndarray
 
@@ -87,7 +88,7 @@ class Gather:
         wanted = _SPREAD_PER_PICK * (room.most if self.left is None else self.left)
         picks = max(math.ceil(self.share * wanted), _SPREAD_VALUES // far.rows.points.shape[1])
         kept = far.choose(self.problem, allowed, picks, _pool_size(self.plan, wanted))
-        return far[np.union1d(kept, _best_feasible(constraint, far, np.flatnonzero(allowed)))]
+        return far[union(kept, _best_feasible(constraint, far, np.flatnonzero(allowed)))]
 
 
 @dataclass(frozen=True)

@@ -92,11 +92,7 @@ def thinned(weights: Array, counts: Array, parameters: WeightParameters) -> Arra
 
 
 def repaired(weights: Array, ratios: Array, parameters: WeightParameters) -> Array:
-    """Divide each weight by the largest of the ratios of value to floor in its ball.
-
-    No site then beats its floor. A site that does would otherwise count once for each of its many
-    neighbours, though it concerns only the few witnesses around it.
-    """
+    """Divide each weight by the largest ratio of value to floor in its ball, as `certificate.repair` does."""
     weights = np.minimum(weights / np.maximum(ratios, TINY), 1)
     return np.round(weights / max(weights.max(), TINY), parameters.digits)
 

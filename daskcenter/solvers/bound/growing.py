@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from daskcenter.constraints.base import Limit
-from daskcenter.selecting import TINY, first_of_each, largest_of_each, leaders
+from daskcenter.selecting import TINY, first_of_each, leaders
+from daskcenter.sets import distinct
 from daskcenter.solvers.bound import base
 from daskcenter.solvers.bound.base import MOST_COVER, Attempt, CoveringLP, Factors
 from daskcenter.solvers.bound.parameters import BoundParameters
@@ -39,7 +40,7 @@ class GrowingLP(CoveringLP):
         self._all, self._parameters = parameters, parameters.growing
         self._rng, space = np.random.default_rng(resources.seed), cover.space
         able = np.flatnonzero(witnessing.counts > 0)
-        by_reach = [able[witnessing.reach[able] == reach] for reach in np.unique(witnessing.reach[able])]
+        by_reach = [able[witnessing.reach[able] == reach] for reach in distinct(witnessing.reach[able])]
         self._by_reach = [
             (g, space.row_index if len(g) == len(cover) else space.index_rows(g)) for g in by_reach
         ]
@@ -51,7 +52,7 @@ class GrowingLP(CoveringLP):
         self._cuts: list[Limit] = []
         # The last epoch's weights by row, its factors, and the share of those weights in the next ones.
         self._weights, self._last = np.zeros(len(cover)), Factors(0.0, math.inf, 0.0)
-        self._smoothing = 0.0
+        self._smoothing, self._sample_work = 0.0, parameters.growing.sample_work
 
     @property
     def witnesses(self) -> Array:
@@ -68,8 +69,8 @@ class GrowingLP(CoveringLP):
         is_first = not len(self._model.rows)
         weight = parameters.first_value if is_first else parameters.new_weight
         self._model.add_rows(np.r_[far, cover.space.spread(rim, count)], weight)
-        if self._witnessing.reach.any() and len(centers) >= parameters.repair_from and is_first:
-            is_light = counts[able] < parameters.light_cells * cover.allowance / len(centers)
+        if self._witnessing.reach.any() and is_first:
+            is_light = counts[able] < parameters.light_cells * cover.allowance / max(len(centers), 1)
             self._model.add_rows(able[is_light][:most], weight)
         self._add_sites(centers, parameters.first_value)
         count = parameters.first_sites + parameters.sites_per_center * len(centers)
@@ -78,7 +79,10 @@ class GrowingLP(CoveringLP):
     def resume(self, earlier: Duals) -> None:
         """Bring in the witnesses and the best sites of an earlier claim."""
         model = self._model
-        model.add_rows(earlier.rows, earlier.weights)
+        counts = np.maximum(self._witnessing.counts[earlier.rows], TINY)  # a reach may have changed since
+        model.add_rows(
+            earlier.rows, np.minimum(earlier.weights * np.maximum(earlier.counts, TINY) / counts, 1)
+        )
         self._add_sites(earlier.sites, self._parameters.known_opening)
         if len(model.rows):
             self._weights[model.rows], self._smoothing = model.iterate.weights, self._parameters.smoothing
@@ -155,12 +159,13 @@ class GrowingLP(CoveringLP):
             Limit.count(places[cut.members][places[cut.members] >= 0], cut.bound) for cut in self._cuts
         ]
         work = step_work(balls, len(model.sites))
-        steps = max(parameters.least_work, space.cost(len(model.rows))) / work
+        steps = np.clip(space.cost(len(model.rows)), parameters.least_work, parameters.most_work) / work
         steps = int(attempt.precision * np.clip(steps, parameters.least_steps, parameters.most_steps))
         needs = cover.needs(model.rows, radii)
         last, mean = ascend(balls, counts, cover.allowance, limits, model.iterate, steps, needs, cover.times)
         model.move_to(last)
         self.work += steps * work
+        self._sample_work = max(parameters.sample_work, parameters.sample_share * steps * work)
         return mean, limits, len(balls.members) >= self._resources.entries
 
     def _smoothed(self, weights: Array, counts: Array, precision: float) -> Array:
@@ -179,19 +184,11 @@ class GrowingLP(CoveringLP):
         """Return repaired weights and what they prove, if that is more. The ratios stay those of the LP."""
         if priced.factors.duals or len(self.support) < self._parameters.repair_from or not weights.any():
             return weights, priced
-        space, rows, sites = (
-            self._cover.space,
-            self._model.rows[weights > 0],
-            np.flatnonzero(priced.ratios > 1),
-        )
-        radii, index = self._witnessing.radii(attempt.radius)[rows], space.index_sites(sites)
-        worst, step = np.ones(len(rows)), max(self._resources.entries // max(len(sites), 1), 1)
-        for part in (slice(start, start + step) for start in range(0, len(rows), step)):
-            balls = index.within(space.row_points[rows[part]], radii[part])
-            found = largest_of_each(balls.targets(), priced.ratios[sites][balls.members], len(radii[part]))
-            worst[part] = np.maximum(found, 1)
+        space, rows = self._cover.space, self._model.rows[weights > 0]
+        sites, radii = np.flatnonzero(priced.ratios > 1), self._witnessing.radii(attempt.radius)[rows]
+        worst = space.index_sites(sites).largest(space.row_points[rows], radii, priced.ratios[sites])
         repaired = np.zeros(len(weights))
-        repaired[weights > 0] = base.repaired(weights[weights > 0], worst, self._all.weights)
+        repaired[weights > 0] = base.repaired(weights[weights > 0], np.maximum(worst, 1), self._all.weights)
         again = self._price(repaired, openings, attempt)
         if again.factors.proven > priced.factors.proven:
             return repaired, replace(again, ratios=priced.ratios)
@@ -199,7 +196,15 @@ class GrowingLP(CoveringLP):
 
     def _price(self, weights: Array, openings: Array, attempt: Attempt) -> SitePrices:
         priced = price(
-            self._cover, self._witnessing, self._model, weights, openings, attempt, self._all, self._rng
+            self._cover,
+            self._witnessing,
+            self._model,
+            weights,
+            openings,
+            attempt,
+            self._all,
+            self._rng,
+            self._sample_work,
         )
         self.work += priced.work
         return priced

@@ -82,7 +82,7 @@ class GrowingParameters:
     rows_per_center: int = 6
     first_sites: int = 1500
     sites_per_center: int = 10
-    # With many centers, it also starts with every cell below this share of z over their number. A ball may
+    # With a reach, it also starts with every cell below this share of z over their number. A ball may
     # collect about that much, so such cells are nearly all witnesses in the end.
     light_cells: float = 0.25
     # The entries that a row is taken to need, when its ball is not known yet.
@@ -121,14 +121,18 @@ class GrowingParameters:
     # It fades out as the factor's gain in one epoch rises from the first to the second.
     slow_gain: float = 0.025
     fast_gain: float = 0.15
-    # An epoch's steps take about as much work as its pricing and at least `least_work`, within these bounds.
+    # An epoch's steps take about as much work as its pricing, within these bounds. A large LP gains by the
+    # rows and sites that each epoch brings: with 80 steps, as much as with 600.
     least_work: float = 2e7
-    least_steps: int = 200
+    most_work: float = 2e8
+    least_steps: int = 80
     most_steps: int = 600
     # Weights that fail are repaired once the LP opens so many sites. With fewer, a repair is not local.
     repair_from: int = 256
     # Pricing begins with a sample of the sites worth this much work, which may show that the weights fail.
+    # Or so many times that of the steps, since the LP exploits the sites that a sample misses.
     sample_work: float = 1e8
+    sample_share: float = 3.0
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from daskcenter.certificate.claim import outweighs
 from daskcenter.metrics.base import TIE
+from daskcenter.sets import union
 from daskcenter.solvers.bound.base import Attempt, Factors, negligible, ratios_of, slope_of
 from daskcenter.solvers.bound.parameters import BoundParameters
 from daskcenter.solvers.bound.restricted import Restricted
@@ -16,6 +17,7 @@ from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.parts import Duals
 
 Array = np.ndarray
+_SKIPPING = 4  # in few columns, boxes below their floor are skipped, which was measured to be so much quicker
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ def price(
     attempt: Attempt,
     parameters: BoundParameters,
     rng: np.random.Generator,
+    sample_work: float,
 ) -> SitePrices:
     """Find the sites that collect more of these weights on the model's rows than its own sites do."""
     space, constraint, rows = cover.space, cover.constraint, model.rows[weights > 0]
@@ -79,20 +82,20 @@ def price(
     picked = constraint.pick(cover.sites[model.sites], known)
     leading = cover.sites[model.sites[picked]], known[picked], cover.sites
     floors, even = constraint.floors(*leading), constraint.break_even(*leading)
-    for effort in (parameters.growing.sample_work, math.inf):  # a sample can refute weights, never prove them
+    for effort in (sample_work, math.inf):  # a sample can refute weights, never prove them
         seen, index = space.sample_sites(len(rows), effort, rng)
         values = np.zeros(space.n_sites)
         values[seen] = index.collected(points, radii, masses, floors[seen])
         values[model.sites] = known
-        best = np.union1d(model.sites, np.flatnonzero(values > floors))
+        best = union(model.sites, np.flatnonzero(values > floors))
         most = constraint.most_value(cover.sites[best], values[best]) * (1 + attempt.margin)
-        work += space.cost(len(rows)) * len(seen) // space.n_rows
+        work += space.cost(len(rows) // (1 if space.is_wide else _SKIPPING)) * len(seen) // space.n_rows
         holds = outweighs(total, most, cover.allowance)
         if not holds or len(seen) == space.n_sites:
             break
     duals = None
     if holds:
-        best = np.union1d(model.sites, best[constraint.pick(cover.sites[best], values[best])])
+        best = union(model.sites, best[constraint.pick(cover.sites[best], values[best])])
         duals = Duals(attempt.radius, rows, weights, counts, witnessing.reach[rows], best)
     proven = (total - cover.allowance) / max(most, negligible(total))
     slope = slope_of(known @ openings, shrunk @ openings, total, parameters.weights)

@@ -24,6 +24,7 @@ class RadiusBound(Bound):
     Its `duals` hold even if centers collect more by the share `margin`. No distance is between `above_all`
     and infinity. `failures` counts the radii given up, and `stalls` those so close above the best proof that
     only more precision can help. Exact search joins in after a few stalls, or at a failure if `is_small`.
+    It settles for no radius that is `known` to be too small already.
     """
 
     def __init__(
@@ -34,9 +35,10 @@ class RadiusBound(Bound):
         margin: float = 0.0,
         above_all: float = math.inf,
         is_small: bool = False,
+        known: float = 0.0,
     ) -> None:
         self._lp, self._margin, self._parameters = lp, margin, parameters
-        self._above_all, self._is_small = above_all, is_small
+        self._above_all, self._is_small, self._known = above_all, is_small, known
         self._precision, self._least_drop = 1.0, parameters.least_drop
         self.duals, self.least, self.support = None, 0.0, lp.support
         self.work = self.failures = self.stalls = 0
@@ -87,7 +89,7 @@ class RadiusBound(Bound):
         """Weights that fall short at one radius still prove a smaller one. Step down until they do."""
         parameters, target = self._parameters, min(target, self._above_all)
         radius, drop = min(self._trial, target), parameters.drop_growth * parameters.least_drop
-        while radius > max(self.least, parameters.useless * target):
+        while radius > max(self.least, self._known, parameters.useless * target):
             poll()
             factors = self._record(radius, self._lp.check(Attempt(radius, self._margin)))
             if self.least < radius:

@@ -22,6 +22,7 @@ from daskcenter.clock import poll
 from daskcenter.metrics.base import TIE
 from daskcenter.problem import Problem
 from daskcenter.selecting import TINY, leaders
+from daskcenter.sets import distinct
 from daskcenter.solvers.capacity import kernels
 from daskcenter.solvers.capacity.depots import Allocation, Depots
 from daskcenter.solvers.capacity.parameters import CapacityParameters
@@ -165,7 +166,7 @@ class KnapsackBound(Bound):
         pairs = len(distances.within(depots.rows[probes], radii[probes]).members) * len(radii) / len(probes)
         share = self._parameters.listed_pairs / max(pairs, 1)
         kept = np.flatnonzero(self._rng.random(len(depots.sites)) < share * (0.6 if share < 1 else 1))
-        sites = np.unique(np.r_[kept, depots.fixed, centers, self.support, self._wanted])
+        sites = distinct(np.r_[kept, depots.fixed, centers, self.support, self._wanted])
         self._margin = self._margin or _FIRST_MARGIN * (len(sites) < len(depots.sites))
         if not (np.array_equal(sites, self._sites) and np.array_equal(radii, self._radii)):
             self._lists = distances.among(sites).balls(depots.rows, radii, len(sites))

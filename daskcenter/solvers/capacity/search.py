@@ -16,6 +16,7 @@ import numpy as np
 from daskcenter.certificate.objective import CoverObjective
 from daskcenter.metrics.base import TIE
 from daskcenter.selecting import TINY, leaders
+from daskcenter.sets import difference, distinct, union, without_repeats
 from daskcenter.solvers.capacity import kernels
 from daskcenter.solvers.capacity.depots import Allocation, Depots
 from daskcenter.solvers.capacity.parameters import CapacityParameters
@@ -77,7 +78,7 @@ class RegionSearch(Search):
         """Here an offer has each row's depot or -1, followed by the new centers."""
         depots = self._depots
         owners, distances = centers[: len(depots.cover)], np.full(len(depots.cover), np.inf)
-        for depot in np.unique(owners[owners >= 0])[:, None]:
+        for depot in distinct(owners[owners >= 0])[:, None]:
             distances[owners == depot] = depots.table(np.flatnonzero(owners == depot), depot)[:, 0]
         offered = Allocation(centers[len(owners) :], owners, distances)
         if depots.loss(offered) < self.loss:
@@ -146,7 +147,7 @@ class RegionSearch(Search):
 
     def _new(self, offers: Array, centers: Array) -> Array:
         """Return the offers that are not open, each at its first mention."""
-        offers = offers[np.sort(np.unique(offers, return_index=True)[1])]
+        offers = without_repeats(offers)
         return offers[~self._depots.is_fixed[offers] & ~np.isin(offers, centers)]
 
     def _region(self) -> tuple[Array, Array, Array]:
@@ -225,8 +226,8 @@ class RegionSearch(Search):
 
     def _improve(self, rows: Array, inside: Array, offers: Array) -> None:
         depots, now, rng, parameters = self._depots, self._now, self._rng, self._parameters
-        fixed, outside = inside[depots.is_fixed[inside]], np.setdiff1d(now.centers, inside)
-        sites, centers = np.union1d(inside, offers), inside[~depots.is_fixed[inside]]
+        fixed, outside = inside[depots.is_fixed[inside]], difference(now.centers, inside)
+        sites, centers = union(inside, offers), inside[~depots.is_fixed[inside]]
         if len(offers) and (rng.random() < _REGROUPING or not len(inside)):
             centers = self._regrouped(centers, outside, offers)
         table = depots.table(rows, sites)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from daskcenter.certificate.objective import CoverObjective
+from daskcenter.sets import union
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.exact import cp_sat
 from daskcenter.solvers.exact.model import ExactCover
@@ -39,7 +40,7 @@ class ExactLoss(ExactCover):
         sites = self._sites_below(loss)
         # A site that costs more than the whole loss would only coarsen the units of the objective.
         sites = sites[self._objective.trial(loss).constraint.allowed(cover.sites[sites])]
-        sites = np.union1d(sites, known.centers)
+        sites = union(sites, known.centers)
         places = np.full(len(cover.sites), -1)
         places[sites] = np.arange(len(sites))
         listed = lists.within(np.arange(len(lists)), np.inf, places)

@@ -16,6 +16,7 @@ from daskcenter.clock import poll
 from daskcenter.constraints.base import Limit
 from daskcenter.metrics.base import Pairs
 from daskcenter.problem import Problem
+from daskcenter.sets import distinct
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.dominance import stand_ins
 from daskcenter.solvers.exact import cp_sat
@@ -79,7 +80,7 @@ class ExactCover(Exact):
         cover, sat = self._cover, CpModel()
         rules = trial.constraint.rules(cover.sites[sites])
         substitutes = stand_ins(balls, len(clients), rules, int(own_needs.max(initial=1)))
-        kept = np.unique(substitutes[substitutes >= 0])
+        kept = distinct(substitutes[substitutes >= 0])
         each = balls.only(kept).transposed(len(clients))
         options, needs, masses = _merged(each, own_needs, cover.masses[clients])
         opened = [sat.new_bool_var("") for _ in kept]
@@ -94,7 +95,7 @@ class ExactCover(Exact):
                     np.bincount(near.targets(), was_open[near.members], len(rows)) < own_needs[positions]
                 ).all():
                     sat.add_bool_or(
-                        [opened[j] for j in np.unique(near.members[~was_open[near.members]]).tolist()]
+                        [opened[j] for j in distinct(near.members[~was_open[near.members]]).tolist()]
                     )
 
         hinted = np.isin(kept, substitutes[np.searchsorted(sites, hint)])

@@ -9,6 +9,7 @@ import numpy as np
 
 from daskcenter.metrics.base import TIE
 from daskcenter.selecting import leaders
+from daskcenter.sets import difference, distinct, union
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.exact import cp_sat
 from daskcenter.solvers.exact.model import ExactCover
@@ -35,7 +36,7 @@ class ExactRadius(ExactCover):
         if not len(self._clients):
             count = parameters.witnesses + parameters.witnesses_per_center * len(known.centers)
             first = self._witnesses()[: count + int(min(cover.allowance, len(cover)))]
-            self._clients = np.unique(first[cover.masses[first] > 0])
+            self._clients = distinct(first[cover.masses[first] > 0])
         limit, sites = radius * (1 - TIE), np.arange(len(cover.sites))
         clients = self._clients[cover.fixed[self._clients] >= limit]
         self.spent = len(clients) * len(sites) > parameters.sparsity * self._resources.entries
@@ -61,9 +62,9 @@ class ExactRadius(ExactCover):
         missed = np.flatnonzero((distances >= limit) & (cover.masses > 0))
         if cover.masses[missed].sum() <= cover.allowance:
             return
-        new = np.setdiff1d(missed, self._clients)
+        new = difference(missed, self._clients)
         if not len(new):
             self._too_heavy.append((missed, centers))
         new = new[leaders(cover.masses[new] * np.minimum(distances[new], 2 * limit), parameters.choice)]
         count = parameters.batch + int(parameters.growth * len(self._clients))
-        self._clients = np.union1d(self._clients, cover.distances.spread(new, count))
+        self._clients = union(self._clients, cover.distances.spread(new, count))

@@ -23,7 +23,7 @@ _DOUBT = 5.0  # over the root of the rows a center: the share of its floor that 
 def contenders(
     cover: Cover, rows: Array, priced: Priced, floors: Array, k: int, rng: np.random.Generator
 ) -> tuple[Array, int]:
-    """Return the sites that may collect more than their floors, to judge by ever larger samples, and the work.
+    """Return the sites that may beat their floors, to judge by ever larger samples, and the work.
 
     This is a guess, which only the check of the claim makes sure of. It pays with few centers on wide rows.
     """

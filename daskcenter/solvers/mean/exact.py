@@ -18,6 +18,7 @@ from daskcenter.clock import poll
 from daskcenter.metrics.base import TIE
 from daskcenter.metrics.priced import Priced
 from daskcenter.rows import Rows
+from daskcenter.sets import union
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.mean.ascent import Ascent
 from daskcenter.solvers.mean.ascent_kernels import CLOSED, FREE, OPEN
@@ -91,7 +92,7 @@ class MeanExact(Exact):
         priced = Priced(ascent.best, cover.masses[rows], np.zeros(len(rows)), self._cap)
         values = cover.distances.saved(rows, priced)
         self.work += 2 * cover.distances.cost(len(cover.sites))
-        sites = np.union1d(self._promising(ascent, cover.sites, values, incumbent), centers)
+        sites = union(self._promising(ascent, cover.sites, values, incumbent), centers)
         if len(sites) > most:
             return None
         table = np.empty((len(sites), len(rows)))

@@ -9,6 +9,7 @@ import numpy as np
 from daskcenter.compiled import kernel
 from daskcenter.metrics.base import Neighbours, slices
 from daskcenter.metrics.pairs import starts_of
+from daskcenter.sets import distinct
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.lists import BallLists
 from daskcenter.solvers.mean.parameters import MeanParameters
@@ -100,7 +101,7 @@ class TripLister:
 
     def listed(self, sites: Array, radii: Array, most: int) -> TripLists:
         """List up to `most` of these sites for each row, within its radius."""
-        sites = np.unique(sites)
+        sites = distinct(sites)
         parts = self._queried(sites, self.rows, radii, most, self._room)
         return self._lists(sites, Neighbours.concat(parts))
 

@@ -7,12 +7,13 @@ import math
 
 import numpy as np
 
+from daskcenter.sets import difference, union, without_repeats
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.lists import BallLists
 from daskcenter.solvers.mean.candidates import Chooser
 from daskcenter.solvers.mean.lists import NS_PER_LISTED, TripLister, TripLists
 from daskcenter.solvers.mean.parameters import MeanParameters
-from daskcenter.solvers.mean.start import drawn_centers, filled
+from daskcenter.solvers.mean.start import drawn_centers
 from daskcenter.solvers.mean.swaps import Assignment, MeanSwaps, score_of
 from daskcenter.solvers.parts import Search, Snapshot
 from daskcenter.solvers.resources import Resources
@@ -65,7 +66,7 @@ class MeanSearch(Search):
     def _measure(self, centers: Array) -> Array:
         """Fill the centers up, and keep them if they are the best yet. Return the listed rows' distances."""
         rows, cover = self._lister.rows, self.cover
-        centers = filled(cover, np.r_[centers, self._by_cost])
+        centers = cover.filled(np.r_[centers, self._by_cost])
         distances = cover.distances_to(centers)[rows]
         score = score_of(cover, np.where(distances <= self.cap, distances, np.inf), cover.masses[rows])
         self._spent += cover.distances.cost(len(centers))
@@ -84,7 +85,7 @@ class MeanSearch(Search):
             self._begin()
             return
         lists, is_new = self._swaps.lists, not np.array_equal(hints, self._hints)
-        missing = np.setdiff1d(np.r_[self.centers, hints if is_new else _NOTHING], lists.sites)
+        missing = difference(np.r_[self.centers, hints if is_new else _NOTHING], lists.sites)
         self._hints = hints
         if len(missing):
             self._wanted = np.r_[hints, self._wanted[~np.isin(self._wanted, hints)]]
@@ -141,7 +142,7 @@ class MeanSearch(Search):
         """Return the centers and the hints, and then earlier hints and the ranked sites in turn."""
         turns = np.r_[np.arange(len(self._wanted)) - len(self._hints), np.arange(len(self._ranked))]
         order = np.r_[self.centers, np.r_[self._wanted, self._ranked][np.argsort(turns, kind="stable")]]
-        return order[np.sort(np.unique(order, return_index=True)[1])]
+        return without_repeats(order)
 
     def _use(self, lists: TripLists, is_final: bool = True) -> MeanSwaps:
         self._spent += self._swaps.work if self._swaps else 0
@@ -169,7 +170,7 @@ class MeanSearch(Search):
                 every, min(parameters.sites_per_center * len(best.centers) + 64, len(every)), False
             )
             start, among = np.r_[few[:count], rng.permutation(best.centers)], np.r_[hints, few]
-        found = self._descend(swaps, swaps.feasible(start), np.union1d(among, best.centers), best)
+        found = self._descend(swaps, swaps.feasible(start), union(among, best.centers), best)
         better, worse = sorted((best, found), key=lambda one: one.score)
         crossed = swaps.assign(swaps.feasible(swaps.crossed(better, worse)))
         found = min(better, crossed, key=lambda one: one.score)

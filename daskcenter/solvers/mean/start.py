@@ -22,15 +22,10 @@ def drawn_centers(cover: Cover, centers: Array, rng: np.random.Generator) -> tup
         offers = balls.members[
             first_of_each(balls.targets(), cover.sites.costs[balls.members], balls.distances)
         ]
-        grown = filled(cover, np.r_[centers, offers])
+        grown = cover.filled(np.r_[centers, offers])
         work += 2 * cover.distances.cost(count)
         if len(grown) == len(centers):
             break
         distances = np.minimum(distances, cover.distances.nearest(grown[len(centers) :])[0])
         centers, count = grown, max(len(grown) // 2, 1)
     return centers, work
-
-
-def filled(cover: Cover, order: Array) -> Array:
-    """Keep each of these sites, at its first mention, that leaves the set feasible."""
-    return cover.constraint.greedy(cover.sites, order[np.sort(np.unique(order, return_index=True)[1])])

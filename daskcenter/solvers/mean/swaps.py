@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from daskcenter.clock import poll
 from daskcenter.selecting import radius_beyond, sum_within
+from daskcenter.sets import without_repeats
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.mean.lists import TripLists
 from daskcenter.solvers.search import mean_kernels
@@ -58,7 +59,7 @@ class MeanSwaps:
 
     def feasible(self, order: Array) -> Array:
         """Keep each of these candidates, at its first mention, that leaves the set feasible."""
-        order = order[np.sort(np.unique(order, return_index=True)[1])]
+        order = without_repeats(order)
         return self._cover.constraint.greedy(self._sites, order)
 
     def assign(self, centers: Array) -> Assignment:

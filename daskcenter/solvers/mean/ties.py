@@ -9,6 +9,7 @@ import numpy as np
 
 from daskcenter.clock import Interrupted, poll
 from daskcenter.selecting import leaders
+from daskcenter.sets import distinct, union
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.mean.parameters import MeanParameters
 from daskcenter.solvers.mean.search import MeanSearch
@@ -59,7 +60,7 @@ def lower_mean_on_sample(cover: Cover, centers: Array, size: int, resources: Res
     for _ in range(_ATTEMPTS):
         far = at_risk[leaders(distances[at_risk], _FAR_SHARE * size)]
         masses[cover.distances.spread(far, size // _GUARD_SHARE)] += _GUARD_MASS
-        kept = np.union1d(np.flatnonzero(masses), cover.site_rows[sites])
+        kept = union(np.flatnonzero(masses), cover.site_rows[sites])
         sample = Cover(replace(cover.problem, z=0.0), cover.rows[kept], masses[kept])
         found = lower_mean(sample, sample.find_sites(cover.sites.ids[centers]), resources, work / _ATTEMPTS)
         found = cover.find_sites(sample.sites.ids[found])
@@ -75,7 +76,7 @@ def without_idle(cover: Cover, found: Array, earlier: Array) -> Array:
     constraint, sites = cover.constraint, cover.sites
     distances, owners = cover.distances.nearest(found)
     is_served = (cover.masses > 0) & (distances < cover.fixed)
-    kept = constraint.fill(sites[found[np.unique(owners[is_served])]], sites[earlier])
+    kept = constraint.fill(sites[found[distinct(owners[is_served])]], sites[earlier])
     if constraint.shortfall(kept):
         kept = constraint.fill(kept, sites[found])
     return earlier if constraint.shortfall(kept) else np.sort(cover.find_sites(kept.ids))

@@ -10,6 +10,7 @@ from scipy import sparse
 from daskcenter.constraints.base import Limit
 from daskcenter.metrics.base import TIE
 from daskcenter.selecting import first_of_each, leaders
+from daskcenter.sets import difference
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.glop import matrix_of, maximise
 
@@ -47,14 +48,14 @@ class Relaxation:
 
     def add_clients(self, clients: np.ndarray) -> bool:
         """Give these clients a row, and a column if they are candidates. Say whether any is new."""
-        new = np.setdiff1d(clients, self.clients)
+        new = difference(clients, self.clients)
         if len(new):
             self.clients = np.r_[self.clients, new]
             self.add_columns(self.cover.find_sites(self.cover.rows.ids[new]))
         return bool(len(new))
 
     def add_columns(self, candidates: np.ndarray) -> bool:
-        new = np.setdiff1d(candidates, self.columns)
+        new = difference(candidates, self.columns)
         self.columns = np.r_[self.columns, new]
         return bool(len(new))
 

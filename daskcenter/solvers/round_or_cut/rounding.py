@@ -11,6 +11,7 @@ import numpy as np
 from daskcenter.clock import Condition, Interrupted, until
 from daskcenter.metrics.base import TIE
 from daskcenter.selecting import leaders
+from daskcenter.sets import difference
 from daskcenter.solvers.cover import Cover, Solution
 from daskcenter.solvers.glop import ZERO
 from daskcenter.solvers.round_or_cut.intersection import best_transversal
@@ -55,7 +56,7 @@ class RoundOrCut:
     def solve(self, is_over: Condition) -> Solution:
         cover = self.cover
         spread = cover.space.spread_sites(every := np.arange(len(cover.sites)), _FIRST_CENTERS)
-        self._offer(cover.constraint.greedy(cover.sites, np.r_[spread, np.setdiff1d(every, spread)]))
+        self._offer(cover.constraint.greedy(cover.sites, np.r_[spread, difference(every, spread)]))
         if not len(self.centers):
             return Solution(self.centers, self.radius, self.radius)  # there was no choice to make
         with suppress(Interrupted), until(is_over):
@@ -113,7 +114,7 @@ class RoundOrCut:
 
     def _add_missed(self, lp: Relaxation, point: Optimum, clients: np.ndarray, coverages: np.ndarray) -> bool:
         """If the clients without a row hide too much loss, give rows to far-apart ones and to heavy ones."""
-        missed = np.setdiff1d(clients[coverages[clients] < 1 - SLACK], lp.clients)
+        missed = difference(clients[coverages[clients] < 1 - SLACK], lp.clients)
         missed = missed[np.argsort(coverages[missed], kind="stable")]
         losses, count = self.masses[missed] * (1 - coverages[missed]), max(_LEAST_ROWS, len(lp.clients) // 2)
         if point.loss + losses.sum() <= 1:

@@ -33,6 +33,9 @@ class Incumbent:
 class RadiusSearch(Search):
     """Improves `best`, one trial radius at a time. `candidates` are the sites that the last trial drew."""
 
+    glide_wait = np.inf
+    """The work, in glides, that other moves get before the next glide. It grows as glides fail."""
+
     def __init__(self, cover: Cover, first: Incumbent, is_warm: bool, steps: StepParameters) -> None:
         self.cover, self._steps = cover, steps
         self._step = steps.first_warm if is_warm else steps.first
@@ -56,6 +59,9 @@ class RadiusSearch(Search):
 
     def resize(self, size: int) -> None:
         """Go on with trials of about this many rows and sites, where the search draws them."""
+
+    def use_cells(self, masses: np.ndarray) -> None:
+        """Learn that a few rows with these masses stand for all, under a z of very many rows."""
 
     def advance(self, known: Snapshot) -> None:
         self._least = known.least

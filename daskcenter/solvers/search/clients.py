@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from daskcenter.selecting import leaders
+from daskcenter.sets import union
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.search.parameters import ClientParameters
 
@@ -28,9 +29,7 @@ class Clients:
             typical = rng.choice(
                 len(cover), int(parameters.typical * size), p=cover.masses / cover.masses.sum()
             )
-            self._base = np.union1d(
-                cover.space.spread(self._base, max(int(parameters.spread * size), 1)), typical
-            )
+            self._base = union(cover.space.spread(self._base, max(int(parameters.spread * size), 1)), typical)
         self._reset(self._base, np.ones(len(self._base)))
 
     def masses(self, distances: np.ndarray, radius: float) -> np.ndarray:

@@ -11,6 +11,7 @@ from copy import copy
 import numpy as np
 
 from daskcenter.certificate.objective import CoverObjective
+from daskcenter.sets import union
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.parts import Snapshot
 from daskcenter.solvers.resources import Resources
@@ -36,9 +37,7 @@ class CoverageSearch(LossSearch):
         cover, turn, hints, work = self._cover, self._turn % 3, known.hints, known.work
         if self._trial is None:
             start = cover.constraint.greedy(cover.sites, hints) if turn == 0 and len(hints) else self.centers
-            sites = (
-                np.union1d(hints, self.centers) if turn < 2 and len(hints) else np.arange(len(cover.sites))
-            )
+            sites = union(hints, self.centers) if turn < 2 and len(hints) else np.arange(len(cover.sites))
             self._turn += bool(len(hints))
             self._set_up(start, sites)
         swaps = self._trial

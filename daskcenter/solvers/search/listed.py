@@ -11,6 +11,7 @@ import logging
 import numpy as np
 
 from daskcenter.selecting import first_of_each, leaders
+from daskcenter.sets import union
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.lists import BallLists
 from daskcenter.solvers.resources import Resources
@@ -112,10 +113,10 @@ class ListedSearch(RadiusSearch):
         cover, parameters, best = self.cover, self._parameters, self.best
         outliers = np.sum((best.distances > best.radius) & (cover.masses > 0))
         count = int(parameters.per_center * len(best.centers) + parameters.per_outlier * outliers) + 1
-        rows = np.union1d(self._hard, self._farthest(best.distances, 0.0, count))
+        rows = union(self._hard, self._farthest(best.distances, 0.0, count))
         if not cover.has_metric:  # nothing keeps the far rows apart, so chance has to spread the clients
             count = max(int(parameters.drawn_per_center * len(best.centers)) + count, parameters.least_drawn)
-            rows = np.union1d(rows, self._rng.permutation(np.flatnonzero(cover.masses))[:count])
+            rows = union(rows, self._rng.permutation(np.flatnonzero(cover.masses))[:count])
         self._list(rows)
         self._join()
 
@@ -172,7 +173,7 @@ class ListedSearch(RadiusSearch):
         )
         near = self._unlisted(distances, self._parameters.rim * floor)
         drawn = self._rng.permutation(near)[: min(int(self._tracker.work / each), count)]
-        return np.union1d(farthest, drawn)
+        return union(farthest, drawn)
 
     def _farthest(self, distances: np.ndarray, floor: float, count: int) -> np.ndarray:
         """Return up to `count` rows from `floor` up that are no clients yet, the farther the sooner."""

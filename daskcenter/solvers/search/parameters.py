@@ -111,6 +111,24 @@ class GlideParameters:
     # The work of swaps before the first glide, in glides, and its growth after each glide that fails.
     first_wait: float = 2.0
     wait_growth: float = 3.0
+    # With so many centers, swaps crawl long before they jam, and a glide does not wait for that.
+    many_centers: int = 128
+
+
+@dataclass(frozen=True)
+class CoveringParameters:
+    """Covering the most, as a move of the search for the radius. Measured on towns, where it gained 2%."""
+
+    # It covers within a radius this share below the best, for so many times the work of setting that up.
+    step: float = 0.015
+    patience: float = 8.0
+    # The most pairs of a row and a site. With more, its steps wait for memory.
+    entries: int = 1 << 23
+    # Without cells it needs at most so many rows a center, and so many beyond the radius to tell moves apart.
+    rows_per_center: int = 1024
+    least_outliers: int = 100
+    # And glides must have failed, up to this wait. In the smooth clouds where they gain, covering does not.
+    glide_wait: float = 7.0
 
 
 @dataclass(frozen=True)
@@ -138,6 +156,7 @@ class SampledParameters:
     clients: ClientParameters = ClientParameters()
     candidates: CandidateParameters = CandidateParameters()
     glide: GlideParameters = GlideParameters()
+    covering: CoveringParameters = CoveringParameters()
     # The least size of the search for each center, or the clients could not outline its ball.
     size_per_center: int = 20
     # The first guess passes over at most this many likely outliers. Each costs a step of a traversal.

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from daskcenter.selecting import leaders
+from daskcenter.sets import difference, union
 from daskcenter.solvers.parts import Snapshot
 from daskcenter.solvers.search.given_radius import LossSearch
 from daskcenter.solvers.search.listed_trial import ListedTrial
@@ -32,9 +33,9 @@ class SetCoverSearch(LossSearch):
         self._running: Swaps | None = None
         self._is_integral = self._objective.is_integral(cover.rows)
         self._swapped, self._began = 0, 0  # the swaps' work on this aim, and all work before it
-        self._list(np.union1d(self._spread(needy, parameters.first_clients), np.intersect1d(hard, needy)))
+        self._list(union(self._spread(needy, parameters.first_clients), np.intersect1d(hard, needy)))
         if len(self.lists.balls.members) * len(needy) <= parameters.all_pairs * len(self.lists):
-            self._list(np.setdiff1d(needy, self.lists.rows))
+            self._list(difference(needy, self.lists.rows))
         rules = self._objective.trial(math.inf).constraint.rules(cover.sites)
         while self.loss == math.inf:
             swaps = self._swaps(rules, centers, math.inf)

@@ -65,24 +65,20 @@ def _apart(rows: Array, urgency: Array, owners: Array, n_centers: int, rng: np.r
     return rows[picked[leaders(urgency[picked], len(picked))]]
 
 
-def _greedy(cover: Cover, order: Array) -> Array:
-    return cover.constraint.greedy(cover.sites, order[np.sort(np.unique(order, return_index=True)[1])])
-
-
 def _with_nearest(cover: Cover, centers: Array, rows: Array, radius: float) -> Array:
     if not len(rows) or not len(cover.sites):
         return centers
     if cover.times == 1 and not cover.has_metric and not cover.constraint.kinds(cover.sites).any():
         # One site fits if any does. On a network, all rows' nearest sites cost less than a few rows' balls.
         distances, sites = (part[rows, 0] for part in cover.nearest_sites)
-        return _greedy(cover, np.r_[centers, sites[distances < radius]])
+        return cover.filled(np.r_[centers, sites[distances < radius]])
     n_options, lacks = _OPTIONS * cover.times, cover.needs(rows, radius).clip(min=1)
     balls = cover.distances.balls(rows, radius, n_options)
     waiting, firsts, sizes = np.arange(len(rows)), balls.starts.astype(np.int64), balls.sizes()
     for rank in range(n_options):
         waiting = waiting[sizes[waiting] > rank]
         offers = balls.members[firsts[waiting] + rank].astype(np.int64)
-        centers = _greedy(cover, np.r_[centers, offers])
+        centers = cover.filled(np.r_[centers, offers])
         lacks[waiting] -= np.isin(offers, centers)
         waiting = waiting[lacks[waiting] > 0]
     return centers

@@ -10,6 +10,11 @@ from daskcenter.metrics.frontier import grown
 
 Array = np.ndarray
 _SPARE = 1.5  # a ball that has to move gets so many times the room that it needs
+_SETUP_WORK, _ENTRY_WORK = 300_000, 4  # of a trial and its swaps: at least, and for each entry of a ball
+
+
+def setup_work(balls: Pairs) -> int:
+    return _SETUP_WORK + _ENTRY_WORK * len(balls.members)
 
 
 class Trial:

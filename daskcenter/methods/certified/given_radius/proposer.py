@@ -20,6 +20,7 @@ from daskcenter.methods.probes import Block, Probe
 from daskcenter.methods.run import Run
 from daskcenter.problem import Problem
 from daskcenter.rows import Rows
+from daskcenter.sets import distinct
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.finish import trim
 from daskcenter.solvers.given_radius import Task, loss_portfolio
@@ -173,4 +174,4 @@ def _nearest_sites(problem: Problem, rows: Rows, parts: list[Rows]) -> Rows:
     """Return the nearest sites among these parts that each row needs, as far as they cover it."""
     sites = Rows.concat([part[np.flatnonzero(part.eligible)] for part in parts])
     distances, owners = problem.metric.index(rows.points).ranked(sites.points, problem.times)
-    return sites[np.unique(owners[distances < problem.rim])]
+    return sites[distinct(owners[distances < problem.rim])]

@@ -24,6 +24,7 @@ from daskcenter.methods.run import Run, TooManyCenters, Unreached, too_few_sites
 from daskcenter.phrases import rounded_up
 from daskcenter.problem import MAX_CENTERS
 from daskcenter.rows import Rows
+from daskcenter.sets import distinct, union
 from daskcenter.solvers.bound.pricing import Witnessing
 from daskcenter.solvers.cover import Cover
 from daskcenter.solvers.given_radius import Task
@@ -108,7 +109,7 @@ class Planner:
                 lost, f"can reach {too_few_sites(problem)} within the radius", advice, not self._held.complete
             )
         self.siteless = siteless[np.flatnonzero(~is_lost)[: self._parameters.siteless]]
-        self._sought = np.union1d(lost.ids, self.siteless.ids)
+        self._sought = union(lost.ids, self.siteless.ids)
         if self._surely_needs(cover, to_cover) > MAX_CENTERS:
             raise TooManyCenters(problem, is_proven=False)
 
@@ -226,17 +227,17 @@ class Planner:
         The sites are split into cells, at random if there is no metric. A cell keeps a site of each group.
         """
         constraint = self._objective.trial(self._objective.mass).constraint
-        n_sites, n_groups = len(cover.sites), len(np.unique(cover.sites.groups))
+        n_sites, n_groups = len(cover.sites), len(distinct(cover.sites.groups))
         n_cells = max(int(share * n_sites / n_groups), 1)
         if cover.has_metric:
             net = cover.space.site_index.farthest_first(n_cells)
             cells, distances = net.owners, net.distances
         else:
             cells, distances = self._rng.integers(n_cells, size=n_sites), self._rng.random(n_sites)
-        sites = np.union1d(constraint.candidates(cover.sites, cells, distances), cover.find_sites(kept))
+        sites = union(constraint.candidates(cover.sites, cells, distances), cover.find_sites(kept))
         is_stranded = cover.distances_to(sites)[to_cover] >= cover.problem.rim
         distances, nearest = (part[to_cover] for part in cover.nearest_sites)
-        return np.union1d(sites, nearest[is_stranded[:, None] & (distances < cover.problem.rim)])
+        return union(sites, nearest[is_stranded[:, None] & (distances < cover.problem.rim)])
 
     def _reduced(
         self, cover: Cover, masses: Array, witnessing: Witnessing, sites: Array, margin: float

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import logging
 import math
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
 from daskcenter.certificate.claim import Claim
-from daskcenter.certificate.counting import WitnessCounter
 from daskcenter.certificate.fallback import fallback_certificate
 from daskcenter.methods.certified.held import HeldRows
 from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.methods.certified.proposer import Proposer
 from daskcenter.methods.certified.smallest_radius.inspection import with_inspection
-from daskcenter.methods.certified.smallest_radius.reach import plan_reach
+from daskcenter.methods.certified.smallest_radius.reach import Census, plan_reach
 from daskcenter.methods.certified.smallest_radius.small_balls import SmallBalls
 from daskcenter.methods.checking import Checked, Proposal
 from daskcenter.methods.evidence import Evidence
@@ -43,10 +42,11 @@ class RadiusProposer(Proposer):
         self._margin = 0.0 if held.has_all_sites else first
         slack = 0.0 if held.complete else margins.radius + margins.radius_per_epsilon * run.epsilon
         self._ratio = max(1.0, (1 + run.epsilon) / (1 + slack))  # on the rows held, for 1 + ε on all
+        self._first_ratio, self._certified = self._ratio, 0.0
         self._small_balls = SmallBalls(run, parameters)
-        self._counter: WitnessCounter | None = None
-        self._counts: np.ndarray | None = None
+        self._census: Census | None = None
         self._search: RadiusSearch | None = None
+        self._glide_wait = 0.0  # glides that failed in one round would fail in the next
         self._rounded: Solution | None = None
 
     def improve(self, evidence: Evidence, tau: int) -> None:
@@ -59,6 +59,8 @@ class RadiusProposer(Proposer):
             self._small_balls.search(listed, evidence)
         elif portfolio:
             self._close(portfolio, search.cover, self._ratio, complete)
+            if not (complete or search.settled or portfolio.reaches(self._ratio)):  # the bound began early
+                search.descend()
             if (
                 not complete and portfolio.reaches(self._ratio) and portfolio.work
             ):  # a warm start may need none
@@ -96,8 +98,8 @@ class RadiusProposer(Proposer):
             return Proposal(self._latest, claim, loss=best.radius, least=best.lower_bound, source=source)
         self.is_close = best.radius <= (1 + run.epsilon) * evidence.least
         probes = self._small_balls.probes()
-        if self._counter and self._counts is None:
-            probes["counts"] = Probe.indexed(partial(self._counter.count, strict=True), added)
+        if self._census and self._census.counts is None:
+            probes["counts"] = Probe.indexed(self._census.count, added)
         proposal = Proposal(self._latest, claim, is_tentative=True, proven=evidence.certified, probes=probes)
         return with_inspection(proposal, cover, run, self._held, tau, self._parameters)
 
@@ -105,12 +107,20 @@ class RadiusProposer(Proposer):
         found, margins = checked.found, self._parameters.margins
         sites = [found[name] for name in ("opened", "sites", "nearby") if name in found]
         self._held.absorb(found["fringe"][0], sites)
-        self._counts = found.get("counts", self._counts)
-        if proposal.claim and checked.claim is not proposal.claim:
+        if self._census and "counts" in found:
+            self._census.counts = found["counts"]
+        kept = checked.least / proposal.claim.radius if proposal.claim else 1.0
+        if kept < margins.least_kept:
             self._margin = min(margins.growth * self._margin + margins.increment, margins.most)
+        elif kept < 1 and checked.claim and proposal.claim:  # the next claim will lose about as much
+            self._ratio = max(1.0, self._first_ratio * kept)
+            self._claim = replace(proposal.claim, radius=checked.least)
         elif self._portfolio and self._portfolio.bound.duals:
             self._margin *= margins.decay
+        if self._search and self._search.glide_wait < math.inf:
+            self._glide_wait = self._search.glide_wait
         self._search = self._portfolio = self._rounded = None
+        self._certified = evidence.certified
         self._small_balls.learn(found, evidence)
         self._claim = self._small_balls.claim or self._claim
 
@@ -134,7 +144,7 @@ class RadiusProposer(Proposer):
         if self._search:
             return self._search
         claim, hard = self._claim, self._small_balls.hard
-        wanted = [evidence.centers, self._latest, hard, *([self._counter.witnesses] if self._counter else [])]
+        wanted = [evidence.centers, self._latest, hard, *([self._census.anchors] if self._census else [])]
         wanted += [claim.witnesses, claim.best_sites] if claim else []
         # Among small balls the rows that were missed are soon covered, so the search goes on where it was.
         earlier = [self._latest] if len(hard) else [evidence.centers, self._latest]
@@ -149,15 +159,15 @@ class RadiusProposer(Proposer):
                 self._parameters.solver,
                 self._earlier(cover),
             )
+        self._search.glide_wait = max(self._search.glide_wait, self._glide_wait)
         return self._search
 
     def _portfolio_for(
         self, search: RadiusSearch, witnessing: Witnessing, tau: int, margin: float
     ) -> Portfolio:
         earlier = self._earlier(search.cover)
-        return radius_portfolio(
-            search, witnessing, self._resources(tau), self._parameters.solver, earlier, margin
-        )
+        resources, parameters = self._resources(tau), self._parameters.solver
+        return radius_portfolio(search, witnessing, resources, parameters, earlier, margin, self._certified)
 
     def _warm_portfolio(self, search: RadiusSearch, evidence: Evidence, tau: int) -> Portfolio | None:
         """Return a portfolio that has nothing to do, if a warm start is good enough as it is."""
@@ -171,7 +181,7 @@ class RadiusProposer(Proposer):
 
     def _listing_search(self, search: RadiusSearch) -> ListedSearch | None:
         """Return the search if a pass is to list its witnesses' balls, in place of checking a claim."""
-        is_listing = not self._held.has_all_sites and not self._counter
+        is_listing = not self._held.has_all_sites and not self._census
         is_listing = is_listing and not has_dense_sites(search.cover, self._parameters.solver)
         return search if is_listing and isinstance(search, ListedSearch) else None
 
@@ -179,8 +189,10 @@ class RadiusProposer(Proposer):
         """Search as far as the bound needs, or to the end if no bound can start before a pass."""
         if is_first and not self._held.complete and not isinstance(search, ListedSearch):
             search.descend(self._parameters.handover * self._run.epsilon)
-            if witnessing := self._witnessing(search, is_first):
+            if (witnessing := self._witnessing(search, is_first)) or self._census:
                 return witnessing
+        if self._census and self._census.counts is not None:
+            search.use_cells(self._census.masses(search.cover))
         search.descend()
         witnessing = self._witnessing(search, is_first)
         return None if self._listing_search(search) else witnessing
@@ -190,15 +202,13 @@ class RadiusProposer(Proposer):
         run, cover, best = self._run, search.cover, search.best
         if best.radius == 0:
             return None
-        if self._counter is None:
-            self._counter = plan_reach(cover, best, run.plan.max_tau, run.epsilon, self._parameters.reach)
-            if self._counter and self._held.complete:
-                self._counts = self._counter.count(cover.rows, cover.space.row_index, strict=True)
-        if self._counter:
-            if self._counts is None:
-                return None
-            anchors = cover.find_rows(self._counter.witnesses.ids)
-            return Witnessing.of_cells(len(cover), anchors, self._counts, self._counter.reach)
+        if self._census is None:
+            self._census = plan_reach(cover, best, run.plan.max_tau, run.epsilon, self._parameters.reach)
+            if self._census and self._held.complete:
+                self._census.counts = self._census.count(cover.rows, cover.space.row_index)
+                search.use_cells(self._census.masses(cover))
+        if census := self._census:
+            return None if census.counts is None else census.witnessing(cover, self._claim)
         outside = best.distances > best.radius
         least_held = self._parameters.least_outliers_held * cover.masses[outside].sum()
         is_thin = cover.rows.weights[outside].sum() < least_held
