@@ -22,7 +22,7 @@ from quality import Instance, checked_ratio
 MILLION, SPREAD_DEGREES = 10**6, 0.2
 PLACES = "cities500.csv.gz --columns latitude,longitude --metric haversine"
 FLIGHTS = "flights.csv.gz --columns dep_time,dep_delay,arr_time,arr_delay,air_time,distance --scale standard"
-ROADS = "--network siting/poa-edges.csv.gz --pairs source,target,metres --id node"
+ROADS = "--network siting/poa-edges.csv.gz --pairs source,target,metres --id node --oneway none"
 CELLS = f"siting/poa-cells.csv --sites siting/poa-nodes.csv.gz {ROADS} --weight population"
 
 

@@ -17,7 +17,7 @@ from daskcenter.selecting import leaders
 from daskcenter.sets import union
 
 # The shares of its radius at which a claim is checked too. They are close where most claims fail.
-_SMALLER = 0.998, 0.995, 0.99, 0.98, 0.97, 0.955, 0.94, 0.91, 0.84
+_SMALLER = 0.998, 0.995, 0.99, 0.985, 0.98, 0.97, 0.96, 0.94, 0.91, 0.84
 # The promising rows that a pass brings back: so many values, within these bounds. A block sends a share.
 _PROMISING_VALUES, _LEAST_PROMISING, _MOST_PROMISING, _BLOCK_SHARE = 2**17, 64, 4096, 1 / 16
 _CHOICE = 8  # they are picked far apart, from so many times their number

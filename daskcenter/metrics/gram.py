@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -119,7 +120,9 @@ class _ScreenedIndex(Index):
         super().__init__(whole.metric, whole.points, whole.tuning)
         self._whole = whole
         self._screen = Screen.of(whole.points, whole.points.shape[1] // _COLUMNS_PER_AXIS)
-        self._shadows = GramIndex(whole.metric, frozen(self._screen.shadows(whole.points)), whole.tuning)
+        # The points of a tile are then measured whole, and should stay in the cache meanwhile.
+        tuning = replace(whole.tuning, tile_points=whole.tuning.tile_points // 4 or 1)
+        self._shadows = GramIndex(whole.metric, frozen(self._screen.shadows(whole.points)), tuning)
 
     def hits(self, targets: Array, limits: Array, listing: bool = False) -> Iterator[Hits]:
         shadows, tried = (

@@ -9,8 +9,8 @@ import numpy as np
 from daskcenter.metrics.base import slices
 
 Array = np.ndarray
-_SAMPLE, _ITERATIONS = 2048, 3  # for the axes. Poor ones cost only time
-_ROWS_AT_ONCE = 2048
+_SAMPLE, _ITERATIONS = 2048, 2  # for the axes. Poor ones cost only time
+_ROWS_AT_ONCE = 128  # their float64 copy stays in the cache
 
 
 @dataclass(frozen=True)
@@ -25,13 +25,14 @@ class Screen:
 
     @staticmethod
     def of(points: Array, count: int) -> Screen:
-        sample = points[:: max(1, len(points) // _SAMPLE)].astype(np.float64)
+        sample = points[:: len(points) // _SAMPLE + 1].astype(np.float64)
         middle = sample.mean(axis=0)
         sample -= middle
         sample /= np.abs(sample).max() or 1.0
-        axes = np.random.default_rng(0).normal(size=(points.shape[1], count))
+        rough = sample.astype(np.float32)
+        axes = rough.T @ np.random.default_rng(0).normal(size=(len(rough), count)).astype(np.float32)
         for _ in range(_ITERATIONS):
-            axes = np.linalg.qr(sample.T @ (sample @ axes))[0]
+            axes = np.linalg.qr((rough.T @ (rough @ axes.astype(np.float32))).astype(np.float64))[0]
         return Screen(middle, axes)
 
     def shadows(self, points: Array) -> Array:

@@ -24,7 +24,7 @@ def check(case, retreat, blocks):
 @pytest.mark.parametrize("kind", CONSTRAINTS)
 def test_a_retreat_ends_at_the_first_radius_that_holds(kind):
     retreated = 0
-    for seed in range(8):
+    for seed in range(12):
         case, rng = random_case(kind, seed), np.random.default_rng(seed)
         rows, size = case.rows, len(case.rows)
         rivals = rows[rng.permutation(np.flatnonzero(rows.eligible))[:3]]
@@ -34,11 +34,11 @@ def test_a_retreat_ends_at_the_first_radius_that_holds(kind):
             proven = check(case, retreat, 1 + seed % 4)
             if proven:
                 assert case.proves(proven.certificate())
-                retreated += proven.radius < radius
             alone = [SteppedPricing([step]) for step in retreat.steps]
             first = next(filter(None, (check(case, step, 1) for step in alone)), None)
             plain = check(case, SteppedPricing(retreat.steps), 1 + seed % 4)
             assert (plain and plain.radius) == (first and first.radius)
+            retreated += bool(plain and plain.radius < radius)
             assert not plain or proven.radius >= plain.radius
             if lenient := check(case, SteppedPricing.of(Pricing.of(case.problem, claim, 0.6), 0.0), 3):
                 assert case.proves(lenient.certificate())

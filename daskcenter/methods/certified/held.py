@@ -70,7 +70,8 @@ class HeldRows:
 def _passes_over(rows: Rows, run: Run) -> Passes:
     """A query of travel distances answers for all rows at once, so those are one block."""
     size = max(min(run.plan.block_rows, _BLOCK_VALUES // rows.points.shape[1]), _LEAST_BLOCK_ROWS)
-    size = size if run.problem.metric.between_rows else len(rows)
+    count = max(round(len(rows) / size), 1) if run.problem.metric.between_rows else 1
+    size = -(-len(rows) // count)
     return in_memory(
         [rows[start : start + size] for start in range(0, len(rows), size)], None, run.plan.threads
     )

@@ -108,7 +108,7 @@ class MarginParameters:
     most_first: float = 0.05
     # It grows, up to the most, after a claim that kept less than this share of its radius in the check. After
     # one that held, or was of no use, it shrinks.
-    least_kept: float = 0.965
+    least_kept: float = 0.93
     growth: float = 1.7
     increment: float = 0.005
     most: float = 0.5
