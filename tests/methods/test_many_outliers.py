@@ -13,7 +13,7 @@ from daskcenter.clock import Clock
 from daskcenter.constraints.quotas import Quotas
 from daskcenter.methods.certified.method import certified
 from daskcenter.methods.certified.parameters import CertifiedParameters, ReachParameters
-from daskcenter.methods.certified.smallest_radius.reach import Census
+from daskcenter.methods.certified.smallest_radius.reach import Rings
 from daskcenter.solvers.parameters import SolverParameters
 from daskcenter.solvers.radius import radius_search
 from daskcenter.solvers.resources import Resources
@@ -48,15 +48,15 @@ def test_a_ring_holds_what_was_counted_whatever_reach_the_others_take(seed):
 def test_a_light_witness_gets_the_shortest_reach_that_holds_its_mass():
     case = clouds(6000, 100)
     cover, anchors = case.cover(), case.rows[:3]
-    census = Census(anchors, 1.0, 6, ReachParameters())
-    census.counts = census.count(case.rows, cover.space.row_index)
-    first = census.witnessing(cover, None)
+    rings = Rings(anchors, 1.0, 6, ReachParameters())
+    rings.counts = rings.count(case.rows, cover.space.row_index)
+    first = rings.witnessing(cover, None)
     claim = Claim(1.0, anchors, np.array([1, 0.1, 0.4]), first.counts[:3], first.reach[:3], anchors[:0])
-    second = census.witnessing(cover, claim)
+    second = rings.witnessing(cover, claim)
     assert first.reach[:3].tolist() == [1, 1, 1]
     assert second.reach[1] < second.reach[0] == 1
     assert (second.counts[:3] >= claim.masses).all()
-    assert census.masses(cover).sum() == pytest.approx(6000)
+    assert rings.masses(cover).sum() == pytest.approx(6000)
 
 
 def test_rounds_with_shorter_reaches_and_repairs_leave_a_true_certificate():
@@ -100,4 +100,4 @@ def test_a_stopped_run_says_when_tiling_keeps_the_bound_down(spread, is_tiled, m
     monkeypatch.setattr("daskcenter.methods.certified.tiling._BELOW", 0.0)
     monkeypatch.setattr("daskcenter.methods.certified.tiling._ABOVE", np.inf)
     result = daskcenter.solve(points, k=30, epsilon=0.001, time_limit=1)
-    assert ("tile a region" in (result.reason or "")) == is_tiled
+    assert any("tile a region" in note for note in result.notes) == is_tiled

@@ -16,7 +16,7 @@ from daskcenter.methods.certified.keeping import keep_centers
 from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.methods.certified.proposer import Proposer
 from daskcenter.methods.certified.ties import break_ties
-from daskcenter.methods.certified.tiling import tiling_reason
+from daskcenter.methods.certified.tiling import tiling_note
 from daskcenter.methods.checking import Checked, Proposal
 from daskcenter.methods.evidence import Evidence
 from daskcenter.methods.run import Outcome, Run
@@ -66,8 +66,8 @@ class _Rounds:
         if evidence.loss == math.inf:
             raise Interrupted if run.clock.interrupted else proposer.refusal(evidence)
         reason = run.clock.reason() if self._is_due() else proposer.ending or STALLED
-        if evidence.gap() > 0 and (tiling := tiling_reason(run, proposer.cover, evidence)):
-            reason = f"{reason}, and {tiling}" if self._is_due() else tiling
+        if evidence.gap() > 0 and (tiling := tiling_note(run, proposer.cover, evidence)):
+            self._notes.append(tiling)
         with suppress(Interrupted), until(run.clock.late):
             if claim := proposer.last_claim(evidence):
                 self._recorded(Proposal(evidence.centers, claim))
@@ -133,7 +133,7 @@ class _Rounds:
         has_fallen = evidence.loss < before * (1 - self._parameters.tiled_progress)
         if has_fallen or run.clock.limit:
             return False
-        return tiling_reason(run, self._proposer.cover, evidence) is not None
+        return tiling_note(run, self._proposer.cover, evidence) is not None
 
     def _is_stalled(self, idle: int, before: float) -> bool:
         """`idle` rounds in a row have gained too little. The gap was `before` the last one."""

@@ -18,8 +18,8 @@ _BELOW, _ABOVE = 0.98, 1.04  # of the goal's `tiled_ratio`. A higher ratio has o
 _PROBES = 10_000
 
 
-def tiling_reason(run: Run, cover: Cover | None, evidence: Evidence) -> str | None:
-    """Return why the bound stays where it is, if that is the cause."""
+def tiling_note(run: Run, cover: Cover | None, evidence: Evidence) -> str | None:
+    """Say why the bound stays where it is, if that is the cause."""
     problem, least_ratio = run.problem, run.goal.tiled_ratio
     if not (cover and cover.has_metric and problem.metric.spatial and problem.times == 1 and evidence.least):
         return None
@@ -31,6 +31,6 @@ def tiling_reason(run: Run, cover: Cover | None, evidence: Evidence) -> str | No
     if problem.capacities or probes.has_two(centers, evidence.radius).mean() < _LEAST_TWICE:
         return None
     return (
-        "the balls tile a region, where they must overlap and the bound cannot count that. This alone "
-        f"makes a ratio of about {least_ratio:.2f}, so the answer is likely closer to the optimum"
+        "The balls tile a region, where they must overlap and the bound cannot count that. This alone makes "
+        f"a ratio of about {least_ratio:.2f}, so the answer is likely closer to the optimum than is proven."
     )

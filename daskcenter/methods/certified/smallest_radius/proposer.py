@@ -14,7 +14,7 @@ from daskcenter.methods.certified.held import HeldRows
 from daskcenter.methods.certified.parameters import CertifiedParameters
 from daskcenter.methods.certified.proposer import Proposer
 from daskcenter.methods.certified.smallest_radius.inspection import with_inspection
-from daskcenter.methods.certified.smallest_radius.reach import Census, plan_reach
+from daskcenter.methods.certified.smallest_radius.reach import Rings, plan_reach
 from daskcenter.methods.certified.smallest_radius.small_balls import SmallBalls
 from daskcenter.methods.checking import Checked, Proposal
 from daskcenter.methods.evidence import Evidence
@@ -44,7 +44,7 @@ class RadiusProposer(Proposer):
         self._ratio = max(1.0, (1 + run.epsilon) / (1 + slack))  # on the rows held, for 1 + ε on all
         self._first_ratio, self._certified = self._ratio, 0.0
         self._small_balls = SmallBalls(run, parameters)
-        self._census: Census | None = None
+        self._rings: Rings | None = None
         self._search: RadiusSearch | None = None
         self._glide_wait = 0.0  # glides that failed in one round would fail in the next
         self._rounded: Solution | None = None
@@ -98,8 +98,8 @@ class RadiusProposer(Proposer):
             return Proposal(self._latest, claim, loss=best.radius, least=best.lower_bound, source=source)
         self.is_close = best.radius <= (1 + run.epsilon) * evidence.least
         probes = self._small_balls.probes()
-        if self._census and self._census.counts is None:
-            probes["counts"] = Probe.indexed(self._census.count, added)
+        if self._rings and self._rings.counts is None:
+            probes["counts"] = Probe.indexed(self._rings.count, added)
         proposal = Proposal(self._latest, claim, is_tentative=True, proven=evidence.certified, probes=probes)
         return with_inspection(proposal, cover, run, self._held, tau, self._parameters)
 
@@ -107,8 +107,8 @@ class RadiusProposer(Proposer):
         found, margins = checked.found, self._parameters.margins
         sites = [found[name] for name in ("opened", "sites", "nearby") if name in found]
         self._held.absorb(found["fringe"][0], sites)
-        if self._census and "counts" in found:
-            self._census.counts = found["counts"]
+        if self._rings and "counts" in found:
+            self._rings.counts = found["counts"]
         kept = checked.least / proposal.claim.radius if proposal.claim else 1.0
         if kept < margins.least_kept:
             self._margin = min(margins.growth * self._margin + margins.increment, margins.most)
@@ -144,7 +144,7 @@ class RadiusProposer(Proposer):
         if self._search:
             return self._search
         claim, hard = self._claim, self._small_balls.hard
-        wanted = [evidence.centers, self._latest, hard, *([self._census.anchors] if self._census else [])]
+        wanted = [evidence.centers, self._latest, hard, *([self._rings.anchors] if self._rings else [])]
         wanted += [claim.witnesses, claim.best_sites] if claim else []
         # Among small balls the rows that were missed are soon covered, so the search goes on where it was.
         earlier = [self._latest] if len(hard) else [evidence.centers, self._latest]
@@ -181,7 +181,7 @@ class RadiusProposer(Proposer):
 
     def _listing_search(self, search: RadiusSearch) -> ListedSearch | None:
         """Return the search if a pass is to list its witnesses' balls, in place of checking a claim."""
-        is_listing = not self._held.has_all_sites and not self._census
+        is_listing = not self._held.has_all_sites and not self._rings
         is_listing = is_listing and not has_dense_sites(search.cover, self._parameters.solver)
         return search if is_listing and isinstance(search, ListedSearch) else None
 
@@ -189,10 +189,10 @@ class RadiusProposer(Proposer):
         """Search as far as the bound needs, or to the end if no bound can start before a pass."""
         if is_first and not self._held.complete and not isinstance(search, ListedSearch):
             search.descend(self._parameters.handover * self._run.epsilon)
-            if (witnessing := self._witnessing(search, is_first)) or self._census:
+            if (witnessing := self._witnessing(search, is_first)) or self._rings:
                 return witnessing
-        if self._census and self._census.counts is not None:
-            search.use_cells(self._census.masses(search.cover))
+        if self._rings and self._rings.counts is not None:
+            search.use_cells(self._rings.masses(search.cover))
         search.descend()
         witnessing = self._witnessing(search, is_first)
         return None if self._listing_search(search) else witnessing
@@ -202,13 +202,13 @@ class RadiusProposer(Proposer):
         run, cover, best = self._run, search.cover, search.best
         if best.radius == 0:
             return None
-        if self._census is None:
-            self._census = plan_reach(cover, best, run.plan.max_tau, run.epsilon, self._parameters.reach)
-            if self._census and self._held.complete:
-                self._census.counts = self._census.count(cover.rows, cover.space.row_index)
-                search.use_cells(self._census.masses(cover))
-        if census := self._census:
-            return None if census.counts is None else census.witnessing(cover, self._claim)
+        if self._rings is None:
+            self._rings = plan_reach(cover, best, run.plan.max_tau, run.epsilon, self._parameters.reach)
+            if self._rings and self._held.complete:
+                self._rings.counts = self._rings.count(cover.rows, cover.space.row_index)
+                search.use_cells(self._rings.masses(cover))
+        if rings := self._rings:
+            return None if rings.counts is None else rings.witnessing(cover, self._claim)
         outside = best.distances > best.radius
         least_held = self._parameters.least_outliers_held * cover.masses[outside].sum()
         is_thin = cover.rows.weights[outside].sum() < least_held

@@ -19,7 +19,7 @@ from daskcenter.solvers.search.base import Incumbent
 log = logging.getLogger(__name__)
 
 
-class Census:
+class Rings:
     """Anchors, and once a pass has counted them the mass within each of some shares of the net's radius.
 
     All anchors have the `first` share as their reach, until a claim shows how much mass each needs.
@@ -58,7 +58,7 @@ class Census:
 
 def plan_reach(
     cover: Cover, best: Incumbent, size: int, epsilon: float, parameters: ReachParameters
-) -> Census | None:
+) -> Rings | None:
     """Lay a net of at most `size` witnesses, or more for many centers, no finer than ε requires.
 
     A longer reach counts more mass but weakens the bound by as much. Take the reach that leaves the
@@ -87,16 +87,16 @@ def plan_reach(
     anchors, needed = rows[net.anchors], parameters.surplus * allowance
     masses = np.where(net.distances > 0, cover.masses[rows], weights[rows])  # an anchor is no fair sample
     most = radius_beyond(distances, weights, needed) if 2 * allowance < size * typical else 0.0
-    radius, census = float(net.distances.max()), None
+    radius, chosen = float(net.distances.max()), None
     for ring in range(len(parameters.shares) - 1, 0, -1):
         reach = radius * parameters.shares[ring]
         counts = np.bincount(net.owners, masses * (net.distances <= reach))
         kept = _heavy(counts, negligible)
         provable = radius_beyond(distances[anchors[kept]], counts[kept], needed) - reach
         if provable > most:
-            most, census = provable, Census(cover.rows[np.sort(anchors[kept])], radius, ring, parameters)
+            most, chosen = provable, Rings(cover.rows[np.sort(anchors[kept])], radius, ring, parameters)
             log.debug("%d witnesses within %.6g may prove %.6g", len(kept), reach, provable)
-    return census
+    return chosen
 
 
 def _heavy(masses: np.ndarray, negligible: float) -> np.ndarray:
