@@ -72,7 +72,7 @@ def test_after_the_command_compile_every_kernel_has_code(cli):
         one for module in modules for one in vars(module).values() if isinstance(one, compiled._Kernel)
     }
     missing = {one.py_func.__name__ for one in kernels if not one.signatures}
-    assert len(kernels) > 50 and missing <= {"_scratch"}  # which is cached as a part of its callers
+    assert len(kernels) > 50 and missing <= {"_scratch", "_descend"}  # only kernels call and cache these
 
 
 UNCOMPILED = """

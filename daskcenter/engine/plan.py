@@ -18,6 +18,7 @@ HELD_ROW = 100  # a row that the driver keeps, beside its point
 HELD_COPIES = {"greedy": 3, "certified": 6}  # of its point: in the tree, joined, and in the solver's indexes
 PRICED_ROW = 500  # besides, where each has a price, two nearest centers and a place in the certificate
 SOLVER_ENTRY = 32  # a pair of a row and a site, listed both ways for search and bound
+TRIP_ENTRY = 8  # besides, where all rows list their travel distances. Measured on 150M pairs
 CENTER, CENTER_PER_VALUE = 1000, 64  # a center in the result, as Python numbers and as text
 RANK = 40  # each further center that a row needs: its number, its distance, and copies to merge those
 LINK = 64  # a travel pair or an edge, while it is read and sorted, or with the parts of a network
@@ -186,6 +187,8 @@ def projected_memory(plan: Plan, shape: Shape) -> int:
     held += min(n, plan.sample_rows) * PRICED_ROW if shape.weighs_all_rows else 0
     held += shape.sites * (HELD_ROW + shape.point_bytes) + (shape.links or 0) * LINK
     entries = 0 if shape.method == "greedy" else min(n * n, plan.solver_entries) * SOLVER_ENTRY
+    if shape.weighs_all_rows and shape.links is not None:
+        entries += entries * TRIP_ENTRY // SOLVER_ENTRY
     entries += min(n * n * LINK, KNAPSACKS) if shape.has_capacities else 0
     centers = min(n, shape.centers) * (CENTER + CENTER_PER_VALUE * width)
     fixed = shape.fixed * (HELD_ROW + FIXED_COPIES * shape.point_bytes)
