@@ -52,6 +52,7 @@ def test_the_systemd_example_says_how_to_outlive_a_login(checkout):
     assert "loginctl enable-linger" in Path("pipelines/schedulers/nightly-cities.service").read_text()
 
 
+@pytest.mark.slow
 def test_the_cluster_example_runs_on_loopback_and_cleans_up(checkout):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     script = psutil.Popen(

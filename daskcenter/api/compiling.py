@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from daskcenter.api.functions import solve
 from daskcenter.certificate.counting import WitnessCounter
+from daskcenter.coreset.sample import draw
 from daskcenter.methods.warming import WARM_UPS, compiling_aside
 from daskcenter.metrics.pairs import Pairs
 from daskcenter.metrics.priced import Priced
@@ -69,11 +70,13 @@ def _growing_trial() -> None:
     one = Pairs.of(np.zeros(1, np.int64), np.zeros(1, np.uint32), 1)
     Trial(one, one, np.ones(1), np.ones(1, np.int64)).add(one, np.ones(1), np.ones(1, np.int64))
     BallLists.empty().most_urgent(1.0, np.empty(0), 1)
+    BallLists.empty().first_of(np.zeros(1, bool))
 
 
 def _counting() -> None:
-    """Only a large z has witnesses that stand for other rows."""
+    """Only a large input is sampled, and only a large z has witnesses that stand for other rows."""
     rows = Rows.plain(np.arange(_ROWS), _points(_NARROW))
+    draw(rows.ids, 0)
     WitnessCounter(rows, np.ones(_ROWS)).count(rows, get_metric("euclidean").index(rows.points), strict=True)
 
 

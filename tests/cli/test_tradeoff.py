@@ -11,6 +11,7 @@ from daskcenter.report.tradeoff import write_plot
 BUDGET = ["--columns", "x,y", "--cost", "price", "--budget", "4", "--solver", "lp"]
 
 
+@pytest.mark.slow
 def test_a_larger_eta_takes_fewer_rounds(cli, towns, tmp_path):
     done = cli("tradeoff", towns, *BUDGET, "--method", "mapreduce", "--eta", "0.6", "--out", tmp_path / "out")
     assert done.code == 0 and "power:0.6" in done.out

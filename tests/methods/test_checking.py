@@ -34,7 +34,7 @@ def test_a_retreat_ends_at_the_first_radius_that_holds(kind):
             proven = check(case, retreat, 1 + seed % 4)
             if proven:
                 assert case.proves(proven.certificate())
-            alone = [SteppedPricing([step]) for step in retreat.steps]
+            alone = (SteppedPricing([step]) for step in retreat.steps)
             first = next(filter(None, (check(case, step, 1) for step in alone)), None)
             plain = check(case, SteppedPricing(retreat.steps), 1 + seed % 4)
             assert (plain and plain.radius) == (first and first.radius)
